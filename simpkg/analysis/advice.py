@@ -1,0 +1,213 @@
+"""The answer for each problem and estimand: what to use, how good it is, and what to avoid."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from simpkg.analysis.results import Stored
+from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNRELIABLE
+from simpkg.arrays import Spec
+
+_Z = 1.96
+_MOST_LINES = 12
+
+
+@dataclass
+class Avoid:
+    verdict: str
+    what: str
+    why: str
+    suggestion: str | None
+
+
+@dataclass
+class Answer:
+    problem: str
+    estimand: str
+    truth: Spec
+    n: int
+    use: str | None = None
+    chosen: str | None = None
+    instead: str = ""  # why nothing is recommended
+    gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
+    gain_note: str = ""
+    draws_for_one_percent: float | None = None
+    ties: list[str] = field(default_factory=list)
+    avoid: list[Avoid] = field(default_factory=list)
+
+
+def describe_cell(row: Any) -> str:
+    proposal = f" with {row['proposal']}" if isinstance(row["proposal"], str) else ""
+    return (
+        row["method"]
+        + proposal
+        + (f", m/n = {row['ratio']:g}" if row["ratio"] == row["ratio"] else "")
+    )
+
+
+def _relative_error(row: Any) -> float:
+    return row["cost_mcse"] / row["cost"] if row["cost"] else 0.0
+
+
+def _gain(answer: Answer, best: Any, rows: list[Any]) -> None:
+    direct = answer.truth["direct_variance"]
+    measured = [
+        row
+        for row in rows
+        if row["algorithm"] in ("monte_carlo", "inversion") and row["verdict"] == TRUSTED
+    ]
+    if direct is not None and float(direct) == math.inf:
+        answer.gain_note = "Direct sampling has infinite variance here."
+    elif not best["cost"] > 1e-24 * best["draws"] * best["mean"] ** 2:
+        answer.gain_note = "Its estimates are exact."
+    elif direct or measured:
+        baseline, error = (
+            (direct, 0.0) if direct else (measured[0]["cost"], _relative_error(measured[0]))
+        )
+        gain, spread = (
+            baseline / best["cost"],
+            math.exp(_Z * math.hypot(error, _relative_error(best))),
+        )
+        answer.gain = gain, gain / spread, gain * spread
+    else:
+        answer.gain_note = "There is no direct sampling to compare it with."
+
+
+def _avoid(rows: list[Any], largest: int) -> list[Avoid]:
+    """One line for each proposal and kind of fault, judged at the largest n."""
+    groups: dict[tuple[str, ...], list[Any]] = {}
+    for row in rows:
+        if row["n"] == largest and row["verdict"] in (UNRELIABLE, SUSPECT):
+            by_proposal = isinstance(row["proposal"], str) and (
+                row["theory_variance"] == math.inf or row["theory_misses"]
+            )
+            key = (
+                ("proposal", row["proposal"])
+                if by_proposal
+                else ("method", row["method"], str(row["proposal"]))
+            )
+            groups.setdefault((row["verdict"], *key), []).append(row)
+    found = []
+    for (verdict, *_), own in sorted(groups.items(), key=lambda item: item[0][0] != UNRELIABLE):
+        first, methods = own[0], list(dict.fromkeys(row["method"] for row in own))
+        what = ", ".join(methods) + (
+            f" with {first['proposal']}" if isinstance(first["proposal"], str) else ""
+        )
+        if len(methods) == 1 and first["ratio"] == first["ratio"]:
+            what += ", m/n = " + " or ".join(f"{row['ratio']:g}" for row in own)
+        # A proposal that is safe for self-normalised weights suits the most methods.
+        remedies = sorted(
+            (row for row in own if isinstance(row["suggestion"], str)), key=lambda row: row["goal"]
+        )
+        found.append(
+            Avoid(
+                verdict,
+                what,
+                first["verdict_reason"],
+                remedies[0]["suggestion"] if remedies else None,
+            )
+        )
+    return found
+
+
+def _answer(stored: Stored, rows: list[Any]) -> Answer:
+    problem, estimand = rows[0]["problem"], rows[0]["estimand"]
+    largest = max(row["n"] for row in rows)
+    ranked = [row for row in rows if row["verdict"] == TRUSTED]
+    n = max((row["n"] for row in ranked), default=largest)
+    answer = Answer(
+        problem,
+        estimand,
+        stored.details["problems"][problem]["truths"][estimand],
+        n,
+        avoid=_avoid(rows, largest),
+    )
+    # Trusted at a small n and caught out at a larger one is no recommendation.
+    flagged = {
+        describe_cell(row)
+        for row in rows
+        if row["n"] > n and row["verdict"] in (UNRELIABLE, SUSPECT)
+    }
+    ranked = sorted(
+        (row for row in ranked if row["n"] == n and describe_cell(row) not in flagged),
+        key=lambda row: row["rank"],
+    )
+    if not ranked:
+        ran = [row for row in rows if row["status"] == "ok" and row["n"] == largest]
+        open_cases = [
+            row["verdict_reason"] for row in ran if row["verdict"] not in (UNRELIABLE, SUSPECT)
+        ]
+        answer.instead = (
+            open_cases[0]
+            if open_cases
+            else "No cell can be trusted."
+            if ran
+            else f"No cell gave a result. {rows[0]['reason']}"
+        )
+        return answer
+    best = ranked[0]
+    answer.use, answer.chosen = (
+        describe_cell(best),
+        best["chosen"] if isinstance(best["chosen"], str) else None,
+    )
+    _gain(answer, best, [row for row in rows if row["n"] == n])
+    if best["truth"] and best["cost"] > 0:
+        answer.draws_for_one_percent = best["cost"] / (0.01 * best["truth"]) ** 2
+    answer.ties = [
+        describe_cell(row)
+        for row in ranked[1:]
+        if row["cost"] - best["cost"] <= _Z * math.hypot(row["cost_mcse"], best["cost_mcse"])
+    ]
+    return answer
+
+
+def answers(stored: Stored, summary: pd.DataFrame) -> list[Answer]:
+    groups: dict[tuple[str, str], list[Any]] = {}
+    for row in summary.to_dict("records"):
+        groups.setdefault((row["problem"], row["estimand"]), []).append(row)
+    return [_answer(stored, rows) for rows in groups.values()]
+
+
+def tally(summary: pd.DataFrame) -> str:
+    """A cell counts as run if it gave a result for any estimand."""
+    statuses = summary.groupby("cell")["status"].agg(set)
+    counts = Counter(
+        next(status for status in ("ok", "failed", "skipped") if status in own) for own in statuses
+    )
+    verdicts = summary["verdict"].value_counts()
+    line = f"{len(statuses):,} cell{'s' * (len(statuses) > 1)}: {counts['ok']:,} ran, {counts['skipped']:,} skipped, {counts['failed']:,} failed."
+    if failures := int(summary.loc[summary["status"] == "ok", "failures"].sum()):
+        line += f" {failures:,} single estimates failed."
+    if len(verdicts):
+        line += f" Verdicts, by cell and estimand: {', '.join(f'{count:,} {name}' for name, count in verdicts.items())}."
+    return line
+
+
+def closing_lines(stored: Stored, summary: pd.DataFrame) -> list[str]:
+    found = answers(stored, summary)
+    lines = [f"{stored.study['name']}: {tally(summary)}", ""]
+    for answer in found[:_MOST_LINES]:
+        advice = f"use {answer.use}" if answer.use else answer.instead
+        if answer.gain:
+            advice += f" ({answer.gain[0]:,.{0 if answer.gain[0] > 100 else 2}f} times as efficient as direct sampling)"
+        if answer.ties:
+            advice += f"; {len(answer.ties)} more cannot be told from it"
+        lines.append(f"{answer.problem} / {answer.estimand}: {advice}")
+        lines += [
+            f"    avoid {item.what}: {item.why}"
+            for item in answer.avoid[:1]
+            if item.verdict == UNRELIABLE
+        ]
+    if len(found) > _MOST_LINES:
+        lines.append(f"... and {len(found) - _MOST_LINES} more estimands")
+    failed = summary[summary["status"] == "failed"].drop_duplicates(
+        ["problem", "method", "proposal"]
+    )
+    lines += [
+        f"failed: {row['problem']} / {describe_cell(row)}: {row['reason']}"
+        for _, row in failed.head(3).iterrows()
+    ]
+    return lines + [f"warning: {warning}" for warning in stored.details["warnings"]]

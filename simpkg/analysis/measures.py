@@ -1,0 +1,174 @@
+"""Performance measures over replicates, each with its Monte Carlo standard error."""
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simpkg.arrays import Array
+
+MEASURES = (
+    *("mean", "bias", "variance", "empirical_se", "mse", "model_se"),
+    *("coverage", "bias_eliminated_coverage", "ci_width"),
+)
+COLUMNS = (
+    "replicates",
+    "failures",
+    "truth",
+    *(name + suffix for name in MEASURES for suffix in ("", "_mcse")),
+)
+
+
+def _centred(values: Array) -> tuple[float, Array, float]:
+    """The mean, and the deviations in a unit that keeps their fourth powers in range."""
+    mean = values[0] + (values - values[0]).mean()
+    deviations = values - mean
+    unit = np.abs(deviations).max()
+    return mean, deviations / (unit or 1.0), unit
+
+
+def mean_and_mcse(name: str, values: Array) -> dict[str, float]:
+    count = len(values)
+    if not count:
+        return {}
+    mean, deviations, unit = _centred(values)
+    error = (
+        unit * math.sqrt(deviations @ deviations / (count * (count - 1))) if count > 1 else math.nan
+    )
+    return {name: mean, f"{name}_mcse": error}
+
+
+def pooled_rate(name: str, rates: Array, trials: Array) -> dict[str, float]:
+    """Total successes over total trials, with a ratio's standard error."""
+    if not len(rates):
+        return {}
+    pooled = rates @ trials / trials.sum()
+    error = mean_and_mcse(name, (rates - pooled) * trials)[f"{name}_mcse"] / trials.mean()
+    return {name: pooled, f"{name}_mcse": error}
+
+
+def covers(lower: Array, upper: Array, value: float) -> Array:
+    # An exact estimate has an interval of no width, which rounding alone would make miss.
+    slack = np.where(upper - lower <= 1e-12 * abs(value), 1e-9 * abs(value), 0.0)
+    return (lower - slack <= value) & (value <= upper + slack)
+
+
+def _share(name: str, hits: Array) -> dict[str, float]:
+    share = hits.mean()
+    return {name: share, f"{name}_mcse": math.sqrt(share * (1 - share) / len(hits))}
+
+
+def wilson(share: Any, count: Any, z: float = 1.96) -> tuple[Any, Any]:
+    middle, pull = share + z**2 / (2 * count), 1 + z**2 / count
+    half = z * np.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
+    return (middle - half) / pull, (middle + half) / pull
+
+
+def measure(
+    estimate: Array, se: Array | None, interval: tuple[Array, Array] | None, truth: float
+) -> dict[str, float]:
+    """For one group of replicates. One without a finite estimate and error is a failure."""
+    used = np.isfinite(estimate) & (True if se is None else np.isfinite(se))
+    count = int(used.sum())
+    found: dict[str, float] = {"replicates": count, "failures": len(used) - count, "truth": truth}
+    if not count:
+        return found
+    if count < len(used):
+        estimate, se = estimate[used], se if se is None else se[used]
+        interval = interval and (interval[0][used], interval[1][used])
+    with np.errstate(over="ignore", invalid="ignore"):
+        found |= mean_and_mcse("mean", estimate) | _spread(estimate)
+        if se is not None:
+            squares = mean_and_mcse("square", se**2)
+            root = math.sqrt(squares["square"])
+            found |= {
+                "model_se": root,
+                "model_se_mcse": squares["square_mcse"] / (2 * root) if root else 0.0,
+            }
+        if interval:
+            found |= mean_and_mcse("ci_width", interval[1] - interval[0])
+            found |= _share("bias_eliminated_coverage", covers(*interval, found["mean"]))
+        if not math.isnan(truth):
+            found |= {"bias": found["mean"] - truth, "bias_mcse": found["mean_mcse"]}
+            found |= mean_and_mcse("mse", (estimate - truth) ** 2)
+            found |= _share("coverage", covers(*interval, truth)) if interval else {}
+    return found
+
+
+def _spread(estimate: Array) -> dict[str, float]:
+    """The error of a variance is taken from the fourth moment: estimates are often not normal."""
+    count = len(estimate)
+    if count < 2:
+        return {}
+    _, deviations, unit = _centred(estimate)
+    squares = deviations**2
+    variance = squares.sum() / (count - 1)
+    error = math.sqrt(
+        max(squares @ squares / count - variance**2 * (count - 3) / (count - 1), 0) / count
+    )
+    return {
+        "variance": variance * unit**2,
+        "variance_mcse": error * unit**2,
+        "empirical_se": math.sqrt(variance) * unit,
+        "empirical_se_mcse": error / (2 * math.sqrt(variance)) * unit if variance else 0.0,
+    }
+
+
+def performance(
+    frame: pd.DataFrame,
+    truth: float | str | None = None,
+    by: str | Sequence[str] = (),
+    estimate: str = "estimate",
+    se: str | None = "se",
+    *,
+    interval: tuple[str, str] | None = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Bias, variance, coverage and the other measures for each group of a long table.
+
+    `truth` is a number or a column. `interval` names the columns of each interval's ends. Left
+    out, it is `lower` and `upper` if the table has them beside `estimate` and `se`, and otherwise
+    the normal interval at `confidence`. Rows with no estimate are counted as `failures`.
+    """
+    keys = [by] if isinstance(by, str) else list(by)
+    if (
+        interval is None
+        and (estimate, se) == ("estimate", "se")
+        and {"lower", "upper"} <= set(frame)
+    ):
+        interval = "lower", "upper"
+    needed = [*keys, estimate, se, *(interval or ()), truth if isinstance(truth, str) else None]
+    if missing := [name for name in needed if name is not None and name not in frame]:
+        raise ValueError(
+            f"the table has no column '{missing[0]}'; it has {', '.join(map(str, frame))}"
+        )
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must be between 0 and 1, not {confidence}")
+    z, rows = NormalDist().inv_cdf((1 + confidence) / 2), []
+    for values, group in (
+        frame.groupby(keys, dropna=False, observed=True) if keys else [((), frame)]
+    ):
+
+        def column(name: str, group: pd.DataFrame = group) -> Array:
+            return group[name].to_numpy(dtype=float, na_value=np.nan)
+
+        truths = (
+            np.unique(column(truth))
+            if isinstance(truth, str)
+            else [math.nan if truth is None else truth]
+        )
+        if len(truths) != 1:
+            raise ValueError(
+                f"'{truth}' must have one value in each group; add what it varies with to by"
+            )
+        estimates, errors = column(estimate), column(se) if se else None
+        ends = None if errors is None else (estimates - z * errors, estimates + z * errors)
+        ends = (column(interval[0]), column(interval[1])) if interval else ends
+        rows.append(
+            dict(zip(keys, values, strict=True))
+            | measure(estimates, errors, ends, float(truths[0]))
+        )
+    return pd.DataFrame(rows, columns=list(dict.fromkeys([*keys, *COLUMNS])))

@@ -1,0 +1,120 @@
+"""A finished results folder, opened for reading."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simpkg.arrays import Array, Spec
+from simpkg.errors import RunError, StudyError
+from simpkg.execution.folder import Folder, read_json
+
+
+class Stored:
+    """What a run published. Everything else in the folder can be made again from this."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.folder = Folder(Path(path).absolute())
+        provenance = self.folder.provenance()
+        if provenance is None:
+            raise StudyError(
+                f"{path} holds no finished study: it has no readable provenance.json. Run the study first."
+            )
+        self.provenance, self.study = provenance, provenance["study"]
+        # Draws are large and can be made again, so a copy of the folder may leave them out.
+        self.require(lambda name: not name.startswith("draws/"))
+
+    def require(self, chosen: Any) -> list[Path]:
+        sizes = {name: size for name, size in self.provenance["files"].items() if chosen(name)}
+        if damaged := self.folder.damaged(sizes):
+            raise RunError(
+                f"{self.folder.root / damaged[0]} is missing or damaged. Run the study again to restore it."
+            )
+        return [self.folder.root / name for name in sizes]
+
+    def parts(self, table: str) -> list[Path]:
+        return self.require(lambda name: name.startswith(f"{table}/"))
+
+    def table(self, name: str, **options: Any) -> pd.DataFrame:
+        tables = [
+            pq.read_table(path, page_checksum_verification=True, partitioning=None, **options)
+            for path in self.parts(name)
+        ]
+        return pa.concat_tables(tables).to_pandas()
+
+    @cached_property
+    def cells(self) -> list[Spec]:
+        return pq.ParquetFile(self.folder.root / "cells.parquet").read().to_pylist()
+
+    @cached_property
+    def details(self) -> Spec:
+        return read_json(self.folder.root / "details.json")
+
+    def groups(self, columns: list[str]) -> Iterator[tuple[Spec, dict[str, Array]]]:
+        """Each cell and estimand with its replicates, one at a time. Empty columns are left out."""
+
+        def batches() -> Iterator[dict[str, Array]]:
+            for path in self.parts("estimates"):
+                file = pq.ParquetFile(path, page_checksum_verification=True)
+                for group in range(file.num_row_groups):
+                    table = file.read_row_group(group, [*columns, "error"], use_threads=False)
+                    held = (
+                        name for name in table.column_names if table[name].null_count < len(table)
+                    )
+                    yield {"rows": np.empty(len(table), bool)} | {
+                        name: table[name].to_numpy() for name in held
+                    }
+
+        source, batch, used = batches(), {"rows": np.empty(0)}, 0
+        for cell in self.cells:
+            found: dict[str, Array] = {}
+            filled, error = 0, None
+            while filled < cell["rows"]:
+                if used == len(batch["rows"]):
+                    batch, used = next(source), 0
+                take = min(cell["rows"] - filled, len(batch["rows"]) - used)
+                for name in batch.keys() & set(columns):
+                    if name not in found:
+                        found[name] = np.full(cell["rows"], np.nan)
+                    found[name][filled : filled + take] = batch[name][used : used + take]
+                if error is None and "error" in batch:
+                    error = next(filter(None, batch["error"][used : used + take]), None)
+                filled, used = filled + take, used + take
+            yield cell | {"first_error": error}, found
+
+
+class Results:
+    """A study's tables as pandas frames, each read when it is first used."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._stored = Stored(path)
+        self.path: Path = self._stored.folder.root
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each cell and estimand."""
+        try:
+            return pq.ParquetFile(self.path / "summary.parquet").read().to_pandas()
+        except (OSError, pa.ArrowException):
+            raise RunError(
+                f"{self.path / 'summary.parquet'} is missing or damaged. simpkg report rebuilds it."
+            ) from None
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each cell, replicate and estimand."""
+        return self._stored.table("estimates")
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """A row for each kept draw."""
+        return self._stored.table("draws")
+
+    def __repr__(self) -> str:
+        return f"<simpkg results of {self._stored.study['name']!r} in {self.path}>"

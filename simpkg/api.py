@@ -1,0 +1,147 @@
+"""The Python interface."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simpkg.analysis.results import Results
+from simpkg.arrays import Array
+from simpkg.cli.watchdog import become_owner
+from simpkg.errors import CellFailure, RunError, StudyError
+from simpkg.execution.folder import Folder, default_folder
+from simpkg.methods import method_class
+from simpkg.methods.block import run_block
+from simpkg.methods.estimation.draws import Draws
+from simpkg.problems.space import Space
+from simpkg.study.cases import Workshop
+from simpkg.study.load import load_study
+from simpkg.study.plan import plan_cells
+
+Location = str | os.PathLike[str]
+
+
+def load(folder: Location) -> Results:
+    """Open a results folder."""
+    return Results(folder)
+
+
+def run(
+    study: Location | Mapping[str, Any],
+    out: Location | None = None,
+    cores: int | None = None,
+    *,
+    report: bool = True,
+    replace: bool = False,
+) -> Results:
+    """Run a study, given as a file or as a mapping with the same keys, and open its results.
+
+    Raises StudyError for bad input, and RunError if the run stops or no cell gives a result.
+    """
+    resolved = load_study(study)
+    if cores is not None and (not isinstance(cores, int) or cores < 1):
+        raise StudyError(f"cores must be a whole number of at least 1, not {cores!r}")
+    folder = Path(out) if out is not None else default_folder(resolved)
+    Folder(folder).check_owner(resolved["name"], replace)
+    settings = {
+        "study": resolved,
+        "out": str(folder),
+        "cores": cores,
+        "with_report": report,
+        "replace": replace,
+    }
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
+    become_owner(environment)
+    # A process of its own: Snakemake needs the main thread and an event loop, and a notebook has both.
+    command = [sys.executable, "-P", "-u", "-m", "simpkg.cli.child"]
+    pipes: dict[str, Any] = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+    }
+    with subprocess.Popen(command, env=environment, encoding="utf-8", **pipes) as child:
+        assert child.stdin and child.stdout
+        error = "The run stopped."
+        try:
+            with child.stdin:
+                json.dump(settings, child.stdin)
+            for line in child.stdout:
+                if line.startswith("error: "):
+                    error = line.removeprefix("error: ").strip()
+                else:
+                    print(line, end="")
+        except BaseException:
+            child.kill()
+            raise
+    if child.returncode:
+        raise RunError(error)
+    return Results(folder)
+
+
+@dataclass(frozen=True)
+class Sample:
+    draws: Array
+    """Shaped (n,), or (n, dimensions)."""
+    log_weight: Array | None
+    diagnostics: dict[str, float]
+    """Those of `ess`, `acceptance_rate`, `pareto_k`, `rhat`, `draws` and `evaluations` that apply."""
+
+
+def sample(
+    target: Any,
+    method: str | Mapping[str, Any],
+    n: int,
+    rng: np.random.Generator,
+    *,
+    proposal: Any = None,
+    ratio: float = 10,
+    estimand: Any = None,
+) -> Sample:
+    """Draw once from one sampler. The arguments are written as in a study file.
+
+    `estimand` is what an adaptive method adapts to, and what a chain's ESS is of. Without one,
+    adaptation aims at the target itself, and the ESS is that of the first coordinate.
+    """
+    if not isinstance(rng, np.random.Generator):
+        raise StudyError("rng must be a NumPy Generator, such as numpy.random.default_rng(1)")
+    problem = {"target": target, "estimands": {"estimand": "1" if estimand is None else estimand}}
+    sweep = {"methods": [method], "sample_sizes": [n], "ratios": [ratio], "keep_draws": 0}
+    proposals = {} if proposal is None else {"proposals": {"proposal": proposal}}
+    study = load_study({"problems": {"problem": problem}} | sweep | proposals)
+    own = study["problems"]["problem"]
+    if estimand is None and "burn_in" in method_class(own["methods"][0]["method"]).defaults:
+        own["estimands"]["estimand"]["parts"] = [
+            {"expression": Space(own["target"]["variables"]).columns[0]}
+        ]
+    cells = plan_cells(study)
+    if len(cells) > 1:
+        raise StudyError("proposal must be one distribution, not a sweep")
+    setup = Workshop(study).set_up(cells[0])
+    for status, reason in setup.refusals.values():
+        raise StudyError(reason) if status == "skipped" else RunError(reason)
+    batches: list[Draws] = []
+    try:
+        (outcome,) = run_block(
+            setup.runs[0].method,
+            list(setup.runs[0].estimands.values()),
+            rng,
+            1,
+            lambda _, draws: batches.append(draws),
+        )
+    except CellFailure as failure:
+        raise RunError(str(failure)) from None
+    if outcome.failures:
+        raise RunError(outcome.failures[0])
+    logs = [batch.weights.log[0] for batch in batches if batch.weights]
+    names = ("ess", "acceptance_rate", "pareto_k", "rhat", "draws", "evaluations")
+    return Sample(
+        np.concatenate([batch.x[0] for batch in batches]),
+        np.concatenate(logs) if logs else None,
+        {name: float(outcome.columns[name][0]) for name in names if name in outcome.columns},
+    )

@@ -1,0 +1,75 @@
+"""What a study will do, and what theory predicts, without simulating."""
+
+import math
+
+from simpkg.analysis.verdicts import forecast
+from simpkg.arrays import Spec
+from simpkg.execution.describe import describe
+from simpkg.execution.jobs import cell_seconds
+from simpkg.report.text import number
+from simpkg.study.plan import kept_draw_bytes, plan_cells
+
+_ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
+_CELL_BYTES = 16_000
+_HEADINGS = ["method", "proposal", "n", "m/n", "variance", "acceptance", "ESS", "prediction"]
+
+
+def _line(row: Spec) -> list[str]:
+    outlook = forecast(row) if row["status"] == "ok" else f"{row['status']}: {row['reason']}"
+    values = [number(row[f"theory_{key}"], 6) or "-" for key in ("variance", "acceptance", "ess")]
+    chosen = f"; uses {row['chosen']}" if row["chosen"] and len(row["chosen"]) < 200 else ""
+    return [
+        row["method"],
+        row["proposal"] or "-",
+        str(row["n"]),
+        number(row["ratio"], 6) or "-",
+        *values,
+        outlook + chosen,
+    ]
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds > 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{math.ceil(seconds)} seconds"
+
+
+def check(study: Spec) -> list[str]:
+    cells = plan_cells(study)
+    rows, details = describe(study, cells, None)
+    tables: dict[tuple[str, str], list[list[str]]] = {}
+    for row in (row for own in rows.values() for row in own):
+        tables.setdefault((row["problem"], row["estimand"]), [_HEADINGS]).append(_line(row))
+    lines = []
+    for (problem, estimand), table in tables.items():
+        truth = details["problems"][problem]["truths"][estimand]
+        known = (
+            f"truth {truth['value']:.8g} ({truth['source']})"
+            if truth["value"] is not None
+            else f"no truth yet. {truth['note']}"
+        )
+        widths = [max(len(line[k]) for line in table) for k in range(len(_HEADINGS) - 1)] + [0]
+        lines += [
+            f"{problem} / {estimand}: {known}",
+            *("  " + "  ".join(map(str.ljust, line, widths)) for line in table),
+            "",
+        ]
+    running = [cell for cell in cells if any(row["status"] == "ok" for row in rows[cell.id])]
+    seconds = 3 + sum(
+        cell_seconds(study, cell, rows[cell.id][0]["theory_acceptance"]) for cell in running
+    )
+    estimates = study["replicates"] * sum(len(rows[cell.id]) for cell in running)
+    disk = (
+        estimates * _ROW_BYTES
+        + len(cells) * _CELL_BYTES
+        + kept_draw_bytes(study) * len(running) / len(cells)
+    )
+    lines += [f"warning: {warning}" for warning in details["warnings"]]
+    lines.append(
+        f"{study['name']} is valid: {len(cells):,} cells, of which {len(running):,} will run, with {study['replicates']:,} replicates each."
+    )
+    lines.append(
+        f"Expected time: very roughly {_duration(seconds)} on one core, before the report. Expected disk: about {math.ceil(disk / 1e6):,} MB."
+    )
+    return lines

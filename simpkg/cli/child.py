@@ -1,0 +1,20 @@
+"""The process in which `simpkg.run` runs a study: its settings come as JSON on standard input."""
+
+import json
+import sys
+from pathlib import Path
+
+from simpkg.cli.launch import launch
+from simpkg.cli.watchdog import die_with_owner
+from simpkg.errors import RunError, StudyError
+
+if __name__ == "__main__":
+    die_with_owner()
+    settings = json.load(sys.stdin)
+    try:
+        if launch(**settings | {"out": Path(settings["out"])}):
+            sys.exit("error: No cell produced a result. summary.csv gives the reasons.")
+    except (StudyError, RunError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("error: Interrupted.")

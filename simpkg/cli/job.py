@@ -1,0 +1,87 @@
+"""One job of a prepared run: python -m simpkg.cli.job MARKER [THREADS].
+
+Each kind imports only what it needs, since start-up is a good part of a short job.
+"""
+
+import sys
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from simpkg.arrays import Spec
+from simpkg.cli.watchdog import die_with_owner
+from simpkg.errors import CellFailure, RunError, StudyError
+from simpkg.execution.folder import Folder, read_json
+from simpkg.execution.store import Store
+from simpkg.study.cases import Workshop
+from simpkg.study.plan import Cell, plan_cells
+
+
+class _Progress:
+    def __init__(self, marker: Path) -> None:
+        self._file, self._next = marker.with_suffix(".progress"), 0.0
+
+    def __call__(self, share: float) -> None:
+        if time.monotonic() > self._next:
+            self._file.write_text(f"{share:.4f}")
+            self._next = time.monotonic() + 0.5
+
+
+def _predict(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress) -> None:
+    from simpkg.execution.predict import plan_notes
+
+    keys, problems = {key for _, key in tasks}, {problem for problem, _ in tasks}
+    store, workshop = Store(folder), Workshop(study)
+    notes = [note for note in plan_notes(study, plan_cells(study, problems)) if note.key in keys]
+    for done, note in enumerate(notes):
+        store.remember(note.key, partial(note.compute, workshop))
+        progress(done / len(notes))
+
+
+def _simulate(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress) -> None:
+    import scipy.special  # noqa: F401  (now, so that no cell's time includes it)
+
+    from simpkg.execution.simulate import simulate
+
+    store, workshop = Store(folder), Workshop(study)
+    total, finished = sum(task[-1] for task in tasks), 0.0
+    for fields, first, end, seconds in tasks:
+
+        def done(
+            block: int,
+            before: float = finished,
+            first: int = first,
+            rate: float = seconds / (end - first),
+        ) -> None:
+            progress((before + rate * (block - first)) / total)
+
+        simulate(workshop, store, Cell(*fields), first, end, done)
+        finished += seconds
+
+
+def main(marker: Path, threads: int) -> None:
+    folder, study = Folder(marker.parents[3]), read_json(marker.parent / "study.json")
+    if marker.stem in ("collect", "report"):
+        from simpkg.cli import stages
+
+        outcome = (
+            stages.collect(folder, study)
+            if marker.stem == "collect"
+            else stages.report(folder, threads)
+        )
+    else:
+        work = _predict if marker.stem.startswith("predict") else _simulate
+        work(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
+        outcome = {}
+    folder.write_json(marker, outcome)
+
+
+if __name__ == "__main__":
+    die_with_owner()
+    try:
+        main(Path(sys.argv[1]).absolute(), int(sys.argv[2]) if sys.argv[2:] else 1)
+    except (OSError, RunError, StudyError, CellFailure) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

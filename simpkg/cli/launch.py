@@ -1,0 +1,150 @@
+"""Run a resolved study through Snakemake, in this process, with a progress display."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from simpkg.arrays import Spec
+from simpkg.cli.watchdog import become_owner
+from simpkg.errors import RunError
+from simpkg.execution.folder import Folder
+from simpkg.execution.workflow import PIPELINE, SNAKEFILE, Run, hand_over, plan_run, prepare
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _status(run: Run) -> tuple[float, str]:
+    """The share of the simulation that is done, and what is happening."""
+    done, waiting = 0.0, 0
+    for name, job in run.jobs.items():
+        marker = Path(run.marker(name))
+        if marker.exists():
+            done += job.seconds
+            continue
+        waiting += 1
+        with contextlib.suppress(OSError, ValueError):
+            done += job.seconds * float(marker.with_suffix(".progress").read_text())
+    stage = "Drawing the report" if Path(run.marker("collect")).exists() else "Summarising"
+    return done / sum(job.seconds for job in run.jobs.values()), "Simulating" if waiting else stage
+
+
+@contextlib.contextmanager
+def _progress(run: Run) -> Iterator[None]:
+    """A bar on a terminal, and otherwise a line for each tenth."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    stream, stop = sys.stderr, threading.Event()
+    console = Console(file=stream)
+    bar = Progress(
+        *Progress.get_default_columns()[:3],
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task("Starting", total=1.0001)
+
+    def follow() -> None:
+        shown = None
+        while not stop.wait(0.25):
+            share, stage = _status(run)
+            bar.update(task, completed=share, description=stage)
+            line = f"{stage}: {10 * int(10 * share)}%" if stage == "Simulating" else stage
+            if not console.is_terminal and line != shown:
+                print(shown := line, file=stream, flush=True)
+
+    thread = threading.Thread(target=follow, daemon=True)
+    with bar if console.is_terminal else contextlib.nullcontext():
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def _snakemake(arguments: list[str]) -> bool:
+    from snakemake.cli import main
+
+    directory = os.getcwd()
+    try:
+        main(arguments)
+    except SystemExit as end:
+        return not end.code
+    finally:
+        os.chdir(directory)
+    return True
+
+
+def _failure(run: Run) -> RunError:
+    logs = [
+        Path(run.log(name))
+        for name in (*run.jobs, "collect", "report")
+        if not Path(run.marker(name)).exists()
+    ]
+    for log in logs:
+        lines = log.read_text("utf-8", "replace").strip().splitlines() if log.exists() else []
+        if lines:
+            cause = f"{lines[-1].removeprefix('error: ')} (see {log})"
+            break
+    else:
+        cause = f"a job was killed or the disk is full (see {run.folder.private / 'snakemake.log'})"
+    return RunError(
+        f"The run stopped: {cause}. Finished work is kept, and the same command resumes."
+    )
+
+
+def launch(
+    study: Spec,
+    out: Path,
+    cores: int | None,
+    with_report: bool,
+    replace: bool,
+    extra: Sequence[str] = (),
+) -> int:
+    """Gives the exit status."""
+    run = plan_run(study, Folder(out.absolute()), with_report)
+    prepare(run, replace)
+    become_owner()
+    arguments = ["--snakefile", SNAKEFILE, "--directory", str(run.folder.root)]
+    arguments += [
+        "--workflow-profile",
+        str(PIPELINE / "profiles" / "default"),
+        "--config",
+        *hand_over(run),
+    ]
+    extra = [
+        str(PIPELINE / "profiles" / word)
+        if (before, word) == ("--profile", "slurm") and not Path(word).exists()
+        else word
+        for before, word in zip(["", *extra], extra, strict=False)
+    ]
+    on_cluster = any(word.startswith(("--profile", "--executor", "-e")) for word in extra)
+    arguments += ["--cores", str(cores or available_cores())] if cores or not on_cluster else []
+    interrupted = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    if extra:  # someone who passes Snakemake's own arguments wants to see its own output
+        succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
+    else:
+        log = (run.folder.private / "snakemake.log").open("w", encoding="utf-8")
+        with _progress(run), contextlib.redirect_stderr(log), contextlib.redirect_stdout(log):
+            succeeded = _snakemake(arguments)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+    if not succeeded:
+        raise _failure(run)
+    return run.close() if Path(run.goal).exists() else 0  # a dry run reaches no goal

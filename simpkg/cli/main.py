@@ -1,0 +1,158 @@
+"""The simpkg command. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import click
+
+from simpkg.errors import CellFailure, RunError, StudyError, unknown
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="simpkg")
+def simpkg() -> None:
+    """Which Monte Carlo method and proposal should I use, and can I believe its error bars?"""
+
+
+@simpkg.command()
+@click.argument("study", type=_PATH)
+@click.option("--out", type=_PATH, help="The results folder. Default: results/NAME.")
+@click.option("--cores", type=click.IntRange(min=1), help="Default: all.")
+@click.option("--no-report", is_flag=True, help="Stop after the summary tables.")
+@click.option("--replace", is_flag=True, help="Use a folder that holds a study of another name.")
+@click.argument("snakemake_args", nargs=-1, type=click.UNPROCESSED, metavar="[-- SNAKEMAKE_ARGS]")
+def run(
+    study: Path,
+    out: Path | None,
+    cores: int | None,
+    no_report: bool,
+    replace: bool,
+    snakemake_args: tuple[str, ...],
+) -> None:
+    """Run a study, or resume or extend it."""
+    from simpkg.cli.launch import launch
+    from simpkg.execution.folder import default_folder
+    from simpkg.study.load import load_study
+
+    resolved = load_study(study)
+    sys.exit(
+        launch(
+            resolved, out or default_folder(resolved), cores, not no_report, replace, snakemake_args
+        )
+    )
+
+
+@simpkg.command()
+@click.argument("study", type=_PATH)
+def check(study: Path) -> None:
+    """Validate a study and print what theory predicts, without simulating."""
+    from simpkg.cli.check import check
+    from simpkg.study.load import load_study
+
+    print("\n".join(check(load_study(study))))
+
+
+@simpkg.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+def report(folder: Path) -> None:
+    """Rebuild the tables, figures and report from a results folder alone."""
+    from simpkg.analysis.results import Stored
+    from simpkg.cli import stages
+    from simpkg.cli.launch import available_cores
+
+    results = Stored(folder).folder
+    results.lock()
+    stages.report(results, available_cores(), with_tables=True)
+    print(f"Report: {results.root / 'report.html'}")
+
+
+@simpkg.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.option("--cell", required=True, help="An id from the cell column.")
+@click.option("--replicate", required=True, type=int, help="Counted from 0.")
+@click.option("--out", required=True, type=_PATH, help="A .parquet or .csv file.")
+def draws(folder: Path, cell: str, replicate: int, out: Path) -> None:
+    """Make one replicate's draws again, exactly."""
+    from simpkg.cli.draws import write_draws
+
+    print(f"Wrote {write_draws(folder, cell, replicate, out):,} draws to {out}")
+
+
+def _examples() -> dict[str, Path]:
+    from simpkg.execution.workflow import PIPELINE
+
+    bundled = {path.stem: path for path in sorted((PIPELINE / "config" / "studies").glob("*.yaml"))}
+    return {"default": PIPELINE / "config" / "config.yaml"} | bundled
+
+
+@simpkg.command()
+@click.argument("example", required=False)
+def init(example: str | None) -> None:
+    """Write a commented study here: study.yaml, or EXAMPLE.yaml."""
+    from simpkg.study.checking import spelling
+
+    name, examples = spelling(example or "starter"), _examples()
+    if name not in examples:
+        raise StudyError(unknown("example", name, examples))
+    path = Path(f"{name if example else 'study'}.yaml")
+    try:
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(examples[name].read_text("utf-8"))
+    except FileExistsError:
+        raise StudyError(f"{path} already exists; move it first") from None
+    print(f"Wrote {path}. Run it with: simpkg run {path}")
+
+
+@simpkg.command("list")
+def list_() -> None:
+    """List the methods, families and examples."""
+    from simpkg.distributions.catalogue import PARAMETERS
+    from simpkg.methods import METHODS
+
+    sections = {
+        "Methods": {name: method.__doc__ for name, method in METHODS.items()},
+        "Families (and any SciPy distribution, as {scipy: NAME})": {
+            name: ", ".join(keys) for name, keys in PARAMETERS.items()
+        },
+        "Examples (simpkg init NAME)": {
+            name: path.read_text("utf-8").splitlines()[0].lstrip("# ")
+            for name, path in _examples().items()
+        },
+    }
+    print(
+        "\n\n".join(
+            "\n".join([title, *(f"  {name:31}{about}" for name, about in entries.items())])
+            for title, entries in sections.items()
+        )
+    )
+
+
+@simpkg.command()
+def schema() -> None:
+    """Print the study file's JSON Schema, for editors."""
+    from simpkg.study.editor_schema import study_schema
+
+    print(json.dumps(study_schema(), indent=1))
+
+
+def main() -> None:
+    # Arrays are small and jobs run side by side, so threads in BLAS would only get in the way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    try:
+        simpkg(standalone_mode=False, prog_name="simpkg")
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        sys.exit("Interrupted. Finished work is kept, and the same command resumes.")
+    except (StudyError, CellFailure) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (RunError, OSError) as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,1 @@
+"""Normalised distributions that can be drawn from: families, and things made of them."""

@@ -1,0 +1,117 @@
+"""Distributions from outside: SciPy's by name, and users' own objects."""
+
+import inspect
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from simpkg import usercode
+from simpkg.arrays import Array, Shape, Spec
+from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
+from simpkg.errors import CellFailure, StudyError, unknown
+from simpkg.userfunction import UserFunction
+
+
+class Scipy(Distribution):
+    cost = 5.0
+
+    def __init__(self, name: str, parameters: dict[str, float]) -> None:
+        kinds = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
+        known = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, kinds)}
+        if name not in known:
+            raise StudyError(unknown("SciPy distribution of one variable", name, known))
+        discrete = isinstance(known[name], scipy.stats.rv_discrete)
+        shapes = (known[name].shapes or "").replace(",", " ").split()
+        allowed = [*shapes, "loc", *([] if discrete else ["scale"])]
+        for key in parameters.keys() - set(allowed):
+            raise StudyError(unknown(f"parameter of {name}", key, allowed))
+        if missing := [key for key in shapes if key not in parameters]:
+            raise StudyError(f"{name} needs {' and '.join(missing)}")
+        self._frozen = known[name](**parameters)
+        self.kind = DISCRETE if discrete else CONTINUOUS
+        self.low, self.high = map(float, self._frozen.support())
+        if np.isnan(self.low) or (discrete and parameters.get("loc", 0) % 1):
+            raise StudyError(f"{parameters} is outside the range that SciPy's {name} allows")
+
+    def logpdf(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return (self._frozen.logpmf if self.kind == DISCRETE else self._frozen.logpdf)(x)
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return np.asarray(self._frozen.rvs(size=shape, random_state=rng), dtype=float)
+
+    def ppf(self, u: Array) -> Array:
+        return self._frozen.ppf(u)
+
+    def cdf(self, x: Array) -> Array:
+        return self._frozen.cdf(x)
+
+
+class UserDistribution(Distribution):
+    """An object with `logpdf(x)` and `sample(rng, size)`, or a frozen SciPy distribution."""
+
+    cost = 5.0
+
+    def __init__(self, code: Spec) -> None:
+        self._path, self._name = code["path"], code["python"]
+        source = usercode.load(code)
+        try:
+            is_factory = inspect.isclass(source) or inspect.isfunction(source)
+            self._source = source() if is_factory else source
+        except Exception as error:
+            raise StudyError(usercode.describe(error, self._path)) from None
+        self.kind = DISCRETE if hasattr(self._source, "logpmf") else CONTINUOUS
+        density = getattr(self._source, "logpmf" if self.kind == DISCRETE else "logpdf", None)
+        if density is None or not (hasattr(self._source, "sample") or hasattr(self._source, "rvs")):
+            raise StudyError(f"{self._name} must have logpdf(x) and sample(rng, size)")
+        try:
+            pilot = self._draw(np.random.default_rng(0), 7)
+        except CellFailure as error:
+            raise StudyError(str(error)) from None
+        self.dim = 1 if pilot.ndim == 1 else pilot.shape[1]
+        self._density = UserFunction(density, self._path, self.dim)
+        self._density.probe(pilot)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Array:
+        source: Any = self._source
+        scipy_style = hasattr(source, "rvs")
+        try:
+            x = (
+                source.rvs(size=count, random_state=rng)
+                if scipy_style
+                else source.sample(rng, count)
+            )
+            x = np.asarray(x, dtype=float)
+        except (Exception, SystemExit) as error:
+            raise CellFailure(usercode.describe(error, self._path)) from None
+        if x.ndim not in (1, 2) or len(x) != count:
+            where = usercode.locate(source.rvs if scipy_style else source.sample, self._path)
+            raise CellFailure(
+                f"{where}: asked for {count} draws, {self._name} returned shape {x.shape}"
+            )
+        return x[:, 0] if x.shape[1:] == (1,) else x
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        rows = np.full(
+            (shape[0] if len(shape) > 1 else 1, int(np.prod(shape[len(shape) > 1 :])), self.dim),
+            np.nan,
+        )
+        self._last_error = ""
+        for row in rows:  # a call for each replicate, so that one error fails one of them
+            try:
+                row[:] = self._draw(rng, max(len(row), 2))[: len(row)].reshape(row.shape)
+            except CellFailure as error:
+                self._last_error = f" ({error})"
+        return rows.reshape(shape if self.dim == 1 else (*shape, self.dim))
+
+    def logpdf(self, x: Array) -> Array:
+        return self._density(x)
+
+    def explain(self, point: Array) -> str:
+        return self._last_error if np.isnan(point).any() else self._density.explain(point)
+
+    @cached_property
+    def centre(self) -> Any:
+        return np.nanmedian(self.sample(np.random.default_rng(0), (1001,)), axis=0)

@@ -1,0 +1,168 @@
+"""Distributions of several variables."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array, Shape
+from simpkg.distributions.base import DISCRETE, SIMPLEX, Distribution
+from simpkg.distributions.families import t_log_constant
+from simpkg.distributions.univariate import Univariate
+from simpkg.numerics.results import Values
+
+
+class Elliptical(Distribution):
+    """mean + L z with L L' = cov: a normal, or with `df` a t whose scale matrix is `cov`."""
+
+    symmetric = gapless = True
+
+    def __init__(self, mean: Array, cov: Array, df: float = np.inf) -> None:
+        self.mean, self.cov, self.df = mean, cov, df
+        self.dim = len(mean)
+        self.root = np.linalg.cholesky(cov)
+        self._whiten = np.linalg.inv(self.root).T
+        self._log_volume = np.log(np.diag(self.root)).sum()
+
+    def logpdf(self, x: Array) -> Array:
+        z = (x - self.mean) @ self._whiten
+        distance = np.einsum("...i,...i->...", z, z)
+        return radial_logpdf(distance, self.dim, self.df) - self._log_volume
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        z = rng.standard_normal((*shape, self.dim))
+        if np.isfinite(self.df):
+            z *= np.sqrt(self.df / rng.chisquare(self.df, (*shape, 1)))
+        return self.mean + z @ self.root.T
+
+    @property
+    def uniforms(self) -> int:
+        return self.dim + bool(np.isfinite(self.df))
+
+    def from_uniforms(self, u: Array) -> Array:
+        z = scipy.special.ndtri(u[..., : self.dim])
+        if np.isfinite(self.df):
+            z *= np.sqrt(self.df / 2 / scipy.special.gammaincinv(self.df / 2, u[..., -1:]))
+        return self.mean + z @ self.root.T
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.mean
+
+    def marginal(self, coordinate: int) -> Distribution:
+        loc, scale = self.mean[coordinate], np.sqrt(self.cov[coordinate, coordinate])
+        return Univariate(
+            "t" if np.isfinite(self.df) else "normal", df=self.df, loc=loc, scale=scale
+        )
+
+    def moments(self) -> tuple[Array, Array] | None:
+        return (self.mean, self.cov / (1 - 2 / self.df)) if self.df > 2 else None
+
+
+def radial_logpdf(squared_distance: Array, dim: int, df: float) -> Array:
+    """The log density of a standard normal or t in `dim` dimensions."""
+    if np.isinf(df):
+        return -0.5 * (squared_distance + dim * np.log(2 * np.pi))
+    return t_log_constant(df, dim) - (df + dim) / 2 * np.log1p(squared_distance / df)
+
+
+class Independent(Distribution):
+    """One distribution of one variable for each coordinate."""
+
+    def __init__(self, parts: Sequence[Distribution]) -> None:
+        self.parts, self.dim = parts, len(parts)
+        self.low = np.array([part.low for part in parts], dtype=float)
+        self.high = np.array([part.high for part in parts], dtype=float)
+        kinds = {part.kind for part in parts}
+        self.kind = parts[0].kind if len(kinds) == 1 else "partly discrete"
+        self.symmetric = all(part.symmetric for part in parts)
+        self.gapless = all(part.gapless for part in parts)
+        self._alike = all(part is parts[0] for part in parts)
+
+    def logpdf(self, x: Array) -> Array:
+        if self._alike:
+            return self.parts[0].logpdf(x) @ np.ones(self.dim)
+        return np.add.reduce([part.logpdf(x[..., k]) for k, part in enumerate(self.parts)])
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        if self._alike:
+            return self.parts[0].sample(rng, (*shape, self.dim))
+        return np.stack([part.sample(rng, shape) for part in self.parts], axis=-1)
+
+    @property
+    def uniforms(self) -> int:
+        return self.dim
+
+    def from_uniforms(self, u: Array) -> Array:
+        return np.stack([part.ppf(u[..., k]) for k, part in enumerate(self.parts)], axis=-1)
+
+    @cached_property
+    def centre(self) -> Array:
+        return np.array([part.centre for part in self.parts])
+
+    def marginal(self, coordinate: int) -> Distribution:
+        return self.parts[coordinate]
+
+    def moments(self) -> tuple[Array, Array] | None:
+        known = {part: _mean_and_variance(part) for part in set(self.parts)}
+        table = np.array([known[part] for part in self.parts], dtype=float)
+        return (table[:, 0], np.diag(table[:, 1])) if np.isfinite(table).all() else None
+
+
+def _mean_and_variance(part: Distribution) -> tuple[float | None, float | None]:
+    def moment(power: int, about: float) -> float | None:
+        return part.line.integrate(
+            lambda x: Values(
+                part.logpdf(x) + power * np.log(np.abs(x - about)), np.sign(x - about) ** power
+            )
+        ).value
+
+    mean = moment(1, 0.0)
+    return mean, moment(2, mean) if mean is not None and np.isfinite(mean) else None
+
+
+class Dirichlet(Distribution):
+    kind = SIMPLEX
+    low, high = 0.0, 1.0
+
+    def __init__(self, alpha: list[float]) -> None:
+        self.alpha, self.dim = np.asarray(alpha), len(alpha)
+
+    def logpdf(self, x: Array) -> Array:
+        constant = scipy.special.gammaln(self.alpha.sum()) - scipy.special.gammaln(self.alpha).sum()
+        inside = (x >= 0).all(axis=-1) & (np.abs(x.sum(axis=-1) - 1) < 1e-9)
+        return np.where(inside, scipy.special.xlogy(self.alpha - 1, x).sum(-1) + constant, -np.inf)
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return np.maximum(rng.dirichlet(self.alpha, shape), 1e-300)
+
+    def marginal(self, coordinate: int) -> Distribution:
+        own = self.alpha[coordinate]
+        return Univariate("beta", a=own, b=self.alpha.sum() - own)
+
+    def moments(self) -> tuple[Array, Array]:
+        p = self.alpha / self.alpha.sum()
+        return p, (np.diag(p) - np.outer(p, p)) / (self.alpha.sum() + 1)
+
+
+class Multinomial(Distribution):
+    kind = DISCRETE
+
+    def __init__(self, n: float, p: list[float]) -> None:
+        self.n, self.p, self.dim = int(n), np.asarray(p) / np.sum(p), len(p)
+        self.low, self.high = 0.0, float(n)
+
+    def logpdf(self, x: Array) -> Array:
+        terms = scipy.special.xlogy(x, self.p) - scipy.special.gammaln(x + 1)
+        inside = ((x >= 0) & (x == np.floor(x))).all(axis=-1) & (x.sum(axis=-1) == self.n)
+        return np.where(inside, terms.sum(axis=-1) + scipy.special.gammaln(self.n + 1), -np.inf)
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return rng.multinomial(self.n, self.p, shape).astype(float)
+
+    def marginal(self, coordinate: int) -> Distribution:
+        return Univariate("binomial", n=self.n, p=self.p[coordinate])
+
+    def moments(self) -> tuple[Array, Array]:
+        return self.n * self.p, self.n * (np.diag(self.p) - np.outer(self.p, self.p))

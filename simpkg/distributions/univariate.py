@@ -1,0 +1,133 @@
+"""Distributions of one variable: a family with its parameters, and a table of probabilities."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array, ArrayFunction, Shape
+from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
+from simpkg.distributions.families import FAMILIES, standardize, t_log_constant
+from simpkg.numerics.survey import Landmarks
+
+
+class Univariate(Distribution):
+    """Parameters may be arrays, one value for each draw."""
+
+    def __init__(self, name: str, **parameters: Any) -> None:
+        self.name, self._family = name, FAMILIES[name]
+        self.parameters = {
+            key: parameters.get(key, parameter.default)
+            for key, parameter in self._family.parameters.items()
+        }
+        self._values = [v if np.ndim(v) else float(v) for v in self.parameters.values()]
+        self.low, self.high = self._family.support(*self._values)
+        self.kind = DISCRETE if self._family.discrete else CONTINUOUS
+        self.symmetric, self.gapless = self._family.symmetric, not self._family.discrete
+        self._unbounded = "loc" in self.parameters and self.symmetric
+
+    def logpdf(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            log = self._family.logpdf(x, *self._values)
+        if self._unbounded:
+            return log
+        inside = (x >= self.low) & (x <= self.high) & (x < np.inf)
+        if self.kind == DISCRETE:
+            inside &= x == np.floor(x)
+        return log if inside.all() else np.where(inside, log, -np.inf)
+
+    @cached_property
+    def power_law(self) -> ArrayFunction | None:
+        df = {"cauchy": 1.0, "t": self._values[0]}.get(self.name, 0.0)
+        if df not in range(1, 11):
+            return None
+        loc, scale = self._values[-2:]
+        constant = float(np.exp(t_log_constant(df))) / scale * df ** ((df + 1) / 2)
+
+        def density(x: Array) -> Array:
+            base = np.square(standardize(x, loc, scale))
+            base += df
+            power = base if df % 2 else base * np.sqrt(base)
+            for _ in range((int(df) - 1) // 2):
+                power = power * base
+            return np.divide(constant, power, out=power)
+
+        return density
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return np.asarray(self._family.sample(rng, shape, *self._values), dtype=float)
+
+    def ppf(self, u: Array) -> Array:
+        return self._family.ppf(u, *self._values) if self._family.ppf else super().ppf(u)
+
+    def cdf(self, x: Array) -> Array:
+        if self._family.cdf is None:
+            return super().cdf(x)
+        with np.errstate(all="ignore"):
+            return self._family.cdf(np.clip(x, self.low, self.high), *self._values)
+
+    @cached_property
+    def centre(self) -> float:
+        middle = (
+            self._family.middle(*self._values) if self.symmetric else self.ppf(np.array([0.5]))[0]
+        )
+        return float(middle)
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        points = (self.low, self._family.middle(*self._values), self.high)
+        return Landmarks(tuple(float(x) for x in points if np.isfinite(x)))
+
+
+class Categorical(Distribution):
+    """The values 0, 1, ... with the given probabilities."""
+
+    kind = DISCRETE
+
+    def __init__(self, p: list[float]) -> None:
+        self._p = np.asarray(p) / np.sum(p)
+        self._levels = np.cumsum(self._p)
+        self._levels /= self._levels[-1]
+        self.low, self.high = 0.0, float(len(p) - 1)
+
+    def logpdf(self, x: Array) -> Array:
+        index = np.clip(np.nan_to_num(x), self.low, self.high).astype(int)
+        with np.errstate(divide="ignore"):
+            return np.where(x == index, np.log(self._p)[index], -np.inf)
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return self.ppf(1 - rng.random(shape))
+
+    def ppf(self, u: Array) -> Array:
+        return np.searchsorted(self._levels, u).astype(float)
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        return Landmarks(tuple(np.argsort(-self._p)[:64].astype(float)))
+
+
+class PiecewiseUniform(Distribution):
+    """The distribution whose CDF joins the given points by straight lines."""
+
+    def __init__(self, knots: Array, levels: Array) -> None:
+        self.knots = knots
+        self.levels = (levels - levels[0]) / (levels[-1] - levels[0])
+        self.low, self.high = float(knots[0]), float(knots[-1])
+
+    def logpdf(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            heights = np.log(np.diff(self.levels) / np.diff(self.knots))
+        return np.r_[-np.inf, heights, -np.inf][np.searchsorted(self.knots, x)]
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return self.ppf(rng.random(shape))
+
+    def ppf(self, u: Array) -> Array:
+        return np.interp(u, self.levels, self.knots)
+
+    def cdf(self, x: Array) -> Array:
+        return np.interp(x, self.knots, self.levels)
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        return Landmarks((self.low, self.centre, self.high), steps=tuple(self.knots))

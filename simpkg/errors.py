@@ -1,0 +1,31 @@
+"""The ways in which a study, a method or a cell can say no."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class StudyError(ValueError):
+    """Bad input. The message names what is wrong and what is expected."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the run did not finish."""
+
+
+class NotApplicable(Exception):
+    """The method cannot apply to this case, which is then `skipped`."""
+
+
+class CellFailure(Exception):
+    """No replicate of this cell can be believed, so the cell is `failed`."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Word the refusal of a name, with its nearest match or else the choices."""
+    choices = sorted(known)
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(name[:100].lower(), by_lower, n=1)
+    if nearest:
+        return f"unknown {what} '{name[:100]}'; did you mean '{by_lower[nearest[0]]}'?"
+    listed = f"; expected one of: {', '.join(choices[:40])}" if choices else ""
+    return f"unknown {what} '{name[:100]}'{listed}"

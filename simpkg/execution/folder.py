@@ -1,0 +1,163 @@
+"""The results folder: its layout, whose it is, and how files get into it whole."""
+
+import fcntl
+import json
+import math
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from simpkg.arrays import Spec
+from simpkg.errors import RunError, StudyError
+
+FORMAT_VERSION = 1
+TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
+_RECORDS = ("provenance.json", "cells.parquet", "details.json")
+_FIGURE_LIST = "figures/.simpkg-figures.json"
+
+_locks: dict[Path, IO[str]] = {}
+
+
+def folder_name(name: str) -> str:
+    """A study's name as one harmless path component."""
+    safe = re.sub(r"[^\w .+=,@()-]", "_", name).strip(" .-")
+    return safe.encode()[:200].decode(errors="ignore") or "study"
+
+
+def default_folder(study: Spec) -> Path:
+    return Path("results") / folder_name(study["name"])
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity: they become null and text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def read_json(path: Path) -> Any:
+    """None if the file is absent or damaged."""
+    try:
+        return json.loads(path.read_text("utf-8"))
+    except (OSError, ValueError):
+        return None
+
+
+class Folder:
+    def __init__(self, root: str | os.PathLike[str]) -> None:
+        self.root = Path(root)
+        self.private = self.root / ".simpkg"
+        self.scratch = self.private / "tmp"
+
+    def temporary(self) -> Path:
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        return self.scratch / uuid.uuid4().hex
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[Path]:
+        """Write to the yielded name; the file appears under its own only when it is whole."""
+        temporary = self.temporary()
+        try:
+            yield temporary
+            path.parent.mkdir(parents=True, exist_ok=True)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def write_text(self, path: Path, text: str) -> None:
+        with self.writing(path) as temporary:
+            temporary.write_text(text, "utf-8")
+
+    def write_json(self, path: Path, value: Any, indent: int | None = None) -> None:
+        self.write_text(path, json.dumps(jsonable(value), indent=indent, ensure_ascii=False))
+
+    def parts(self, table: str) -> list[Path]:
+        """The files of `estimates` or `draws` that simpkg wrote."""
+        found = (self.root / table).glob("simpkg-*.parquet")
+        return sorted(path for path in found if re.fullmatch(r"simpkg-\d{5}", path.stem))
+
+    def sizes(self, paths: list[Path]) -> dict[str, int]:
+        return {path.relative_to(self.root).as_posix(): path.stat().st_size for path in paths}
+
+    def damaged(self, sizes: dict[str, int]) -> list[str]:
+        paths = {name: self.root / name for name in sizes}
+        return [
+            name
+            for name, path in paths.items()
+            if not path.is_file() or path.stat().st_size != sizes[name]
+        ]
+
+    def replace_figures(self, names: list[str]) -> None:
+        """Delete the figures that simpkg wrote and no longer needs, and record the new ones."""
+        for name in set(read_json(self.root / _FIGURE_LIST) or []) - set(names):
+            (self.root / "figures" / Path(name).name).unlink(missing_ok=True)
+        if names or (self.root / _FIGURE_LIST).exists():
+            self.write_json(self.root / _FIGURE_LIST, names)
+
+    def provenance(self) -> Spec | None:
+        record = read_json(self.root / "provenance.json")
+        if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):
+            return None
+        if record["format_version"] > FORMAT_VERSION:
+            raise StudyError(
+                f"{self.root} has format_version {record['format_version']}, which is newer than "
+                f"this simpkg's {FORMAT_VERSION}. Upgrade simpkg to use it."
+            )
+        return record
+
+    def lock(self) -> None:
+        """Held until this process ends, however it ends."""
+        if self.root.resolve() in _locks:
+            return
+        try:
+            self.private.mkdir(parents=True, exist_ok=True)
+            stream = (self.private / "lock").open("a")
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise StudyError(f"cannot write to {self.root}: {error.strerror}") from None
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            stream.close()
+            raise RunError(
+                f"Another run is using {self.root}. Wait for it, or choose another --out."
+            ) from None
+        _locks[self.root.resolve()] = stream
+
+    def unlock(self) -> None:
+        _locks.pop(self.root.resolve()).close()
+
+    def check_owner(self, name: str, replace: bool) -> None:
+        record = self.provenance() or {}
+        holder = read_json(self.private / "name.json") or record.get("study", {}).get("name")
+        if holder is None:
+            taken = [self.root / file for file in (*TABLES, *_RECORDS, "report.html")]
+            taken += [
+                path for table in ("estimates", "draws") for path in (self.root / table).glob("*")
+            ]
+            for path in filter(Path.exists, taken):
+                raise StudyError(
+                    f"{path} was not written by simpkg and is in the way. Move it, or choose another --out."
+                )
+        elif holder != name and not replace:
+            raise StudyError(
+                f"{self.root} holds the study '{holder}', not '{name}'. Choose another --out, or "
+                "replace it with --replace (in Snakemake, --config replace=true)."
+            )
+
+    def claim(self, name: str, replace: bool) -> None:
+        self.check_owner(name, replace)
+        self.lock()
+        if read_json(self.private / "name.json") != name:
+            self.write_json(self.private / "name.json", name)

@@ -1,0 +1,56 @@
+"""Make one replicate's draws again, from its cell's stream."""
+
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array, Spec
+from simpkg.errors import CellFailure, RunError, StudyError
+from simpkg.execution.segments import draw_columns
+from simpkg.methods.block import Outcome, run_block
+from simpkg.methods.estimation.draws import Draws
+from simpkg.study.cases import Workshop
+from simpkg.study.plan import estimand_keys, plan_cells
+
+
+def replay(
+    study: Spec, cell_id: str, replicate: int
+) -> tuple[list[dict[str, Any]], dict[str, float]]:
+    """Batches of columns, and the estimates that they give, by estimand."""
+    cells = {cell.id: cell for cell in plan_cells(study)}
+    if cell_id not in cells:
+        raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
+    if not 0 <= replicate < study["replicates"]:
+        raise StudyError(f"--replicate must be from 0 to {study['replicates'] - 1}")
+    cell, workshop = cells[cell_id], Workshop(study)
+    setup, coordinates = workshop.set_up(cell), workshop.bench(cell.problem).problem.space.columns
+    if not setup.runs:
+        status, reason = next(iter(setup.refusals.values()))
+        raise StudyError(f"cell {cell_id} has no draws: it was {status}. {reason}")
+    labels = {key: name for name, key in estimand_keys(study["problems"][cell.problem]).items()}
+    block = cell.blocks.holding(replicate)
+    start, stop = cell.blocks.start(block), cell.blocks.start(block + 1)
+    batches: list[dict[str, Any]] = []
+    outcomes: dict[str, Outcome] = {}
+    for run in setup.runs:
+        shared = {"estimand": labels[next(iter(run.estimands))]} if run.alone else {}
+
+        def keep(rows: Array, draws: Draws, shared: Spec = shared) -> None:
+            for row in np.flatnonzero(rows == replicate - start):
+                batches.append(
+                    {"cell": cell_id, "replicate": replicate}
+                    | draw_columns(draws, row, coordinates)
+                    | shared
+                )
+
+        try:
+            found = run_block(
+                run.method, list(run.estimands.values()), cell.generator(block), stop - start, keep
+            )
+        except CellFailure as failure:
+            raise RunError(f"cell {cell_id} failed. {failure}") from None
+        outcomes |= dict(zip(run.estimands, found, strict=True))
+    return batches, {
+        labels[key]: outcome.columns["estimate"][replicate - start]
+        for key, outcome in outcomes.items()
+    }

@@ -1,0 +1,164 @@
+"""The two Parquet files of a stored segment: its estimates, and its kept draws."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simpkg.arrays import Array, Spec
+from simpkg.execution.store import Segment, Store
+from simpkg.methods.block import Outcome
+from simpkg.methods.estimation.draws import Draws
+from simpkg.study.plan import Cell
+
+# Random floats neither compress nor repeat.
+_PLAIN = {
+    "compression": "none",
+    "use_dictionary": False,
+    "write_statistics": False,
+    "write_page_checksum": True,
+}
+_BUFFERED_VALUES = 1 << 19
+
+
+class Damaged(Exception):
+    def __init__(self, segment: Segment) -> None:
+        super().__init__(f"{segment.estimates} is damaged")
+        self.segment = segment
+
+
+def _arrow(values: Array) -> Any:
+    # pyarrow.array would import pandas, which takes longer than most jobs.
+    values = np.ascontiguousarray(values, dtype=float)
+    return pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(values)])
+
+
+def draw_columns(draws: Draws, row: int, names: list[str]) -> dict[str, Array]:
+    x = draws.x[row].reshape(-1, len(names))
+    columns = dict(zip(names, x.T, strict=True))
+    if draws.weights:
+        columns["log_weight"] = draws.weights.of_row(row).log
+    return columns
+
+
+class SegmentWriter:
+    def __init__(
+        self, store: Store, cell: Cell, first: int, kept: int, coordinates: list[str]
+    ) -> None:
+        self._store, self._cell, self.first, self._kept = store, cell, first, kept
+        self._coordinates = coordinates
+        self._outcomes: dict[str, list[Outcome]] = {}
+        self._seconds: dict[str, float] = {}
+        self._draws: list[Array] = []
+        self._buffered = 0
+        self._draws_file = store.folder.temporary()
+        self._draws_writer: Any = None
+
+    def add(self, key: str, outcome: Outcome, seconds: float) -> None:
+        self._outcomes.setdefault(key, []).append(outcome)
+        self._seconds[key] = self._seconds.get(key, 0.0) + seconds
+
+    def keep(self, replicates: Array, draws: Draws, estimand: int) -> None:
+        """`estimand` counts through the sorted keys, and is -1 for draws that serve them all."""
+        for row in np.flatnonzero(replicates < self._kept):
+            columns = {"log_weight": np.nan} | draw_columns(draws, row, self._coordinates)
+            values = np.array(
+                np.broadcast_arrays(replicates[row], estimand, *columns.values()), dtype=float
+            )
+            self._draws.append(values[:, ~np.isnan(values[3])])
+            self._buffered += values.size
+            if self._buffered > _BUFFERED_VALUES:
+                self._flush_draws()
+
+    def _flush_draws(self) -> None:
+        if self._draws:
+            names = ["replicate", "estimand", "log_weight", *self._coordinates]
+            table = pa.Table.from_arrays(
+                [_arrow(column) for column in np.hstack(self._draws)], names
+            )
+            if self._draws_writer is None:
+                options = _PLAIN | {
+                    "use_dictionary": names[:2],
+                    "compression": {"log_weight": "snappy"},
+                }
+                self._draws_writer = pq.ParquetWriter(self._draws_file, table.schema, **options)
+            self._draws_writer.write_table(table)
+            self._draws, self._buffered = [], 0
+
+    def commit(self, end: int, refusals: dict[str, tuple[str, str]]) -> None:
+        self._flush_draws()
+        if self._draws_writer:
+            self._draws_writer.close()
+        columns, errors = {}, {}
+        for key in self._outcomes.keys() - refusals.keys():
+            outcomes, errors[key], start = self._outcomes[key], {}, 0
+            sizes = [len(outcome.columns["estimate"]) for outcome in outcomes]
+            for name in dict.fromkeys(name for outcome in outcomes for name in outcome.columns):
+                parts = [
+                    o.columns[name] if name in o.columns else np.full(size, np.nan)
+                    for o, size in zip(outcomes, sizes, strict=True)
+                ]
+                columns[f"{key} {name}"] = _arrow(np.concatenate(parts))
+            for outcome, size in zip(outcomes, sizes, strict=True):
+                errors[key] |= {start + row: reason for row, reason in outcome.failures.items()}
+                start += size
+        notes = {"seconds": self._seconds, "refusals": refusals, "errors": errors}
+        table = pa.Table.from_arrays(
+            list(columns.values()), list(columns), metadata={"simpkg": json.dumps(notes)}
+        )
+        file = self._store.folder.temporary()
+        pq.write_table(table, file, **_PLAIN)
+        draws_size = self._draws_file.stat().st_size if self._draws_writer else 0
+        segment = Segment(
+            self._store.place(self._cell),
+            self.first,
+            end,
+            self._kept,
+            file.stat().st_size,
+            draws_size,
+        )
+        segment.folder.mkdir(parents=True, exist_ok=True)
+        if draws_size:
+            self._draws_file.replace(segment.draws)
+        file.replace(segment.estimates)  # last, so that the segment exists only when whole
+
+
+@dataclass
+class Stored:
+    notes: Spec
+    columns: dict[str, dict[str, Array]]  # by estimand key
+
+
+def _open(path: Path) -> Any:
+    return pq.ParquetFile(path, page_checksum_verification=True, thrift_string_size_limit=2**31 - 1)
+
+
+def read_estimates(segment: Segment) -> Stored:
+    try:
+        with _open(segment.estimates) as file:
+            notes, table = (
+                json.loads(file.schema_arrow.metadata[b"simpkg"]),
+                file.read(use_threads=False),
+            )
+        columns: dict[str, dict[str, Array]] = {key: {} for key in notes["errors"]}
+        for label, column in zip(table.column_names, table.columns, strict=True):
+            key, name = label.split()
+            columns[key][name] = column.to_numpy()
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise Damaged(segment) from None
+    return Stored(notes, columns)
+
+
+def read_draws(segment: Segment) -> Iterator[dict[str, Array]]:
+    try:
+        with _open(segment.draws) as file:
+            for group in range(file.num_row_groups):
+                table = file.read_row_group(group, use_threads=False)
+                yield {name: table[name].to_numpy() for name in table.column_names}
+    except (pa.ArrowException, OSError):
+        raise Damaged(segment) from None

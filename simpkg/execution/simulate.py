@@ -1,0 +1,77 @@
+"""Compute the blocks of a cell that the store lacks."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.errors import CellFailure
+from simpkg.execution.segments import SegmentWriter
+from simpkg.execution.store import Store
+from simpkg.methods.block import run_block
+from simpkg.methods.estimation.draws import Draws
+from simpkg.study.cases import Run, Workshop
+from simpkg.study.plan import Cell, kept_replicates
+
+SAVE_EVERY_SECONDS = 15.0
+_SAVE_EVERY_ROWS = 100_000
+
+
+def simulate(
+    workshop: Workshop,
+    store: Store,
+    cell: Cell,
+    first: int,
+    end: int,
+    done: Callable[[int], None] = lambda block: None,
+) -> None:
+    kept = kept_replicates(workshop.study)
+    gaps = store.gaps(cell, kept, first, end)
+    if not gaps:
+        return
+    setup, bench = workshop.set_up(cell), workshop.bench(cell.problem)
+    keys = list(bench.estimands)
+    for block, stop in gaps:
+        while block < stop:
+            writer = SegmentWriter(store, cell, block, kept, bench.problem.space.columns)
+            deadline = time.monotonic() + SAVE_EVERY_SECONDS
+            last_row = cell.blocks.start(block) + _SAVE_EVERY_ROWS // len(keys)
+            while block < stop:
+                for run in list(setup.runs):
+                    try:
+                        _run(
+                            run,
+                            cell,
+                            block,
+                            writer,
+                            keys.index(next(iter(run.estimands))) if run.alone else -1,
+                            kept,
+                        )
+                    except CellFailure as failure:
+                        setup.runs.remove(run)
+                        setup.refusals |= dict.fromkeys(run.estimands, ("failed", str(failure)))
+                block = block + 1 if setup.runs else stop
+                done(block)
+                if time.monotonic() > deadline or cell.blocks.start(block) >= last_row:
+                    break
+            writer.commit(block, setup.refusals)
+
+
+def _run(run: Run, cell: Cell, block: int, writer: SegmentWriter, estimand: int, kept: int) -> None:
+    start, stop = cell.blocks.start(block), cell.blocks.start(block + 1)
+    began = time.process_time()
+
+    def keep(rows: Array, draws: Draws) -> None:
+        nonlocal began
+        paused = time.process_time()
+        writer.keep(start + np.asarray(rows), draws, estimand)
+        began += time.process_time() - paused  # storing draws is no cost of the method's
+
+    estimands = list(run.estimands.values())
+    outcomes = run_block(
+        run.method, estimands, cell.generator(block), stop - start, keep if start < kept else None
+    )
+    seconds = time.process_time() - began
+    for key, outcome in zip(run.estimands, outcomes, strict=True):
+        writer.add(key, outcome, seconds)

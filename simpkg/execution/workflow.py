@@ -1,0 +1,172 @@
+"""What the Snakefile needs: a study turned into a manifest of jobs.
+
+Snakemake decides what to run from marker files. The store is the authority, so the markers are
+first made to agree with it. That is what makes a rerun right with `.snakemake/` deleted.
+"""
+
+import shutil
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simpkg.arrays import Spec
+from simpkg.errors import RunError, StudyError
+from simpkg.execution.folder import Folder, default_folder, read_json
+from simpkg.execution.jobs import Job, pack_cells, pack_notes
+from simpkg.execution.predict import plan_notes
+from simpkg.execution.store import Store
+from simpkg.study.identity import PACKAGE, code_digest, digest
+from simpkg.study.plan import Cell, kept_replicates, plan_cells
+
+PIPELINE = PACKAGE / "pipeline" if (PACKAGE / "pipeline").is_dir() else PACKAGE.parent
+"""Holds the Snakefile, rules, profiles and bundled studies: inside a wheel, or the checkout."""
+
+SNAKEFILE = str(PIPELINE / "Snakefile")
+
+_RUN_KEYS = ("study", "out", "replace", "no_report", "plan")
+
+_planned: dict[str, "Run"] = {}
+
+
+@dataclass
+class Run:
+    folder: Folder
+    study: Spec
+    key: str
+    jobs: dict[str, Job]
+    with_report: bool = True
+
+    @property
+    def manifest(self) -> Path:
+        return self.folder.private / "run" / self.key
+
+    def marker(self, job: str) -> str:
+        return str(self.manifest / f"{job}.done")
+
+    def log(self, job: str) -> str:
+        return str(self.manifest / f"{job}.log")
+
+    def result(self, name: str) -> str:
+        return str(self.folder.root / name)
+
+    @property
+    def markers(self) -> list[str]:
+        return [self.marker(job) for job in self.jobs]
+
+    @property
+    def goal(self) -> str:
+        return self.marker("report" if self.with_report else "collect")
+
+    @property
+    def table_megabytes(self) -> int:
+        return 1500 + self.study["replicates"] // 5000
+
+    def close(self) -> int:
+        """Print the findings, and give the exit status."""
+        outcome = read_json(Path(self.marker("collect")))
+        print("\n".join(outcome["findings"]))
+        name = "report.html" if self.with_report else "summary.csv"
+        print(
+            f"\n{'Report' if self.with_report else 'Summary'}: {self.folder.root.absolute() / name}"
+        )
+        return 0 if outcome["any_result"] else 1
+
+
+def plan_run(study: Spec, folder: Folder, with_report: bool = True) -> Run:
+    cells = plan_cells(study)
+    packed = {"predict": pack_notes(plan_notes(study, cells)), "simulate": pack_cells(study, cells)}
+    jobs = {
+        f"{kind}-{index:04d}": job for kind, own in packed.items() for index, job in enumerate(own)
+    }
+    # The order of the file decides the order of the rows, so it is part of the key.
+    return Run(
+        folder, study, digest(repr(study), code_digest(everything=True))[:16], jobs, with_report
+    )
+
+
+def prepare(run: Run, replace: bool = False) -> None:
+    """Take the folder, write the manifest, and bring the markers into line with the store."""
+    folder, store, kept = run.folder, Store(run.folder), kept_replicates(run.study)
+    folder.claim(run.study["name"], replace)
+    for stale in [
+        folder.scratch,
+        *(path for path in run.manifest.parent.glob("*") if path != run.manifest),
+    ]:
+        shutil.rmtree(stale, ignore_errors=True)
+    if read_json(run.manifest / "study.json") is None:
+        folder.write_json(run.manifest / "study.json", run.study)
+    for name, job in run.jobs.items():
+        if name.startswith("predict"):
+            finished = all(store.recall(key) is not None for _, key in job.tasks)
+        else:
+            finished = not any(
+                store.gaps(Cell(*fields), kept, first, end) for fields, first, end, _ in job.tasks
+            )
+        marker = Path(run.marker(name))
+        if not finished:
+            marker.unlink(missing_ok=True)
+            marker.with_suffix(".progress").unlink(missing_ok=True)
+        elif not marker.exists():
+            marker.touch()
+        if read_json(run.manifest / f"{name}.json") is None:
+            folder.write_json(run.manifest / f"{name}.json", job.tasks)
+    for name in ("collect", "report"):
+        outcome = read_json(Path(run.marker(name)))
+        if outcome is None or folder.damaged(outcome["files"]):
+            Path(run.marker(name)).unlink(missing_ok=True)
+
+
+def hand_over(run: Run) -> list[str]:
+    """Settings with which the Snakefile finds this prepared run, from inside its folder."""
+    _planned[run.key] = Run(Folder("."), run.study, run.key, run.jobs, run.with_report)
+    return [f"plan=p{run.key}", f"no_report={not run.with_report}"]
+
+
+def _is_on(config: Spec, key: str) -> bool:
+    return str(config.get(key)).lower() in ("true", "1", "yes")
+
+
+def _study_from(config: Spec, workflow: Any) -> Spec:
+    from simpkg.study.load import load_study
+
+    settings = {key: value for key, value in config.items() if key not in _RUN_KEYS}
+    files = [] if workflow.modifier.skip_configfile else list(workflow.overwrite_configfiles)
+    if "study" in config:
+        return load_study(str(config["study"]), settings)
+    if len(files) > 1:
+        raise StudyError("give one --configfile: a study is a single file")
+    if files:
+        # Read again by simpkg's own rules: Snakemake takes 1e5 for text and no for false.
+        return load_study(
+            files[0],
+            {k: v for k, v in workflow.config_settings.config.items() if k not in _RUN_KEYS},
+        )
+    return (
+        load_study(settings)
+        if "problems" in settings
+        else load_study(PIPELINE / "config" / "config.yaml", settings)
+    )
+
+
+def from_snakemake(config: Spec, workflow: Any) -> Run:
+    """A cluster job reads the Snakefile again, and must not claim the folder a second time."""
+    with_report = not _is_on(config, "no_report")
+    try:
+        if "plan" in config:
+            key = config["plan"].removeprefix("p")
+            if key in _planned:
+                return _planned[key]
+            return plan_run(
+                read_json(Folder(".").private / "run" / key / "study.json"),
+                Folder("."),
+                with_report,
+            )
+        study = _study_from(config, workflow)
+        run = plan_run(study, Folder(config.get("out") or default_folder(study)), with_report)
+        if workflow.is_main_process:
+            prepare(run, _is_on(config, "replace"))
+        return run
+    except (StudyError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, StudyError) else 1)

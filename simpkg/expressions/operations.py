@@ -1,0 +1,87 @@
+"""Everything that an expression can do."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+Operation = Callable[..., Any]
+
+
+def _special(name: str) -> Operation:
+    # Looked up on first use: importing scipy.special slows every start-up.
+    return lambda *args: getattr(scipy.special, name)(*args)
+
+
+def _as_number(test: Operation) -> Operation:
+    return lambda *args: np.asarray(test(*args), dtype=float)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if np.ndim(exponent) == 0:
+        if exponent == 3:
+            return base * base * base
+        if exponent == 4:
+            return np.square(np.square(base))
+        return np.asarray(base) ** float(exponent)
+    return np.power(base, exponent)
+
+
+TESTS: dict[str, Operation] = {
+    "<": _as_number(np.less),
+    "<=": _as_number(np.less_equal),
+    ">": _as_number(np.greater),
+    ">=": _as_number(np.greater_equal),
+    "==": _as_number(np.equal),
+    "!=": _as_number(np.not_equal),
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+    "not": _as_number(np.logical_not),
+}
+
+FUNCTIONS: dict[str, tuple[int, Operation]] = {
+    **{
+        name: (1, getattr(np, name))
+        for name in (
+            *("abs", "sign", "floor", "ceil", "sqrt", "exp", "expm1", "log", "log1p", "log2"),
+            *("log10", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+            *("arcsinh", "arctanh"),
+        )
+    },
+    **{name: (1, _special(name)) for name in ("gamma", "erf", "erfc", "expit", "logit")},
+    "lgamma": (1, _special("gammaln")),
+    "normal_cdf": (1, _special("ndtr")),
+    "logaddexp": (2, np.logaddexp),
+    "min": (2, np.minimum),
+    "max": (2, np.maximum),
+    "where": (3, lambda test, yes, no: np.where(test != 0, yes, no)),
+}
+
+ALIASES = {
+    "ln": "log",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "asinh": "arcsinh",
+    "atanh": "arctanh",
+    "gammaln": "lgamma",
+    "minimum": "min",
+    "maximum": "max",
+    "ifelse": "where",
+    "pnorm": "normal_cdf",
+}
+
+REDUCTIONS: dict[str, Operation] = {"sum": np.sum, "prod": np.prod, "min": np.min, "max": np.max}
+
+ELEMENTWISE: dict[str, Operation] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.mod,
+    "**": _power,
+    "neg": np.negative,
+    **TESTS,
+    **{name: operation for name, (_, operation) in FUNCTIONS.items()},
+}

@@ -1,0 +1,41 @@
+"""The sampling methods. They know nothing of files, YAML or Snakemake."""
+
+from simpkg.methods.adaptive import AdaptiveImportance
+from simpkg.methods.automatic import TransformedDensityRejection
+from simpkg.methods.base import Method
+from simpkg.methods.direct import Inversion, MonteCarlo
+from simpkg.methods.gibbs import Gibbs
+from simpkg.methods.importance import Importance, ParetoSmoothed, SelfNormalized
+from simpkg.methods.interpolated import InterpolatedInversion
+from simpkg.methods.metropolis import IndependenceMetropolis, Metropolis
+from simpkg.methods.quasi import QuasiImportance
+from simpkg.methods.rejection import Rejection, SqueezedRejection
+from simpkg.methods.sir import Sir
+from simpkg.methods.transformation import Transformation
+from simpkg.methods.user import UserMethod
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for method in (
+        MonteCarlo,
+        Inversion,
+        InterpolatedInversion,
+        Transformation,
+        Rejection,
+        SqueezedRejection,
+        TransformedDensityRejection,
+        Importance,
+        SelfNormalized,
+        ParetoSmoothed,
+        QuasiImportance,
+        AdaptiveImportance,
+        Sir,
+        Metropolis,
+        IndependenceMetropolis,
+        Gibbs,
+    )
+}
+
+
+def method_class(name: str) -> type[Method]:
+    return UserMethod if name == UserMethod.name else METHODS[name]

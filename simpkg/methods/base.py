@@ -1,0 +1,157 @@
+"""What a method is: a way to draw a block of replicates, and what theory says of it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simpkg.arrays import Array, Spec
+from simpkg.distributions.base import Distribution, open_uniforms
+from simpkg.errors import NotApplicable
+from simpkg.methods.estimation.draws import Draws
+from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
+from simpkg.problems.problem import Problem
+from simpkg.theory.linear import Linear
+from simpkg.theory.truth import Theory
+from simpkg.theory.variance import Prediction, predict_average
+
+BLOCK_VALUES = 1 << 16
+STREAM_OPTIONS: Spec = {"stop": None, "antithetic": False, "control_variates": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    problem: Problem
+    theory: Theory
+    n: int
+    options: Spec = field(default_factory=dict)
+    proposal: Distribution | None = None
+    ratio: float | None = None
+    confidence: float = 0.95
+    estimand: Estimand | None = None  # set where the draws depend on it
+
+
+class Method:
+    """Construction raises NotApplicable to decline a case, or CellFailure to fail it."""
+
+    name: ClassVar[str]
+    uses_proposal: ClassVar[bool] = True
+    uses_ratio: ClassVar[bool] = False
+    defaults: ClassVar[Spec] = {}
+    streams: ClassVar[bool] = False  # a replicate can be drawn in batches
+    adapts: ClassVar[bool] = False  # to each estimand in turn
+    goal: ClassVar[str | None] = None  # what `optimize: true` aims at
+    nanoseconds: ClassVar[float] = 40.0  # for each draw, for planning only
+    estimates_constant: ClassVar[bool] = False
+    log_bound: float | None = None
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.theory, self.target = case, case.theory, case.problem.target
+        self.options = self.defaults | case.options
+        self.controls = self._resolve_controls()
+        self.prepare()
+
+    @classmethod
+    def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> float:
+        """A guess from the study alone, for planning."""
+        return n
+
+    @classmethod
+    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Spec) -> tuple[int, int]:
+        """Replicates in the first block, and in the largest."""
+        most = int(BLOCK_VALUES // (cls.draws_per_replicate(n, ratio, options) * dim))
+        return 32, min(max(most, 1), 128 if options.get("stop") else most + 1)
+
+    @property
+    def proposal(self) -> Distribution:
+        assert self.case.proposal is not None
+        return self.case.proposal
+
+    def prepare(self) -> None:
+        """Check the case and compute what all blocks share."""
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        raise NotImplementedError
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        return Prediction()
+
+    def illustrate(self, rng: np.random.Generator) -> Spec | None:
+        """Numbers for the picture that explains this method."""
+        return None
+
+    def declines(self, estimand: Estimand) -> str:
+        if isinstance(estimand, Constant) and not self.estimates_constant:
+            return (
+                f"{self.name} gives no estimate of the normalising constant. Use self_normalized."
+            )
+        if self.controls and not isinstance(estimand, Means):
+            return "Control variates apply to means and functions of means only."
+        return ""
+
+    def _resolve_controls(self) -> list[tuple[Any, float]]:
+        controls = []
+        for spec in self.options.get("control_variates") or []:
+            key = ("control", repr(spec["function"]))
+            if key not in self.theory.memo:
+                self.theory.memo[key] = self.case.problem.space.function(
+                    spec["function"], self.case.problem.data
+                )
+            control = self.theory.memo[key]
+            known, given = self.theory.mean(control), spec.get("mean")
+            if known.exists is False or (known.value is None and given is None):
+                raise NotApplicable(f"The control {control.text} needs a known mean. {known.note}")
+            if (
+                known.value is not None
+                and given is not None
+                and abs(given - known.value) > 1e-4 * max(abs(known.value), 1e-4)
+            ):
+                raise NotApplicable(
+                    f"The control {control.text} has mean {known.value:.8g}, not {given:.8g}. Correct or remove it."
+                )
+            controls.append((control, given if known.value is None else known.value))
+        return controls
+
+    def predict_independent(
+        self,
+        estimand: Estimand,
+        proposal: Distribution | None = None,
+        self_normalized: bool = False,
+        theory: Theory | None = None,
+    ) -> Prediction:
+        """The prediction for n independent draws, with this case's options."""
+        antithetic = bool(self.options.get("antithetic"))
+        normalized = self_normalized or isinstance(estimand, Quantile)
+        found = predict_average(
+            theory or self.theory,
+            estimand,
+            proposal,
+            self_normalized=normalized,
+            antithetic=antithetic,
+            controls=self.controls,
+        ).per(self.case.n - antithetic * (self.case.n % 2))
+        for control, _ in self.controls:
+            if self.theory.moment(Linear(((1.0, control),)), 2, proposal).finite is False:
+                found = replace(found, caution=f"The control {control.text} has infinite variance")
+        return replace(found.only_finiteness(), ess=None) if self.options.get("stop") else found
+
+    def sample_from(
+        self, source: Distribution, rng: np.random.Generator, replicates: int, n: int
+    ) -> tuple[Array, int]:
+        """Draws, in antithetic pairs if asked, and the size of an independent group."""
+        if not self.options.get("antithetic"):
+            return source.sample(rng, (replicates, n)), 1
+        if source.symmetric:
+            first = source.sample(rng, (replicates, n // 2))
+            pairs = [first, 2 * source.centre - first]
+        else:
+            u = open_uniforms(rng, (replicates, n // 2, source.uniforms))
+            pairs = [source.from_uniforms(u), source.from_uniforms(1 - u)]
+        return np.stack(pairs, axis=2).reshape(replicates, -1, *pairs[0].shape[2:]), 2
+
+    def refuse_antithetic(self) -> None:
+        if self.options.get("antithetic"):
+            raise NotApplicable(
+                f"Antithetic pairs need each draw to come from a fixed set of uniforms, and "
+                f"{self.name} draws do not. Use inversion or importance."
+            )

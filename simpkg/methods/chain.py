@@ -1,0 +1,118 @@
+"""What all Markov chains share. Each replicate is one chain, and all advance in step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simpkg.arrays import Array, Spec
+from simpkg.diagnostics.chains import autocovariance, ess_and_rhat
+from simpkg.errors import CellFailure, NotApplicable
+from simpkg.methods.base import Method
+from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
+from simpkg.problems.estimands import Estimand
+from simpkg.problems.target import Target
+from simpkg.theory.variance import Prediction, predict_average
+
+_HELD_VALUES = 6_000_000
+_STRETCH_VALUES = 1 << 16
+
+
+class ChainDraws(DependentDraws):
+    def spread(self, values: Array) -> Estimate:
+        ess, rhat = ess_and_rhat(values)
+        sd = values.std(axis=1, ddof=1)
+        se = np.where(np.isnan(ess), 0.0, sd / np.sqrt(ess))
+        # The variance is itself estimated from about a quarter as many independent pieces.
+        df = np.where(np.isnan(ess), 1.0, np.maximum(ess / 4, 1.0))
+        return Estimate(values.mean(axis=1), se, df, {"ess": ess, "rhat": rhat})
+
+
+def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
+    """The user's `start` as coordinates, if the target has mass there."""
+    space = target.space
+    try:
+        if isinstance(start, dict):
+            if set(start) != set(space.slots):
+                raise ValueError
+            point = np.concatenate(
+                [np.full(slot.size or 1, start[name], float) for name, slot in space.slots.items()]
+            )
+        else:
+            point = np.full(space.dim, start, dtype=float)
+    except ValueError:
+        raise CellFailure(
+            f"start must give a value for each of {space.dim} coordinates ({', '.join(space.slots)})"
+        ) from None
+    if not np.isfinite(target.log_density(space.points(point[None]))[0]):
+        raise CellFailure(f"the start {space.describe(point)} is outside the target's support")
+    return point
+
+
+class Chain(Method):
+    defaults = {"burn_in": 500, "start": None}
+    nanoseconds = 250.0
+    evaluates_target = True
+
+    @classmethod
+    def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> float:
+        return n + (cls.defaults | options)["burn_in"]
+
+    @classmethod
+    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Spec) -> tuple[int, int]:
+        # A step costs the same for one chain as for a hundred, so blocks are as wide as memory allows.
+        return 128, min(max(_HELD_VALUES // (n * dim), 1), 1024)
+
+    def prepare(self) -> None:
+        if self.case.n < 8:
+            raise NotApplicable("A chain needs n of at least 8 to estimate its autocorrelation.")
+        given = self.options["start"]
+        self.start = (
+            self.case.problem.landscape.start
+            if given is None
+            else starting_point(given, self.target)
+        )
+
+    def advance(
+        self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
+    ) -> tuple[Array, Array]:
+        """The next states, shaped (steps, chains) or (steps, chains, dim), and each chain's moves."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        state = self.target.space.points(np.tile(self.start, (replicates, 1)))
+        x = np.empty((replicates, n, *state.shape[1:]))
+        stretch, burn_in = max(_STRETCH_VALUES // state.size, 16), self.options["burn_in"]
+        accepted = np.zeros(replicates)
+        failures: Failures = {}
+        for begin in [*range(-burn_in, 0, stretch), *range(0, n, stretch)]:
+            steps = min(stretch, (0 if begin < 0 else n) - begin)
+            states, moves = self.advance(rng, state, steps, failures)
+            state = states[-1]
+            if begin >= 0:
+                x[:, begin : begin + steps] = states.swapaxes(0, 1)
+                accepted += moves
+        for row in np.flatnonzero((x == x[:, :1]).reshape(replicates, -1).all(axis=1)):
+            failures.setdefault(
+                int(row),
+                "The chain never moved, so it has no ESS. Use a proposal on the target's scale.",
+            )
+        counts = {"draws": n + burn_in, "evaluations": (n + burn_in) * self.evaluates_target}
+        if self.evaluates_target:
+            counts |= {"accepted": accepted, "trials": n}
+        return ChainDraws(x, failures=failures, counts=counts)
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        """A chain's variance has no formula, but it is infinite if that of exact draws is."""
+        direct = predict_average(self.theory, estimand)
+        return replace(direct.only_finiteness(), ess=None, bias=None)
+
+    def illustrate(self, rng: np.random.Generator) -> Spec:
+        x = self.draw(rng, 4, min(self.case.n, 2000)).x
+        first = x if x.ndim == 2 else x[..., 0]
+        covariance = autocovariance(first).mean(axis=0)[:100]
+        return {
+            "kind": "chain",
+            "variable": self.target.space.columns[0],
+            "trace": first[:2, :400],
+            "autocorrelation": covariance / covariance[0],
+        }

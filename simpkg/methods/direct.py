@@ -1,0 +1,71 @@
+"""Exact draws: the yardstick for every other method.
+
+`monte_carlo` uses the family's own generator. `inversion` maps a uniform u to
+inf{x: F(x) >= u}, through a numerical inverse where there is only a density.
+"""
+
+import numpy as np
+
+from simpkg.arrays import Array, Shape
+from simpkg.distributions.base import Distribution, open_uniforms
+from simpkg.errors import NotApplicable
+from simpkg.methods.base import STREAM_OPTIONS, Method
+from simpkg.methods.estimation.draws import Draws
+from simpkg.problems.estimands import Estimand
+from simpkg.problems.landscape import Landscape
+from simpkg.theory.variance import Prediction
+
+
+class MonteCarlo(Method):
+    """The mean over exact draws from the target's own generator."""
+
+    name = "monte_carlo"
+    uses_proposal = False
+    defaults = STREAM_OPTIONS
+    streams = True
+    source: Distribution
+
+    def prepare(self) -> None:
+        if self.target.exact is None:
+            raise NotApplicable(
+                "The target is only a density, so it has no generator of exact draws. "
+                "Use inversion or rejection."
+            )
+        self.source = self.target.exact
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        x, group = self.sample_from(self.source, rng, replicates, n)
+        return Draws(x, group=group)
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        return self.predict_independent(estimand)
+
+
+class _ByInversion(Distribution):
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape = landscape
+
+    def ppf(self, u: Array) -> Array:
+        return self._landscape.ppf(u)
+
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        return self.ppf(open_uniforms(rng, shape))
+
+
+class Inversion(MonteCarlo):
+    """The inverse CDF of uniforms, for discrete targets and plain densities too."""
+
+    name = "inversion"
+    nanoseconds = 250.0
+
+    def prepare(self) -> None:
+        landscape = self.case.problem.landscape
+        if landscape.dim > 1:
+            raise NotApplicable(
+                "Inversion needs a target of one variable. Use monte_carlo or a chain."
+            )
+        if self.theory.constant.log is None:
+            raise NotApplicable(
+                f"The density cannot be integrated, so it has no CDF: {self.theory.constant.note}."
+            )
+        self.source = _ByInversion(landscape)

@@ -1,0 +1,1 @@
+"""From a block of draws to estimates and intervals: the parts that all methods share."""

@@ -1,0 +1,1 @@
+"""Uniform generators, and the textbook recipes that turn uniforms into other distributions."""

@@ -1,0 +1,93 @@
+"""Importance sampling: draw from g, and weight each draw by w = f / g.
+
+The mean of w h is unbiased if f is normalised. Dividing by the sum of the weights instead needs
+no normalising constant, and their mean estimates it. Either has a variance only if g's tails
+are heavy enough. Pareto smoothing trades the largest weights for a fitted tail, and so trades
+variance for bias.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simpkg.diagnostics import pareto
+from simpkg.diagnostics.weights import Weights
+from simpkg.errors import NotApplicable
+from simpkg.methods.base import STREAM_OPTIONS, Method
+from simpkg.methods.estimation.draws import Draws, weigh
+from simpkg.problems.estimands import Constant, Estimand
+from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
+from simpkg.theory.truth import Theory
+from simpkg.theory.variance import Prediction
+
+
+def require_normalized(theory: Theory) -> None:
+    log = theory.constant.log
+    if not theory.target.normalized:
+        raise NotApplicable(
+            "The target has no known normalising constant. Use self_normalized, or say "
+            "normalized: true if its density integrates to one."
+        )
+    if theory.constant.finite is False or (log is not None and abs(log) > 1e-4):
+        raise NotApplicable(
+            f"The target is declared normalized, but its integral is {theory.constant.value or np.inf:.6g}. "
+            "Correct its density, or use self_normalized."
+        )
+
+
+class SelfNormalized(Method):
+    """Importance sampling with the weights scaled to sum to one; any density will do."""
+
+    name = "self_normalized"
+    defaults = STREAM_OPTIONS | {"pareto_k": True}
+    streams = True
+    goal = SELF_NORMALIZED
+    estimates_constant = True
+    nanoseconds = 70.0
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        x, group = self.sample_from(self.proposal, rng, replicates, n)
+        return weigh(
+            x, self.target, self.proposal, self_normalized=self.goal == SELF_NORMALIZED, group=group
+        )
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        return self.predict_independent(estimand, self.proposal, self.goal == SELF_NORMALIZED)
+
+
+class Importance(SelfNormalized):
+    """The mean of w h, for a normalised target."""
+
+    name = "importance"
+    goal = WEIGHTED
+
+    def prepare(self) -> None:
+        require_normalized(self.theory)
+
+
+class ParetoSmoothed(SelfNormalized):
+    """Self-normalised sampling with the largest weights replaced by a fitted Pareto tail."""
+
+    name = "pareto_smoothed"
+    defaults = {"pareto_k": True, "antithetic": False, "control_variates": None}
+    streams = False
+    nanoseconds = 110.0
+
+    def prepare(self) -> None:
+        if pareto.tail_length(self.case.n - self.case.n % 2 * self.options["antithetic"]) < 5:
+            raise NotApplicable("Pareto smoothing needs n of at least 25, to have a tail to fit.")
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        draws = super().draw(rng, replicates, n)
+        assert draws.weights is not None
+        return replace(
+            draws, weights=Weights(pareto.smooth(draws.weights.scaled), draws.weights.shift)
+        )
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        found = super().predict(estimand)
+        # Smoothing vanishes as n grows, so the limit is the raw one; its bias has no formula.
+        return replace(
+            found if not isinstance(estimand, Constant) else found.only_finiteness(),
+            bias=found.bias if found.misses else None,
+        )

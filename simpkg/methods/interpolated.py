@@ -1,0 +1,75 @@
+"""Inversion of a CDF that is known on a grid and joined by straight lines.
+
+The draws are exact for a histogram of the target, so the error is a fixed bias that more draws
+never remove. It falls as the grid grows, and theory reports it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simpkg.arrays import Spec
+from simpkg.distributions.base import CONTINUOUS
+from simpkg.distributions.univariate import PiecewiseUniform
+from simpkg.errors import NotApplicable
+from simpkg.methods.base import STREAM_OPTIONS
+from simpkg.methods.direct import Inversion
+from simpkg.problems.estimands import Estimand
+from simpkg.problems.landscape import Landscape
+from simpkg.problems.target import Target
+from simpkg.theory.truth import Theory
+from simpkg.theory.variance import Prediction
+
+
+def tabulate(landscape: Landscape, points: int) -> PiecewiseUniform:
+    """An even grid on a bounded support; otherwise one that thins out, and reaches farther as it grows."""
+    tail = max(float(points) ** -3, 1e-14)
+    first, lower, middle, upper, last = landscape.ppf(np.array([tail, 0.25, 0.5, 0.75, 1 - tail]))
+    low, high = landscape.line.low, landscape.line.high
+    if np.isfinite(high - low):
+        knots = np.linspace(low, high, points)
+    else:
+        ends = np.array([low if np.isfinite(low) else first, high if np.isfinite(high) else last])
+        knots = middle + (upper - lower) * np.sinh(
+            np.linspace(*np.arcsinh((ends - middle) / (upper - lower)), points)
+        )
+        knots[[0, -1]] = ends
+    return PiecewiseUniform(knots, np.maximum.accumulate(landscape.cdf(knots)))
+
+
+class InterpolatedInversion(Inversion):
+    """Inversion of the CDF interpolated on `grid` points, with its bias reported."""
+
+    name = "interpolated_inversion"
+    defaults = STREAM_OPTIONS | {"grid": 1000}
+    nanoseconds = 80.0
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.target.kind != CONTINUOUS:
+            raise NotApplicable("A discrete CDF cannot be interpolated. Use inversion.")
+        key = ("histogram", self.options["grid"])
+        if key not in self.theory.memo:
+            table = tabulate(self.case.problem.landscape, self.options["grid"])
+            self.theory.memo[key] = Theory(
+                Landscape(Target(self.target.space, table, normalized=True))
+            )
+        self._histogram = self.theory.memo[key]
+        self.source = self._histogram.target.exact
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        exact, actual = self.theory.truth(estimand).value, self._histogram.truth(estimand).value
+        if exact is None or actual is None:
+            return super().predict(estimand)
+        found = self.predict_independent(estimand, theory=self._histogram)
+        return replace(found, bias=None if self.controls else actual - exact)
+
+    def illustrate(self, rng: np.random.Generator) -> Spec:
+        landscape = self.case.problem.landscape
+        u = (np.arange(2000) + 0.5) / 2000
+        x = landscape.ppf(u)
+        return {
+            "kind": "interpolation",
+            "grid": self.options["grid"],
+            "error": float(np.abs(self.source.cdf(x) - u).max()),
+        }

@@ -1,0 +1,58 @@
+"""Importance sampling on scrambled Sobol points, through the proposal's inverse CDF.
+
+The points are spread more evenly than random ones, so they are not independent. A replicate is
+several independent scramblings, and the interval is Student's t over their means.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from simpkg.errors import NotApplicable
+from simpkg.methods.base import Method
+from simpkg.methods.estimation.draws import Draws, weigh
+from simpkg.methods.importance import require_normalized
+from simpkg.problems.estimands import Estimand
+from simpkg.theory.search import WEIGHTED
+from simpkg.theory.variance import Prediction
+
+_BITS = 30
+
+
+class QuasiImportance(Method):
+    """Importance sampling on scrambled Sobol points; self-normalised if the target is not normalised."""
+
+    name = "quasi_importance"
+    defaults = {"scramblings": 8, "pareto_k": True}
+    goal = WEIGHTED
+    estimates_constant = True
+    nanoseconds = 900.0
+
+    def prepare(self) -> None:
+        if self.target.normalized:
+            require_normalized(self.theory)
+        self._sobol = scipy.stats.qmc.Sobol  # imported now, outside the timed work
+        self._uniforms, least = self.proposal.uniforms, self.options["scramblings"]
+        if self.case.n < 2 * least:
+            raise NotApplicable(f"{least} scramblings need n of at least {2 * least}.")
+        # Sobol points are balanced only in powers of two.
+        self._log_points = (self.case.n // least).bit_length() - 1
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        points = 1 << self._log_points
+        nets = [
+            self._sobol(self._uniforms, bits=_BITS, rng=rng).random_base2(self._log_points)
+            for _ in range(replicates * (n // points))
+        ]
+        u = np.reshape(nets, (replicates, -1, self._uniforms))
+        u += rng.random(u.shape) * 2.0**-_BITS  # fills the last digits, so each point is uniform
+        x = self.proposal.from_uniforms(np.clip(u, 2.0**-53, 1 - 2.0**-53))
+        return weigh(
+            x, self.target, self.proposal, self_normalized=not self.target.normalized, group=points
+        )
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        found = self.predict_independent(estimand, self.proposal, not self.target.normalized)
+        used = self.case.n >> self._log_points << self._log_points
+        return replace(found.only_finiteness(), ess=found.ess and found.ess * used / self.case.n)

@@ -1,0 +1,216 @@
+"""Rejection sampling: keep a candidate from g when U <= q / (M g).
+
+The kept draws are exact if M g lies above q everywhere, so that is checked on every candidate.
+A squeeze below q accepts most candidates without the cost of evaluating q.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from simpkg.arrays import Array, Spec
+from simpkg.errors import CellFailure, NotApplicable
+from simpkg.methods import curves
+from simpkg.methods.base import BLOCK_VALUES, STREAM_OPTIONS, Method
+from simpkg.methods.estimation.draws import Draws, Failures
+from simpkg.problems.estimands import Constant, Estimand
+from simpkg.theory.envelope import find_envelope
+from simpkg.theory.search import ACCEPTANCE
+from simpkg.theory.variance import Prediction
+
+_ROUNDING = 1e-8  # on the log scale
+
+
+def _shown(log: float) -> str:
+    """A bound, rounded up so that it can be pasted."""
+    return f"{math.exp(log) * (1 + 1e-7):.8g}" if abs(log) < 700 else f"exp({log:.10g})"
+
+
+class Rejection(Method):
+    """Exact draws by accepting candidates under an envelope that simpkg finds."""
+
+    name = "rejection"
+    defaults = STREAM_OPTIONS | {"bound": None, "max_trials": None}
+    streams = True
+    goal = ACCEPTANCE
+    estimates_constant = True
+    nanoseconds = 130.0
+    log_bound: float
+
+    def prepare(self) -> None:
+        self.refuse_antithetic()
+        envelope = find_envelope(self.theory, self.proposal)
+        self.log_bound = envelope.log_bound + envelope.margin
+        self._slack = _ROUNDING + 1e-14 * abs(self.log_bound)
+        if self.options["bound"] is not None:
+            self.log_bound = math.log(self.options["bound"])
+            if self.log_bound < envelope.log_bound - self._slack:
+                raise self._violation(envelope.log_bound, envelope.touches)
+        log_constant = self.theory.constant.log
+        if log_constant is None and self.target.normalized:
+            log_constant = 0.0
+        self._exact_rate = (
+            None
+            if log_constant is None
+            else min(math.exp(min(log_constant - self.log_bound, 0)), 1.0)
+        )
+        self._rate = self._pilot_rate() if self._exact_rate is None else self._exact_rate
+        self._budget = self.options["max_trials"] or max(10**6, 1000 * self.case.n)
+        if self._rate * self._budget < 0.5 * self.case.n:
+            raise CellFailure(
+                f"The acceptance rate is about {self._rate:.2g}, so {self.case.n:,} acceptances "
+                f"would pass the budget of {self._budget:,} trials. Use a proposal nearer the "
+                "target, or raise max_trials."
+            )
+
+    def _pilot_rate(self) -> float:
+        x = self.proposal.sample(np.random.default_rng(0), (20_000,))
+        log = self.target.log_ratio(x, self.proposal) - self.log_bound
+        return float(np.exp(np.minimum(log[~np.isnan(log)], 0)).sum() / len(x))
+
+    def _violation(self, log_needed: float, point: Array) -> CellFailure:
+        return CellFailure(
+            f"The bound {_shown(self.log_bound - 1e-7)} is too low, which would bias the draws: at "
+            f"{self.target.space.describe(point)} it must be at least {_shown(log_needed)}."
+        )
+
+    def _chances(self, x: Array) -> Array:
+        """q / (M g), which is NaN where the target is undefined."""
+        chance = self.target.ratio_without_logs(x, self.proposal)
+        if chance is None:
+            log = self.target.log_ratio(x, self.proposal) - self.log_bound
+            log[np.isposinf(log)] = np.nan
+            chance = np.exp(np.minimum(log, 700))
+        else:
+            chance *= math.exp(-self.log_bound)
+        if np.fmax.reduce(chance, initial=0) > 1 + self._slack:
+            # Far out, both log densities are huge, and their difference carries their rounding.
+            over = np.flatnonzero(chance > 1 + self._slack)
+            excess = np.log(chance[over]) - 1e-14 * np.abs(self.proposal.logpdf(x[over]))
+            if excess.max() > self._slack:
+                raise self._violation(self.log_bound + excess.max(), x[over[excess.argmax()]])
+        return chance
+
+    def _judge(self, x: Array, u: Array) -> tuple[Array, Array, Array | None]:
+        """Which candidates are accepted, which have no density, and which needed the target."""
+        chance = self._chances(x)
+        return u < chance, np.isnan(chance), None
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        """Candidates form one stream, and each replicate takes the next n acceptances from it."""
+        dim, budget = self.target.space.dim, self._budget * max(n / self.case.n, 1e-3)
+        wanted, tried, evaluated, found = replicates * n, 0, 0, 0
+        kept, ends, evaluations, faults = [], [], [], []
+        while found < wanted and tried < 2 * replicates * budget:
+            expected = (wanted - found + 3 * math.sqrt(wanted - found)) / self._rate
+            size = int(min(expected + 8, max(BLOCK_VALUES // 2 // dim, 64)))
+            x = self.proposal.sample(rng, (size,))
+            accepted, undefined, needed = self._judge(x, rng.random(size))
+            places = np.flatnonzero(accepted)[: wanted - found]
+            kept.append(x[places])
+            last = places[(n - 1 - found) % n :: n]  # each replicate's n-th acceptance
+            ends.append(tried + last + 1)
+            spent = np.cumsum(needed) if needed is not None else None
+            evaluations.append(ends[-1] if spent is None else evaluated + spent[last])
+            if undefined.any():
+                bad = np.flatnonzero(undefined)
+                owners, first = np.unique(
+                    (found + np.searchsorted(places, bad)) // n, return_index=True
+                )
+                faults += list(zip(owners, x[bad[first]], strict=True))
+            tried, found = tried + size, found + len(places)
+            evaluated += size if spent is None else spent[-1]
+        trials, used = (
+            np.diff(np.r_[0, *marks, np.full(replicates - found // n, total)])
+            for marks, total in ((ends, tried), (evaluations, evaluated))
+        )
+        failures: Failures = {}
+        for row, point in faults:
+            if row < replicates and row not in failures:
+                failures[int(row)] = self.target.fault(point, self.proposal)
+        for row in np.flatnonzero((trials > budget) | (np.arange(replicates) >= found // n)):
+            failures.setdefault(
+                int(row),
+                f"The budget of {self._budget:,} trials ran out. Use a proposal nearer the target, or raise max_trials.",
+            )
+        x = np.concatenate([*kept, np.full((wanted - found, *x.shape[1:]), np.nan)])
+        counts = {"draws": trials, "evaluations": used, "trials": trials, "accepted": n}
+        return Draws(x.reshape(replicates, n, *x.shape[1:]), failures=failures, counts=counts)
+
+    def predict(self, estimand: Estimand) -> Prediction:
+        rate, value = self._exact_rate, self.theory.truth(estimand).value
+        if not isinstance(estimand, Constant):
+            return replace(self.predict_independent(estimand), acceptance=rate)
+        if rate is None or value is None or self.options["stop"]:
+            return Prediction(finite=True, acceptance=rate)
+        variance = (1 - rate) * (1 if estimand.log else value**2)
+        return Prediction(variance, True, acceptance=rate, ess=1.0).per(self.case.n)
+
+    def illustrate(self, rng: np.random.Generator) -> Spec | None:
+        if self.target.space.dim > 1:
+            return None
+        x, unit = curves.axis(self.theory), self.theory.constant.log or 0.0
+        logs = {
+            "target": self.target.log_density(x),
+            "envelope": self.log_bound + self.proposal.logpdf(x),
+        }
+        if isinstance(self, SqueezedRejection):
+            logs["squeeze"] = self.log_squeeze(x)
+        return {
+            "kind": "envelope",
+            "x": x,
+            **{name: np.exp(log - unit) for name, log in logs.items()},
+        }
+
+
+class SqueezedRejection(Rejection):
+    """Rejection that accepts under the target's `log_squeeze` without evaluating the target."""
+
+    name = "squeezed_rejection"
+
+    def prepare(self) -> None:
+        if self.target.squeeze is None:
+            raise NotApplicable(
+                "The target has no squeeze. Give it a log_squeeze, or use rejection."
+            )
+        super().prepare()
+        # Candidates under the squeeze are never compared with the target, so look first.
+        self._check_squeeze(self.proposal.sample(np.random.default_rng(0), (4096,)))
+        if self.target.space.dim == 1:
+            line = self.case.problem.landscape.line
+            line = line.including(self.case.problem.landscape.landmarks(self.target.squeeze))
+            self._check_squeeze(
+                line.mesh
+                if line.discrete
+                else np.linspace(line.mesh[:-1], line.mesh[1:], 9).ravel()
+            )
+
+    def log_squeeze(self, x: Array) -> Array:
+        assert self.target.squeeze is not None
+        log = self.target.squeeze(x)
+        log = np.where(np.isnan(log), -np.inf, log)  # the log of a squeeze that has gone below zero
+        if (outside := self.target.space.outside(x)) is not None:
+            log[outside] = -np.inf
+        return log
+
+    def _check_squeeze(self, x: Array) -> None:
+        with np.errstate(invalid="ignore"):
+            squeeze, density = self.log_squeeze(x), self.target.log_density(x)
+            excess = np.nan_to_num(squeeze - density - 1e-12 * np.abs(squeeze), nan=0.0)
+        if excess.max(initial=0) > _ROUNDING:
+            over = np.flatnonzero(excess > _ROUNDING)
+            worst = over[squeeze[over].argmax()]
+            raise CellFailure(
+                f"The squeeze rises above the target, which would bias the draws: at "
+                f"{self.target.space.describe(x[worst])} log_squeeze is {squeeze[worst]:.8g} and the log density is {density[worst]:.8g}."
+            )
+
+    def _judge(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+        floor = np.exp(self.log_squeeze(x) - self.proposal.logpdf(x) - self.log_bound)
+        needed = ~(u < floor)
+        chance = np.full(len(x), np.inf)
+        if needed.any():
+            chance[needed] = self._chances(x[needed])
+        self._check_squeeze(x[(floor > np.minimum(chance, 1) * (1 + _ROUNDING))])
+        return u < chance, np.isnan(chance), needed

@@ -1,0 +1,127 @@
+"""A user's own sampler: `function(rng, n, target)`, with `proposal` if it names that argument.
+
+It returns one replicate's draws, or its draws and their log weights.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simpkg import usercode
+from simpkg.arrays import Array
+from simpkg.diagnostics.weights import Weights
+from simpkg.distributions.base import Distribution
+from simpkg.errors import CellFailure, StudyError
+from simpkg.methods.base import Method
+from simpkg.methods.chain import ChainDraws
+from simpkg.methods.estimation.draws import Draws, Failures
+from simpkg.problems.target import Target
+
+ARGUMENTS = ("rng", "n", "target", "proposal")
+
+
+def arguments_of(function: Callable[..., Any], path: str) -> list[str]:
+    parameters = inspect.signature(function).parameters if callable(function) else {}
+    required = {
+        name for name, parameter in parameters.items() if parameter.default is parameter.empty
+    }
+    if not {"rng", "n"} <= set(parameters) or required - set(ARGUMENTS):
+        raise StudyError(
+            f"{usercode.locate(function, path)}: a method takes the arguments rng and n, and "
+            "target and proposal if it needs them"
+        )
+    return [name for name in ARGUMENTS if name in parameters]
+
+
+class _CountedTarget:
+    def __init__(self, target: Target) -> None:
+        self._target, self.dim, self.evaluations = target, target.space.dim, 0
+
+    def log_density(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=float)
+        self.evaluations += x.size // self.dim
+        log = self._target.log_density(x[None])[0]
+        if np.isnan(log).any():
+            raise ValueError(self._target.fault(x[np.isnan(log)][0]))
+        return log
+
+
+class _Proposal:
+    def __init__(self, distribution: Distribution) -> None:
+        self._distribution = distribution
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self._distribution.sample(rng, (size,))
+
+    def logpdf(self, x: Any) -> Array:
+        return self._distribution.logpdf(np.asarray(x, dtype=float)[None])[0]
+
+
+class UserMethod(Method):
+    name = "python"
+    defaults = {"chain": False, "pareto_k": True}
+    nanoseconds = 500.0
+
+    def prepare(self) -> None:
+        self._path = self.options["code"]["path"]
+        self._function = usercode.load(self.options["code"])
+        self._arguments = arguments_of(self._function, self._path)
+
+    def _shaped(self, result: Any, n: int) -> tuple[Array, Array | None]:
+        dim = self.target.space.dim
+        shape = (n,) if dim == 1 else (n, dim)
+        try:
+            x, log = result if isinstance(result, tuple) else (result, None)
+            x, log = np.asarray(x, float), log if log is None else np.asarray(log, float)
+            found = f"shape {x.shape}" + (
+                "" if log is None else f" with log weights of shape {log.shape}"
+            )
+            if x.shape == shape and (
+                log is None or (log.shape == (n,) and not self.options["chain"])
+            ):
+                return x, log
+        except (TypeError, ValueError):
+            found = type(result).__name__
+        raise CellFailure(
+            f"{usercode.locate(self._function, self._path)}: expected draws of shape {shape}, alone "
+            f"or (unless it is a chain) in a tuple with log weights of shape ({n},), but got {found}."
+        )
+
+    def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        x = self.target.space.points(np.full((replicates, n, self.target.space.dim), np.nan))
+        log_weight, weighted, evaluations = np.zeros((replicates, n)), False, np.zeros(replicates)
+        failures: Failures = {}
+        for row, own in enumerate(rng.spawn(replicates)):
+            target = _CountedTarget(self.target)
+            offered = {
+                "rng": own,
+                "n": n,
+                "target": target,
+                "proposal": self.case.proposal and _Proposal(self.proposal),
+            }
+            try:
+                result = self._function(**{name: offered[name] for name in self._arguments})
+            except (Exception, SystemExit) as error:
+                failures[row] = usercode.describe(error, self._path)
+                continue
+            x[row], log = self._shaped(result, n)
+            evaluations[row] = target.evaluations
+            if log is not None:
+                log_weight[row], weighted = log, True
+            if not (np.isfinite(x[row]).all() and (log_weight[row] < np.inf).all()):
+                failures[row] = (
+                    f"{usercode.locate(self._function, self._path)}: a draw or its log weight is NaN or infinite."
+                )
+        # What the function rejected is not seen, but each candidate needs an evaluation.
+        counts = {"draws": np.maximum(evaluations, n), "evaluations": evaluations}
+        if self.options["chain"]:
+            return ChainDraws(x, failures=failures, counts=counts)
+        return Draws(
+            x,
+            Weights.from_log(log_weight) if weighted else None,
+            True,
+            failures=failures,
+            counts=counts,
+        )

@@ -1,0 +1,258 @@
+"""Integrals, sums and maxima over an interval with known landmarks."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.numerics.growth import Approach, toward_infinity, toward_point
+from simpkg.numerics.panels import Panels, refine
+from simpkg.numerics.results import Integral, Integrand, Values, confirm
+from simpkg.numerics.survey import FARTHEST, NEAREST, Landmarks, local_maxima, zoom
+
+NEGLIGIBLE = 50.0  # on the log scale
+_TOLERANCE = 2e-6
+_SUMMED_WIDTH = 1 << 15
+
+
+@dataclass(frozen=True)
+class Spoke:
+    """Points that run up to a landmark from one side, or out to infinity."""
+
+    x: Array
+    origin: float
+    limit: float
+
+    @property
+    def place(self) -> str:
+        if np.isinf(self.limit):
+            return f"in the {'right' if self.limit > 0 else 'left'} tail"
+        return f"at x = {self.limit:.6g}"
+
+
+@dataclass
+class Layout:
+    """An integrand laid out along the line: ready to integrate unless `verdict` says why not."""
+
+    verdict: Integral | None = None
+    panels: Panels | None = None
+    atoms: list[tuple[float, float, float, float]] = field(default_factory=list)
+    """Masses outside the panels: position, log size, sign, relative error."""
+    lattice: tuple[Array, Values] | None = None
+
+
+@dataclass(frozen=True)
+class Line:
+    low: float
+    high: float
+    landmarks: Landmarks
+    centre: float
+    discrete: bool = False
+    budget: int = 60_000
+
+    def including(self, more: Landmarks) -> "Line":
+        both = self.landmarks | more
+        return Line(self.low, self.high, both, self.centre, self.discrete, self.budget)
+
+    @cached_property
+    def _anchors(self) -> list[float]:
+        inside = [x for x in (0.0, *self.landmarks.points) if self.low < x < self.high]
+        anchors = [edge for edge in (self.low, self.high) if np.isfinite(edge)]
+        for x in sorted(inside, key=abs):  # the same landmark is often found twice
+            if all(abs(x - other) > abs(x) * 2.0**-40 for other in anchors):
+                anchors.append(x)
+        return sorted(anchors)
+
+    @cached_property
+    def _spokes(self) -> list[Spoke]:
+        spokes = []
+        bounds = [self.low, *self._anchors, self.high]
+        for before, anchor, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
+            nearest = NEAREST if anchor == 0 else np.floor(np.log2(abs(anchor))) - 44
+            for side, room in ((-1, (anchor - before) / 2), (1, (after - anchor) / 2)):
+                if room > 0:
+                    r = 2.0 ** np.arange(FARTHEST, nearest - 1, -1)
+                    r = np.concatenate([[room] if np.isfinite(room) else [], r[r < room]])
+                    spokes.append(Spoke(anchor + side * r, anchor, anchor))
+        return spokes
+
+    @cached_property
+    def _tails(self) -> list[Spoke]:
+        tails = []
+        r = 2.0 ** np.arange(-40, FARTHEST + 0.1, 0.25)
+        r = r[r > abs(self.centre) * 2.0**-30]
+        for edge, reach in zip((self.low, self.high), self.landmarks.reach, strict=True):
+            if np.isinf(edge):
+                room = (reach - self.centre) * np.sign(edge) * 0.97
+                tails.append(Spoke(self.centre + np.sign(edge) * r[r < room], self.centre, edge))
+        return tails
+
+    @cached_property
+    def mesh(self) -> Array:
+        x = np.concatenate([spoke.x for spoke in self._spokes] or [[self.low]])
+        steps = np.setdiff1d(self.landmarks.steps, self._anchors)
+        x = np.r_[x, steps, np.nextafter(steps, np.inf)]
+        return np.unique(np.round(np.append(x, self._anchors)) if self.discrete else x)
+
+    def _read(self, integrand: Integrand) -> list[tuple[Spoke, Values, Approach]]:
+        spokes = self._tails if self.discrete else self._tails + self._spokes
+        if not spokes:
+            return []
+        x = np.concatenate([spoke.x for spoke in spokes])
+        values = integrand(np.round(x) if self.discrete else x)
+        cuts = np.cumsum([len(spoke.x) for spoke in spokes])[:-1]
+        columns = [np.split(np.broadcast_to(column, x.shape), cuts) for column in values]
+        readings = []
+        for spoke, *parts in zip(spokes, *columns, strict=True):
+            along, r = Values(*parts), np.abs(spoke.x - spoke.origin)
+            if np.isinf(spoke.limit):
+                readings.append((spoke, along, toward_infinity(r, along)))
+            else:
+                readings.append((spoke, along, toward_point(r, along, spoke.limit == 0)))
+        return readings
+
+    def _undefined(self, x: Array, log: Array) -> Integral | None:
+        """Tell a function with no value from one that overflows where nothing is left."""
+        lower, upper = self.landmarks.reach
+        bad = (np.isnan(log) | np.isposinf(log)) & (x >= lower) & (x <= upper)
+        if not self.discrete:
+            for anchor in self._anchors:
+                bad &= np.abs(x - anchor) > 1e-9 * max(abs(anchor), 1e-3)
+        known = np.isfinite(log)
+        if bad.any() and known.any():
+            nearest = np.interp(x, x[known], log[known])
+            bad &= (np.abs(x) < 30) | (nearest > log[known].max() - NEGLIGIBLE)
+        if not bad.any():
+            return None
+        where = x[bad][np.abs(np.abs(x[bad] - self.centre) - 1).argmin()]
+        return Integral(None, note=f"it is undefined at x = {where:.6g}")
+
+    def lay_out(self, integrand: Integrand, tolerance: float = 1e-11) -> Layout:
+        with np.errstate(all="ignore"):
+            readings = self._read(integrand)
+            x = self.mesh
+            log = integrand(x).log
+            verdict = _worst([(spoke, a.integrable) for spoke, _, a in readings], "diverges")
+            if undefined := self._undefined(x, log):
+                verdict = verdict if verdict and verdict.finite is False else undefined
+            if verdict:
+                return Layout(verdict)
+            layout = Layout()
+            for spoke, along, approach in readings:
+                if approach.last >= 0 and np.isfinite(along.log[approach.last]):
+                    r = abs(spoke.x[approach.last] - spoke.origin)
+                    mass = along.log[approach.last] + np.log(r / approach.decay)
+                    sign = along.sign[approach.last]
+                    layout.atoms.append((spoke.x[approach.last], mass, sign, approach.doubt))
+            if self.discrete:
+                left, right = self._sum_lattice(integrand, x, log, layout)
+            else:
+                keep = self._panel_ends(x, readings)
+                left, right = _significant(x[keep], log[keep])
+                outside = np.searchsorted(self._anchors, left) == np.searchsorted(
+                    self._anchors, right
+                )
+                left, right = left[outside], right[outside]
+            if len(left):
+                at = (lambda x: integrand(np.round(x))) if self.discrete else integrand
+                layout.panels = refine(lambda _, x: at(x), left, right, tolerance, self.budget)
+            return layout
+
+    def _panel_ends(self, x: Array, readings: list[tuple[Spoke, Values, Approach]]) -> Array:
+        """Drop the mesh where a remainder stands in for it, or where the integrand is flat."""
+        keep = np.ones(len(x), dtype=bool)
+        for spoke, along, approach in readings:
+            if approach.last < 0:
+                continue
+            if np.isinf(spoke.limit):
+                keep &= (x - spoke.x[approach.last]) * np.sign(spoke.limit) <= 0
+                continue
+            flat = np.abs(along.log - along.log[approach.last]) < 0.1
+            flat[0] = False
+            start = np.flatnonzero(~flat[: approach.last + 1])[-1] + 2
+            dropped = np.r_[spoke.x[start : approach.last], spoke.x[approach.last + 1 :]]
+            keep[np.searchsorted(x, dropped)] = False
+        return keep
+
+    def _sum_lattice(
+        self, integrand: Integrand, x: Array, log: Array, layout: Layout
+    ) -> tuple[Array, Array]:
+        """Sum term by term, and leave to quadrature only stretches too long for that."""
+        # A test such as x % 7 == 3 may be false at every point of the mesh.
+        near = np.clip(np.round(self.centre) + np.arange(-256, 257), x[0], x[-1])
+        extra = np.setdiff1d(near, x)
+        order = np.argsort(np.r_[x, extra])
+        x, log = np.r_[x, extra][order], np.r_[log, integrand(extra).log][order]
+        left, right = _significant(np.r_[x, x[-1] + 1], np.r_[log, -np.inf])
+        short = (right - left <= _SUMMED_WIDTH) & (np.abs(left) < 2.0**52)
+        ranges = [np.arange(a, b) for a, b in zip(left[short], right[short], strict=True)]
+        points = np.concatenate([np.empty(0), *ranges])
+        layout.lattice = points, integrand(points)
+        return left[~short] - 0.5, right[~short] - 0.5
+
+    def integrate(self, integrand: Integrand) -> Integral:
+        layout = self.lay_out(integrand)
+        if layout.verdict:
+            return layout.verdict
+        with np.errstate(all="ignore"):
+            rows = [np.array([[log, sign, 1.0, doubt]]) for _, log, sign, doubt in layout.atoms]
+            if layout.panels is not None:
+                rows.append(np.column_stack([layout.panels.log_unit, layout.panels.sums]))
+            if layout.lattice is not None:
+                log, sign, _ = layout.lattice[1]
+                rows.append(np.column_stack(np.broadcast_arrays(log, sign, 1.0, 0.0)))
+            table = np.concatenate([np.empty((0, 4)), *rows])
+            table = table[np.isfinite(table[:, 0])]
+            scale = table[:, 0].max(initial=-np.inf)
+            total, absolute, error = np.exp(table[:, 0] - scale) @ table[:, 1:]
+        return confirm(total, absolute, error, scale, _TOLERANCE)
+
+    def supremum(self, integrand: Integrand) -> tuple[Integral, float]:
+        """The least upper bound of a positive function, and a point where it is reached."""
+        with np.errstate(all="ignore"):
+            readings = self._read(integrand)
+            verdict = _worst([(s, a.bounded) for s, _, a in readings], "grows without bound")
+            if verdict:
+                return verdict, np.nan
+
+            def height(x: Array) -> Array:
+                values = integrand(np.round(x) if self.discrete else x)
+                return np.where(values.noise < 1e-6, values.log, -np.inf)
+
+            x = self.mesh
+            x = np.unique(np.linspace(x[:-1], x[1:], 5)) if len(x) > 1 else x
+            heights = height(x)
+            peaks = np.union1d(local_maxima(heights)[:16], [heights.argmax()]).astype(int)
+            left, right = x[np.maximum(peaks - 1, 0)], x[np.minimum(peaks + 1, len(x) - 1)]
+            tops, top_heights = zoom(height, left, right)
+            x, heights = np.r_[x, tops], np.r_[heights, top_heights]
+        best = x[heights.argmax()]
+        return Integral(True, float(heights.max())), float(
+            np.round(best) if self.discrete else best
+        )
+
+
+def _worst(answers: list[tuple[Spoke, bool | None]], failing: str) -> Integral | None:
+    for wanted, words in (
+        (False, f"it {failing}"),
+        (None, f"simpkg cannot tell whether it {failing}"),
+    ):
+        places = list(dict.fromkeys(spoke.place for spoke, answer in answers if answer is wanted))
+        if places[:2] == ["in the left tail", "in the right tail"]:
+            places = ["in both tails"]
+        if places:
+            return Integral(wanted, note=f"{words} {places[0]}")
+    return None
+
+
+def _significant(x: Array, log: Array) -> tuple[Array, Array]:
+    """The stretches between mesh points that may hold any of the integral."""
+    log = np.where(np.isfinite(log), log, -np.inf)
+    width = np.log(np.diff(x))
+    # Measured against mass that is surely there, not against the highest point.
+    least = (np.minimum(log[:-1], log[1:]) + width).max(initial=-np.inf)
+    keep = np.maximum(log[:-1], log[1:]) + width > least - NEGLIGIBLE
+    peaks = local_maxima(log)[:16]
+    keep[peaks] = keep[peaks - 1] = True
+    return x[:-1][keep], x[1:][keep]

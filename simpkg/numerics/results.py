@@ -1,0 +1,54 @@
+"""What goes into and comes out of quadrature."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simpkg.arrays import Array
+
+
+class Values(NamedTuple):
+    """An integrand at some points."""
+
+    log: Array
+    sign: Any = 1.0
+    terms: Any = 0.0  # size of the logarithms that were added up, which sets the rounding error
+
+    @property
+    def noise(self) -> Array:
+        return 4e-16 * np.fmax(self.terms, np.abs(self.log))
+
+
+Integrand = Callable[[Array], Values]
+
+
+@dataclass(frozen=True)
+class Integral:
+    """`finite` is None where convergence is undecided, and `log` where no value is confirmed."""
+
+    finite: bool | None
+    log: float | None = None
+    sign: float = 1.0
+    note: str = ""
+
+    @property
+    def value(self) -> float | None:
+        if self.finite is False:
+            return math.inf
+        if self.log is None or self.log > 709:
+            return None
+        return self.sign * math.exp(self.log)
+
+
+def confirm(
+    total: float, absolute: float, error: float, scale: float, tolerance: float
+) -> Integral:
+    """Turn sums in units of exp(scale) into a result, if their error is small enough."""
+    if not error <= tolerance * absolute:
+        return Integral(True, note="quadrature did not reach its tolerance")
+    if abs(total) <= error + 1e-13 * absolute:
+        return Integral(True, -math.inf)
+    return Integral(True, math.log(abs(total)) + scale, math.copysign(1, total))

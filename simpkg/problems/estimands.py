@@ -1,0 +1,57 @@
+"""The quantities that a problem asks for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simpkg.arrays import Array, Spec
+from simpkg.expressions import Expression, Slot
+from simpkg.problems.space import Function, Space
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """The mean of one function, or a smooth function `value` of the means of several."""
+
+    parts: tuple[Function, ...]
+    value: Expression | None = None
+
+    def combine(self, means: Array) -> tuple[Array, Array]:
+        """The estimand and its gradient, from means shaped (rows, parts)."""
+        if self.value is None:
+            return means[:, 0], np.ones_like(means)
+        at = means[:, 0] if len(self.parts) == 1 else means
+        slopes = [self.value.derivative(k)(at) for k in range(len(self.parts))]
+        return self.value(at), np.stack(slopes, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile:
+    level: float
+    parts: tuple[Function]
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """The integral of the unnormalised density, or its logarithm."""
+
+    log: bool = False
+    parts: tuple[()] = ()
+
+
+Estimand = Means | Quantile | Constant
+
+
+def combination(text: str, names: list[str]) -> Expression:
+    return Expression.parse(text, {name: Slot(k) for k, name in enumerate(names)})
+
+
+def build_estimand(spec: Spec, space: Space, data: dict[str, Array]) -> Estimand:
+    if "constant" in spec:
+        return Constant(log=spec["constant"] == "log")
+    parts = tuple(space.function(part, data) for part in spec["parts"])
+    if "quantile" in spec:
+        return Quantile(spec["quantile"], (parts[0],))
+    if "value" in spec:
+        return Means(parts, combination(spec["value"]["expression"], spec["names"]))
+    return Means(parts)

@@ -1,0 +1,184 @@
+"""The shape of a target: where its mass lies, its mode and curvature, and how to integrate it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from simpkg.arrays import Array, ArrayFunction
+from simpkg.distributions.base import CONTINUOUS, DISCRETE
+from simpkg.errors import NotApplicable
+from simpkg.numerics.box import Box
+from simpkg.numerics.inverse import InverseTable
+from simpkg.numerics.line import Line
+from simpkg.numerics.plane import Plane
+from simpkg.numerics.results import Values
+from simpkg.numerics.survey import Landmarks, scan_grid, survey
+from simpkg.problems import modes
+from simpkg.problems.space import Function
+from simpkg.problems.target import Target
+
+_COSTLY = 500
+_NO_MASS = "No point was found where the target's density is positive: check it and its support."
+
+
+class Landscape:
+    def __init__(self, target: Target) -> None:
+        self.target, self.dim = target, target.space.dim
+        box, base = target.space.box, target.base
+        low, high = (
+            (np.maximum(box.low, base.low), np.minimum(box.high, base.high))
+            if base
+            else (box.low, box.high)
+        )
+        discrete = target.kind == DISCRETE
+        self.box = Box(np.ceil(low), np.floor(high)) if discrete else Box(low, high)
+        self._known: dict[float, float] = {}
+        self._surveyed: dict[Function, Landmarks] = {}
+
+    def log_density(self, x: Array) -> Array:
+        """The target's, remembered where it is costly: integrals share most of their nodes."""
+        if self.dim > 1 or self.target.cost <= _COSTLY:
+            return self.target.log_density(x)
+        points = x.ravel().tolist()
+        if new := list(set(points) - self._known.keys()):
+            self._known.update(zip(new, self.target.log_density(np.array(new)), strict=True))
+        return np.reshape([self._known[point] for point in points], x.shape)
+
+    def density(self, x: Array) -> Values:
+        return Values(self.log_density(x))
+
+    def _on_support(self, function: ArrayFunction) -> ArrayFunction:
+        return (lambda x: function(np.round(x))) if self.target.kind == DISCRETE else function
+
+    @cached_property
+    def line(self) -> Line:
+        target, low, high = self.target, float(self.box.low[0]), float(self.box.high[0])
+        if target.exact:
+            return target.exact.line
+        assert target.factor is not None
+        log_density = self._on_support(self.log_density)
+
+        def highest(x: Array) -> float:
+            with np.errstate(all="ignore"):
+                return float(x[np.nan_to_num(log_density(x), nan=-np.inf, posinf=-np.inf).argmax()])
+
+        rough = scan_grid(low, high, detail=1) if low < high else np.array([low])
+        guess = highest(rough[np.abs(rough) <= max(1e15, np.abs(rough).min())])
+        known = target.prior.landmarks if target.prior else Landmarks()
+        marks = known | survey(
+            log_density,
+            low,
+            high,
+            hints=known.points,
+            switches=target.factor.switches(),
+            centre=guess,
+            detail=4 if target.cost > _COSTLY else 256,
+        )
+        centre = highest(np.array([guess, *(x for x in marks.points if low < x < high)]))
+        budget = 2_000 if target.cost > _COSTLY else Line.budget
+        return Line(low, high, marks, centre, target.kind == DISCRETE, budget)
+
+    def landmarks(self, function: Function) -> Landmarks:
+        """Where a function of one variable jumps, peaks or has a pole."""
+        if function not in self._surveyed:
+            self._surveyed[function] = survey(
+                self._on_support(lambda x: function.signed_log(x)[0]),
+                self.line.low,
+                self.line.high,
+                switches=function.switches(),
+                centre=self.line.centre,
+                detail=4 if function.cost > _COSTLY else 64,
+            )
+        return self._surveyed[function]
+
+    @cached_property
+    def _table(self) -> InverseTable:
+        return InverseTable(self.line, self.density)
+
+    def ppf(self, u: Array) -> Array:
+        return (self.target.exact or self._table).ppf(u)
+
+    def cdf(self, x: Array) -> Array:
+        return (self.target.exact or self._table).cdf(x)
+
+    def free_density(self, free: Array) -> Array:
+        """The log density of the variables after each is mapped to the whole real line."""
+        x, slopes = self.box.bounded(free)
+        return self.target.log_density(self.target.space.points(x)) + slopes.sum(axis=-1)
+
+    @cached_property
+    def peaks(self) -> list[modes.Peak]:
+        if self.target.kind != CONTINUOUS:
+            raise NotApplicable(f"A target that is {self.target.kind} has no mode and curvature.")
+        rng = np.random.default_rng(0)
+        count = 64 if self.target.cost > _COSTLY else 2048
+        guesses = rng.standard_normal((count, self.dim)) * np.geomspace(0.1, 100, count)[:, None]
+        if self.target.base:
+            guesses[::2] = self.box.free(
+                self.target.base.sample(rng, (count // 2,)).reshape(-1, self.dim)
+            )
+        guesses = guesses[np.isfinite(guesses).all(axis=1)]
+        found = modes.find_peaks(self.free_density, guesses, most=8 if self.dim <= 12 else 2)
+        if self.dim == 2 and self.target.cost <= _COSTLY:
+            known = [peak.place for peak in found]
+            starts = np.vstack([*known, modes.grid_peaks(self.free_density)])
+            found = modes.find_peaks(self.free_density, starts, most=32)
+        if not found:
+            raise NotApplicable(_NO_MASS)
+        return [peak for peak in found if peak.height > found[0].height - 40]
+
+    @cached_property
+    def free_covariance(self) -> Array:
+        return modes.covariance(self.free_density, self.peaks[0])
+
+    @cached_property
+    def plane(self) -> Plane:
+        scales = [np.sqrt(np.diag(self.free_covariance)), *(peak.widths for peak in self.peaks[1:])]
+        return Plane(self.box, np.array([peak.place for peak in self.peaks]), np.array(scales))
+
+    @cached_property
+    def normal_fit(self) -> tuple[Array, Array]:
+        """The mode, and the covariance that the curvature there implies."""
+        if self.dim == 1:
+            centre, scale = self._curved_mode() or self._bulk()
+            return np.array([centre]), np.array([[scale**2]])
+        centre, log_slopes = self.box.bounded(self.peaks[0].place)
+        return centre, self.free_covariance * np.exp(np.add.outer(log_slopes, log_slopes))
+
+    def _bulk(self) -> tuple[float, float]:
+        lower, median, upper = self.ppf(np.array([0.1587, 0.5, 0.8413]))
+        return median, (upper - lower) / 2 or 1.0
+
+    def _curved_mode(self) -> tuple[float, float] | None:
+        """None where the mode is at an edge, a pole, a kink or a plateau."""
+        if self.target.kind == DISCRETE:
+            return None
+        top, mode = self.line.supremum(self.density)
+        if top.log is None:
+            return None
+        with np.errstate(all="ignore"):
+            steps = 2.0 ** np.arange(-100, 100)
+            sides = self.target.log_density(mode + np.array([[-1], [1]]) * steps)
+            drops = 2 * top.log - sides.sum(axis=0)
+            first = int((~(drops < 1e-4)).argmax())
+            near, far = drops[first : first + 2] / steps[first : first + 2] ** 2
+            return (mode, near**-0.5) if abs(far / near - 1) < 0.01 else None
+
+    @cached_property
+    def start(self) -> Array:
+        """A point of high density inside the support, shaped (dim,)."""
+        if self.dim > 1 and self.target.kind != CONTINUOUS and self.target.base:
+            draws = self.target.base.sample(np.random.default_rng(0), (1000,))
+            return draws[np.nan_to_num(self.target.log_density(draws), nan=-np.inf).argmax()]
+        try:
+            guesses = [self.normal_fit[0]]
+        except NotApplicable:
+            if self.dim > 1:
+                raise
+            guesses = []
+        if self.dim == 1:
+            guesses.append(self._on_support(np.asarray)(np.array([self.line.centre])))
+        for guess in guesses:
+            if np.isfinite(self.target.log_density(self.target.space.points(guess[None]))[0]):
+                return guess
+        raise NotApplicable(_NO_MASS)

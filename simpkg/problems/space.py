@@ -1,0 +1,56 @@
+"""The variables of a problem, and functions of them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from simpkg import usercode
+from simpkg.arrays import Array, Spec
+from simpkg.expressions import Expression, Slot
+from simpkg.numerics.box import Box
+from simpkg.userfunction import UserFunction
+
+Function = Expression | UserFunction
+
+
+class Space:
+    def __init__(self, variables: list[Spec]) -> None:
+        self.slots: dict[str, Slot] = {}
+        self.columns: list[str] = []
+        bounds: list[list[float]] = []
+        for variable in variables:
+            name, size = variable["name"], variable.get("size")
+            self.slots[name] = Slot(len(self.columns), size)
+            self.columns += [f"{name}[{k}]" for k in range(size)] if size else [name]
+            bounds += [[float(edge) for edge in variable["support"]]] * (size or 1)
+        self.dim = len(self.columns)
+        self.box = Box(*np.array(bounds).T)
+
+    @cached_property
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite([self.box.low, self.box.high]).any())
+
+    def outside(self, x: Array) -> Array | None:
+        """Which points lie beyond the bounds, or None if none does."""
+        if not self._is_bounded:
+            return None
+        beyond = (x < self.box.low) | (x > self.box.high)
+        if not beyond.any():
+            return None
+        return beyond.reshape(x.shape) if self.dim == 1 else beyond.any(axis=-1)
+
+    def points(self, rows: Array) -> Array:
+        """From an array whose last axis holds the coordinates to this space's own shape."""
+        return rows[..., 0] if self.dim == 1 else rows
+
+    def describe(self, point: Array) -> str:
+        pairs = zip(self.columns[:6], np.ravel(point), strict=False)
+        return ", ".join(f"{name} = {value:.8g}" for name, value in pairs) + ", ..." * (
+            self.dim > 6
+        )
+
+    def function(self, spec: Spec, data: dict[str, Array]) -> Function:
+        used = {name: data[name] for name in spec.get("columns", {})}
+        if "python" in spec:
+            return UserFunction(usercode.load(spec), spec["path"], self.dim, used)
+        return Expression.parse(spec["expression"], self.slots, used)

@@ -1,0 +1,1 @@
+"""The exported tables, the figures and the page."""

@@ -1,0 +1,1 @@
+"""From the file that a person wrote to a resolved study, and from that to a plan of cells."""

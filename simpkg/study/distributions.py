@@ -1,0 +1,248 @@
+"""Resolve the description of a distribution, and expand lists of parameters into a sweep."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from simpkg import limits, usercode
+from simpkg.arrays import Spec
+from simpkg.distributions import catalogue
+from simpkg.distributions.catalogue import ALIASES, PARAMETERS
+from simpkg.distributions.families import FAMILIES, RANGES
+from simpkg.errors import NotApplicable, StudyError, unknown
+from simpkg.problems.proposals import FITTABLE
+from simpkg.study import schema
+from simpkg.study.checking import at, check, named, refuse_key, spelling
+from simpkg.study.document import Document, Place
+from simpkg.study.functions import function_spec, names_code
+
+KINDS = ("family", "scipy", "mixture", "python")
+_SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}
+
+
+def family_name(raw: Any) -> str:
+    name = ALIASES.get(spelling(raw), spelling(raw))
+    if name not in PARAMETERS:
+        raise StudyError(unknown("family", str(raw), PARAMETERS))
+    return name
+
+
+def nested_numbers(raw: Any) -> Any:
+    return (
+        [nested_numbers(item) for item in raw] if isinstance(raw, list) else schema.as_number(raw)
+    )
+
+
+def _parameter(raw: Any, expected: str) -> Any:
+    value = nested_numbers(raw)
+    try:
+        array = np.array(value, dtype=float)
+    except ValueError:
+        raise StudyError(f"expected {expected}, with rows of equal length") from None
+    finite = (
+        array.size
+        and np.isfinite(array).all()
+        and max(array.shape, default=1) <= 100 * limits.DIMENSIONS
+    )
+    if expected in RANGES:
+        fits = array.ndim == 0 and RANGES[expected](array)
+    elif expected == catalogue.SHARES:
+        fits = (
+            array.ndim == 1 and array.size > 1 and array.min() >= 0 and abs(array.sum() - 1) < 1e-4
+        )
+    elif expected == catalogue.SIZES:
+        fits = array.ndim == 1 and array.size > 1 and array.min() > 0
+    else:
+        fits = array.ndim <= (2 if expected == catalogue.MATRIX else 1)
+    if not (finite and fits):
+        raise StudyError(f"expected {expected}, not {schema.shown(raw)}")
+    return value
+
+
+def _family(document: Document, place: Place, raw: Spec, modifiers: schema.Modifiers) -> Spec:
+    name = None
+    with at(document, (*place, "family")):
+        name = family_name(raw["family"])
+    if name is None:
+        return {}
+    spec: Spec = {"family": name}
+    for key in raw.keys() - {"family", *PARAMETERS[name]}:
+        refuse_key(
+            document,
+            place,
+            key,
+            PARAMETERS[name]
+            if len(key) < 6
+            else [*PARAMETERS[name], *schema.Modifiers.model_fields],
+        )
+    for key, parameter in PARAMETERS[name].items():
+        if key in raw:
+            with at(document, (*place, key)):
+                spec[key] = _parameter(raw[key], parameter.range)
+        elif modifiers.optimize or (modifiers.fit and key in _SET_BY_FIT):
+            continue
+        elif parameter.default is None:
+            document.complain(place, f"the {name} family needs {key}, {parameter.range}")
+        else:
+            spec[key] = parameter.default
+    if modifiers.fit and name not in FITTABLE:
+        document.complain(
+            (*place, "fit"), f"only these families can be fitted: {', '.join(FITTABLE)}"
+        )
+    if modifiers.optimize and name not in FAMILIES:
+        document.complain((*place, "optimize"), "only a family of one variable can be optimised")
+    return spec
+
+
+def _mixture(document: Document, place: Place, raw: Spec, proposal: bool) -> Spec:
+    for key in raw.keys() - {"mixture", "weights"}:
+        refuse_key(document, place, key, ["mixture", "weights"])
+    if not isinstance(raw["mixture"], list) or not raw["mixture"]:
+        document.complain((*place, "mixture"), "expected a list of distributions")
+        return {}
+    parts = [
+        resolve_distribution(document, (*place, "mixture", k), part, proposal, whole=False)
+        for k, part in enumerate(raw["mixture"])
+    ]
+    with at(document, (*place, "weights")):
+        weights = [
+            schema.as_number(w)
+            for w in schema.as_list(raw.get("weights", [1 / len(parts)] * len(parts)))
+        ]
+        if len(weights) != len(parts) or min(weights) <= 0 or abs(sum(weights) - 1) > 0.011:
+            raise StudyError(f"expected {len(parts)} positive weights that add up to 1")
+        return {"mixture": parts, "weights": weights}
+    return {}
+
+
+def resolve_distribution(
+    document: Document, place: Place, raw: Any, proposal: bool = False, whole: bool = True
+) -> Spec:
+    """Empty if there is anything to complain of."""
+    before = len(document.complaints)
+    if isinstance(raw, str):
+        if proposal and spelling(raw) == "prior":
+            return {"prior": True}
+        raw = {"python" if names_code(raw) else "family": raw}
+    if not isinstance(raw, dict) or not raw:
+        document.complain(
+            place, f"expected a distribution such as {{family: normal}}, not {schema.shown(raw)}"
+        )
+        return {}
+    if (
+        raw.keys().isdisjoint(KINDS)
+        and whole
+        and all(isinstance(part, dict) for part in raw.values())
+    ):
+        parts = {
+            name: resolve_distribution(document, (*place, name), part, proposal, whole=False)
+            for name, part in raw.items()
+        }
+        return {"variables": parts} if all(parts.values()) else {}
+    if len(kinds := [kind for kind in KINDS if kind in raw]) != 1:
+        near = [
+            unknown("key", key, KINDS)
+            for key in raw
+            if not kinds and "did you" in unknown("key", key, KINDS)
+        ]
+        document.complain(
+            place, near[0] if near else f"expected exactly one of the keys {', '.join(KINDS)}"
+        )
+        return {}
+    shared = {
+        key: value for key, value in raw.items() if spelling(key) in schema.Modifiers.model_fields
+    }
+    own = {key: value for key, value in raw.items() if key not in shared}
+    modifiers = check(document, place, schema.Modifiers, shared) or schema.Modifiers()
+    spec: Spec = {}
+    with at(document, place):
+        if kinds == ["family"]:
+            spec = _family(document, place, own, modifiers)
+        elif kinds == ["mixture"]:
+            spec = _mixture(document, place, own, proposal)
+        elif kinds == ["scipy"]:
+            name = str(own.pop("scipy")).strip()
+            spec = {"scipy": name} | {
+                key: _parameter(value, "a finite number") for key, value in own.items()
+            }
+        else:
+            for key in own.keys() - {"python"}:
+                refuse_key(document, place, key, ["python"])
+            spec = usercode.snapshot(str(own["python"]), document.folder)
+        spec |= _modifiers(document, modifiers, "family" in kinds and proposal, whole)
+        if len(document.complaints) == before:
+            _try_to_build(spec)
+    return spec if len(document.complaints) == before else {}
+
+
+def _modifiers(document: Document, given: schema.Modifiers, adjustable: bool, whole: bool) -> Spec:
+    spec = given.model_dump(exclude_defaults=True)
+    if (given.fit or given.optimize) and not adjustable:
+        raise StudyError("fit and optimize apply only to a proposal that is a built-in family")
+    if given.optimize and (given.fit or given.transform or given.support or not whole):
+        raise StudyError("optimize cannot be combined with fit, support, transform or a mixture")
+    if given.fit and given.transform:
+        raise StudyError("fit cannot be combined with transform")
+    if given.inflate and not given.fit:
+        raise StudyError("inflate multiplies a fitted scale, so it needs fit: true")
+    if given.transform is not None:
+        spec["transform"] = function_spec(given.transform, document.folder)
+        if "expression" not in spec["transform"]:
+            raise StudyError("a transform must be a formula in x, so that it has a Jacobian")
+    return spec
+
+
+def _needs_problem(spec: Spec) -> bool:
+    return bool(spec.keys() & {"fit", "optimize", "prior"}) or any(
+        map(_needs_problem, spec.get("mixture", []))
+    )
+
+
+def _try_to_build(spec: Spec) -> None:
+    try:
+        if not _needs_problem(spec):
+            catalogue.build(spec)
+    except NotApplicable:
+        pass  # its dimension will come from the problem
+
+
+def _swept(raw: Any) -> list[str]:
+    """The parameters that take one number and were given a list."""
+    if not isinstance(raw, dict):
+        return []
+    lists = [
+        key for key, value in raw.items() if isinstance(value, list) and value and key != "support"
+    ]
+    if "scipy" in raw:
+        return lists
+    name = spelling(raw.get("family"))
+    parameters = PARAMETERS.get(ALIASES.get(name, name), {})
+    return [
+        key
+        for key in lists
+        if key == "inflate" or (key in parameters and parameters[key].range in RANGES)
+    ]
+
+
+def resolve_proposals(document: Document, place: Place, entries: Spec) -> dict[str, Spec]:
+    """Each name maps to its distribution, and to its place in a sweep if it is part of one."""
+    proposals: dict[str, Spec] = {}
+    for name, own, raw in named(document, place, entries):
+        keys = _swept(raw)
+        if len(proposals) + math.prod(len(raw[key]) for key in keys) > limits.CELLS:
+            document.complain(own, f"this sweep alone passes the limit of {limits.CELLS:,} cells")
+            continue
+        for values in itertools.product(*(raw[key] for key in keys)):
+            chosen = dict(zip(keys, values, strict=True))
+            spec = resolve_distribution(document, own, raw | chosen if keys else raw, proposal=True)
+            entry: Spec = {"distribution": spec}
+            label = name
+            if keys and spec:
+                entry["sweep"] = {"name": name, "at": {key: spec[key] for key in keys}}
+                label = f"{name}({', '.join(f'{key}={spec[key]:.12g}' for key in keys)})"
+            if spec and proposals.setdefault(label, entry) != entry:
+                document.complain(own, f"the name {label} is already taken by another proposal")
+            proposals.setdefault(label, entry)
+    return proposals

@@ -1,0 +1,73 @@
+"""A JSON Schema of the study file, for editors, made from the models that check it."""
+
+from typing import Any
+
+from simpkg.distributions.catalogue import ALIASES, PARAMETERS
+from simpkg.methods import METHODS
+from simpkg.study import schema
+
+_MODELS = (
+    *(schema.Problem, schema.Report, schema.Variable, schema.Target, schema.Estimand),
+    *(schema.Method, schema.Stop, schema.Lcg, schema.Control),
+)
+
+
+def _suggesting(names: list[str]) -> dict[str, Any]:
+    # Other spellings are accepted too, so the names are offered and not enforced.
+    return {"anyOf": [{"enum": names}, {"type": "string"}]}
+
+
+def study_schema() -> dict[str, Any]:
+    parts = {model.__name__: _of(model) for model in _MODELS}
+    parameters = sorted({key for family in PARAMETERS.values() for key in family})
+    family = {
+        "family": _suggesting([*PARAMETERS, *ALIASES]),
+        "mixture": {"type": "array", "items": {"$ref": "#/$defs/distribution"}},
+        "weights": {"type": "array", "items": schema.NUMBER_SCHEMA},
+        "python": {"type": "string"},
+        **dict.fromkeys(parameters, {"type": ["number", "string", "array"]}),
+        **_of(schema.Modifiers)["properties"],
+    }
+    from_scipy = {"type": "object", "required": ["scipy"]}
+    target = parts.pop("Target")
+    parts["Method"]["properties"]["method"] = _suggesting(list(METHODS))
+    parts["Problem"]["required"] = ["target", "estimands"]
+    parts |= {
+        "function": {"anyOf": [schema.NUMBER_SCHEMA, {"type": "object", "required": ["python"]}]},
+        "distribution": {
+            "anyOf": [
+                {"type": "string"},
+                {"type": "object", "properties": family, "additionalProperties": False},
+                from_scipy,
+                {"type": "object", "additionalProperties": {"type": "object"}},
+            ]
+        },
+        "target": {
+            "anyOf": [
+                {"type": "string"},
+                target | {"properties": family | target["properties"]},
+                from_scipy,
+            ]
+        },
+        "estimand": {"anyOf": [schema.NUMBER_SCHEMA, parts.pop("Estimand")]},
+        "method": {"anyOf": [_suggesting(list(METHODS)), parts.pop("Method")]},
+    }
+    header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return (
+        header
+        | _of(schema.Study)
+        | {"title": "simpkg study", "required": ["problems"], "$defs": parts}
+    )
+
+
+def _of(model: type[schema.Part]) -> dict[str, Any]:
+    def restore(node: Any) -> Any:
+        if isinstance(node, dict):
+            return {
+                "$ref" if key == "part" else key: restore(value)
+                for key, value in node.items()
+                if key != "title" or isinstance(value, dict)
+            }
+        return [restore(item) for item in node] if isinstance(node, list) else node
+
+    return restore(model.model_json_schema())

@@ -1,0 +1,72 @@
+"""Resolve a problem's estimands."""
+
+from typing import Any
+
+from simpkg.arrays import Spec
+from simpkg.errors import StudyError
+from simpkg.problems.estimands import combination
+from simpkg.problems.space import Space
+from simpkg.study import schema
+from simpkg.study.checking import at, check
+from simpkg.study.document import Document, Place
+from simpkg.study.functions import Functions
+
+_FORMS = ("mean", "python", "quantile", "value", "normalizing_constant", "log_normalizing_constant")
+
+
+def resolve_estimand(
+    document: Document, place: Place, raw: Any, space: Space | None, functions: Functions
+) -> Spec:
+    before = len(document.complaints)
+    given = check(document, place, schema.Estimand, raw if isinstance(raw, dict) else {"mean": raw})
+    if given is None:
+        return {}
+    spec: Spec = {} if given.truth is None else {"truth": given.truth}
+    forms = [
+        key
+        for key in _FORMS
+        if getattr(given, key) is not None and getattr(given, key) is not False
+    ]
+    if len(forms) != 1:
+        if len(document.complaints) == before:
+            document.complain(
+                place,
+                "expected one of: mean, quantile, of with value, python, normalizing_constant",
+            )
+        return {}
+    with at(document, place):
+        if given.of is not None and forms[0] not in ("quantile", "value"):
+            raise StudyError("of goes with quantile or value")
+        if forms == ["value"]:
+            return spec | _function_of_means(document, place, given, functions)
+        if forms[0].endswith("constant"):
+            return spec | {"constant": "log" if given.log_normalizing_constant else "plain"}
+        if forms == ["quantile"]:
+            if given.of is None and space and space.dim > 1:
+                raise StudyError(
+                    f"with several variables a quantile needs of, as in of: {space.columns[0]}"
+                )
+            subject = given.of if given.of is not None else space.columns[0] if space else "0"
+            return spec | {
+                "quantile": given.quantile,
+                "parts": [functions.add((*place, "of"), subject)],
+            }
+        own = (*place, forms[0]) if isinstance(raw, dict) else place
+        return spec | {
+            "parts": [functions.add(own, {"python": given.python} if given.python else given.mean)]
+        }
+    return {}
+
+
+def _function_of_means(
+    document: Document, place: Place, given: schema.Estimand, functions: Functions
+) -> Spec:
+    if not isinstance(given.of, dict) or not given.of:
+        raise StudyError("value needs the means that it combines, as in of: {a: abs(x), b: x > 1}")
+    names = sorted(given.of)
+    with at(document, (*place, "value")):
+        value = combination(str(given.value), names)
+        for k in range(len(names)):
+            value.derivative(k)
+    parts = [functions.add((*place, "of", name), given.of[name]) for name in names]
+    return {"names": names, "parts": parts, "value": {"expression": str(given.value)}}

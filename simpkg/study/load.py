@@ -1,0 +1,209 @@
+"""Read and check a study. The result is plain data, complete in itself, and ready to run."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simpkg import limits
+from simpkg.arrays import Spec
+from simpkg.errors import StudyError
+from simpkg.methods import method_class
+from simpkg.methods.chain import starting_point
+from simpkg.problems.space import Space
+from simpkg.problems.target import build_target
+from simpkg.study import schema
+from simpkg.study.checking import at, check, named, spelling
+from simpkg.study.distributions import resolve_proposals
+from simpkg.study.document import Document, Place, read_document
+from simpkg.study.estimands import resolve_estimand
+from simpkg.study.functions import Functions
+from simpkg.study.methods import resolve_methods
+from simpkg.study.plan import kept_draw_bytes
+from simpkg.study.targets import probe_points, resolve_target
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A study written in Python, as the lists, mappings and scalars that a file would give."""
+    if depth > limits.STUDY_DEPTH:
+        raise StudyError(f"a study may nest at most {limits.STUDY_DEPTH} levels deep")
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+    if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        return plain(value.select_dtypes("number").to_dict("list"), depth)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item, depth + 1) for item in value]
+    if callable(value):
+        raise StudyError(
+            "a study runs in other processes, so put a function in a file and name it as file.py:name"
+        )
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def load_study(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Spec:
+    """Raises StudyError with every mistake that was found."""
+    document = (
+        Document(plain(source)) if isinstance(source, Mapping) else read_document(Path(source))
+    )
+    if overrides and isinstance(document.content, dict):
+        document.content |= plain(overrides)
+    return resolve_study(document)
+
+
+def resolve_study(document: Document) -> Spec:
+    given = check(document, (), schema.Study, document.content)
+    if given is None:
+        document.raise_complaints()
+    assert given is not None
+    report = check(document, ("report",), schema.Report, given.report) or schema.Report()
+    shared = resolve_proposals(document, ("proposals",), given.proposals)
+    study = {
+        "name": given.name or Path(document.name).stem,
+        **{key: getattr(given, key) for key in ("seed", "replicates", "confidence", "keep_draws")},
+        "report": report.model_dump(),
+        "problems": {},
+    }
+    if not given.problems:
+        _require(
+            document,
+            (),
+            document.content,
+            "problems",
+            "at least one problem, with a target and estimands",
+        )
+    resolve_methods(
+        document, ("methods",), given.methods, Functions(document)
+    )  # even if no problem uses them
+    cells = 0
+    for name, place, raw in named(document, ("problems",), given.problems):
+        study["problems"][name] = problem = resolve_problem(document, place, raw, given, shared)
+        cells += _count_cells(problem)
+        if cells > limits.CELLS:
+            document.complain(
+                place, f"the study passes the limit of {limits.CELLS:,} cells here; split it"
+            )
+            break
+    document.raise_complaints()
+    if (size := kept_draw_bytes(study)) > limits.KEPT_DRAW_BYTES:
+        document.complain(
+            ("keep_draws",),
+            f"the kept draws would take {size / 1e9:,.0f} GB, and the limit is {limits.KEPT_DRAW_BYTES // 10**9} GB. "
+            "Keep fewer: simpkg draws can make any replicate's again",
+        )
+    document.raise_complaints()
+    return study
+
+
+def _require(document: Document, place: Place, raw: Spec, key: str, expected: str) -> None:
+    """Complain of an absent or empty key. A faulty one has had its complaint already."""
+    if {spelling(name): value for name, value in raw.items()}.get(key, {}) == {}:
+        document.complain((*place, key), f"this key is required: expected {expected}")
+
+
+def resolve_problem(
+    document: Document, place: Place, raw: Any, study: schema.Study, shared: dict[str, Spec]
+) -> Spec:
+    before = len(document.complaints)
+    if (given := check(document, place, schema.Problem, raw)) is None:
+        return {}
+    functions, own = Functions(document), given.model_fields_set
+    target, raw_data = {}, None
+    if given.target is None:
+        _require(
+            document,
+            place,
+            raw,
+            "target",
+            "a family, a log_density, or a prior with a log_likelihood",
+        )
+    else:
+        target, raw_data = resolve_target(document, (*place, "target"), given.target, functions)
+    space = Space(target["variables"]) if "variables" in target else None
+    if not given.estimands:
+        _require(document, place, raw, "estimands", "at least one, such as {mean: x}")
+    estimands = {
+        name: resolve_estimand(document, at_estimand, entry, space, functions)
+        for name, at_estimand, entry in named(document, (*place, "estimands"), given.estimands)
+    }
+    axes = {
+        key: getattr(given if key in own else study, key)
+        for key in ("methods", "sample_sizes", "ratios")
+    }
+    for key, example in (("methods", "[monte_carlo, importance]"), ("sample_sizes", "[100, 1000]")):
+        if not axes[key] and key not in raw:
+            _require(document, (), document.content, key, f"a list such as {example}")
+    at_methods = (*place, "methods") if "methods" in own else ("methods",)
+    problem = {
+        "target": target,
+        "estimands": estimands,
+        "reference": given.reference,
+        "proposals": resolve_proposals(document, (*place, "proposals"), given.proposals)
+        if "proposals" in own
+        else shared,
+        "methods": resolve_methods(document, at_methods, axes["methods"], functions),
+        "sample_sizes": sorted(set(axes["sample_sizes"])),
+        "ratios": sorted(set(axes["ratios"])),
+    }
+    needy = [entry["label"] for entry in problem["methods"] if entry["uses_proposal"]]
+    if (
+        needy
+        and not problem["proposals"]
+        and not raw.get("proposals")
+        and not document.content.get("proposals")
+    ):
+        document.complain(
+            (*place, "proposals"),
+            f"{needy[0]} needs a proposal, such as proposals: {{cauchy: {{family: cauchy}}}}",
+        )
+    if space is not None:
+        with at(document, (*place, "target")):
+            problem["data"] = functions.finish(
+                space, (*place, "target", "data"), raw_data, probe_points(target, space)
+            )
+            if len(document.complaints) == before:
+                _check_against_target(document, at_methods, problem, space)
+    return problem
+
+
+def _check_against_target(document: Document, place: Place, problem: Spec, space: Space) -> None:
+    target = build_target(
+        problem["target"], {name: np.array(column) for name, column in problem["data"].items()}
+    )
+    n, ratio = max(problem["sample_sizes"], default=2), max(problem["ratios"])
+    has_quantile = any("quantile" in estimand for estimand in problem["estimands"].values())
+    for index, entry in enumerate(problem["methods"]):
+        kind, options = method_class(entry["method"]), entry["options"]
+        if "start" in options:
+            with at(document, (*place, index, "start")):
+                starting_point(options["start"], target)
+        cap = options.get("stop", {}).get("max_draws", n)
+        if cap < n:
+            document.complain(
+                (*place, index, "stop"), f"max_draws must be at least the batch size, n = {n:,}"
+            )
+        limit = limits.STREAMED_VALUES if kind.streams and not has_quantile else limits.HELD_VALUES
+        size = (
+            max(kind.draws_per_replicate(n, ratio if kind.uses_ratio else None, options), cap)
+            * space.dim
+        )
+        if size > limit:
+            document.complain(
+                (*place, index),
+                f"one replicate of {entry['label']} would hold {size:.3g} values, and the limit is "
+                f"{limit:.0e}; lower sample_sizes" + " or ratios" * kind.uses_ratio,
+            )
+
+
+def _count_cells(problem: Spec) -> int:
+    return sum(
+        len(problem["sample_sizes"])
+        * (len(problem["proposals"]) if entry["uses_proposal"] else 1)
+        * (len(problem["ratios"]) if method_class(entry["method"]).uses_ratio else 1)
+        for entry in problem.get("methods", [])
+    )

@@ -1,0 +1,291 @@
+"""The keys of a study file and what each may hold.
+
+Each part is a model of its own and is checked separately, so that one mistake does not hide
+the others. Parts that hold other parts keep them raw, and name them for the JSON Schema.
+"""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
+
+from simpkg import limits
+from simpkg.expressions import constant
+
+NUMBER_SCHEMA = {"type": ["number", "string"]}
+
+
+def as_number(value: Any) -> float:
+    """A number, or text such as `1e5`, `100_000` or `pi/2`."""
+    if isinstance(value, str):
+        try:
+            number = float(value)
+        except ValueError:
+            try:
+                number = constant(value)
+            except ValueError as error:
+                raise ValueError(
+                    f"expected a number or a constant such as pi/2, not '{value[:60]}' ({error})"
+                ) from None
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+    else:
+        raise ValueError(f"expected a number, not {shown(value)}")
+    if math.isnan(number):
+        raise ValueError("expected a number, not NaN")
+    return number
+
+
+def shown(value: Any) -> str:
+    kinds = {dict: "a mapping", list: "a list", type(None): "an empty value"}
+    return kinds.get(type(value)) or str(value)[:60]
+
+
+def _number(expected: str, holds: Callable[[float], bool]) -> Any:
+    def check(value: Any) -> float:
+        if not (math.isfinite(number := as_number(value)) and holds(number)):
+            raise ValueError(f"expected {expected}, not {shown(value)}")
+        return number
+
+    return PlainValidator(check), WithJsonSchema(NUMBER_SCHEMA)
+
+
+def as_whole(value: Any, least: int, most: int) -> int:
+    exact = isinstance(value, str) and re.fullmatch(r"[0-9]{1,40}", value)
+    number = int(value) if exact or type(value) is int else as_number(value)
+    if not least <= number <= most or number != int(number):
+        raise ValueError(f"expected a whole number from {least} to {most:,}, not {shown(value)}")
+    return int(number)
+
+
+def _whole(least: int, most: int) -> Any:
+    return PlainValidator(lambda value: as_whole(value, least, most)), WithJsonSchema(NUMBER_SCHEMA)
+
+
+def as_name(value: Any) -> str:
+    if isinstance(value, dict | list) or value is None:
+        raise ValueError(f"expected a name, not {shown(value)}")
+    name = unicodedata.normalize(
+        "NFC", str(value).lower() if isinstance(value, bool) else str(value)
+    ).strip()
+    if not 0 < len(name) <= limits.NAME_LENGTH or any(
+        unicodedata.category(c) in ("Cc", "Cs") for c in name
+    ):
+        raise ValueError(f"expected a name on one line, of 1 to {limits.NAME_LENGTH} characters")
+    return name
+
+
+def as_list(value: Any) -> list[Any]:
+    items = value if isinstance(value, list) else [value]
+    if not items or value is None:
+        raise ValueError("expected at least one value")
+    return items
+
+
+def as_support(value: Any) -> list[float | str]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("expected [low, high], such as [0, inf]")
+    low, high = map(as_number, value)
+    if not low < high:
+        raise ValueError(f"expected [low, high] with low below high, not [{low:g}, {high:g}]")
+    return [
+        edge if math.isfinite(edge) else str(edge) for edge in (low, high)
+    ]  # JSON has no infinity
+
+
+def _kept(value: Any) -> int | str:
+    if str(value).lower() == "all":
+        return "all"
+    try:
+        return as_whole(value, 0, limits.REPLICATES)
+    except ValueError:
+        raise ValueError(
+            f"expected 0, a number of replicates, or all, not {shown(value)}"
+        ) from None
+
+
+def _part(name: str) -> dict[str, Any]:
+    return {"part": f"#/$defs/{name}"}  # becomes $ref, which pydantic would try to follow
+
+
+def _named(name: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": "object", "additionalProperties": _part(name)})
+
+
+def _one_or_more(schema: dict[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": [schema, {"type": "array", "items": schema}]})
+
+
+_lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+Finite = Annotated[float, *_number("a finite number", math.isfinite)]
+Positive = Annotated[float, *_number("a positive number", lambda v: v > 0)]
+Share = Annotated[float, *_number("a number between 0 and 1, such as 0.95", lambda v: 0 < v < 1)]
+Ratio = Annotated[float, *_number("a ratio m/n of at least 1", lambda v: v >= 1)]
+Count = Annotated[int, *_whole(1, 10**15)]
+Size = Annotated[int, *_whole(1, limits.DIMENSIONS)]
+Name = Annotated[str, PlainValidator(as_name), WithJsonSchema({"type": ["string", "number"]})]
+Support = Annotated[
+    Any,
+    PlainValidator(as_support),
+    WithJsonSchema({"type": "array", "items": NUMBER_SCHEMA, "minItems": 2, "maxItems": 2}),
+]
+Function = Annotated[Any, WithJsonSchema(_part("function"))]
+Listed = BeforeValidator(as_list)
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class Sweep(Part):
+    """The axes, which a problem may set in place of the study's."""
+
+    sample_sizes: Annotated[
+        list[Annotated[int, *_whole(2, limits.STREAMED_VALUES)]],
+        Listed,
+        _one_or_more(NUMBER_SCHEMA),
+    ] = Field([], description="The values of n")
+    ratios: Annotated[list[Ratio], Listed, _one_or_more(NUMBER_SCHEMA)] = Field(
+        [10.0], description="m/n for sir"
+    )
+    methods: Annotated[list[Any], Listed, _one_or_more(_part("method"))] = []
+    proposals: Annotated[dict[str, Any], _named("distribution")] = {}
+
+
+class Report(Part):
+    title: Name | None = None
+    dpi: Annotated[int, *_whole(50, 600)] = Field(110, description="Resolution of the PNG figures")
+
+
+class Study(Sweep):
+    name: Name | None = Field(None, description="Defaults to the file's name")
+    seed: Annotated[int, *_whole(0, 2**128)] = 0
+    replicates: Annotated[int, *_whole(1, limits.REPLICATES)] = 1000
+    confidence: Share = 0.95
+    keep_draws: Annotated[Any, PlainValidator(_kept), WithJsonSchema(NUMBER_SCHEMA)] = Field(
+        1, description="Replicates per cell whose draws are stored: 0, a number, or all"
+    )
+    report: Annotated[Any, WithJsonSchema(_part("Report"))] = {}
+    problems: Annotated[dict[str, Any], _named("Problem")] = {}
+
+
+class Problem(Sweep):
+    target: Annotated[Any, WithJsonSchema(_part("target"))] = None
+    estimands: Annotated[dict[str, Any], _named("estimand")] = {}
+    reference: bool = Field(True, description="Make a long reference run where no truth is known")
+
+
+class Variable(Part):
+    support: Support = ["-inf", "inf"]
+    size: Size | None = None
+
+
+class DataFile(Part):
+    file: str
+    sheet: Name | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class Target(Part):
+    """Beside these, a target that is a family has the keys of a distribution."""
+
+    log_density: Function = None
+    python: str | None = Field(None, description="file.py:name of a log density")
+    prior: Annotated[Any, WithJsonSchema(_part("distribution"))] = None
+    log_likelihood: Function = None
+    log_squeeze: Function = None
+    data: Annotated[Any, WithJsonSchema({"type": ["string", "object"]})] = None
+    support: Support = None
+    variables: Annotated[
+        dict[str, Any],
+        WithJsonSchema(
+            {
+                "type": "object",
+                "additionalProperties": {"anyOf": [{"type": "array"}, _part("Variable")]},
+            }
+        ),
+    ] = {}
+    normalized: bool = False
+    discrete: bool = Field(False, description="The log density is a log mass on the integers")
+    conditionals: dict[str, dict[str, Any]] = {}
+
+
+class Estimand(Part):
+    mean: Function = None
+    python: str | None = None
+    quantile: Share | None = None
+    of: Annotated[
+        Any,
+        WithJsonSchema(
+            {
+                "anyOf": [
+                    _part("function"),
+                    {"type": "object", "additionalProperties": _part("function")},
+                ]
+            }
+        ),
+    ] = None
+    value: Function = None
+    normalizing_constant: bool = False
+    log_normalizing_constant: bool = False
+    truth: Finite | None = None
+
+
+class Modifiers(Part):
+    """What any distribution may have beside its own parameters."""
+
+    support: Support = None
+    transform: Function = None
+    dim: Size | None = None
+    fit: bool = False
+    inflate: Positive | None = Field(None, description="Multiplies the fitted scale")
+    optimize: bool = False
+
+
+class Stop(Part):
+    width: Positive
+    max_draws: Count | None = None
+
+
+class Lcg(Part):
+    a: Annotated[int, *_whole(1, 2**64 - 1)] | None = None
+    c: Annotated[int, *_whole(0, 2**64 - 1)] | None = None
+    m: Annotated[int, *_whole(3, 2**64)] | None = None
+
+
+class Control(Part):
+    of: Function
+    mean: Finite | None = None
+
+
+class Method(Part):
+    """Every option of every method. Each method lists those that it takes."""
+
+    method: str | None = None
+    python: str | None = None
+    label: Name | None = None
+    stop: Annotated[Any, WithJsonSchema(_part("Stop"))] = None
+    antithetic: bool = False
+    control_variates: Annotated[
+        list[Any], Listed, _one_or_more({"anyOf": [_part("function"), _part("Control")]})
+    ] = []
+    pareto_k: bool = True
+    grid: Annotated[int, *_whole(3, 100_000)] | None = None
+    uniforms: Annotated[Literal["pcg64", "lcg", "randu"], _lower] | None = None
+    lcg: Annotated[Any, WithJsonSchema(_part("Lcg"))] = None
+    bound: Positive | None = None
+    max_trials: Count | None = None
+    interval: Annotated[Literal["adjusted", "naive"], _lower] | None = None
+    resampling: (
+        Annotated[Literal["multinomial", "stratified", "systematic", "residual"], _lower] | None
+    ) = None
+    scramblings: Annotated[int, *_whole(2, 10_000)] | None = None
+    rounds: Annotated[int, *_whole(1, 200)] | None = None
+    round_draws: Annotated[int, *_whole(20, 10**6)] | None = None
+    burn_in: Annotated[int, *_whole(0, 10**9)] | None = None
+    start: Any = None
+    chain: bool = False

@@ -1,0 +1,131 @@
+"""The least M with q <= M g everywhere, which rejection sampling needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.distributions.base import CONTINUOUS, Distribution
+from simpkg.errors import NotApplicable
+from simpkg.numerics.growth import toward_infinity
+from simpkg.numerics.results import Integrand, Values
+from simpkg.problems import modes
+from simpkg.theory.linear import ONE
+from simpkg.theory.truth import Theory
+
+_UNCOVERED = (
+    "No finite envelope exists: the proposal's support misses part of the target. "
+    "Use a proposal that covers the whole support."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    log_bound: float
+    touches: Array
+    margin: float  # allows for what the search may have left, on the log scale
+
+
+def _unbounded(note: str, certain: bool = True) -> NotApplicable:
+    lead = "No finite envelope exists" if certain else "No envelope was found"
+    return NotApplicable(
+        f"{lead}: target / proposal was examined, and {note}. Use a proposal with heavier tails, "
+        "or with the same poles as the target."
+    )
+
+
+def log_ratio(theory: Theory, proposal: Distribution) -> Integrand:
+    target = theory.target
+
+    def at(x: Array) -> Values:
+        if proposal is target.prior:
+            inside = np.isfinite(proposal.logpdf(x))
+            log = np.full(inside.shape, -np.inf)
+            log[inside] = target.log_ratio(x[inside], proposal)
+            return Values(log)
+        log_q, log_g = theory.landscape.log_density(x), proposal.logpdf(x)
+        absent = np.isneginf(log_q) | np.isneginf(log_g)
+        terms = np.where(absent, 0.0, np.abs(log_q) + np.abs(log_g))
+        return Values(np.where(absent, -np.inf, log_q - log_g), 1.0, terms)
+
+    return at
+
+
+def find_envelope(theory: Theory, proposal: Distribution) -> Envelope:
+    key = ("envelope", proposal)
+    if key not in theory.memo:
+        search = _on_line if theory.landscape.dim == 1 else _in_space
+        try:
+            theory.memo[key] = search(theory, proposal)
+        except NotApplicable as reason:
+            theory.memo[key] = str(reason)
+    if isinstance(theory.memo[key], str):
+        raise NotApplicable(theory.memo[key])
+    return theory.memo[key]
+
+
+def _narrower(theory: Theory, proposal: Distribution) -> bool:
+    box = theory.landscape.box
+    return bool(np.any(proposal.low > box.low) or np.any(proposal.high < box.high))
+
+
+def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
+    missed = theory.missed(ONE, 1, proposal).log
+    if _narrower(theory, proposal) if missed is None else missed > -np.inf:
+        raise NotApplicable(_UNCOVERED)
+    line = theory.landscape.line.including(proposal.landmarks)
+    top, where = line.supremum(log_ratio(theory, proposal))
+    if top.log is None:
+        raise _unbounded(top.note, certain=top.finite is False)
+    if top.log == -np.inf:
+        raise NotApplicable("No point was found where the target's density is positive.")
+    return Envelope(top.log, np.array(where), 1e-11)
+
+
+def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
+    landscape, box = theory.landscape, theory.landscape.box
+    if theory.target.kind != CONTINUOUS:
+        raise NotApplicable(
+            f"No envelope can be found for several variables that are {theory.target.kind}."
+        )
+    if _narrower(theory, proposal):
+        raise NotApplicable(_UNCOVERED)
+    ratio, rng = log_ratio(theory, proposal), np.random.default_rng(0)
+    centre, cov = landscape.peaks[0].place, landscape.free_covariance
+    scale = np.sqrt(np.diag(cov))
+    reach = box.reach(centre, scale)
+
+    def height(free: Array) -> Array:
+        values = ratio(box.bounded(np.clip(free, *reach))[0])
+        return np.where(values.noise < 1e-7, values.log, -np.inf)
+
+    pilot = proposal.sample(rng, (2000,))
+    guesses = [box.free(pilot), np.array([peak.place for peak in landscape.peaks])]
+    some = slice(None, None, max(landscape.dim // 25, 1))
+    axes = np.vstack(
+        [
+            np.diag(scale)[some],
+            np.linalg.cholesky(cov).T[some],
+            rng.standard_normal((24, landscape.dim)) * scale,
+        ]
+    )
+    r = 2.0 ** np.arange(-2, 36.1, 0.5)
+    limited = np.isfinite(box.low) | np.isfinite(box.high)
+    with np.errstate(all="ignore"):
+        for direction in np.vstack([axes, -axes]):
+            # Bounded coordinates are logarithms already, so they move with log r.
+            slow = np.log1p(r)[:, None] * direction / np.abs(direction[limited]).max(initial=1e-300)
+            free = np.clip(centre + np.where(limited, slow, r[:, None] * direction), *reach)
+            if toward_infinity(r, ratio(box.bounded(free)[0])).bounded is False:
+                raise _unbounded("it grows without bound toward the edge of the support")
+            guesses.append(free[height(free).argmax()][None])
+        starts = np.vstack(guesses)
+        starts = starts[np.isfinite(starts).all(axis=1)]
+        heights = height(starts)
+    known = heights[np.isfinite(heights)]
+    if len(known) and np.ptp(known) < 1e-6:  # the proposal is the target
+        return Envelope(float(np.median(known)), box.bounded(centre)[0], 1e-11)
+    peaks = modes.find_peaks(height, starts, most=8 if landscape.dim <= 12 else 3)
+    if not peaks:
+        raise NotApplicable("No point was found where both densities are positive.")
+    return Envelope(peaks[0].height, box.bounded(np.clip(peaks[0].place, *reach))[0], 1e-6)

@@ -1,0 +1,120 @@
+"""Integrals of the target, a proposal and a function, in one dimension or two."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.distributions.base import CONTINUOUS, Distribution
+from simpkg.errors import NotApplicable
+from simpkg.numerics.line import Line
+from simpkg.numerics.plane import NO_MASS, Plane
+from simpkg.numerics.results import Integral, Integrand, Values
+from simpkg.problems.landscape import Landscape
+from simpkg.theory.linear import ONE, Linear
+
+_COSTLY_IN_THE_PLANE = 400
+
+
+class Integrals:
+    """With f the normalised target, g a proposal and L a linear combination."""
+
+    def __init__(self, landscape: Landscape) -> None:
+        self.landscape, self.target = landscape, landscape.target
+        self.moment = functools.cache(self._moment)
+        self.missed = functools.cache(self._missed)
+
+    @functools.cached_property
+    def obstacle(self) -> str:
+        """Why there is no quadrature for this target, if there is none."""
+        dim = self.landscape.dim
+        if dim > 2 or (dim == 2 and self.target.kind != CONTINUOUS):
+            return "quadrature covers one variable, or two continuous ones"
+        if dim == 2 and self.target.cost > _COSTLY_IN_THE_PLANE:
+            return "the target is too costly for quadrature in two dimensions"
+        return ""
+
+    def domain(self, linear: Linear = ONE, proposal: Distribution | None = None) -> Line | Plane:
+        if self.landscape.dim > 1:
+            return self.landscape.plane
+        line = self.landscape.line
+        for function in linear.functions:
+            line = line.including(self.landscape.landmarks(function))
+        return line.including(proposal.landmarks) if proposal else line
+
+    def integrate(
+        self, integrand: Integrand, linear: Linear = ONE, proposal: Distribution | None = None
+    ) -> Integral:
+        if self.obstacle:
+            return Integral(None, note=self.obstacle)
+        try:
+            return self.domain(linear, proposal).integrate(integrand)
+        except NotApplicable:
+            return Integral(None, note="no mass was found")
+
+    @functools.cached_property
+    def constant(self) -> Integral:
+        """The integral of the density as the user wrote it."""
+        if self.target.exact:
+            return Integral(True, 0.0)
+        found = self.integrate(self.landscape.density)
+        return Integral(None, note="no mass was found") if found.log == -np.inf else found
+
+    def integrand(
+        self, linear: Linear, power: int, extra: Callable[[Array, Array], Array] | None = None
+    ) -> Integrand:
+        """f L^power, times a factor whose log `extra` finds from x and log q."""
+        log_constant = self.constant.log or 0.0
+
+        def at(x: Array) -> Values:
+            log_q = self.landscape.log_density(x)
+            size, sign = linear.signed_log(x, log_q.shape)
+            log_f = log_q - log_constant
+            # A function need not be defined where the target has no mass to speak of.
+            size = np.where(np.isnan(size) & (log_f < -200), -np.inf, size)
+            more = extra(x, log_q) if extra else np.zeros(())
+            absent = np.isneginf(log_q) | np.isneginf(size) | np.isneginf(more)
+            log = np.where(absent, -np.inf, log_f + power * size + more)
+            terms = (2 if extra else 1) * np.abs(log_q) + power * np.abs(size) + np.abs(more)
+            return Values(log, sign**power, np.where(absent, 0.0, terms))
+
+        return at
+
+    def log_weight(self, proposal: Distribution) -> Callable[[Array, Array], Array]:
+        """log(f / g), taken as -inf where g is zero because nothing is drawn there."""
+        log_constant = self.constant.log or 0.0
+
+        def at(x: Array, log_q: Array) -> Array:
+            log_g = proposal.logpdf(x)
+            return np.where(np.isneginf(log_g), -np.inf, log_q - log_g - log_constant)
+
+        return at
+
+    def over_target(
+        self, integrand: Integrand, linear: Linear, proposal: Distribution | None
+    ) -> Integral:
+        if self.constant.log is None:
+            about = "" if self.obstacle else "the target has no known normalising constant: "
+            return Integral(None, note=about + self.constant.note)
+        return self.integrate(integrand, linear, proposal)
+
+    def _moment(self, linear: Linear, power: int, proposal: Distribution | None = None) -> Integral:
+        """The integral of f L^power, or with a proposal of (f^2 / g) L^power."""
+        extra = self.log_weight(proposal) if proposal else None
+        return self.over_target(self.integrand(linear, power, extra), linear, proposal)
+
+    def _missed(self, linear: Linear, power: int, proposal: Distribution) -> Integral:
+        """The integral of f L^power over the region that the proposal never visits."""
+        box = self.landscape.box
+        spans = np.all(proposal.low <= box.low) and np.all(proposal.high >= box.high)
+        if spans and proposal.gapless:
+            return Integral(True, -np.inf)
+
+        def unvisited(x: Array, _: Array) -> Array:
+            return np.where(np.isneginf(proposal.logpdf(x)), 0.0, -np.inf)
+
+        found = self.over_target(self.integrand(linear, power, unvisited), linear, proposal)
+        if found is NO_MASS or (found.log is not None and found.log < -600):
+            return Integral(True, -np.inf)
+        return found

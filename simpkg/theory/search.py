@@ -1,0 +1,226 @@
+"""Choose a proposal's free parameters from theory, and suggest a safe proposal.
+
+The search runs on a fixed set of nodes, which is quick. Its answer is then checked by the full
+analysis of the tails, so a proposal with infinite variance is never chosen.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array, Spec
+from simpkg.distributions import catalogue
+from simpkg.distributions.base import CONTINUOUS, Distribution
+from simpkg.distributions.families import CHANCE, COUNT, FAMILIES, POSITIVE, PROBABILITY
+from simpkg.errors import NotApplicable, StudyError
+from simpkg.numerics.panels import NODES, WEIGHTS
+from simpkg.numerics.results import Values
+from simpkg.problems.estimands import Constant, Estimand
+from simpkg.problems.proposals import MATCH_MODE, build_proposal
+from simpkg.theory.envelope import find_envelope
+from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.truth import Theory
+from simpkg.theory.variance import predict_average
+
+ACCEPTANCE, WEIGHTED, SELF_NORMALIZED = "acceptance", "weighted", "self_normalized"
+_WIDEN = {"scale": 1, "sigma": 1, "rate": -1, "shape": -1, "a": -1, "b": -1, "df": -1}
+
+
+@dataclass(frozen=True)
+class Choice:
+    spec: Spec
+    cost: float  # one draw's variance, or for rejection the bound's logarithm
+
+
+@dataclass(frozen=True, eq=False)
+class _Nodes:
+    x: Array
+    log_width: Array
+    log_ideal: Array  # f |L|, to which the best of all proposals is proportional
+
+
+def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
+    if goal == ACCEPTANCE or estimand is None:
+        return ONE
+    linear = theory.influence(estimand)
+    if linear is None:
+        why = theory.truth(estimand).note or "Its variance has no formula."
+        raise NotApplicable(f"No proposal can be optimised for this estimand. {why}")
+    return (
+        linear.centred()
+        if goal == SELF_NORMALIZED and not isinstance(estimand, Constant)
+        else linear
+    )
+
+
+def _nodes(theory: Theory, linear: Linear) -> _Nodes:
+    signed = theory.integrand(linear, 1)
+    line: Any = theory.domain(linear)
+    layout = line.lay_out(lambda x: Values(signed(x).log), tolerance=1e-8)
+    x, width = [line.mesh], [np.gradient(line.mesh) * 1e-3]  # only to feel the far tails
+    if layout.lattice is not None:
+        x.append(layout.lattice[0])
+        width.append(np.ones_like(x[-1]))
+    elif (panels := layout.panels) is not None:
+        half = (panels.right - panels.left)[:, None] / 2
+        x.append((panels.left[:, None] + half * (1 + NODES)).ravel())
+        width.append((half * WEIGHTS).ravel())
+    points, widths = np.concatenate(x), np.concatenate(width)
+    with np.errstate(all="ignore"):
+        values = signed(points)
+        keep = np.isfinite(values.log) & (values.noise < 1e-6) & (widths > 0)
+    if len(x) == 1 or not keep.any():
+        raise NotApplicable("No proposal can be optimised: the integrand has no finite mass.")
+    order = np.argsort(points[keep])
+    return _Nodes(points[keep][order], np.log(widths[keep])[order], values.log[keep][order])
+
+
+def _start(family: str, nodes: _Nodes, line: Any) -> tuple[Spec, Spec, float]:
+    """Parameters set by the support, starting values for the others, and the integrand's spread."""
+    mass = np.cumsum(
+        np.exp(nodes.log_ideal + nodes.log_width - (nodes.log_ideal + nodes.log_width).max())
+    )
+    lower, middle, upper = nodes.x[np.searchsorted(mass / mass[-1], [0.16, 0.5, 0.84])]
+    spread = float(upper - lower) / 2 or 1.0
+    marks = np.array(
+        [0.0, *line.landmarks.points, *(e for e in (line.low, line.high) if np.isfinite(e))]
+    )
+    low, high = (float(marks[np.abs(marks - end).argmin()]) for end in nodes.x[[0, -1]])
+    if family == "uniform":
+        return {"low": low, "high": high}, {}, spread
+    if family == "exponential":
+        return {"loc": low}, {"rate": 1 / max(middle - low, spread)}, spread
+    guess = {
+        name: 0.5 if kind.range in (PROBABILITY, CHANCE) else 3.0
+        for name, kind in FAMILIES[family].parameters.items()
+    }
+    if family in MATCH_MODE and MATCH_MODE[family][0][0] < middle < MATCH_MODE[family][0][1]:
+        guess |= MATCH_MODE[family][1](middle, 1.5 * spread)
+    elif family in ("poisson", "chi_square") and middle > 0:
+        guess = dict.fromkeys(guess, middle)
+    elif family == "negative_binomial":
+        guess = {"n": 2.0, "p": 2 / (2.5 + abs(middle))}
+    return {}, guess, spread
+
+
+def _mover(kind: str, start: float, spread: float) -> Callable[[float], float]:
+    """Maps the whole real line to a parameter's range, with 0 at the start."""
+    if kind == POSITIVE:
+        return lambda z: start * math.exp(min(max(z, -12), 12))
+    if kind in (PROBABILITY, CHANCE):
+        return lambda z: float(scipy.special.expit(scipy.special.logit(start) + z))
+    return lambda z: start + spread * z
+
+
+def _exact_cost(
+    theory: Theory, goal: str, estimand: Estimand | None, proposal: Distribution
+) -> float:
+    try:
+        if goal == ACCEPTANCE or estimand is None:
+            return find_envelope(theory, proposal).log_bound
+    except NotApplicable:
+        return math.inf
+    found = predict_average(theory, estimand, proposal, self_normalized=goal == SELF_NORMALIZED)
+    return math.inf if found.variance is None or found.misses else found.variance
+
+
+def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -> Choice:
+    if theory.landscape.dim > 1:
+        raise NotApplicable("optimize works in one dimension; in more, use fit: true.")
+    if theory.constant.log is None:
+        raise NotApplicable(
+            f"No proposal can be optimised, as the target's integral is unknown: {theory.constant.note}."
+        )
+    family, linear = spec["family"], _linear(theory, goal, estimand)
+    nodes = _nodes(theory, linear)
+    settled, guess, spread = _start(family, nodes, theory.domain(linear))
+    given = settled | {key: value for key, value in spec.items() if key != "optimize"}
+    kinds = {name: parameter.range for name, parameter in FAMILIES[family].parameters.items()}
+    movers = {name: _mover(kinds[name], guess[name], spread) for name in guess if name not in given}
+    if any(kinds[name] == COUNT for name in movers):
+        raise NotApplicable(f"Give n: optimize cannot choose a {family}'s whole-number parameter.")
+
+    def described(z: Array) -> Spec:
+        return (
+            {"family": family}
+            | given
+            | {name: move(at) for (name, move), at in zip(movers.items(), z, strict=True)}
+        )
+
+    def loss(z: Array) -> float:
+        try:
+            log_g = catalogue.build(described(z)).logpdf(nodes.x)
+        except StudyError:
+            return 1e3
+        if goal == ACCEPTANCE:
+            value = (nodes.log_ideal - log_g).max()
+        else:
+            terms = 2 * nodes.log_ideal - log_g + nodes.log_width
+            value = terms.max() + np.log(np.exp(terms - terms.max()).sum())
+        return float(np.arcsinh(value)) if np.isfinite(value) else 1e3
+
+    best = np.zeros(len(movers))
+    with np.errstate(all="ignore"):
+        for size in (1.0, 0.1) if movers else ():
+            simplex = best + size * np.vstack([np.zeros(len(best)), np.eye(len(best))])
+            options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
+            best = scipy.optimize.minimize(loss, best, method="Nelder-Mead", options=options).x
+    for candidate in _widened(described(best), list(movers)):
+        try:
+            proposal = build_proposal(candidate, theory.landscape)
+        except NotApplicable:
+            break
+        if math.isfinite(cost := _exact_cost(theory, goal, estimand, proposal)):
+            return Choice(candidate, cost)
+    lacks = (
+        "a finite envelope" if goal == ACCEPTANCE else "a finite variance and covers the integrand"
+    )
+    raise NotApplicable(f"No {family} proposal was found that has {lacks}. Try a t or a Cauchy.")
+
+
+def _widened(spec: Spec, free: list[str]) -> Iterator[Spec]:
+    """The optimum often lies on the brink of infinite variance, so step back until it is safe."""
+    for factor in (1.0, 1.001, 1.01, 1.1, 1.5, 3.0) if _WIDEN.keys() & set(free) else (1.0,):
+        yield spec | {
+            name: float(f"{spec[name] * factor ** _WIDEN.get(name, 0):.7g}")
+            if name != "loc"
+            else _round_location(spec)
+            for name in free
+        }
+
+
+def _round_location(spec: Spec) -> float:
+    return round(float(spec["loc"]), 6 - math.floor(math.log10(spec.get("scale", 1.0))))
+
+
+def suggest(
+    theory: Theory, goal: str, estimand: Estimand | None, own: Spec | None
+) -> Choice | None:
+    """A proposal that theory says is safe. `own` is the target's family, if it has one."""
+    landscape, tries = theory.landscape, []
+    if landscape.dim == 1 and theory.target.kind == CONTINUOUS:
+        low, high = landscape.line.low, landscape.line.high
+        tries = [{"family": "t", "df": df} for df in (4.0, 1.0, 0.25)]
+        if low >= 0:  # for a pole at an edge
+            tries += [{"family": "beta"}] * (high <= 1) + [{"family": "gamma"}, {"family": "f"}]
+    elif landscape.dim == 1:
+        tries = [{"family": "negative_binomial"}]
+    for spec in tries:
+        try:
+            return optimize(theory, spec, goal, estimand)
+        except NotApplicable:
+            continue
+    fitted = [{"family": "t", "df": df, "fit": True, "inflate": 1.5} for df in (4.0, 1.0)]
+    for spec in fitted * (landscape.dim == 2) + [own] * (own is not None and not theory.obstacle):
+        try:
+            assert spec is not None
+            cost = _exact_cost(theory, goal, estimand, build_proposal(spec, landscape))
+        except NotApplicable:
+            continue
+        if math.isfinite(cost):
+            return Choice(spec, cost)
+    return None

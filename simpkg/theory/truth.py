@@ -1,0 +1,205 @@
+"""The true value of an estimand, and its influence function."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array
+from simpkg.distributions.base import DISCRETE
+from simpkg.errors import NotApplicable
+from simpkg.expressions import Expression
+from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
+from simpkg.problems.landscape import Landscape
+from simpkg.problems.space import Space
+from simpkg.problems.target import Target
+from simpkg.theory.integrals import Integrals
+from simpkg.theory.linear import ONE, Linear, between
+
+CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float
+
+
+@dataclass(frozen=True)
+class Truth:
+    value: float | None = None
+    source: str | None = None
+    note: str = ""  # why there is no value
+    exists: bool | None = True
+    error: float = 0.0
+
+
+class _Unconfirmed(Exception):
+    pass
+
+
+class Theory(Integrals):
+    def __init__(self, landscape: Landscape) -> None:
+        super().__init__(landscape)
+        self.truth = functools.cache(self._truth)
+        self.mean = functools.cache(self._mean)
+        self.influence = functools.cache(self._influence)
+        self.reduced = functools.cache(self._reduced)
+        self.memo: dict[Any, Any] = {}  # for other modules' results about this problem
+
+    def _reduced(self, estimand: Estimand) -> tuple["Theory", Estimand] | None:
+        """The same estimand on a family's marginal, if it involves only one coordinate."""
+        exact, parts = self.target.exact, estimand.parts
+        formulas = [part for part in parts if isinstance(part, Expression)]
+        if exact is None or exact.dim == 1 or not parts or len(formulas) < len(parts):
+            return None
+        used = set().union(*(part.coordinates for part in formulas)) or {0}
+        if len(used) > 1 or (marginal := exact.marginal(min(used))) is None:
+            return None
+        space = Space([{"name": "x", "support": [marginal.low, marginal.high]}])
+        theory = Theory(Landscape(Target(space, marginal, normalized=True, kind=marginal.kind)))
+        alone: Any = tuple(part.of_one_coordinate() for part in formulas)
+        return theory, replace(estimand, parts=alone)
+
+    def _mean(self, h: Any) -> Truth:
+        if reduced := self.reduced(Means((h,))):
+            return reduced[0].truth(reduced[1])
+        exact = self.target.exact
+        quadratic = isinstance(h, Expression) and h.degree <= 2
+        if exact and exact.dim > 1 and quadratic and (moments := exact.moments()):
+            return Truth(_mean_of_quadratic(h, *moments), "closed_form")
+        found = self.moment(Linear(((1.0, h),)), 1)
+        if found.finite is False:
+            return Truth(note=f"The mean does not exist: {found.note}.", exists=False)
+        if (value := found.value) is None:
+            note = found.note or "it is too large for a float"
+            return Truth(note=f"The integral could not be confirmed: {note}.", exists=found.finite)
+        if self.landscape.dim == 1 and value:
+            # A second pass about the first keeps the digits of a function far from zero.
+            value += self.moment(Linear(((1.0, h),), -value), 1).value or 0.0
+        return Truth(value, "quadrature")
+
+    def _truth(self, estimand: Estimand) -> Truth:
+        if self.constant.finite is False:
+            return Truth(
+                note=f"The target has no finite integral: {self.constant.note}.", exists=False
+            )
+        if reduced := self.reduced(estimand):
+            return reduced[0].truth(reduced[1])
+        if isinstance(estimand, Means):
+            means = [self.mean(part) for part in estimand.parts]
+            if lacking := [mean for mean in means if mean.value is None]:
+                return min(lacking, key=lambda mean: mean.exists is not False)
+            value = float(estimand.combine(np.array([[mean.value for mean in means]]))[0][0])
+            if not math.isfinite(value):
+                return Truth(note="The function is undefined at the true means.", exists=False)
+            return Truth(value, means[0].source)
+        if (log := self.constant.log) is None:
+            return Truth(
+                note=f"The integral could not be confirmed: {self.constant.note}.", exists=None
+            )
+        if isinstance(estimand, Quantile):
+            try:
+                return Truth(self._quantile(estimand), "quadrature")
+            except (_Unconfirmed, NotApplicable):
+                return Truth(note="The quantile could not be confirmed by quadrature.")
+        if not estimand.log and abs(log) > CONSTANT_RANGE:
+            return Truth(note=f"The constant is exp({log:.6g}): ask for log_normalizing_constant.")
+        source = "closed_form" if self.target.exact else "quadrature"
+        return Truth(log if estimand.log else math.exp(log), source)
+
+    def _probability(self, h: Any, low: float, high: float) -> float:
+        value = self._moment(Linear(((1.0, between(h, low, high)),)), 1).value
+        if value is None:
+            raise _Unconfirmed
+        return value
+
+    def _is_straight(self, h: Any) -> bool:
+        return self.landscape.dim == 1 and isinstance(h, Expression) and h.degree == 1
+
+    def _rough_quantiles(self, h: Any, levels: list[float]) -> Array:
+        if self.landscape.dim == 1:
+            x = self.landscape.ppf((np.arange(20_000) + 0.5) / 20_000)
+        else:
+            mode, cov = self.landscape.peaks[0].place, self.landscape.free_covariance
+            x = self.landscape.box.bounded(
+                np.random.default_rng(0).multivariate_normal(mode, cov, 20_000)
+            )[0]
+        return np.nanquantile(h(x), levels)
+
+    def _quantile(self, estimand: Quantile) -> float:
+        (h,), level = estimand.parts, estimand.level
+        if self.target.kind == DISCRETE:
+            return self._lattice_quantile(h, level)
+        if self._is_straight(h):
+            rising = np.diff(h(np.array([0.0, 1.0])))[0] > 0
+            return float(h(self.landscape.ppf(np.array([level if rising else 1 - level])))[0])
+
+        @functools.cache
+        def excess(q: float) -> float:
+            if level > 0.5:  # the smaller side keeps its digits
+                return 1 - level - self._probability(h, q, np.inf)
+            return self._probability(h, -np.inf, q) - level
+
+        margin = min(level, 1 - level) / 4
+        low, high = self._rough_quantiles(h, [level - margin, level + margin])
+        step = width = (high - low) or 1.0
+        for _ in range(40):
+            if excess(low) <= 0 <= excess(high):
+                tolerance = width * (1e-11 if self.landscape.dim == 1 else 1e-5)
+                return float(scipy.optimize.brentq(excess, low, high, xtol=tolerance))
+            low, high = (low - step, low) if excess(low) > 0 else (high, high + step)
+            step *= 1.5
+        raise _Unconfirmed
+
+    def _lattice_quantile(self, h: Any, level: float) -> float:
+        lattice = self.landscape.line.lay_out(self.landscape.density).lattice
+        if lattice is None:
+            raise _Unconfirmed
+        values, mass = h(lattice[0]), np.exp(lattice[1].log - self.constant.log)
+        order = np.argsort(values)
+        levels, slack = np.cumsum(mass[order]), max(1 - mass.sum(), 0)
+        first, last = np.searchsorted(levels, [level - slack - 1e-12, level - 1e-12])
+        if last >= len(order) or values[order[first]] != values[order[last]]:
+            raise _Unconfirmed
+        return float(values[order[last]])
+
+    def _influence(self, estimand: Estimand) -> Linear | None:
+        """The function whose average has the estimate's error to first order, not yet centred."""
+        value = self.truth(estimand).value
+        if value is None:
+            return None
+        if isinstance(estimand, Constant):
+            return ONE if estimand.log else Linear(offset=value, mean=value)
+        if isinstance(estimand, Means):
+            means = np.array([[self.mean(part).value for part in estimand.parts]])
+            gradient = estimand.combine(means)[1][0]
+            terms = tuple((float(g), h) for g, h in zip(gradient, estimand.parts, strict=True) if g)
+            known = np.isfinite(gradient).all() and terms
+            return Linear(terms, mean=float(gradient @ means[0])) if known else None
+        (h,), level = estimand.parts, estimand.level
+        if not (density := self._density_of(h, value, level)):
+            return None
+        return Linear(((-1 / density, between(h, -np.inf, value)),), mean=-level / density)
+
+    def _density_of(self, h: Any, value: float, level: float) -> float | None:
+        if self.target.kind == DISCRETE:
+            return None
+        if self._is_straight(h):
+            at_zero, at_one = h(np.array([0.0, 1.0]))
+            x = np.array([(value - at_zero) / (at_one - at_zero)])
+            density = np.exp(self.target.log_density(x)[0] - self.constant.log) / abs(
+                at_one - at_zero
+            )
+            return float(density) if np.isfinite(density) else None
+        margin = min(level, 1 - level) / 4
+        step = np.ptp(self._rough_quantiles(h, [level - margin, level + margin])) / 500
+        try:
+            return self._probability(h, value - step, value + step) / (2 * step) if step else None
+        except _Unconfirmed:
+            return None
+
+
+def _mean_of_quadratic(h: Expression, mean: Array, cov: Array) -> float:
+    """Exact: a quadratic's mean is its value at the mean plus its curvature along the axes."""
+    variances, axes = np.linalg.eigh(cov)
+    steps = (axes * np.sqrt(np.maximum(variances, 0))).T
+    middle = h(mean[None])[0]
+    return float(middle + np.sum((h(mean + steps) + h(mean - steps)) / 2 - middle))

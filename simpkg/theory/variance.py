@@ -1,0 +1,203 @@
+"""Asymptotic variance, bias and ESS of averages over independent draws."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.distributions.base import CONTINUOUS, Distribution
+from simpkg.numerics.results import Integral, Values
+from simpkg.numerics.survey import Landmarks
+from simpkg.problems.estimands import Constant, Estimand, Means
+from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.truth import Theory
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`finite` is None where theory is silent; `undecided` marks that it tried and cannot tell."""
+
+    variance: float | None = None
+    finite: bool | None = None
+    undecided: bool = False
+    note: str = ""
+    bias: float | None = None
+    misses: str = ""  # a sentence, if the proposal leaves out a part that matters
+    caution: str = ""  # a sentence, if theory doubts the interval for another reason
+    acceptance: float | None = None
+    ess: float | None = None
+
+    def per(self, draws: float) -> "Prediction":
+        """From one draw's variance and ESS to those of many."""
+        variance = None if self.variance is None else self.variance / draws
+        return replace(self, variance=variance, ess=None if self.ess is None else self.ess * draws)
+
+    def only_finiteness(self) -> "Prediction":
+        return replace(self, variance=math.inf if self.finite is False else None)
+
+
+def _from_integral(theory: Theory, found: Integral, variance: float | None) -> Prediction:
+    undecided = found.finite is None and theory.landscape.dim == 1
+    return Prediction(variance, found.finite, undecided, found.note)
+
+
+def without_truth(theory: Theory, estimand: Estimand, proposal: Distribution | None) -> Prediction:
+    """With no mean to centre on, the raw second moments still say whether a variance exists."""
+    if theory.truth(estimand).exists is False:
+        return Prediction(math.inf, False, note="the estimand itself does not exist")
+    linears = (
+        [Linear(((1.0, h),)) for h in estimand.parts] if isinstance(estimand, Means) else [ONE]
+    )
+    found = [theory.moment(linear, 2, proposal) for linear in linears]
+    worst = min(found, key=lambda one: {False: 0, None: 1, True: 2}[one.finite])
+    return _from_integral(theory, worst, None).only_finiteness()
+
+
+def _reflected_moment(
+    theory: Theory, linear: Linear, proposal: Distribution | None
+) -> float | None:
+    """E[Y(X) Y(X')] for an antithetic pair, where Y is L or w L."""
+    source: Any = proposal or theory.target.exact or theory.landscape
+    if theory.landscape.dim > 1 or theory.target.kind != CONTINUOUS:
+        return None
+    here = theory.integrand(linear, 1)
+
+    def reflect(x: Array) -> Array:
+        if getattr(source, "symmetric", False):
+            return 2 * source.centre - x
+        return source.ppf(np.clip(1 - source.cdf(x), 1e-15, 1 - 1e-15))
+
+    def integrand(x: Array) -> Values:
+        own, twin = here(x), reflect(x)
+        log, sign = linear.signed_log(twin, x.shape)
+        if proposal:
+            weight = theory.log_weight(proposal)(twin, theory.target.log_density(twin))
+            visited = np.isfinite(weight) & np.isfinite(proposal.logpdf(x))
+            log = np.where(visited, log + weight, -np.inf)
+        return Values(
+            np.where(np.isneginf(own.log), -np.inf, own.log + log), own.sign * sign, own.terms
+        )
+
+    line: Any = theory.domain(linear, proposal)
+    twins = reflect(np.array(line.landmarks.points or [line.centre]))
+    return line.including(Landmarks(tuple(twins[np.abs(twins) < 1e12]))).integrate(integrand).value
+
+
+def _variance(
+    theory: Theory, linear: Linear, proposal: Distribution | None, antithetic: bool
+) -> Prediction:
+    second = theory.moment(linear, 2, proposal)
+    if second.value is None or second.finite is False:
+        return _from_integral(theory, second, second.value)
+    lost = theory.missed(linear, 1, proposal).value if proposal else 0.0
+    if lost is None or math.isinf(lost):
+        return Prediction(None, True)
+    variance: float | None = second.value - (linear.mean - lost) ** 2
+    assert variance is not None
+    if antithetic:
+        key = ("reflected", linear, proposal)
+        if key not in theory.memo:
+            theory.memo[key] = _reflected_moment(theory, linear, proposal)
+        cross = theory.memo[key]
+        variance = None if cross is None else variance + cross - (linear.mean - lost) ** 2
+    if variance is not None and variance < 1e-9 * second.value:
+        # All digits cancelled. Equal weights leave the plain variance; otherwise it is nil or unknown.
+        plain = theory.moment(linear.centred(), 2).value
+        if proposal and not antithetic and ess_share(theory, proposal) == 1:
+            variance = plain
+        else:
+            variance = 0.0 if plain is None or plain > 1e-6 * second.value or not plain else None
+    return Prediction(variance, True)
+
+
+def _controlled(
+    theory: Theory,
+    linear: Linear,
+    controls: list[Linear],
+    proposal: Distribution | None,
+    antithetic: bool,
+) -> Prediction:
+    """What is left of the variance after regression on the controls."""
+    linears = [linear, *controls]
+
+    def variance(first: int, second: int) -> float | None:
+        both = linears[first] if first == second else linears[first].plus(linears[second])
+        return _variance(theory, both, proposal, antithetic).variance
+
+    count = len(linears)
+    sums = np.array(
+        [[variance(min(i, j), max(i, j)) for j in range(count)] for i in range(count)], dtype=float
+    )
+    if not np.isfinite(sums).all():
+        return _variance(theory, linear, proposal, antithetic).only_finiteness()
+    own = np.diag(sums)
+    cov = (sums - own[:, None] - own) / 2
+    np.fill_diagonal(cov, own)
+    left = cov[0, 0] - cov[0, 1:] @ np.linalg.pinv(cov[1:, 1:], rcond=1e-9) @ cov[0, 1:]
+    return Prediction(float(left) if left > 1e-8 * cov[0, 0] else 0.0, True)
+
+
+def ess_share(theory: Theory, proposal: Distribution) -> float | None:
+    second, lost = theory.moment(ONE, 2, proposal).value, theory.missed(ONE, 1, proposal).value
+    if second is None or lost is None:
+        return None
+    share = (1 - lost) ** 2 / second if second else 0.0
+    return 1.0 if abs(share - 1) < 1e-12 else share
+
+
+def predict_average(
+    theory: Theory,
+    estimand: Estimand,
+    proposal: Distribution | None = None,
+    *,
+    self_normalized: bool = False,
+    antithetic: bool = False,
+    controls: Sequence[tuple[Any, float]] = (),
+) -> Prediction:
+    """For one draw from the target, or one weighted draw from a proposal."""
+    if proposal is None and not controls and (reduced := theory.reduced(estimand)):
+        return predict_average(*reduced) if not antithetic else Prediction(ess=1.0)
+    ess = ess_share(theory, proposal) if proposal else 1.0
+    centred = proposal is None or (self_normalized and not isinstance(estimand, Constant))
+    linear = theory.influence(estimand)
+    if linear is None:
+        misses = _coverage(theory, ONE, proposal)[1] if proposal else ""
+        return replace(without_truth(theory, estimand, proposal), ess=ess, misses=misses)
+    extras = [Linear(((1.0, control),), mean=mean) for control, mean in controls]
+    if centred:
+        linear, extras = linear.centred(), [extra.centred() for extra in extras]
+    bias, misses, kept = 0.0, "", 1.0
+    if proposal:
+        bias, misses = _coverage(theory, linear, proposal)
+        if centred and misses:
+            kept = 1 - (theory.missed(ONE, 1, proposal).value or 0.0)
+            if kept < 1e-9:
+                return Prediction(misses=misses, ess=ess)
+            bias /= kept
+            linear = linear.shifted(-bias) if math.isfinite(bias) else linear
+    if extras:
+        found = _controlled(theory, linear, extras, proposal, antithetic)
+    else:
+        found = _variance(theory, linear, proposal, antithetic)
+    variance = found.variance and found.variance / kept**2
+    known_bias = bias if found.finite is not None and math.isfinite(bias) else None
+    return replace(found, variance=variance, ess=ess, bias=known_bias, misses=misses)
+
+
+def _coverage(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[float, str]:
+    """The bias from the part of the target that the proposal never visits, and a sentence."""
+    matters = theory.missed(linear, 2, proposal)
+    if matters.log == -np.inf:
+        return 0.0, ""
+    if matters.finite is None:
+        box = theory.landscape.box
+        short = np.any(proposal.low > box.low) or np.any(proposal.high < box.high)
+        return math.nan, "The proposal's support is narrower than the target's" * bool(short)
+    lost, share = theory.missed(linear, 1, proposal).value, theory.missed(ONE, 1, proposal).value
+    part = f"{100 * share:.3g}%" if share else "part"
+    return -(
+        lost if lost is not None else math.nan
+    ), f"The proposal's support misses {part} of the target"

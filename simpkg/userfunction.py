@@ -1,0 +1,128 @@
+"""A user's Python function of an array of points, held to its contract."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simpkg import usercode
+from simpkg.arrays import Array
+from simpkg.errors import CellFailure, StudyError
+
+_WORKING_VALUES = 1 << 20
+_CONTRACT = "it must take an array of points and return an array with one number for each"
+
+
+def data_parameters(function: Callable[..., Any]) -> dict[str, bool]:
+    """The arguments after the first, which name data columns, and whether each is required."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())[1:]
+    except (TypeError, ValueError):
+        return {}
+    named = (p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+    return {p.name: p.default is p.empty for p in named}
+
+
+class UserFunction:
+    """Gives NaN at the points where the function raises, so only their replicates fail."""
+
+    size = None
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        path: str,
+        dim: int,
+        data: dict[str, Array] | None = None,
+    ) -> None:
+        self._function, self._path, self.dim, self._data = function, path, dim, data or {}
+        self.text = f"{usercode.locate(function, path)}: {getattr(function, '__name__', 'it')}"
+        rows = max((np.size(column) for column in self._data.values()), default=1)
+        self.cost = 10.0 * rows
+        self._chunk = max(_WORKING_VALUES // rows, 1)
+
+    def _call(self, points: Array) -> Array:
+        # A copy, so that a function which changes its argument cannot change the draws.
+        with np.errstate(all="ignore"):
+            result = np.asarray(self._function(points.copy(), **self._data))
+        if result.ndim == 0 and len(points) == 1:
+            result = result.reshape(1)
+        if result.shape != (len(points),) or result.dtype.kind not in "biuf":
+            raise CellFailure(
+                f"{self.text} returned {result.dtype} of shape {result.shape} for points of "
+                f"shape {points.shape}; {_CONTRACT}"
+            )
+        return result.astype(float)
+
+    def _call_around_errors(self, points: Array) -> Array:
+        try:
+            return self._call(points)
+        except (CellFailure, MemoryError):
+            raise
+        except (Exception, SystemExit):
+            if len(points) == 1:
+                return np.full(1, np.nan)
+            halves = np.array_split(points, 2)
+            return np.concatenate([self._call_around_errors(half) for half in halves])
+
+    def __call__(self, x: Array) -> Array:
+        points = x.reshape(-1) if self.dim == 1 else x.reshape(-1, self.dim)
+        starts = range(0, len(points), self._chunk)
+        values = [self._call_around_errors(points[at : at + self._chunk]) for at in starts]
+        return np.concatenate([np.empty(0), *values]).reshape(
+            x.shape if self.dim == 1 else x.shape[:-1]
+        )
+
+    def signed_log(self, x: Array) -> tuple[Array, Array]:
+        values = self(x)
+        with np.errstate(all="ignore"):
+            return np.log(np.abs(values)), np.sign(values)
+
+    def explain(self, point: Array) -> str:
+        try:
+            self._call(np.reshape(point, (1,) if self.dim == 1 else (1, self.dim)))
+        except (Exception, SystemExit) as error:
+            return f" ({usercode.describe(error, self._path)})"
+        return f" ({self.text})"
+
+    def switches(self) -> list[Any]:
+        return []
+
+    def probe(self, points: Array) -> None:
+        """Refuse a function that always raises, is not vectorised, or mixes its points up."""
+        alone: dict[int, float] = {}
+        raised: BaseException | None = None
+        try:
+            for index in range(len(points)):
+                try:
+                    alone[index] = self._call(points[index : index + 1])[0]
+                except CellFailure:
+                    raise
+                except (Exception, SystemExit) as error:
+                    raised = raised or error
+            if raised and not alone:
+                hint = f"; {_CONTRACT}" if isinstance(raised, TypeError) else ""
+                raise StudyError(usercode.describe(raised, self._path) + hint)
+            self._probe_together(points[list(alone)], np.array(list(alone.values())))
+        except CellFailure as error:
+            raise StudyError(str(error)) from None
+
+    def _probe_together(self, points: Array, expected: Array) -> None:
+        for attempts_left in (2, 1, 0):  # a function may fail now and then for reasons of its own
+            try:
+                together = self._call(points)
+                break
+            except CellFailure:
+                raise
+            except (Exception, SystemExit) as error:
+                if not attempts_left:
+                    where = usercode.describe(error, self._path)
+                    raise StudyError(
+                        f"{where}. The function is not vectorised: {_CONTRACT}"
+                    ) from None
+        if not np.allclose(together, expected, rtol=1e-6, atol=1e-9, equal_nan=True):
+            raise StudyError(
+                f"{self.text} gives a point different values alone and among others; {_CONTRACT}, "
+                "which depends on that point alone"
+            )
