@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -10,3 +11,11 @@ Shape = tuple[int, ...]
 ArrayFunction = Callable[[Array], Array]
 Spec = dict[str, Any]
 """A piece of a resolved study: plain data that JSON can hold."""
+
+
+def reuse_memory() -> None:
+    """Keep glibc from handing every block's arrays back to the kernel, to fault them in again.
+
+    Freeing one large allocation raises its thresholds for good. That halves a job's time.
+    """
+    np.empty(30 << 20, dtype=np.uint8)

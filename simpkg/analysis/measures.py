@@ -56,14 +56,14 @@ def covers(lower: Array, upper: Array, value: float) -> Array:
     return (lower - slack <= value) & (value <= upper + slack)
 
 
-def _share(name: str, hits: Array) -> dict[str, float]:
-    share = hits.mean()
-    return {name: share, f"{name}_mcse": math.sqrt(share * (1 - share) / len(hits))}
+def share(name: str, hits: Array) -> dict[str, float]:
+    rate = hits.mean()
+    return {name: rate, f"{name}_mcse": math.sqrt(rate * (1 - rate) / len(hits))}
 
 
-def wilson(share: Any, count: Any, z: float = 1.96) -> tuple[Any, Any]:
-    middle, pull = share + z**2 / (2 * count), 1 + z**2 / count
-    half = z * np.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
+def wilson(rate: Any, count: Any, z: float = 1.96) -> tuple[Any, Any]:
+    middle, pull = rate + z**2 / (2 * count), 1 + z**2 / count
+    half = z * np.sqrt(rate * (1 - rate) / count + z**2 / (4 * count**2))
     return (middle - half) / pull, (middle + half) / pull
 
 
@@ -90,11 +90,11 @@ def measure(
             }
         if interval:
             found |= mean_and_mcse("ci_width", interval[1] - interval[0])
-            found |= _share("bias_eliminated_coverage", covers(*interval, found["mean"]))
+            found |= share("bias_eliminated_coverage", covers(*interval, found["mean"]))
         if not math.isnan(truth):
             found |= {"bias": found["mean"] - truth, "bias_mcse": found["mean_mcse"]}
             found |= mean_and_mcse("mse", (estimate - truth) ** 2)
-            found |= _share("coverage", covers(*interval, truth)) if interval else {}
+            found |= share("coverage", covers(*interval, truth)) if interval else {}
     return found
 
 

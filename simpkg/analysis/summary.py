@@ -9,6 +9,7 @@ from simpkg.analysis import measures
 from simpkg.analysis.results import Stored
 from simpkg.analysis.verdicts import TRUSTED, Judge
 from simpkg.arrays import Array, Spec
+from simpkg.methods.estimation.estimators import critical_value
 
 KEYS = ["cell", "problem", "estimand", "method", "proposal", "n", "ratio"]
 _MEANS_WITH_ERROR = ("ess", "draws", "evaluations", "unique_fraction")
@@ -21,6 +22,7 @@ _READ = [
     "upper",
     "acceptance_rate",
     "trials",
+    "naive_se",
     *_MEANS_WITH_ERROR,
     *_MEANS,
     *_MEDIANS,
@@ -35,6 +37,7 @@ COLUMNS = [
         for name in ("acceptance_rate", *_MEANS_WITH_ERROR)
         for suffix in ("", "_mcse")
     ),
+    *("naive_coverage", "naive_coverage_mcse"),
     *_MEDIANS,
     *_MEANS,
     *("seconds", "theory_variance", "theory_acceptance", "theory_ess", "theory_bias"),
@@ -43,7 +46,7 @@ COLUMNS = [
 _NUMBERS = [name for name in COLUMNS if name not in (*KEYS[:5], *_TEXT)] + ["no_spread"]
 
 
-def _measure(cell: Spec, columns: dict[str, Array]) -> Spec:
+def _measure(cell: Spec, columns: dict[str, Array], confidence: float) -> Spec:
     if "estimate" not in columns:
         return {"replicates": 0, "failures": cell["rows"]}
     truth = math.nan if cell["truth"] is None else cell["truth"]
@@ -53,6 +56,9 @@ def _measure(cell: Spec, columns: dict[str, Array]) -> Spec:
     if not used.any():
         return found
     found["no_spread"] = np.mean(se[used] == 0)
+    if (naive := columns.pop("naive_se", None)) is not None and cell["truth"] is not None:
+        reach = critical_value(confidence) * naive[used]
+        found |= measures.share("naive_coverage", np.abs(estimate[used] - truth) <= reach)
     if "trials" in columns and (counted := ~np.isnan(columns["trials"])).any():
         found |= measures.pooled_rate(
             "acceptance_rate", columns["acceptance_rate"][counted], columns["trials"][counted]
@@ -71,7 +77,7 @@ def summarize(stored: Stored) -> pd.DataFrame:
     """With the working columns that the report uses beside the published ones."""
     rows = []
     for cell, columns in stored.groups(_READ):
-        row = cell | _measure(cell, columns)
+        row = cell | _measure(cell, columns, stored.study["confidence"])
         row |= {name: math.nan for name in _NUMBERS if row.get(name) is None}
         if row["failures"]:
             row["status"] = "ok" if row["replicates"] else "failed"

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simpkg.arrays import Spec
+from simpkg.arrays import Spec, reuse_memory
 from simpkg.cli.watchdog import die_with_owner
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
@@ -79,6 +79,7 @@ def main(marker: Path, threads: int) -> None:
 
 if __name__ == "__main__":
     die_with_owner()
+    reuse_memory()
     try:
         main(Path(sys.argv[1]).absolute(), int(sys.argv[2]) if sys.argv[2:] else 1)
     except (OSError, RunError, StudyError, CellFailure) as error:

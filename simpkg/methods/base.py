@@ -15,7 +15,7 @@ from simpkg.theory.linear import Linear
 from simpkg.theory.truth import Theory
 from simpkg.theory.variance import Prediction, predict_average
 
-BLOCK_VALUES = 1 << 16
+BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache
 STREAM_OPTIONS: Spec = {"stop": None, "antithetic": False, "control_variates": None}
 
 

@@ -34,16 +34,14 @@ class Resampled(DependentDraws):
     def spread(self, values: Array) -> Estimate:
         n, weights = self.picks.shape[1], self.raw_weights
         assert weights is not None
-        if self.naive:
-            picked = self.distribution_of(values)[0]
-            return Estimate(picked.mean(axis=1), picked.std(axis=1, ddof=1) / np.sqrt(n))
+        picked = self.distribution_of(values)[0]
+        naive = picked.std(axis=1, ddof=1) / np.sqrt(n)
         mean = np.vecdot(weights.scaled, values) / weights.total
         deviations = values - mean[:, None]
         weighted = weights.scaled * deviations
         sampling = np.vecdot(weighted, weighted) / weights.total**2
-        return Estimate(
-            mean, np.sqrt(sampling + np.vecdot(weighted, deviations) / weights.total / n)
-        )
+        adjusted = np.sqrt(sampling + np.vecdot(weighted, deviations) / weights.total / n)
+        return Estimate(mean, naive if self.naive else adjusted, columns={"naive_se": naive})
 
 
 class Sir(Method):

@@ -100,11 +100,8 @@ class DependentDraws(Draws):
     def average(self, values: list[Array], combine: Combine) -> Estimate:
         means = np.stack([self.distribution_of(value)[0].mean(axis=1) for value in values], axis=1)
         value, gradient = combine(means)
-        if len(values) == 1:
-            estimate = self.spread(values[0])
-            estimate.se = estimate.se * np.abs(gradient[:, 0])
-        else:
-            estimate = self.spread(np.einsum("rk,krn->rn", gradient, values))
+        plain = len(values) == 1 and np.all(gradient == 1)
+        estimate = self.spread(values[0] if plain else np.einsum("rk,krn->rn", gradient, values))
         estimate.value = value
         return estimate
 

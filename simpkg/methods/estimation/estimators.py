@@ -195,6 +195,7 @@ class QuantileEstimator(Estimator):
         critical = critical_value(self.confidence, share.df)
         lower, upper = (quantile(level + side * critical * share.se) for side in (-1, 1))
         se = (upper - lower) / (2 * critical)
+        share.columns.pop("naive_se", None)  # it is on the scale of F, not of the quantile
         return {"estimate": estimate, "se": se, "lower": lower, "upper": upper, **share.columns}
 
 

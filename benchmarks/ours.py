@@ -1,0 +1,41 @@
+"""simpkg's side: a cell computed into the store and published as Parquet, as a run does."""
+
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+from simpkg.analysis.results import Stored
+from simpkg.execution.describe import describe
+from simpkg.execution.folder import Folder
+from simpkg.execution.publish import publish
+from simpkg.execution.simulate import simulate
+from simpkg.execution.store import Store
+from simpkg.study.cases import Workshop
+from simpkg.study.load import load_study
+from simpkg.study.plan import plan_cells
+
+T3 = {"family": "t", "df": 3}
+CAUCHY = {"family": "cauchy"}
+
+Work = Callable[[], tuple[float, float]]
+"""Does the timed work, and gives the number of candidates and the mean estimate."""
+
+
+def cell(method: Any, replicates: int, target: Any = T3, proposal: Any = CAUCHY) -> Work:
+    problem = {"target": target, "estimands": {"abs_mean": "abs(x)"}}
+    sweep = {"replicates": replicates, "sample_sizes": 1000, "methods": [method]}
+    study = load_study(sweep | {"proposals": {"g": proposal}, "problems": {"t3": problem}})
+    (only,) = cells = plan_cells(study)
+    workshop, scratch = Workshop(study), tempfile.TemporaryDirectory()
+    store = Store(Folder(scratch.name))
+    describe(study, cells, store)  # theory costs the same for any number of draws
+
+    def work() -> tuple[float, float]:
+        for file in store.place(only).glob("*"):
+            file.unlink()
+        simulate(workshop, store, only, 0, only.blocks.count(replicates))
+        publish(Folder(scratch.name), study)
+        ((_, columns),) = Stored(scratch.name).groups(["draws", "estimate"])
+        return columns["draws"].sum(), columns["estimate"].mean()
+
+    return work

@@ -1,0 +1,141 @@
+"""Which figures a report has, and how they become files."""
+
+import io
+import multiprocessing
+import os
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from simpkg.analysis.results import Stored
+from simpkg.arrays import Array
+from simpkg.execution.predict import ILLUSTRATED_PROBLEMS
+from simpkg.report.figures import accuracy, canvas, coverage, efficiency, methods, proposals
+from simpkg.report.figures.canvas import Drawn
+from simpkg.report.figures.view import View, by
+from simpkg.study.identity import digest
+from simpkg.study.plan import dimensions
+
+_OF_PROBLEM = (
+    *(proposals.densities, proposals.weight_tails, coverage.coverage_map, efficiency.acceptance, efficiency.ess),
+    *(methods.envelopes, methods.adaptation, methods.chains, methods.lattices, methods.interpolation),
+)
+_OF_ESTIMAND = (
+    *(accuracy.variance, accuracy.cost, accuracy.parameters, coverage.coverage, coverage.zip_plot),
+    *(proposals.pareto_shapes, proposals.running, efficiency.resampling, efficiency.stopping),
+)
+_ILLUSTRATED_ESTIMANDS = 16
+_EMBEDDED_PIXELS = 1100
+
+
+@dataclass
+class Order:
+    problem: str | None
+    stem: str
+    draw: Callable[[], Drawn | None]
+
+
+@dataclass
+class Picture:
+    problem: str | None
+    stem: str
+    title: str
+    caption: str
+    files: dict[str, bytes]  # by suffix
+    embedded: bytes
+    size: tuple[int, int]
+
+
+def _slug(name: str) -> str:
+    """Safe in any file system, and different for different names."""
+    plain = re.sub(r"[^a-z0-9_]+", "_", name.lower())[:40]
+    return plain if plain == name else f"{plain}_{digest(name)[:6]}"
+
+
+def _coloured(stored: Stored, name: str, rows: pd.DataFrame) -> list[str]:
+    """Of too many proposals: the best, and those that have pictures."""
+    known = list(stored.study["problems"][name]["proposals"])
+    best = rows.dropna(subset=["proposal", "rank"]).sort_values(["n", "rank"], ascending=[False, True])["proposal"][:1]
+    chosen = list(dict.fromkeys([*best, *stored.details["problems"][name]["proposals"], *known]))
+    return sorted(chosen[: canvas.MOST_COLOURS], key=known.index)
+
+
+def _intervals(stored: Stored, wanted: set[tuple[str, str]]) -> dict[tuple[str, str], dict[str, Array]]:
+    found = {}
+    for cell, columns in stored.groups(["estimate", "se", "lower", "upper"]) if wanted else []:
+        if (key := (cell["cell"], cell["estimand"])) in wanted:
+            rows = np.flatnonzero(~np.isnan(columns["estimate"]))[: coverage.ZIPPED_REPLICATES]
+            found[key] = {name: values[rows] for name, values in columns.items()}
+    return found
+
+
+def plan_figures(stored: Stored, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
+    """The figures to draw, and sentences on what a large study's figures leave out."""
+    ran = summary[summary["status"] == "ok"]
+    problems = by(ran, "problem")
+    limits = [f"Figures are drawn for the first {ILLUSTRATED_PROBLEMS} problems."] * (len(problems) > ILLUSTRATED_PROBLEMS)
+    problems = problems[:ILLUSTRATED_PROBLEMS]
+    coloured = {name: _coloured(stored, name, rows) for name, rows in problems}
+    palette, each = canvas.Palette(list(coloured.values())), min(max(_ILLUSTRATED_ESTIMANDS // max(len(problems), 1), 1), 6)
+    views, wanted = [], set()
+    for name, rows in problems:
+        entries = stored.study["problems"][name]["proposals"]
+        sweeps = {label: entry["sweep"] for label, entry in entries.items() if "sweep" in entry}
+        view = View(name, rows, coloured[name], sweeps, stored.details["problems"][name], {}, palette, stored.study["confidence"])
+        estimands = list(rows["estimand"].unique())
+        limits += [f"Figures of a single estimand are drawn for the first {each} of each problem."] * (len(estimands) > each)
+        limits += [f"Of more than {canvas.MOST_COLOURS} proposals, most figures show a selection that includes the best."] * (len(entries) > canvas.MOST_COLOURS)
+        views.append((view, estimands[:each]))
+        wanted |= {(cell, e) for e in estimands[:each] for cell in coverage.zipped_cells(view.rows(e, all_ratios=True))["cell"]}
+    intervals, orders = _intervals(stored, wanted), []
+    dims = ran["problem"].map({name: dimensions(problem) for name, problem in stored.study["problems"].items()})
+    if dims.nunique() >= 3:
+        orders.append(Order(None, "dimension", partial(efficiency.dimension, ran.assign(dim=dims), palette)))
+    for view, estimands in views:
+        view.intervals, prefix = intervals, _slug(view.name)
+        orders += [Order(view.name, f"{prefix}-{draw.__name__}", partial(draw, view)) for draw in _OF_PROBLEM]
+        orders += [Order(view.name, f"{prefix}-{_slug(e)}-{draw.__name__}", partial(draw, view, e)) for e in estimands for draw in _OF_ESTIMAND]
+    return orders, list(dict.fromkeys(limits))
+
+
+def render(order: Order, dpi: int) -> Picture | None:
+    canvas.use_style()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        if (drawn := order.draw()) is None:
+            return None
+        # Laid out once: saving would otherwise do it again for each format.
+        drawn.figure.get_layout_engine().execute(drawn.figure)  # type: ignore[union-attr]
+        drawn.figure.set_layout_engine(None)
+        png, pdf, embedded = io.BytesIO(), io.BytesIO(), io.BytesIO()
+        drawn.figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+        drawn.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    image = Image.open(png).convert("RGB")
+    image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
+    image.quantize(255, Image.Quantize.MAXCOVERAGE).save(embedded, "png")
+    return Picture(order.problem, order.stem, drawn.title, drawn.caption, {"png": png.getvalue(), "pdf": pdf.getvalue()}, embedded.getvalue(), image.size)
+
+
+def _end_with_parent() -> None:
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def render_all(orders: list[Order], dpi: int, processes: int) -> list[Picture]:
+    draw = partial(render, dpi=dpi)
+    if processes == 1:
+        return list(filter(None, map(draw, orders)))
+    with ProcessPoolExecutor(min(processes, 8), initializer=_end_with_parent) as pool:
+        return list(filter(None, pool.map(draw, orders)))

@@ -1,0 +1,133 @@
+"""report.html: one self-contained page."""
+
+import base64
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import yaml
+
+from simpkg.analysis.advice import answers, describe_cell, tally
+from simpkg.analysis.results import Stored
+from simpkg.arrays import Spec
+from simpkg.report import text
+from simpkg.report.exports import SHOWN, WORDY
+from simpkg.report.figures import plan_figures, render_all
+
+_ASSETS = Path(__file__).parent / "assets"
+_MOST_ROWS = 10_000
+_MOST_LISTED = 200
+
+
+def _table_rows(rows: list[Spec]) -> list[Spec]:
+    def why(row: Spec) -> str:
+        reason = row["verdict_reason"] if row["status"] == "ok" else row["reason"]
+        return reason + (f" Try {row['suggestion']}." if isinstance(row["suggestion"], str) else "")
+
+    return [{"cells": [write(row) for _, write in SHOWN.values()], "id": row["cell"], "why": why(row)} for row in rows[:_MOST_ROWS]]
+
+
+def _troubles(rows: list[Spec]) -> list[Spec]:
+    """Skipped and failed cells, and failed replicates, with one line for each cause."""
+    groups: dict[tuple[Any, ...], list[Spec]] = {}
+    for row in rows:
+        if row["status"] != "ok" or row["failures"]:
+            cause = row["reason"] if row["status"] == "skipped" else row["reason"][:25]
+            groups.setdefault((row["status"] == "skipped", row["status"], row["problem"], row["method"], cause), []).append(row)
+
+    def listed(own: list[Spec], column: str) -> str:
+        names = list(dict.fromkeys(row[column] for row in own if isinstance(row[column], str)))
+        return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+
+    return [
+        own[0]
+        | {column: listed(own, column) for column in ("proposal", "estimand")}
+        | {"cells": len({row["cell"] for row in own}), "failures": sum(row["failures"] for row in own)}
+        for _, own in sorted(groups.items(), key=lambda item: item[0][0])
+    ]
+
+
+def _chosen(rows: list[Spec]) -> list[Spec]:
+    found: dict[tuple[str, ...], Spec] = {}
+    for row in rows:
+        if isinstance(row["chosen"], str):
+            entry = found.setdefault((row["problem"], row["proposal"], row["chosen"]), row | {"methods": {}, "estimands": {}})
+            entry["methods"][row["method"]] = entry["estimands"][row["estimand"]] = None
+    return list(found.values())
+
+
+def _matrices(covariances: pd.DataFrame) -> dict[str, list[Spec]]:
+    """n times each covariance, at each problem's largest n."""
+    matrices: dict[str, list[Spec]] = {}
+    largest = covariances[covariances["n"] == covariances.groupby("problem")["n"].transform("max")]
+    for _, own in largest.groupby("cell", sort=False):
+        rows = own.astype({"theory_covariance": float, "ratio": float}).to_dict("records")
+        n, entries = rows[0]["n"], {}
+        for row in rows:
+            measured = text.with_error(n * row["covariance"], n * row["covariance_mcse"])
+            entries[row["first"], row["second"]] = measured, text.number(n * row["theory_covariance"], 6)
+        matrix = {"name": describe_cell(rows[0]), "n": n, "labels": list(own["first"].unique()), "entries": entries}
+        matrices.setdefault(rows[0]["problem"], []).append(matrix)
+    return matrices
+
+
+def _abridged(value: Any) -> Any:
+    """The resolved study without long data, users' source files and hashes."""
+    if isinstance(value, dict):
+        hidden = {"sources", "path", "columns"} if value.keys() & {"expression", "python"} else set()
+        kept = {key: _abridged(item) for key, item in value.items() if key not in hidden}
+        return kept["expression"] if list(kept) == ["expression"] else kept
+    if isinstance(value, list):
+        return [*map(_abridged, value[:30]), *[f"... {len(value) - 30:,} more"] * (len(value) > 30)]
+    return value
+
+
+def _truth(truth: Spec) -> str:
+    if truth["value"] is None:
+        return f"No truth is known, so bias and coverage are empty. {truth['note']}"
+    if truth["source"] == "reference":
+        return f"Truth {text.with_error(truth['value'], truth['error'])}, with its own standard error in brackets, from a reference run: {truth['note']}."
+    source = {"user": "as given in the study", "closed_form": "by closed form", "quadrature": "by quadrature"}
+    return f"Truth {text.number(truth['value'], 8)}, {source[truth['source']]}."
+
+
+def write_report(stored: Stored, summary: pd.DataFrame, covariances: pd.DataFrame, processes: int) -> list[Path]:
+    folder, study, rows = stored.folder, stored.study, summary.to_dict("records")
+    orders, limits = plan_figures(stored, summary)
+    pictures = render_all(orders, study["report"]["dpi"], processes)
+    files = {f"{picture.stem}.{suffix}": content for picture in pictures for suffix, content in picture.files.items()}
+    folder.replace_figures(list(files))
+    for name, content in files.items():
+        with folder.writing(folder.root / "figures" / name) as temporary:
+            temporary.write_bytes(content)
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {
+        "number": text.number,
+        "truth": _truth,
+        "whole": lambda value: text.number(math.ceil(float(f"{value:.2g}")), 2),
+        "base64": lambda content: base64.b64encode(content).decode(),
+        "key": lambda name: name if name.isidentifier() else json.dumps(name, ensure_ascii=False),
+    }
+    page = environment.get_template("page.html").render(
+        title=study["report"]["title"] or study["name"],
+        study=study,
+        provenance=stored.provenance,
+        tally=tally(summary),
+        warnings=stored.details["warnings"],
+        answers=answers(stored, summary),
+        chosen=_chosen(rows),
+        pictures=pictures,
+        limits=limits,
+        matrices=_matrices(covariances),
+        columns=[(heading, name in WORDY) for name, (heading, _) in SHOWN.items()],
+        rows=_table_rows(rows),
+        total=len(rows),
+        troubles=_troubles(rows),
+        most=_MOST_LISTED,
+        resolved=yaml.safe_dump(_abridged(study), sort_keys=False, allow_unicode=True, default_flow_style=None)[:200_000],
+    )
+    folder.write_text(folder.root / "report.html", page)
+    return [folder.root / "report.html", *(folder.root / "figures" / name for name in files)]
