@@ -1,9 +1,8 @@
-"""A simpkg study: predict and simulate, then collect, then report.
-
-    snakemake --cores all [--configfile STUDY] [--config out=DIR]
-
-There is no `configfile:` here, because Snakemake would merge the user's study into it.
-"""
+# A simpkg study: predict and simulate, then collect, then report.
+#
+#     snakemake --cores all [--configfile STUDY] [--config out=DIR]
+#
+# There is no `configfile:` here, because Snakemake would merge the user's study into it.
 
 import sys
 

@@ -28,14 +28,18 @@ CONTENDERS = {
     "metropolis": lambda: ours.cell("metropolis", 3072),
     "importance, log_density": lambda: ours.cell("importance", 8000, target=DENSITY),
     "importance, mixture": lambda: ours.cell("importance", 4000, proposal=MIXTURE),
-    "importance, optimised": lambda: ours.cell("importance", 4000, proposal={"family": "t", "df": 2, "optimize": True}),
+    "importance, optimised": lambda: ours.cell(
+        "importance", 4000, proposal={"family": "t", "df": 2, "optimize": True}
+    ),
     "importance, antithetic": lambda: ours.cell({"method": "importance", "antithetic": True}, 8000),
     "importance, control": lambda: ours.cell({"method": "importance", "control_variates": 1}, 8000),
     "pareto_smoothed": lambda: ours.cell("pareto_smoothed", 6000),
     "quasi_importance": lambda: ours.cell("quasi_importance", 128),
     "transformed_density_rejection": lambda: ours.cell("transformed_density_rejection", 2048),
     **{
-        f"sir, {scheme}": lambda scheme=scheme: ours.cell({"method": "sir", "resampling": scheme}, 800)
+        f"sir, {scheme}": lambda scheme=scheme: ours.cell(
+            {"method": "sir", "resampling": scheme}, 800
+        )
         for scheme in ("stratified", "systematic", "residual")
     },
     "scipy.stats loop with arviz-stats' k": peers.importance_loop,
@@ -90,7 +94,9 @@ def show(times):
 
 
 def main(parts):
-    names = [name for name in CONTENDERS if not parts or any(p in name for p in [*parts, "uniforms"])]
+    names = [
+        name for name in CONTENDERS if not parts or any(p in name for p in [*parts, "uniforms"])
+    ]
     if os.environ.get("SIMPKG_BENCH_CHILD"):
         print(json.dumps(measure(names)))
         return

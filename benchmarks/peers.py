@@ -48,7 +48,12 @@ def importance_loop() -> Work:
     def one(rng):
         x, log_w = _weighted(rng, N)
         w = np.exp(log_w)
-        return N, *_mean_and_se(w * np.abs(x)), w.sum() ** 2 / (w @ w), array_stats.psislw(-log_w)[1]
+        return (
+            N,
+            *_mean_and_se(w * np.abs(x)),
+            w.sum() ** 2 / (w @ w),
+            array_stats.psislw(-log_w)[1],
+        )
 
     return _loop(500, one)
 

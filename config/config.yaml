@@ -3,7 +3,7 @@
 name: default
 seed: 2026
 replicates: 500
-sample_sizes: [100, 1000, 4000]
+sample_sizes: [100, 1000, 2500]
 ratios: [1, 4, 20]  # m/n: candidates for each draw that sir resamples
 
 methods:

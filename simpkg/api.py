@@ -58,7 +58,7 @@ def run(
     }
     environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
     become_owner(environment)
-    # A process of its own: Snakemake needs the main thread and an event loop, and a notebook has both.
+    # A process of its own: Snakemake needs an event loop, and a notebook's is taken.
     command = [sys.executable, "-P", "-u", "-m", "simpkg.cli.child"]
     pipes: dict[str, Any] = {
         "stdin": subprocess.PIPE,
@@ -90,7 +90,7 @@ class Sample:
     """Shaped (n,), or (n, dimensions)."""
     log_weight: Array | None
     diagnostics: dict[str, float]
-    """Those of `ess`, `acceptance_rate`, `pareto_k`, `rhat`, `draws` and `evaluations` that apply."""
+    """Those of ess, acceptance_rate, pareto_k, rhat, draws and evaluations that apply."""
 
 
 def sample(

@@ -178,11 +178,17 @@ def tally(summary: pd.DataFrame) -> str:
         next(status for status in ("ok", "failed", "skipped") if status in own) for own in statuses
     )
     verdicts = summary["verdict"].value_counts()
-    line = f"{len(statuses):,} cell{'s' * (len(statuses) > 1)}: {counts['ok']:,} ran, {counts['skipped']:,} skipped, {counts['failed']:,} failed."
+    line = (
+        f"{len(statuses):,} cell{'s' * (len(statuses) > 1)}: {counts['ok']:,} ran,"
+        f" {counts['skipped']:,} skipped, {counts['failed']:,} failed."
+    )
     if failures := int(summary.loc[summary["status"] == "ok", "failures"].sum()):
         line += f" {failures:,} single estimates failed."
     if len(verdicts):
-        line += f" Verdicts, by cell and estimand: {', '.join(f'{count:,} {name}' for name, count in verdicts.items())}."
+        line += (
+            " Verdicts, by cell and estimand:"
+            f" {', '.join(f'{count:,} {name}' for name, count in verdicts.items())}."
+        )
     return line
 
 
@@ -192,7 +198,9 @@ def closing_lines(stored: Stored, summary: pd.DataFrame) -> list[str]:
     for answer in found[:_MOST_LINES]:
         advice = f"use {answer.use}" if answer.use else answer.instead
         if answer.gain:
-            advice += f" ({answer.gain[0]:,.{0 if answer.gain[0] > 100 else 2}f} times as efficient as direct sampling)"
+            gain, low, high = answer.gain
+            factor = f"{gain:,.0f} times" if gain > 10 else f"{gain:.2g} times"
+            advice += f" ({'about' if low < 1 < high else factor} as efficient as direct sampling)"
         if answer.ties:
             advice += f"; {len(answer.ties)} more cannot be told from it"
         lines.append(f"{answer.problem} / {answer.estimand}: {advice}")

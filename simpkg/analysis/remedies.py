@@ -24,7 +24,7 @@ def _candidates(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def find_remedies(stored: Stored, summary: pd.DataFrame) -> dict[str, dict[str, dict[str, object]]]:
-    """By problem and estimand, then by goal. This needs the problem itself, users' code included."""
+    """By problem and estimand, then by goal. This needs the problem and its code."""
     workshop, store = Workshop(stored.study), Store(stored.folder)
     found: dict[str, dict[str, dict[str, object]]] = {}
     for problem, estimand, goal in (

@@ -24,7 +24,8 @@ class Stored:
         provenance = self.folder.provenance()
         if provenance is None:
             raise StudyError(
-                f"{path} holds no finished study: it has no readable provenance.json. Run the study first."
+                f"{path} holds no finished study: it has no readable provenance.json. Run the study"
+                " first."
             )
         self.provenance, self.study = provenance, provenance["study"]
         # Draws are large and can be made again, so a copy of the folder may leave them out.
@@ -34,7 +35,8 @@ class Stored:
         sizes = {name: size for name, size in self.provenance["files"].items() if chosen(name)}
         if damaged := self.folder.damaged(sizes):
             raise RunError(
-                f"{self.folder.root / damaged[0]} is missing or damaged. Run the study again to restore it."
+                f"{self.folder.root / damaged[0]} is missing or damaged. Run the study again to"
+                " restore it."
             )
         return [self.folder.root / name for name in sizes]
 
@@ -67,9 +69,10 @@ class Stored:
                     held = (
                         name for name in table.column_names if table[name].null_count < len(table)
                     )
-                    yield {"rows": np.empty(len(table), bool)} | {
-                        name: table[name].to_numpy() for name in held
-                    }
+                    yield (
+                        {"rows": np.empty(len(table), bool)}
+                        | {name: table[name].to_numpy() for name in held}
+                    )
 
         source, batch, used = batches(), {"rows": np.empty(0)}, 0
         for cell in self.cells:

@@ -41,15 +41,19 @@ class Judge:
         ]
         for level in (UNRELIABLE, SUSPECT):
             if reasons := [reason for found, reason in findings if found == level]:
-                return level, "; ".join(
-                    [
-                        reasons[0],
-                        *(
-                            r[0].lower() + r[1:] if not r.startswith(("Pareto", "R-hat")) else r
-                            for r in reasons[1:2]
-                        ),
-                    ]
-                ) + "."
+                return (
+                    level,
+                    "; ".join(
+                        [
+                            reasons[0],
+                            *(
+                                r[0].lower() + r[1:] if not r.startswith(("Pareto", "R-hat")) else r
+                                for r in reasons[1:2]
+                            ),
+                        ]
+                    )
+                    + ".",
+                )
         if not _known(row["coverage"]):
             return UNDETERMINED, f"Coverage cannot be checked without a truth. {no_truth}".strip()
         if row["theory_undecided"]:
@@ -60,7 +64,10 @@ class Judge:
         if row["replicates"] < LEAST_REPLICATES:
             return (
                 UNDETERMINED,
-                f"{row['replicates']} replicates are too few to check coverage: use at least {LEAST_REPLICATES}.",
+                (
+                    f"{row['replicates']} replicates are too few to check coverage: use at least"
+                    f" {LEAST_REPLICATES}."
+                ),
             )
         if self._truth_is_rough(row):
             return (
@@ -70,7 +77,10 @@ class Judge:
         theory = "The variance is finite, " if row["theory_finite"] else "Theory is silent, but "
         return (
             TRUSTED,
-            f"{theory}coverage is {row['coverage']:.1%} for a nominal {100 * self.confidence:g}%, and no bias that matters shows.",
+            (
+                f"{theory}coverage is {row['coverage']:.1%} for a nominal"
+                f" {100 * self.confidence:g}%, and no bias that matters shows."
+            ),
         )
 
     def _from_theory(self, row: Any) -> Iterator[Finding]:
@@ -128,7 +138,10 @@ class Judge:
         if row["no_spread"] > 0.5 and not row["coverage"] >= self.confidence:
             yield (
                 UNRELIABLE,
-                f"{row['no_spread']:.0%} of replicates have a standard error of zero: no draw hit the event",
+                (
+                    f"{row['no_spread']:.0%} of replicates have a standard error of zero: no draw"
+                    " hit the event"
+                ),
             )
 
     def _truth_is_rough(self, row: Any) -> bool:
@@ -149,7 +162,10 @@ class Judge:
             level = UNRELIABLE if far and chance < self.strict else SUSPECT
             yield (
                 level,
-                f"The {100 * self.confidence:g}% intervals cover {of} only {coverage:.1%} of the time",
+                (
+                    f"The {100 * self.confidence:g}% intervals cover {of} only {coverage:.1%} of"
+                    " the time"
+                ),
             )
         error = math.hypot(row["bias_mcse"], row["truth_error"])
         if (
@@ -171,12 +187,15 @@ class Judge:
             if not confirmed and row["model_se"] ** 2 < 0.5 * expected:
                 yield (
                     SUSPECT,
-                    f"The variance is only {ratio:.2g} of theory's: most of it lies in draws too rare to have been seen",
+                    (
+                        f"The variance is only {ratio:.2g} of theory's: most of it lies in draws"
+                        " too rare to have been seen"
+                    ),
                 )
-        # Plain importance sampling needs only w h to be tame, whatever the weights do where h is nil.
+        # Plain importance sampling needs only w h to be tame, whatever w does elsewhere.
         plain = row["goal"] == WEIGHTED and _known(row["pareto_k_wh"])
         k = row["pareto_k_wh"] if plain else np.fmax(row["pareto_k"], row["pareto_k_wh"])
-        # k is noisy, and mistakes a skewed bounded tail for a heavy one. Theory borne out overrules it.
+        # k can mistake a skewed, bounded tail for a heavy one, so theory borne out overrules it.
         if k > warning_level(row["draws"]) and not confirmed:
             yield SUSPECT, f"Pareto k is {k:.2f}, above {warning_level(row['draws']):.2f}"
 

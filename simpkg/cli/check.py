@@ -67,9 +67,11 @@ def check(study: Spec) -> list[str]:
     )
     lines += [f"warning: {warning}" for warning in details["warnings"]]
     lines.append(
-        f"{study['name']} is valid: {len(cells):,} cells, of which {len(running):,} will run, with {study['replicates']:,} replicates each."
+        f"{study['name']} is valid: {len(cells):,} cells, of which {len(running):,} will run, with"
+        f" {study['replicates']:,} replicates each."
     )
     lines.append(
-        f"Expected time: very roughly {_duration(seconds)} on one core, before the report. Expected disk: about {math.ceil(disk / 1e6):,} MB."
+        f"Expected time: very roughly {_duration(seconds)} on one core, before the report. Expected"
+        f" disk: about {math.ceil(disk / 1e6):,} MB."
     )
     return lines

@@ -29,7 +29,8 @@ def write_draws(folder: Path, cell: str, replicate: int, out: Path) -> int:
                 for name in ("simpkg", "numpy", "scipy")
             )
             raise RunError(
-                f"These draws do not give the stored estimate of {estimand}. The study was run with {versions}: use those."
+                f"These draws do not give the stored estimate of {estimand}. The study was run with"
+                f" {versions}: use those."
             )
     frame = pd.concat(map(pd.DataFrame, batches), ignore_index=True)
     out.parent.mkdir(parents=True, exist_ok=True)

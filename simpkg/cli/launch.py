@@ -85,22 +85,30 @@ def _snakemake(arguments: list[str]) -> bool:
     return True
 
 
-def _failure(run: Run) -> RunError:
+def _failure(run: Run, otherwise: str) -> RunError:
     logs = [
         Path(run.log(name))
         for name in (*run.jobs, "collect", "report")
         if not Path(run.marker(name)).exists()
     ]
+    cause = otherwise
     for log in logs:
         lines = log.read_text("utf-8", "replace").strip().splitlines() if log.exists() else []
         if lines:
             cause = f"{lines[-1].removeprefix('error: ')} (see {log})"
             break
-    else:
-        cause = f"a job was killed or the disk is full (see {run.folder.private / 'snakemake.log'})"
     return RunError(
         f"The run stopped: {cause}. Finished work is kept, and the same command resumes."
     )
+
+
+def _with_bundled_profile(words: Sequence[str]) -> list[str]:
+    """`--profile slurm` means the bundled one, unless there is one of that name here."""
+    bundled = (
+        "slurm" if (Path("slurm") / "config.yaml").exists() else PIPELINE / "profiles" / "slurm"
+    )
+    pairs = zip(["", *words], words, strict=False)
+    return [str(bundled) if pair == ("--profile", "slurm") else pair[1] for pair in pairs]
 
 
 def launch(
@@ -122,15 +130,10 @@ def launch(
         "--config",
         *hand_over(run),
     ]
-    extra = [
-        str(PIPELINE / "profiles" / word)
-        if (before, word) == ("--profile", "slurm") and not Path(word).exists()
-        else word
-        for before, word in zip(["", *extra], extra, strict=False)
-    ]
+    extra = _with_bundled_profile(extra)
     on_cluster = any(word.startswith(("--profile", "--executor", "-e")) for word in extra)
     arguments += ["--cores", str(cores or available_cores())] if cores or not on_cluster else []
-    interrupted = threading.Event()
+    interrupted, log_file = threading.Event(), run.folder.private / "snakemake.log"
 
     def interrupt(*_: object) -> None:
         interrupted.set()
@@ -140,11 +143,12 @@ def launch(
     if extra:  # someone who passes Snakemake's own arguments wants to see its own output
         succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
     else:
-        log = (run.folder.private / "snakemake.log").open("w", encoding="utf-8")
+        log = log_file.open("w", encoding="utf-8")
         with _progress(run), contextlib.redirect_stderr(log), contextlib.redirect_stdout(log):
             succeeded = _snakemake(arguments)
     if interrupted.is_set():
         raise KeyboardInterrupt
     if not succeeded:
-        raise _failure(run)
+        killed = f"a job was killed or the disk is full (see {log_file})"
+        raise _failure(run, "see Snakemake's messages above" if extra else killed)
     return run.close() if Path(run.goal).exists() else 0  # a dry run reaches no goal

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -113,7 +114,7 @@ def list_() -> None:
     from simpkg.distributions.catalogue import PARAMETERS
     from simpkg.methods import METHODS
 
-    sections = {
+    sections: dict[str, dict[str, Any]] = {
         "Methods": {name: method.__doc__ for name, method in METHODS.items()},
         "Families (and any SciPy distribution, as {scipy: NAME})": {
             name: ", ".join(keys) for name, keys in PARAMETERS.items()

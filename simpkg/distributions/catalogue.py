@@ -97,9 +97,9 @@ def _ellipse(mean: Any, cov: Any, dim: int | None) -> tuple[Array, Array]:
     sizes = {*np.shape(mean), *np.shape(cov)}
     if len(sizes) > 1:
         raise StudyError("mean and cov must have the same number of dimensions, and cov be square")
-    if not sizes and dim is None:
-        raise NotApplicable("give its mean as a list, or its number of dimensions as dim")
     size = sizes.pop() if sizes else dim
+    if size is None:
+        raise NotApplicable("give its mean as a list, or its number of dimensions as dim")
     matrix = np.asarray(cov, dtype=float) * (1 if np.ndim(cov) == 2 else np.eye(size))
     if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=0):
         raise StudyError("cov must be symmetric")

@@ -137,7 +137,8 @@ class Mixture(Distribution):
     def __init__(self, parts: Sequence[Distribution], weights: Sequence[float]) -> None:
         if len({(part.dim, part.kind) for part in parts}) > 1:
             raise StudyError(
-                "the parts of a mixture must share one dimension and be all continuous or all discrete"
+                "the parts of a mixture must share one dimension and be all continuous or all"
+                " discrete"
             )
         self.parts, self._weights = parts, np.asarray(weights) / np.sum(weights)
         self.dim, self.kind = parts[0].dim, parts[0].kind

@@ -15,7 +15,7 @@ def _convergent(depth: int) -> tuple[Array, Array]:
     top, bottom = Polynomial([2 * depth + 1]), Polynomial([1])
     for level in range(depth - 1, -1, -1):
         top, bottom = (2 * level + 1) * top - square * bottom, top
-    return (bottom.coef * np.pi / 2)[::-1], top.coef[::-1]
+    return np.multiply(bottom.coef[::-1], np.pi / 2), top.coef[::-1]
 
 
 _NUMERATOR, _DENOMINATOR = _convergent(8)  # exact to rounding for |v| <= 1/2

@@ -16,11 +16,11 @@ class Univariate(Distribution):
 
     def __init__(self, name: str, **parameters: Any) -> None:
         self.name, self._family = name, FAMILIES[name]
-        self.parameters = {
+        self.parameters: dict[str, Any] = {
             key: parameters.get(key, parameter.default)
             for key, parameter in self._family.parameters.items()
         }
-        self._values = [v if np.ndim(v) else float(v) for v in self.parameters.values()]
+        self._values: list[Any] = [v if np.ndim(v) else float(v) for v in self.parameters.values()]
         self.low, self.high = self._family.support(*self._values)
         self.kind = DISCRETE if self._family.discrete else CONTINUOUS
         self.symmetric, self.gapless = self._family.symmetric, not self._family.discrete
@@ -38,7 +38,7 @@ class Univariate(Distribution):
 
     @cached_property
     def power_law(self) -> ArrayFunction | None:
-        df = {"cauchy": 1.0, "t": self._values[0]}.get(self.name, 0.0)
+        df: float = {"cauchy": 1.0, "t": self._values[0]}.get(self.name, 0.0)
         if df not in range(1, 11):
             return None
         loc, scale = self._values[-2:]

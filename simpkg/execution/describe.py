@@ -36,7 +36,8 @@ def _settle(
         if abs(given - value) > 1e-4 * (scale if math.isfinite(scale) else 1.0):
             source = computed["source"].replace("_", " ")
             warnings.append(
-                f"{label}: truth is given as {given:.8g}, but {source} gives {value:.8g}. The given value is used."
+                f"{label}: truth is given as {given:.8g}, but {source} gives {value:.8g}. The given"
+                " value is used."
             )
     return computed | {"value": given, "source": "user", "note": ""}
 
@@ -110,7 +111,7 @@ def _row(study: Spec, cell: Cell, estimand: str, truth: Spec, prediction: Spec) 
         study["problems"][cell.problem]["target"],
     )
     normalized = "factor" not in target or target.get("normalized", False)
-    row = {
+    row: Spec = {
         "cell": cell.id,
         "problem": cell.problem,
         "estimand": estimand,

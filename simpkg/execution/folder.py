@@ -148,7 +148,8 @@ class Folder:
             ]
             for path in filter(Path.exists, taken):
                 raise StudyError(
-                    f"{path} was not written by simpkg and is in the way. Move it, or choose another --out."
+                    f"{path} was not written by simpkg and is in the way. Move it, or choose"
+                    " another --out."
                 )
         elif holder != name and not replace:
             raise StudyError(

@@ -44,11 +44,12 @@ def replicate_seconds(study: Spec, cell: Cell, acceptance: float | None = None) 
         default=0,
     )
     nanoseconds = kind.nanoseconds + 25 * (dim - 1) + 5 * rows * kind.uses_proposal
+    nanoseconds += kind.step_nanoseconds / min(cell.block_rows)
     if acceptance and "bound" in kind.defaults:
         nanoseconds *= 0.5 / acceptance
     estimands = len(problem["estimands"])
     runs = estimands if kind.adapts or "stop" in options else 1 + 0.15 * (estimands - 1)
-    return 1e-9 * runs * (draws * nanoseconds + 2000)
+    return 1e-9 * runs * (draws * nanoseconds + kind.replicate_nanoseconds)
 
 
 def cell_seconds(study: Spec, cell: Cell, acceptance: float | None = None) -> float:

@@ -129,7 +129,7 @@ def plan_notes(study: Spec, cells: list[Cell]) -> list[Note]:
     by_problem: dict[str, list[Cell]] = {name: [] for name in study["problems"]}
     for cell in cells:
         by_problem[cell.problem].append(cell)
-    notes = []
+    notes: list[Note] = []
     for index, (name, own) in enumerate(by_problem.items()):
         notes += _theory_notes(study, name, own) if own else []
         if own and index < ILLUSTRATED_PROBLEMS:
@@ -152,7 +152,7 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
             name,
             None,
             digest(seed, key, lacking),
-            4.0,
+            10.0,
             partial(reference, name, lacking, seed),
         )
     seen = set()

@@ -43,7 +43,7 @@ ESTIMATES = pa.schema(
                 "rhat",
                 "trials",
                 "unique_fraction",
-"naive_se",
+                "naive_se",
                 "capped",
                 "adapted_loc",
                 "adapted_scale",

@@ -23,6 +23,7 @@ from simpkg.study.cases import Bench
 from simpkg.theory.truth import CONSTANT_RANGE, Truth
 
 _REPLICATES = 128
+_HELD_VALUES = 16_000_000
 _LONGEST, _SHORTEST = 32_000, 2_000
 
 
@@ -106,7 +107,10 @@ def _pooled(outcomes: list[Outcome], description: str) -> Truth:
     spread, typical = estimates.std(ddof=1), np.median(ses)
     if not (0 < spread < 1.5 * typical and ses.max() < 4 * typical):
         return Truth(
-            note="A reference run was tried, but its replicates did not agree well enough to stand for the truth."
+            note=(
+                "A reference run was tried, but its replicates did not agree well enough to stand"
+                " for the truth."
+            )
         )
     error = float(spread / np.sqrt(len(estimates)))
     return Truth(float(estimates.mean()), "reference", description, error=error)
@@ -134,7 +138,13 @@ def reference_truths(
     bench: Bench, estimands: dict[str, Estimand], rng: np.random.Generator
 ) -> dict[str, Truth]:
     target = bench.problem.target
-    n = int(min(_LONGEST, 3e6 / target.cost))
+    n = int(
+        min(
+            _LONGEST,
+            3e6 / target.cost,
+            max(_HELD_VALUES / _REPLICATES / target.space.dim, 4 * _SHORTEST),
+        )
+    )
     if n < _SHORTEST / 10:
         return dict.fromkeys(estimands, Truth(note="The target is too costly for a reference run."))
     constants: Spec = {key: one for key, one in estimands.items() if isinstance(one, Constant)}
@@ -147,7 +157,7 @@ def reference_truths(
                 for key, one in constants.items()
                 if isinstance(method, TunedWalk)
             }
-        rows = int(np.clip(1.5e7 // (method.case.n * target.space.dim), 1, _REPLICATES))
+        rows = int(np.clip(_HELD_VALUES // (method.case.n * target.space.dim), 1, _REPLICATES))
         blocks = []
         for first in range(0, _REPLICATES if others else 0, rows):
             count = min(rows, _REPLICATES - first)

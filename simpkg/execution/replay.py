@@ -39,7 +39,7 @@ def replay(
             for row in np.flatnonzero(rows == replicate - start):
                 batches.append(
                     {"cell": cell_id, "replicate": replicate}
-                    | draw_columns(draws, row, coordinates)
+                    | draw_columns(draws, int(row), coordinates)
                     | shared
                 )
 

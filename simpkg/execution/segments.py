@@ -66,7 +66,7 @@ class SegmentWriter:
     def keep(self, replicates: Array, draws: Draws, estimand: int) -> None:
         """`estimand` counts through the sorted keys, and is -1 for draws that serve them all."""
         for row in np.flatnonzero(replicates < self._kept):
-            columns = {"log_weight": np.nan} | draw_columns(draws, row, self._coordinates)
+            columns = {"log_weight": np.nan} | draw_columns(draws, int(row), self._coordinates)
             values = np.array(
                 np.broadcast_arrays(replicates[row], estimand, *columns.values()), dtype=float
             )
@@ -94,7 +94,8 @@ class SegmentWriter:
         self._flush_draws()
         if self._draws_writer:
             self._draws_writer.close()
-        columns, errors = {}, {}
+        columns: Spec = {}
+        errors: Spec = {}
         for key in self._outcomes.keys() - refusals.keys():
             outcomes, errors[key], start = self._outcomes[key], {}, 0
             sizes = [len(outcome.columns["estimate"]) for outcome in outcomes]

@@ -20,6 +20,7 @@ from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.importance import require_normalized
 from simpkg.problems.estimands import Constant, Estimand, Quantile
+from simpkg.theory.search import WEIGHTED
 from simpkg.theory.variance import Prediction
 
 _DEFENSIVE = 0.1
@@ -95,6 +96,7 @@ class AdaptiveImportance(Method):
     name = "adaptive_importance"
     defaults = {"rounds": 8, "round_draws": None, "pareto_k": True}
     adapts = True
+    goal = WEIGHTED
     estimates_constant = True
     nanoseconds = 220.0
 
@@ -113,7 +115,7 @@ class AdaptiveImportance(Method):
         if isinstance(start, Elliptical):
             self._start = start.mean, start.root, start.df
             return
-        parts = start.parts if isinstance(start, Independent) else [start]
+        parts: Any = start.parts if isinstance(start, Independent) else [start]
         if not all(
             isinstance(part, Univariate) and part.name in ("normal", "t", "cauchy")
             for part in parts
@@ -123,7 +125,8 @@ class AdaptiveImportance(Method):
             part.parameters.get("df", 1.0 if part.name == "cauchy" else np.inf) for part in parts
         )
         centre, scale = (
-            np.array([part.parameters[key] for part in parts], float) for key in ("loc", "scale")
+            np.array([part.parameters[key] for part in parts], dtype=float)
+            for key in ("loc", "scale")
         )
         self._start = centre, np.diag(scale), df
 

@@ -42,6 +42,8 @@ class Method:
     adapts: ClassVar[bool] = False  # to each estimand in turn
     goal: ClassVar[str | None] = None  # what `optimize: true` aims at
     nanoseconds: ClassVar[float] = 40.0  # for each draw, for planning only
+    replicate_nanoseconds: ClassVar[float] = 2000.0
+    step_nanoseconds: ClassVar[float] = 0.0  # for each step of a whole block
     estimates_constant: ClassVar[bool] = False
     log_bound: float | None = None
 
@@ -107,7 +109,8 @@ class Method:
                 and abs(given - known.value) > 1e-4 * max(abs(known.value), 1e-4)
             ):
                 raise NotApplicable(
-                    f"The control {control.text} has mean {known.value:.8g}, not {given:.8g}. Correct or remove it."
+                    f"The control {control.text} has mean {known.value:.8g}, not {given:.8g}."
+                    " Correct or remove it."
                 )
             controls.append((control, given if known.value is None else known.value))
         return controls
@@ -152,6 +155,6 @@ class Method:
     def refuse_antithetic(self) -> None:
         if self.options.get("antithetic"):
             raise NotApplicable(
-                f"Antithetic pairs need each draw to come from a fixed set of uniforms, and "
+                "Antithetic pairs need each draw to come from a fixed set of uniforms, and "
                 f"{self.name} draws do not. Use inversion or importance."
             )

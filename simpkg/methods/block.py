@@ -18,7 +18,10 @@ Keeper = Callable[[Array, Draws], None]
 """Is shown each batch of draws, with the rows of the block that they belong to."""
 
 DEFAULT_BATCHES = 1000
-_NO_WEIGHT = "No draw fell in the target's support, so every weight is zero. Use a proposal nearer the target."
+_NO_WEIGHT = (
+    "No draw fell in the target's support, so every weight is zero. Use a proposal nearer the"
+    " target."
+)
 
 
 @dataclass
@@ -86,7 +89,7 @@ class _Progress:
 
     def outcomes(self, with_tails: bool = True) -> list[Outcome]:
         shared, outcomes = self._diagnostics(), []
-        empty = np.flatnonzero(self._sums.total == 0) if self._sums else []
+        empty = np.flatnonzero(self._sums.total == 0) if self._sums else np.empty(0)
         shapes = self._tail_shapes() if with_tails and self._tail else [{}] * len(self._estimators)
         for estimator, earlier, shape in zip(self._estimators, self._failures, shapes, strict=True):
             failures = dict.fromkeys(map(int, empty), _NO_WEIGHT) | earlier

@@ -41,7 +41,8 @@ def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
             point = np.full(space.dim, start, dtype=float)
     except ValueError:
         raise CellFailure(
-            f"start must give a value for each of {space.dim} coordinates ({', '.join(space.slots)})"
+            f"start must give a value for each of {space.dim} coordinates"
+            f" ({', '.join(space.slots)})"
         ) from None
     if not np.isfinite(target.log_density(space.points(point[None]))[0]):
         raise CellFailure(f"the start {space.describe(point)} is outside the target's support")
@@ -51,6 +52,7 @@ def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
 class Chain(Method):
     defaults = {"burn_in": 500, "start": None}
     nanoseconds = 250.0
+    step_nanoseconds = 3e4
     evaluates_target = True
 
     @classmethod
@@ -59,7 +61,7 @@ class Chain(Method):
 
     @classmethod
     def block_rows(cls, n: int, ratio: float | None, dim: int, options: Spec) -> tuple[int, int]:
-        # A step costs the same for one chain as for a hundred, so blocks are as wide as memory allows.
+        # A step costs the same for one chain as for a hundred, so blocks are wide.
         return 128, min(max(_HELD_VALUES // (n * dim), 1), 1024)
 
     def prepare(self) -> None:
@@ -75,7 +77,7 @@ class Chain(Method):
     def advance(
         self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
     ) -> tuple[Array, Array]:
-        """The next states, shaped (steps, chains) or (steps, chains, dim), and each chain's moves."""
+        """The next states, shaped (steps, chains, ...), and each chain's moves."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:

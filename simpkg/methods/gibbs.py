@@ -23,6 +23,7 @@ class Gibbs(Chain):
     uses_proposal = False
     evaluates_target = False
     nanoseconds = 150.0
+    step_nanoseconds = 2e5
 
     def prepare(self) -> None:
         if not self.target.conditionals:
@@ -44,9 +45,10 @@ class Gibbs(Chain):
         if wrong.any():
             row = wrong.argmax()
             raise CellFailure(
-                f"The conditional of {conditional.name} does not match the target: a move from "
-                f"{space.describe(before[row])} changes the log density by {new[row] - old[row]:.6g}, "
-                f"and the conditional's by {claimed[row]:.6g}. Correct one of them."
+                f"The conditional of {conditional.name} does not match the target: a move from"
+                f" {space.describe(before[row])} changes the log density by"
+                f" {new[row] - old[row]:.6g}, and the conditional's by {claimed[row]:.6g}. Correct"
+                " one of them."
             )
 
     def _update(
@@ -63,7 +65,8 @@ class Gibbs(Chain):
             for row in np.flatnonzero(~valid):
                 failures.setdefault(
                     int(row),
-                    f"The conditional of {conditional.name} has an impossible parameter at {space.describe(state[row])}.",
+                    f"The conditional of {conditional.name} has an impossible parameter at"
+                    f" {space.describe(state[row])}.",
                 )
             if not valid.any():
                 return

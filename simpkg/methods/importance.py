@@ -30,8 +30,8 @@ def require_normalized(theory: Theory) -> None:
         )
     if theory.constant.finite is False or (log is not None and abs(log) > 1e-4):
         raise NotApplicable(
-            f"The target is declared normalized, but its integral is {theory.constant.value or np.inf:.6g}. "
-            "Correct its density, or use self_normalized."
+            "The target is declared normalized, but its integral is"
+            f" {theory.constant.value or np.inf:.6g}. Correct its density, or use self_normalized."
         )
 
 

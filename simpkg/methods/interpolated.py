@@ -22,7 +22,7 @@ from simpkg.theory.variance import Prediction
 
 
 def tabulate(landscape: Landscape, points: int) -> PiecewiseUniform:
-    """An even grid on a bounded support; otherwise one that thins out, and reaches farther as it grows."""
+    """The grid is even on a bounded support. Otherwise it thins out into the tails."""
     tail = max(float(points) ** -3, 1e-14)
     first, lower, middle, upper, last = landscape.ppf(np.array([tail, 0.25, 0.5, 0.75, 1 - tail]))
     low, high = landscape.line.low, landscape.line.high
@@ -30,9 +30,8 @@ def tabulate(landscape: Landscape, points: int) -> PiecewiseUniform:
         knots = np.linspace(low, high, points)
     else:
         ends = np.array([low if np.isfinite(low) else first, high if np.isfinite(high) else last])
-        knots = middle + (upper - lower) * np.sinh(
-            np.linspace(*np.arcsinh((ends - middle) / (upper - lower)), points)
-        )
+        start, stop = np.arcsinh((ends - middle) / (upper - lower))
+        knots = middle + (upper - lower) * np.sinh(np.linspace(start, stop, points))
         knots[[0, -1]] = ends
     return PiecewiseUniform(knots, np.maximum.accumulate(landscape.cdf(knots)))
 

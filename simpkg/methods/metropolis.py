@@ -76,8 +76,9 @@ class IndependenceMetropolis(Metropolis):
         Chain.prepare(self)
         if not np.isfinite(self.proposal.logpdf(self.target.space.points(self.start[None]))[0]):
             raise CellFailure(
-                f"The proposal's support misses the start, {self.target.space.describe(self.start)}, "
-                "so the chain could never move. Use a proposal that covers the target."
+                "The proposal's support misses the start,"
+                f" {self.target.space.describe(self.start)}, so the chain could never move. Use a"
+                " proposal that covers the target."
             )
 
     def advance(

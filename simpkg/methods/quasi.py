@@ -21,13 +21,14 @@ _BITS = 30
 
 
 class QuasiImportance(Method):
-    """Importance sampling on scrambled Sobol points; self-normalised if the target is not normalised."""
+    """Importance sampling on scrambled Sobol points, self-normalised if it must be."""
 
     name = "quasi_importance"
     defaults = {"scramblings": 8, "pareto_k": True}
     goal = WEIGHTED
     estimates_constant = True
-    nanoseconds = 900.0
+    nanoseconds = 100.0
+    replicate_nanoseconds = 4e6  # SciPy takes half a millisecond to scramble
 
     def prepare(self) -> None:
         if self.target.normalized:

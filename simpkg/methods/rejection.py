@@ -132,7 +132,8 @@ class Rejection(Method):
         for row in np.flatnonzero((trials > budget) | (np.arange(replicates) >= found // n)):
             failures.setdefault(
                 int(row),
-                f"The budget of {self._budget:,} trials ran out. Use a proposal nearer the target, or raise max_trials.",
+                f"The budget of {self._budget:,} trials ran out. Use a proposal nearer the target,"
+                " or raise max_trials.",
             )
         x = np.concatenate([*kept, np.full((wanted - found, *x.shape[1:]), np.nan)])
         counts = {"draws": trials, "evaluations": used, "trials": trials, "accepted": n}
@@ -202,8 +203,9 @@ class SqueezedRejection(Rejection):
             over = np.flatnonzero(excess > _ROUNDING)
             worst = over[squeeze[over].argmax()]
             raise CellFailure(
-                f"The squeeze rises above the target, which would bias the draws: at "
-                f"{self.target.space.describe(x[worst])} log_squeeze is {squeeze[worst]:.8g} and the log density is {density[worst]:.8g}."
+                "The squeeze rises above the target, which would bias the draws: at"
+                f" {self.target.space.describe(x[worst])} log_squeeze is {squeeze[worst]:.8g} and"
+                f" the log density is {density[worst]:.8g}."
             )
 
     def _judge(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -212,5 +214,5 @@ class SqueezedRejection(Rejection):
         chance = np.full(len(x), np.inf)
         if needed.any():
             chance[needed] = self._chances(x[needed])
-        self._check_squeeze(x[(floor > np.minimum(chance, 1) * (1 + _ROUNDING))])
+        self._check_squeeze(x[floor > np.minimum(chance, 1) * (1 + _ROUNDING)])
         return u < chance, np.isnan(chance), needed

@@ -85,8 +85,9 @@ class UserMethod(Method):
         except (TypeError, ValueError):
             found = type(result).__name__
         raise CellFailure(
-            f"{usercode.locate(self._function, self._path)}: expected draws of shape {shape}, alone "
-            f"or (unless it is a chain) in a tuple with log weights of shape ({n},), but got {found}."
+            f"{usercode.locate(self._function, self._path)}: expected draws of shape {shape}, alone"
+            f" or (unless it is a chain) in a tuple with log weights of shape ({n},), but got"
+            f" {found}."
         )
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
@@ -112,7 +113,8 @@ class UserMethod(Method):
                 log_weight[row], weighted = log, True
             if not (np.isfinite(x[row]).all() and (log_weight[row] < np.inf).all()):
                 failures[row] = (
-                    f"{usercode.locate(self._function, self._path)}: a draw or its log weight is NaN or infinite."
+                    f"{usercode.locate(self._function, self._path)}: a draw or its log weight is"
+                    " NaN or infinite."
                 )
         # What the function rejected is not seen, but each candidate needs an evaluation.
         counts = {"draws": np.maximum(evaluations, n), "evaluations": evaluations}

@@ -35,7 +35,9 @@ class InverseTable:
                 log_mass = np.log(mass) + panels.log_unit[:, None]
                 columns = [cuts[:, :-1], np.diff(cuts, axis=1), log_mass, *slopes]
                 pieces.append(np.column_stack([column.ravel() for column in columns]))
-            pieces += [np.array([[x, 0.0, log, 1, 1]]) for x, log, _, _ in layout.atoms]
+            pieces += [
+                np.array([[rest.left, rest.width, rest.log, 1, 1]]) for rest in layout.remainders
+            ]
         table = np.concatenate(pieces)
         table = table[np.isfinite(table[:, 2])]
         if not len(table):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,14 +32,23 @@ class Spoke:
         return f"at x = {self.limit:.6g}"
 
 
+class Remainder(NamedTuple):
+    """The mass between the last panel and a landmark or infinity, from the integrand's trend."""
+
+    left: float
+    width: float
+    log: float
+    sign: float
+    doubt: float  # relative error
+
+
 @dataclass
 class Layout:
     """An integrand laid out along the line: ready to integrate unless `verdict` says why not."""
 
     verdict: Integral | None = None
     panels: Panels | None = None
-    atoms: list[tuple[float, float, float, float]] = field(default_factory=list)
-    """Masses outside the panels: position, log size, sign, relative error."""
+    remainders: list[Remainder] = field(default_factory=list)
     lattice: tuple[Array, Values] | None = None
 
 
@@ -90,7 +100,7 @@ class Line:
 
     @cached_property
     def mesh(self) -> Array:
-        x = np.concatenate([spoke.x for spoke in self._spokes] or [[self.low]])
+        x = np.concatenate([spoke.x for spoke in self._spokes] or [np.array([self.low])])
         steps = np.setdiff1d(self.landmarks.steps, self._anchors)
         x = np.r_[x, steps, np.nextafter(steps, np.inf)]
         return np.unique(np.round(np.append(x, self._anchors)) if self.discrete else x)
@@ -144,7 +154,11 @@ class Line:
                     r = abs(spoke.x[approach.last] - spoke.origin)
                     mass = along.log[approach.last] + np.log(r / approach.decay)
                     sign = along.sign[approach.last]
-                    layout.atoms.append((spoke.x[approach.last], mass, sign, approach.doubt))
+                    end = spoke.x[approach.last]
+                    start, width = (
+                        (min(end, spoke.limit), r) if np.isfinite(spoke.limit) else (end, 0.0)
+                    )
+                    layout.remainders.append(Remainder(start, width, mass, sign, approach.doubt))
             if self.discrete:
                 left, right = self._sum_lattice(integrand, x, log, layout)
             else:
@@ -155,7 +169,7 @@ class Line:
                 )
                 left, right = left[outside], right[outside]
             if len(left):
-                at = (lambda x: integrand(np.round(x))) if self.discrete else integrand
+                at: Integrand = (lambda x: integrand(np.round(x))) if self.discrete else integrand
                 layout.panels = refine(lambda _, x: at(x), left, right, tolerance, self.budget)
             return layout
 
@@ -196,7 +210,9 @@ class Line:
         if layout.verdict:
             return layout.verdict
         with np.errstate(all="ignore"):
-            rows = [np.array([[log, sign, 1.0, doubt]]) for _, log, sign, doubt in layout.atoms]
+            rows = [
+                np.array([[log, sign, 1.0, doubt]]) for _, _, log, sign, doubt in layout.remainders
+            ]
             if layout.panels is not None:
                 rows.append(np.column_stack([layout.panels.log_unit, layout.panels.sums]))
             if layout.lattice is not None:

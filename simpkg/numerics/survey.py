@@ -116,7 +116,7 @@ def survey(
         values = log_function(grid)
         peaks = local_maxima(values)
         peaks = np.union1d(peaks[:_MOST_PER_KIND], _nearest(peaks, grid, centre))
-        tops = zoom(log_function, grid[peaks - 1], grid[peaks + 1])[0] if len(peaks) else []
+        tops = zoom(log_function, grid[peaks - 1], grid[peaks + 1])[0] if len(peaks) else peaks
         edges, reach = _edges(log_function, grid, values, centre)
     points = {0.0 if abs(x) < 2.0 ** (NEAREST + 8) else float(x) for x in (*known, *tops, *edges)}
     return Landmarks(tuple(sorted(x for x in points if low < x < high and abs(x) < 1e40)), reach)

@@ -11,6 +11,7 @@ from simpkg.numerics.box import Box
 from simpkg.numerics.inverse import InverseTable
 from simpkg.numerics.line import Line
 from simpkg.numerics.plane import Plane
+from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, scan_grid, survey
 from simpkg.problems import modes
@@ -132,6 +133,10 @@ class Landscape:
         return modes.covariance(self.free_density, self.peaks[0])
 
     @cached_property
+    def rays(self) -> Rays:
+        return Rays(self.box, self.peaks[0].place, self.free_covariance)
+
+    @cached_property
     def plane(self) -> Plane:
         scales = [np.sqrt(np.diag(self.free_covariance)), *(peak.widths for peak in self.peaks[1:])]
         return Plane(self.box, np.array([peak.place for peak in self.peaks]), np.array(scales))
@@ -140,8 +145,8 @@ class Landscape:
     def normal_fit(self) -> tuple[Array, Array]:
         """The mode, and the covariance that the curvature there implies."""
         if self.dim == 1:
-            centre, scale = self._curved_mode() or self._bulk()
-            return np.array([centre]), np.array([[scale**2]])
+            mode, scale = self._curved_mode() or self._bulk()
+            return np.array([mode]), np.array([[scale**2]])
         centre, log_slopes = self.box.bounded(self.peaks[0].place)
         return centre, self.free_covariance * np.exp(np.add.outer(log_slopes, log_slopes))
 

@@ -1,6 +1,7 @@
 """The variables of a problem, and functions of them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Space:
         """Which points lie beyond the bounds, or None if none does."""
         if not self._is_bounded:
             return None
-        beyond = (x < self.box.low) | (x > self.box.high)
+        beyond: Any = (x < self.box.low) | (x > self.box.high)
         if not beyond.any():
             return None
         return beyond.reshape(x.shape) if self.dim == 1 else beyond.any(axis=-1)

@@ -70,7 +70,7 @@ def _latex(rows: list[list[str]]) -> str:
 
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs,longtable}. Monte Carlo standard errors are in brackets.",
+            r"% Needs \usepackage{booktabs,longtable}. Monte Carlo errors are in brackets.",
             r"\begin{longtable}{"
             + "".join("l" if name in WORDY else "r" for name in _IN_PRINT)
             + "}",

@@ -27,7 +27,10 @@ def _table_rows(rows: list[Spec]) -> list[Spec]:
         reason = row["verdict_reason"] if row["status"] == "ok" else row["reason"]
         return reason + (f" Try {row['suggestion']}." if isinstance(row["suggestion"], str) else "")
 
-    return [{"cells": [write(row) for _, write in SHOWN.values()], "id": row["cell"], "why": why(row)} for row in rows[:_MOST_ROWS]]
+    return [
+        {"cells": [write(row) for _, write in SHOWN.values()], "id": row["cell"], "why": why(row)}
+        for row in rows[:_MOST_ROWS]
+    ]
 
 
 def _troubles(rows: list[Spec]) -> list[Spec]:
@@ -36,7 +39,10 @@ def _troubles(rows: list[Spec]) -> list[Spec]:
     for row in rows:
         if row["status"] != "ok" or row["failures"]:
             cause = row["reason"] if row["status"] == "skipped" else row["reason"][:25]
-            groups.setdefault((row["status"] == "skipped", row["status"], row["problem"], row["method"], cause), []).append(row)
+            groups.setdefault(
+                (row["status"] == "skipped", row["status"], row["problem"], row["method"], cause),
+                [],
+            ).append(row)
 
     def listed(own: list[Spec], column: str) -> str:
         names = list(dict.fromkeys(row[column] for row in own if isinstance(row[column], str)))
@@ -45,7 +51,10 @@ def _troubles(rows: list[Spec]) -> list[Spec]:
     return [
         own[0]
         | {column: listed(own, column) for column in ("proposal", "estimand")}
-        | {"cells": len({row["cell"] for row in own}), "failures": sum(row["failures"] for row in own)}
+        | {
+            "cells": len({row["cell"] for row in own}),
+            "failures": sum(row["failures"] for row in own),
+        }
         for _, own in sorted(groups.items(), key=lambda item: item[0][0])
     ]
 
@@ -54,7 +63,10 @@ def _chosen(rows: list[Spec]) -> list[Spec]:
     found: dict[tuple[str, ...], Spec] = {}
     for row in rows:
         if isinstance(row["chosen"], str):
-            entry = found.setdefault((row["problem"], row["proposal"], row["chosen"]), row | {"methods": {}, "estimands": {}})
+            entry = found.setdefault(
+                (row["problem"], row["proposal"], row["chosen"]),
+                row | {"methods": {}, "estimands": {}},
+            )
             entry["methods"][row["method"]] = entry["estimands"][row["estimand"]] = None
     return list(found.values())
 
@@ -68,8 +80,16 @@ def _matrices(covariances: pd.DataFrame) -> dict[str, list[Spec]]:
         n, entries = rows[0]["n"], {}
         for row in rows:
             measured = text.with_error(n * row["covariance"], n * row["covariance_mcse"])
-            entries[row["first"], row["second"]] = measured, text.number(n * row["theory_covariance"], 6)
-        matrix = {"name": describe_cell(rows[0]), "n": n, "labels": list(own["first"].unique()), "entries": entries}
+            entries[row["first"], row["second"]] = (
+                measured,
+                text.number(n * row["theory_covariance"], 6),
+            )
+        matrix = {
+            "name": describe_cell(rows[0]),
+            "n": n,
+            "labels": list(own["first"].unique()),
+            "entries": entries,
+        }
         matrices.setdefault(rows[0]["problem"], []).append(matrix)
     return matrices
 
@@ -77,7 +97,9 @@ def _matrices(covariances: pd.DataFrame) -> dict[str, list[Spec]]:
 def _abridged(value: Any) -> Any:
     """The resolved study without long data, users' source files and hashes."""
     if isinstance(value, dict):
-        hidden = {"sources", "path", "columns"} if value.keys() & {"expression", "python"} else set()
+        hidden = (
+            {"sources", "path", "columns"} if value.keys() & {"expression", "python"} else set()
+        )
         kept = {key: _abridged(item) for key, item in value.items() if key not in hidden}
         return kept["expression"] if list(kept) == ["expression"] else kept
     if isinstance(value, list):
@@ -89,21 +111,40 @@ def _truth(truth: Spec) -> str:
     if truth["value"] is None:
         return f"No truth is known, so bias and coverage are empty. {truth['note']}"
     if truth["source"] == "reference":
-        return f"Truth {text.with_error(truth['value'], truth['error'])}, with its own standard error in brackets, from a reference run: {truth['note']}."
-    source = {"user": "as given in the study", "closed_form": "by closed form", "quadrature": "by quadrature"}
+        return (
+            f"Truth {text.with_error(truth['value'], truth['error'])}, with its own standard error"
+            f" in brackets, from a reference run: {truth['note']}."
+        )
+    source = {
+        "user": "as given in the study",
+        "closed_form": "by closed form",
+        "quadrature": "by quadrature",
+    }
     return f"Truth {text.number(truth['value'], 8)}, {source[truth['source']]}."
 
 
-def write_report(stored: Stored, summary: pd.DataFrame, covariances: pd.DataFrame, processes: int) -> list[Path]:
+def write_report(
+    stored: Stored, summary: pd.DataFrame, covariances: pd.DataFrame, processes: int
+) -> list[Path]:
     folder, study, rows = stored.folder, stored.study, summary.to_dict("records")
     orders, limits = plan_figures(stored, summary)
     pictures = render_all(orders, study["report"]["dpi"], processes)
-    files = {f"{picture.stem}.{suffix}": content for picture in pictures for suffix, content in picture.files.items()}
+    files = {
+        f"{picture.stem}.{suffix}": content
+        for picture in pictures
+        for suffix, content in picture.files.items()
+    }
     folder.replace_figures(list(files))
     for name, content in files.items():
         with folder.writing(folder.root / "figures" / name) as temporary:
             temporary.write_bytes(content)
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.filters |= {
         "number": text.number,
         "truth": _truth,
@@ -127,7 +168,9 @@ def write_report(stored: Stored, summary: pd.DataFrame, covariances: pd.DataFram
         total=len(rows),
         troubles=_troubles(rows),
         most=_MOST_LISTED,
-        resolved=yaml.safe_dump(_abridged(study), sort_keys=False, allow_unicode=True, default_flow_style=None)[:200_000],
+        resolved=yaml.safe_dump(
+            _abridged(study), sort_keys=False, allow_unicode=True, default_flow_style=None
+        )[:200_000],
     )
     folder.write_text(folder.root / "report.html", page)
     return [folder.root / "report.html", *(folder.root / "figures" / name for name in files)]

@@ -44,7 +44,10 @@ def with_error(value: Any, error: Any) -> str:
     size = math.floor(math.log10(max(abs(value), error)))
     places = 1 - math.floor(math.log10(float(f"{error:.2g}")))
     if -4 <= size < 6 or (size >= 6 and places >= 0):
-        return f"{round(value, places) + 0.0:.{max(places, 0)}f} ({round(error, places):.{max(places, 0)}f})"
+        return (
+            f"{round(value, places) + 0.0:.{max(places, 0)}f}"
+            f" ({round(error, places):.{max(places, 0)}f})"
+        )
     places = max(places + size, 0)
     return f"{value / 10.0**size:.{places}f}e{size} ({error / 10.0**size:.{places}f}e{size})"
 

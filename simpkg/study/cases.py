@@ -61,7 +61,8 @@ class Bench:
                     settled = fitted(spec, self.problem.landscape)
                 elif goal is None:
                     raise NotApplicable(
-                        "Theory has no best proposal for this method. Give the parameters, or use fit: true."
+                        "Theory has no best proposal for this method. Give the parameters, or use"
+                        " fit: true."
                     )
                 else:
                     settled = optimize(self.theory, spec, goal, estimand).spec

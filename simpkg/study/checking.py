@@ -38,9 +38,7 @@ def at(document: Document, place: Place) -> Iterator[None]:
 
 def refuse_key(document: Document, place: Place, key: str, known: Iterable[str]) -> None:
     message = unknown("key", key, known)
-    if key.count(")") > key.count("("):
-        message = "inside { }, a comma ends the value: put a formula that has commas in quotes"
-    elif ":" in key:
+    if ":" in key:
         message += " (a colon needs a space after it)"
     document.complain((*place, key), message)
 

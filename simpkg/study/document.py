@@ -4,6 +4,7 @@ Scalars stay text, and the schema says what each one means. So `1e5` can be a nu
 name, and `010` ten, none of which YAML 1.1 would allow.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ from simpkg.study.text import decode, read_bytes
 Place = tuple[str | int, ...]
 
 _PLAIN = {"true": True, "false": False, "null": None, "~": None, "": None}
+_TOO_DEEP = f"a study may nest at most {limits.STUDY_DEPTH} levels deep"
+_UNHIDE = str.maketrans("\ue000\ue001", "[]")
 
 
 @dataclass
@@ -74,7 +77,7 @@ class _Builder:
             value, size, height = self.anchors[event.anchor]
             self.size += size
         if len(place) + height > limits.STUDY_DEPTH:
-            raise self.refuse(event, f"a study may nest at most {limits.STUDY_DEPTH} levels deep")
+            raise self.refuse(event, _TOO_DEEP)
         if self.size > limits.STUDY_VALUES:
             raise self.refuse(
                 event,
@@ -101,13 +104,28 @@ class _Builder:
             self.anchors[event.anchor] = value, self.size - before, height
         return value, height
 
+    def was_cut(self) -> bool:
+        """Inside { }, YAML cuts max(x, 0) at the comma, and takes the rest for an empty key."""
+        following = next(self.events)
+        if isinstance(following, yaml.ScalarEvent) and not following.value:
+            return True
+        self.events = itertools.chain([following], self.events)
+        return False
+
     def mapping(self, place: Place) -> tuple[dict[str, Any], int]:
         own: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
-        height = 0
+        height, key = 0, ""
         for event in self.until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.refuse(event, "a key must be plain text")
+            if (
+                isinstance(last := own.get(key), str)
+                and last.count("(") > last.count(")")
+                and self.was_cut()
+            ):
+                own[key] += f", {_text(event)}"
+                continue
             key, line = _text(event).strip(), event.start_mark.line + 1
             if key in own:
                 first = self.document.lines[(*place, key)]
@@ -129,20 +147,24 @@ class _Builder:
 
 def _text(event: Any) -> str:
     # JSON writes one character beyond the basic plane as two escapes.
-    return event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return (
+        event.value.translate(_UNHIDE).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    )
 
 
 def _hint(line: str) -> str:
     if "\t" in line[: len(line) - len(line.lstrip())]:
         return " Indent with spaces, not tabs."
     if re.search(r"\w\[", line):
-        return " Inside { } or [ ], put a formula with brackets or commas in quotes."
+        return " Inside { } or [ ], put a formula with square brackets in quotes."
     return ""
 
 
 def parse_document(text: str, name: str, folder: Path) -> Document:
     document = Document(name=name, folder=folder)
     text = text.replace("\u00a0", " ")
+    # The brackets of x[0] would end a value inside { }, so the parser is not shown them.
+    text = re.sub(r"(?<=\w)\[(-?\d+)\]", "\ue000\\1\ue001", text)
     is_json = text.lstrip().startswith("{")
     text = text.replace("\t", " ") if is_json else re.sub(r"(?m)[ \t]+$", "", text)
     # The C parser is ten times quicker, but refuses JSON's surrogate pairs.
@@ -158,6 +180,8 @@ def parse_document(text: str, name: str, folder: Path) -> Document:
                 document.content = document.content if content is None else content
     except yaml.MarkedYAMLError as error:
         number = error.problem_mark.line if error.problem_mark else 0
+        if "nesting depth" in str(error.problem):  # the parser may look ahead past our own check
+            raise StudyError(f"{name}, line {number + 1}: {_TOO_DEEP}") from None
         hint = _hint([*text.split("\n"), ""][number])
         raise StudyError(
             f"{name}, line {number + 1}: not valid YAML: {error.problem}.{hint}"

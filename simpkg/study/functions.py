@@ -81,8 +81,9 @@ class Functions:
                     lacking := [n for n in names if names[n] and n not in data]
                 ):
                     raise StudyError(
-                        f"{spec['python']} has the argument '{lacking[0]}'. The first argument holds "
-                        "the points, and each later one must name a column of the target's data"
+                        f"{spec['python']} has the argument '{lacking[0]}'. The first argument"
+                        " holds the points, and each later one must name a column of the target's"
+                        " data"
                     )
                 # Every column is in scope while checking, so that a slip finds its nearest match.
                 scope = (

@@ -39,7 +39,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return [plain(item, depth + 1) for item in value]
     if callable(value):
         raise StudyError(
-            "a study runs in other processes, so put a function in a file and name it as file.py:name"
+            "a study runs in other processes, so put a function in a file and name it as"
+            " file.py:name"
         )
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
@@ -93,8 +94,9 @@ def resolve_study(document: Document) -> Spec:
     if (size := kept_draw_bytes(study)) > limits.KEPT_DRAW_BYTES:
         document.complain(
             ("keep_draws",),
-            f"the kept draws would take {size / 1e9:,.0f} GB, and the limit is {limits.KEPT_DRAW_BYTES // 10**9} GB. "
-            "Keep fewer: simpkg draws can make any replicate's again",
+            f"the kept draws would take {size / 1e9:,.0f} GB, and the limit is"
+            f" {limits.KEPT_DRAW_BYTES // 10**9} GB. Keep fewer: simpkg draws can make any"
+            " replicate's again",
         )
     document.raise_complaints()
     return study
@@ -113,7 +115,8 @@ def resolve_problem(
     if (given := check(document, place, schema.Problem, raw)) is None:
         return {}
     functions, own = Functions(document), given.model_fields_set
-    target, raw_data = {}, None
+    target: Spec = {}
+    raw_data = None
     if given.target is None:
         _require(
             document,
@@ -139,13 +142,15 @@ def resolve_problem(
         if not axes[key] and key not in raw:
             _require(document, (), document.content, key, f"a list such as {example}")
     at_methods = (*place, "methods") if "methods" in own else ("methods",)
-    problem = {
+    problem: Spec = {
         "target": target,
         "estimands": estimands,
         "reference": given.reference,
-        "proposals": resolve_proposals(document, (*place, "proposals"), given.proposals)
-        if "proposals" in own
-        else shared,
+        "proposals": (
+            resolve_proposals(document, (*place, "proposals"), given.proposals)
+            if "proposals" in own
+            else shared
+        ),
         "methods": resolve_methods(document, at_methods, axes["methods"], functions),
         "sample_sizes": sorted(set(axes["sample_sizes"])),
         "ratios": sorted(set(axes["ratios"])),

@@ -31,7 +31,8 @@ def resolve_methods(
             entry["options"] |= _options(document, own, given, entry["method"], functions)
             if methods.setdefault(entry["label"], entry) != entry:
                 raise StudyError(
-                    f"{entry['label']} is listed twice with different options; give one of them a label"
+                    f"{entry['label']} is listed twice with different options; give one of them a"
+                    " label"
                 )
     return list(methods.values())
 

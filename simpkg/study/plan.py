@@ -118,7 +118,7 @@ def _cells_of(study: Spec, name: str) -> Iterator[Cell]:
                 for ratio in problem["ratios"] if kind.uses_ratio else [None]:
                     stream = digest(study["seed"], target_stream, method_stream, keys[0], n, ratio)
                     yield Cell(
-                        # The letter keeps a spreadsheet from reading an id such as 12e45678 as a number.
+                        # The letter stops a spreadsheet reading 12e45678 as a number.
                         "c" + digest(name, entry["label"], proposal, n, ratio)[:13],
                         *(name, entry["label"], proposal, n, ratio, stream),
                         digest(stream, target_work, method_work, keys[1], study["confidence"]),

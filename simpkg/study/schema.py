@@ -148,9 +148,9 @@ class Sweep(Part):
         list[Annotated[int, *_whole(2, limits.STREAMED_VALUES)]],
         Listed,
         _one_or_more(NUMBER_SCHEMA),
-    ] = Field([], description="The values of n")
+    ] = Field(default=[], description="The values of n")
     ratios: Annotated[list[Ratio], Listed, _one_or_more(NUMBER_SCHEMA)] = Field(
-        [10.0], description="m/n for sir"
+        default=[10.0], description="m/n for sir"
     )
     methods: Annotated[list[Any], Listed, _one_or_more(_part("method"))] = []
     proposals: Annotated[dict[str, Any], _named("distribution")] = {}
@@ -158,16 +158,18 @@ class Sweep(Part):
 
 class Report(Part):
     title: Name | None = None
-    dpi: Annotated[int, *_whole(50, 600)] = Field(110, description="Resolution of the PNG figures")
+    dpi: Annotated[int, *_whole(50, 600)] = Field(
+        default=110, description="Resolution of the PNG figures"
+    )
 
 
 class Study(Sweep):
-    name: Name | None = Field(None, description="Defaults to the file's name")
+    name: Name | None = Field(default=None, description="Defaults to the file's name")
     seed: Annotated[int, *_whole(0, 2**128)] = 0
     replicates: Annotated[int, *_whole(1, limits.REPLICATES)] = 1000
     confidence: Share = 0.95
     keep_draws: Annotated[Any, PlainValidator(_kept), WithJsonSchema(NUMBER_SCHEMA)] = Field(
-        1, description="Replicates per cell whose draws are stored: 0, a number, or all"
+        default=1, description="Replicates per cell whose draws are stored: 0, a number, or all"
     )
     report: Annotated[Any, WithJsonSchema(_part("Report"))] = {}
     problems: Annotated[dict[str, Any], _named("Problem")] = {}
@@ -176,7 +178,9 @@ class Study(Sweep):
 class Problem(Sweep):
     target: Annotated[Any, WithJsonSchema(_part("target"))] = None
     estimands: Annotated[dict[str, Any], _named("estimand")] = {}
-    reference: bool = Field(True, description="Make a long reference run where no truth is known")
+    reference: bool = Field(
+        default=True, description="Make a long reference run where no truth is known"
+    )
 
 
 class Variable(Part):
@@ -194,7 +198,7 @@ class Target(Part):
     """Beside these, a target that is a family has the keys of a distribution."""
 
     log_density: Function = None
-    python: str | None = Field(None, description="file.py:name of a log density")
+    python: str | None = Field(default=None, description="file.py:name of a log density")
     prior: Annotated[Any, WithJsonSchema(_part("distribution"))] = None
     log_likelihood: Function = None
     log_squeeze: Function = None
@@ -210,7 +214,9 @@ class Target(Part):
         ),
     ] = {}
     normalized: bool = False
-    discrete: bool = Field(False, description="The log density is a log mass on the integers")
+    discrete: bool = Field(
+        default=False, description="The log density is a log mass on the integers"
+    )
     conditionals: dict[str, dict[str, Any]] = {}
 
 
@@ -242,7 +248,7 @@ class Modifiers(Part):
     transform: Function = None
     dim: Size | None = None
     fit: bool = False
-    inflate: Positive | None = Field(None, description="Multiplies the fitted scale")
+    inflate: Positive | None = Field(default=None, description="Multiplies the fitted scale")
     optimize: bool = False
 
 

@@ -76,7 +76,8 @@ def _locate(header: list[Any], wanted: dict[str, bool], name: str) -> dict[str, 
     for column, places in found.items():
         if len(places) > 1:
             raise StudyError(
-                f"{name}: columns {places[0] + 1} and {places[1] + 1} are both called {column}; rename one"
+                f"{name}: columns {places[0] + 1} and {places[1] + 1} are both called {column};"
+                " rename one"
             )
     return {column: places[0] for column, places in found.items()}
 
@@ -112,7 +113,8 @@ def _below(
         last = (number, labels) if not last[1] or not labels else (0, labels)
     if last[0] and last[1]:
         raise StudyError(
-            f"{name}, row {last[0]}: '{last[1][0]}' looks like a summary of the rows above, not an observation; delete or rename it"
+            f"{name}, row {last[0]}: '{last[1][0]}' looks like a summary of the rows above, not an"
+            " observation; delete or rename it"
         )
     return table
 
@@ -176,7 +178,8 @@ def _from_workbook(content: bytes, wanted: dict[str, bool], name: str, sheet: st
     holding = [title for title, (score, _) in headers.items() if score[0] == most]
     if most and len(holding) > 1:
         raise StudyError(
-            f"{name}: the sheets {holding[0]} and {holding[1]} both hold these columns; choose with data: {{file: ..., sheet: ...}}"
+            f"{name}: the sheets {holding[0]} and {holding[1]} both hold these columns; choose with"
+            " data: {file: ..., sheet: ...}"
         )
     return _below(headers[holding[0]][1], rows(holding[0]), wanted, name)
 

@@ -45,7 +45,8 @@ def resolve_target(
         if len(document.complaints) == before:
             document.complain(
                 place,
-                "expected one of: a family, a log_density, python, or a prior with a log_likelihood",
+                "expected one of: a family, a log_density, python, or a prior with a"
+                " log_likelihood",
             )
         return {}, None
     spec: Spec = {}
@@ -113,7 +114,8 @@ def _variables(
 def _conditionals(
     document: Document, place: Place, entries: Spec, space: Space, functions: Functions
 ) -> list[Spec]:
-    conditionals, covered = [], []
+    conditionals = []
+    covered: list[int] = []
     for name, raw in entries.items():
         own = (*place, name)
         with at(document, own):

@@ -8,6 +8,7 @@ from simpkg.arrays import Array
 from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import NotApplicable
 from simpkg.numerics.growth import toward_infinity
+from simpkg.numerics.rays import DISTANCES
 from simpkg.numerics.results import Integrand, Values
 from simpkg.problems import modes
 from simpkg.theory.linear import ONE
@@ -91,9 +92,7 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
     if _narrower(theory, proposal):
         raise NotApplicable(_UNCOVERED)
     ratio, rng = log_ratio(theory, proposal), np.random.default_rng(0)
-    centre, cov = landscape.peaks[0].place, landscape.free_covariance
-    scale = np.sqrt(np.diag(cov))
-    reach = box.reach(centre, scale)
+    centre, reach = landscape.rays.centre, landscape.rays.reach
 
     def height(free: Array) -> Array:
         values = ratio(box.bounded(np.clip(free, *reach))[0])
@@ -101,22 +100,9 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
 
     pilot = proposal.sample(rng, (2000,))
     guesses = [box.free(pilot), np.array([peak.place for peak in landscape.peaks])]
-    some = slice(None, None, max(landscape.dim // 25, 1))
-    axes = np.vstack(
-        [
-            np.diag(scale)[some],
-            np.linalg.cholesky(cov).T[some],
-            rng.standard_normal((24, landscape.dim)) * scale,
-        ]
-    )
-    r = 2.0 ** np.arange(-2, 36.1, 0.5)
-    limited = np.isfinite(box.low) | np.isfinite(box.high)
     with np.errstate(all="ignore"):
-        for direction in np.vstack([axes, -axes]):
-            # Bounded coordinates are logarithms already, so they move with log r.
-            slow = np.log1p(r)[:, None] * direction / np.abs(direction[limited]).max(initial=1e-300)
-            free = np.clip(centre + np.where(limited, slow, r[:, None] * direction), *reach)
-            if toward_infinity(r, ratio(box.bounded(free)[0])).bounded is False:
+        for free in landscape.rays.paths():
+            if toward_infinity(DISTANCES, ratio(box.bounded(free)[0])).bounded is False:
                 raise _unbounded("it grows without bound toward the edge of the support")
             guesses.append(free[height(free).argmax()][None])
         starts = np.vstack(guesses)

@@ -15,6 +15,7 @@ from simpkg.problems.landscape import Landscape
 from simpkg.theory.linear import ONE, Linear
 
 _COSTLY_IN_THE_PLANE = 400
+_COSTLY_ON_RAYS = 10_000
 
 
 class Integrals:
@@ -46,10 +47,20 @@ class Integrals:
     def integrate(
         self, integrand: Integrand, linear: Linear = ONE, proposal: Distribution | None = None
     ) -> Integral:
-        if self.obstacle:
-            return Integral(None, note=self.obstacle)
         try:
-            return self.domain(linear, proposal).integrate(integrand)
+            found = Integral(None, note=self.obstacle)
+            if not self.obstacle:
+                found = self.domain(linear, proposal).integrate(integrand)
+            by_rays = (
+                found.finite is None and self.landscape.dim > 1 and self.target.kind == CONTINUOUS
+            )
+            if (
+                by_rays
+                and self.target.cost < _COSTLY_ON_RAYS
+                and self.landscape.rays.diverges(integrand)
+            ):
+                return Integral(False, note="it diverges toward the edge of the support")
+            return found
         except NotApplicable:
             return Integral(None, note="no mass was found")
 
@@ -94,10 +105,16 @@ class Integrals:
     def over_target(
         self, integrand: Integrand, linear: Linear, proposal: Distribution | None
     ) -> Integral:
-        if self.constant.log is None:
-            about = "" if self.obstacle else "the target has no known normalising constant: "
-            return Integral(None, note=about + self.constant.note)
-        return self.integrate(integrand, linear, proposal)
+        if self.constant.log is not None:
+            return self.integrate(integrand, linear, proposal)
+        # Divergence does not depend on the constant, so it can still be seen.
+        if (
+            self.landscape.dim > 1
+            and (found := self.integrate(integrand, linear, proposal)).finite is False
+        ):
+            return found
+        about = "" if self.obstacle else "the target has no known normalising constant: "
+        return Integral(None, note=about + self.constant.note)
 
     def _moment(self, linear: Linear, power: int, proposal: Distribution | None = None) -> Integral:
         """The integral of f L^power, or with a proposal of (f^2 / g) L^power."""

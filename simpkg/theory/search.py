@@ -57,7 +57,7 @@ def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
     )
 
 
-def _nodes(theory: Theory, linear: Linear) -> _Nodes:
+def _nodes(theory: Theory, linear: Linear, pieces: int) -> _Nodes:
     signed = theory.integrand(linear, 1)
     line: Any = theory.domain(linear)
     layout = line.lay_out(lambda x: Values(signed(x).log), tolerance=1e-8)
@@ -66,8 +66,9 @@ def _nodes(theory: Theory, linear: Linear) -> _Nodes:
         x.append(layout.lattice[0])
         width.append(np.ones_like(x[-1]))
     elif (panels := layout.panels) is not None:
-        half = (panels.right - panels.left)[:, None] / 2
-        x.append((panels.left[:, None] + half * (1 + NODES)).ravel())
+        cuts = np.linspace(panels.left, panels.right, pieces + 1)[..., None]
+        half = np.diff(cuts, axis=0) / 2
+        x.append((cuts[:-1] + half * (1 + NODES)).ravel())
         width.append((half * WEIGHTS).ravel())
     points, widths = np.concatenate(x), np.concatenate(width)
     with np.errstate(all="ignore"):
@@ -133,10 +134,11 @@ def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -
         raise NotApplicable("optimize works in one dimension; in more, use fit: true.")
     if theory.constant.log is None:
         raise NotApplicable(
-            f"No proposal can be optimised, as the target's integral is unknown: {theory.constant.note}."
+            "No proposal can be optimised, as the target's integral is unknown:"
+            f" {theory.constant.note}."
         )
     family, linear = spec["family"], _linear(theory, goal, estimand)
-    nodes = _nodes(theory, linear)
+    nodes = _nodes(theory, linear, 16 if goal == ACCEPTANCE else 1)  # a maximum needs closer nodes
     settled, guess, spread = _start(family, nodes, theory.domain(linear))
     given = settled | {key: value for key, value in spec.items() if key != "optimize"}
     kinds = {name: parameter.range for name, parameter in FAMILIES[family].parameters.items()}
@@ -186,9 +188,11 @@ def _widened(spec: Spec, free: list[str]) -> Iterator[Spec]:
     """The optimum often lies on the brink of infinite variance, so step back until it is safe."""
     for factor in (1.0, 1.001, 1.01, 1.1, 1.5, 3.0) if _WIDEN.keys() & set(free) else (1.0,):
         yield spec | {
-            name: float(f"{spec[name] * factor ** _WIDEN.get(name, 0):.7g}")
-            if name != "loc"
-            else _round_location(spec)
+            name: (
+                float(f"{spec[name] * factor ** _WIDEN.get(name, 0):.7g}")
+                if name != "loc"
+                else _round_location(spec)
+            )
             for name in free
         }
 
@@ -201,7 +205,8 @@ def suggest(
     theory: Theory, goal: str, estimand: Estimand | None, own: Spec | None
 ) -> Choice | None:
     """A proposal that theory says is safe. `own` is the target's family, if it has one."""
-    landscape, tries = theory.landscape, []
+    landscape = theory.landscape
+    tries: list[Spec] = []
     if landscape.dim == 1 and theory.target.kind == CONTINUOUS:
         low, high = landscape.line.low, landscape.line.high
         tries = [{"family": "t", "df": df} for df in (4.0, 1.0, 0.25)]
@@ -214,10 +219,11 @@ def suggest(
             return optimize(theory, spec, goal, estimand)
         except NotApplicable:
             continue
-    fitted = [{"family": "t", "df": df, "fit": True, "inflate": 1.5} for df in (4.0, 1.0)]
-    for spec in fitted * (landscape.dim == 2) + [own] * (own is not None and not theory.obstacle):
+    fitted: list[Spec] = [
+        {"family": "t", "df": df, "fit": True, "inflate": 1.5} for df in (4.0, 1.0)
+    ]
+    for spec in fitted * (landscape.dim == 2) + ([own] if own and not theory.obstacle else []):
         try:
-            assert spec is not None
             cost = _exact_cost(theory, goal, estimand, build_proposal(spec, landscape))
         except NotApplicable:
             continue

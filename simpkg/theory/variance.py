@@ -104,7 +104,7 @@ def _variance(
         cross = theory.memo[key]
         variance = None if cross is None else variance + cross - (linear.mean - lost) ** 2
     if variance is not None and variance < 1e-9 * second.value:
-        # All digits cancelled. Equal weights leave the plain variance; otherwise it is nil or unknown.
+        # All digits cancelled. With equal weights it is the plain variance; else nil or unknown.
         plain = theory.moment(linear.centred(), 2).value
         if proposal and not antithetic and ess_share(theory, proposal) == 1:
             variance = plain
@@ -198,6 +198,7 @@ def _coverage(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[f
         return math.nan, "The proposal's support is narrower than the target's" * bool(short)
     lost, share = theory.missed(linear, 1, proposal).value, theory.missed(ONE, 1, proposal).value
     part = f"{100 * share:.3g}%" if share else "part"
-    return -(
-        lost if lost is not None else math.nan
-    ), f"The proposal's support misses {part} of the target"
+    return (
+        -(lost if lost is not None else math.nan),
+        f"The proposal's support misses {part} of the target",
+    )

@@ -25,8 +25,20 @@ from simpkg.study.identity import digest
 from simpkg.study.plan import dimensions
 
 _OF_PROBLEM = (
-    *(proposals.densities, proposals.weight_tails, coverage.coverage_map, efficiency.acceptance, efficiency.ess),
-    *(methods.envelopes, methods.adaptation, methods.chains, methods.lattices, methods.interpolation),
+    *(
+        proposals.densities,
+        proposals.weight_tails,
+        coverage.coverage_map,
+        efficiency.acceptance,
+        efficiency.ess,
+    ),
+    *(
+        methods.envelopes,
+        methods.adaptation,
+        methods.chains,
+        methods.lattices,
+        methods.interpolation,
+    ),
 )
 _OF_ESTIMAND = (
     *(accuracy.variance, accuracy.cost, accuracy.parameters, coverage.coverage, coverage.zip_plot),
@@ -63,12 +75,16 @@ def _slug(name: str) -> str:
 def _coloured(stored: Stored, name: str, rows: pd.DataFrame) -> list[str]:
     """Of too many proposals: the best, and those that have pictures."""
     known = list(stored.study["problems"][name]["proposals"])
-    best = rows.dropna(subset=["proposal", "rank"]).sort_values(["n", "rank"], ascending=[False, True])["proposal"][:1]
+    best = rows.dropna(subset=["proposal", "rank"]).sort_values(
+        ["n", "rank"], ascending=[False, True]
+    )["proposal"][:1]
     chosen = list(dict.fromkeys([*best, *stored.details["problems"][name]["proposals"], *known]))
     return sorted(chosen[: canvas.MOST_COLOURS], key=known.index)
 
 
-def _intervals(stored: Stored, wanted: set[tuple[str, str]]) -> dict[tuple[str, str], dict[str, Array]]:
+def _intervals(
+    stored: Stored, wanted: set[tuple[str, str]]
+) -> dict[tuple[str, str], dict[str, Array]]:
     found = {}
     for cell, columns in stored.groups(["estimate", "se", "lower", "upper"]) if wanted else []:
         if (key := (cell["cell"], cell["estimand"])) in wanted:
@@ -81,28 +97,62 @@ def plan_figures(stored: Stored, summary: pd.DataFrame) -> tuple[list[Order], li
     """The figures to draw, and sentences on what a large study's figures leave out."""
     ran = summary[summary["status"] == "ok"]
     problems = by(ran, "problem")
-    limits = [f"Figures are drawn for the first {ILLUSTRATED_PROBLEMS} problems."] * (len(problems) > ILLUSTRATED_PROBLEMS)
+    limits = [f"Figures are drawn for the first {ILLUSTRATED_PROBLEMS} problems."] * (
+        len(problems) > ILLUSTRATED_PROBLEMS
+    )
     problems = problems[:ILLUSTRATED_PROBLEMS]
     coloured = {name: _coloured(stored, name, rows) for name, rows in problems}
-    palette, each = canvas.Palette(list(coloured.values())), min(max(_ILLUSTRATED_ESTIMANDS // max(len(problems), 1), 1), 6)
+    palette, each = (
+        canvas.Palette(list(coloured.values())),
+        min(max(_ILLUSTRATED_ESTIMANDS // max(len(problems), 1), 1), 6),
+    )
     views, wanted = [], set()
     for name, rows in problems:
         entries = stored.study["problems"][name]["proposals"]
         sweeps = {label: entry["sweep"] for label, entry in entries.items() if "sweep" in entry}
-        view = View(name, rows, coloured[name], sweeps, stored.details["problems"][name], {}, palette, stored.study["confidence"])
+        view = View(
+            name,
+            rows,
+            coloured[name],
+            sweeps,
+            stored.details["problems"][name],
+            {},
+            palette,
+            stored.study["confidence"],
+        )
         estimands = list(rows["estimand"].unique())
-        limits += [f"Figures of a single estimand are drawn for the first {each} of each problem."] * (len(estimands) > each)
-        limits += [f"Of more than {canvas.MOST_COLOURS} proposals, most figures show a selection that includes the best."] * (len(entries) > canvas.MOST_COLOURS)
+        limits += [
+            f"Figures of a single estimand are drawn for the first {each} of each problem."
+        ] * (len(estimands) > each)
+        limits += [
+            f"Of more than {canvas.MOST_COLOURS} proposals, most figures show a selection that"
+            " includes the best."
+        ] * (len(entries) > canvas.MOST_COLOURS)
         views.append((view, estimands[:each]))
-        wanted |= {(cell, e) for e in estimands[:each] for cell in coverage.zipped_cells(view.rows(e, all_ratios=True))["cell"]}
+        wanted |= {
+            (cell, e)
+            for e in estimands[:each]
+            for cell in coverage.zipped_cells(view.rows(e, all_ratios=True))["cell"]
+        }
     intervals, orders = _intervals(stored, wanted), []
-    dims = ran["problem"].map({name: dimensions(problem) for name, problem in stored.study["problems"].items()})
+    dims = ran["problem"].map(
+        {name: dimensions(problem) for name, problem in stored.study["problems"].items()}
+    )
     if dims.nunique() >= 3:
-        orders.append(Order(None, "dimension", partial(efficiency.dimension, ran.assign(dim=dims), palette)))
+        orders.append(
+            Order(None, "dimension", partial(efficiency.dimension, ran.assign(dim=dims), palette))
+        )
     for view, estimands in views:
         view.intervals, prefix = intervals, _slug(view.name)
-        orders += [Order(view.name, f"{prefix}-{draw.__name__}", partial(draw, view)) for draw in _OF_PROBLEM]
-        orders += [Order(view.name, f"{prefix}-{_slug(e)}-{draw.__name__}", partial(draw, view, e)) for e in estimands for draw in _OF_ESTIMAND]
+        orders += [
+            Order(view.name, f"{prefix}-{draw.__name__}", partial(draw, view))
+            for draw in _OF_PROBLEM
+        ]
+        orders += [
+            Order(view.name, f"{prefix}-{_slug(e)}-{draw.__name__}", partial(draw, view, e))
+            for e in estimands
+            for draw in _OF_ESTIMAND
+        ]
     return orders, list(dict.fromkeys(limits))
 
 
@@ -121,7 +171,15 @@ def render(order: Order, dpi: int) -> Picture | None:
     image = Image.open(png).convert("RGB")
     image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
     image.quantize(255, Image.Quantize.MAXCOVERAGE).save(embedded, "png")
-    return Picture(order.problem, order.stem, drawn.title, drawn.caption, {"png": png.getvalue(), "pdf": pdf.getvalue()}, embedded.getvalue(), image.size)
+    return Picture(
+        order.problem,
+        order.stem,
+        drawn.title,
+        drawn.caption,
+        {"png": png.getvalue(), "pdf": pdf.getvalue()},
+        embedded.getvalue(),
+        image.size,
+    )
 
 
 def _end_with_parent() -> None:

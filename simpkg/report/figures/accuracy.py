@@ -37,12 +37,33 @@ def variance(view: View, estimand: str) -> Drawn | None:
         axes.plot(reach, direct / reach, color=canvas.FAINT, ls=":")
         for proposal, line in by(own, "proposal"):
             style = view.palette.style(proposal)
-            axes.plot(line["n"], line["theory_variance"], color=style["color"], lw=1, marker="_" * (len(sizes) == 1), ms=18)
-            hollow = {"mfc": "white"} if np.isinf(line["theory_variance"]).any() else {}
-            canvas.points(axes, line["n"], line["variance"], canvas.error_bars(line, "variance"), limits, **style, **hollow)
-    keys = view.palette.keys(list(rows["proposal"])) + [canvas.key("theory", lw=1)] * bool(np.isfinite(rows["theory_variance"]).any())
+            axes.plot(
+                line["n"],
+                line["theory_variance"],
+                color=style["color"],
+                lw=1,
+                marker="_" * (len(sizes) == 1),
+                ms=18,
+            )
+            hollow: dict[str, Any] = (
+                {"mfc": "white"} if np.isinf(line["theory_variance"]).any() else {}
+            )
+            canvas.points(
+                axes,
+                line["n"],
+                line["variance"],
+                canvas.error_bars(line, "variance"),
+                limits,
+                **style,
+                **hollow,
+            )
+    keys = view.palette.keys(list(rows["proposal"])) + [canvas.key("theory", lw=1)] * bool(
+        np.isfinite(rows["theory_variance"]).any()
+    )
     keys += [canvas.key("direct sampling", color=canvas.FAINT, ls=":")] * (direct < math.inf)
-    keys += [canvas.key("infinite in theory", ls="", marker="o", mfc="white")] * bool(np.isinf(rows["theory_variance"]).any())
+    keys += [canvas.key("infinite in theory", ls="", marker="o", mfc="white")] * bool(
+        np.isinf(rows["theory_variance"]).any()
+    )
     return Drawn(
         canvas.finish(figure, keys, "sample size n", "variance of the estimate"),
         f"Variance against n: {estimand}",
@@ -56,46 +77,77 @@ def cost(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand, largest=True).dropna(subset="variance")
     if rows.empty:
         return None
-    error, words = ("mse", "mean squared error") if rows["mse"].notna().all() else ("variance", "variance")
-    rows = rows.assign(doubted=rows["verdict"] != TRUSTED, work=rows[error] * rows["draws"]).sort_values(["doubted", "work"])
+    error, words = (
+        ("mse", "mean squared error") if rows["mse"].notna().all() else ("variance", "variance")
+    )
+    rows = rows.assign(
+        doubted=rows["verdict"] != TRUSTED, work=rows[error] * rows["draws"]
+    ).sort_values(["doubted", "work"])
     plot = DotPlot(view, rows, 2)
     for axes, unit in zip(plot.axes, ("draws", "seconds"), strict=True):
         values = rows[error] * rows[unit]
         limits = canvas.span(values)
         canvas.log_axis(axes, "x", limits, most=4)
-        plot.add(axes, rows, values, [end * rows[unit] for end in canvas.error_bars(rows, error)], limits, rows["doubted"])
+        plot.add(
+            axes,
+            rows,
+            values,
+            [end * rows[unit] for end in canvas.error_bars(rows, error)],
+            limits,
+            rows["doubted"],
+        )
         axes.set_xlabel(f"{words} × {unit}")
     plot.add_theory(plot.axes[0], rows, rows["theory_variance"] * rows["draws"])
-    keys = [canvas.key("trusted", ls="", marker="o"), canvas.key("not trusted", ls="", marker="o", mfc="white"), canvas.key("theory", **THEORY_TICK)]
+    keys = [
+        canvas.key("trusted", ls="", marker="o"),
+        canvas.key("not trusted", ls="", marker="o", mfc="white"),
+        canvas.key("theory", **THEORY_TICK),
+    ]
     return Drawn(
         canvas.finish(plot.figure, keys),
         f"Error for the cost: {estimand}",
         f"At n = {rows['n'].max():,}. Farther left is better: half the value means half the work "
         "for the same accuracy. Draws count every candidate, and seconds are this machine's. A "
-        "hollow marker may look good only because its worst errors have not yet occurred." + _ARROWS + plot.cut,
+        "hollow marker may look good only because its worst errors have not yet occurred."
+        + _ARROWS
+        + plot.cut,
     )
 
 
 def parameters(view: View, estimand: str) -> Drawn | None:
-    rows = view.every[(view.every["estimand"] == estimand) & view.every["proposal"].isin(list(view.sweeps))]
-    rows = rows[(rows["n"] == rows["n"].max()) & ~(rows["ratio"] < rows["ratio"].max())].dropna(subset="variance")
+    rows = view.every[
+        (view.every["estimand"] == estimand) & view.every["proposal"].isin(list(view.sweeps))
+    ]
+    rows = rows[(rows["n"] == rows["n"].max()) & ~(rows["ratio"] < rows["ratio"].max())].dropna(
+        subset="variance"
+    )
     if rows.empty:
         return None
     rows = rows.assign(sweep=[view.sweeps[name]["name"] for name in rows["proposal"]])
-    groups = [(sweep, method, own) for sweep, part in by(rows, "sweep") for method, own in by(part, "method")][:6]
+    groups = [
+        (sweep, method, own)
+        for sweep, part in by(rows, "sweep")
+        for method, own in by(part, "method")
+    ][:6]
     finite = rows[~np.isinf(rows["theory_variance"])]
     limits = canvas.span(rows["n"].max() * np.r_[finite["variance"], finite["theory_variance"]])
     figure, grid = canvas.panels(len(groups), 2, 3.0)
     for axes, (sweep, method, own) in zip(grid, groups, strict=True):
         _parameter_grid(axes, view, own, limits)
         canvas.heading(axes, f"{method} with {sweep}", 44)
-    figure.colorbar(grid[0].images[0], ax=grid, label="n × variance", shrink=0.9, format=lambda value, _: number(value, 2)).minorticks_off()
+    figure.colorbar(
+        grid[0].images[0],
+        ax=grid,
+        label="n × variance",
+        shrink=0.9,
+        format=lambda value, _: number(value, 2),
+    ).minorticks_off()
     return Drawn(
         figure,
         f"Variance over the proposal's parameters: {estimand}",
-        f"Each tile is one proposal at n = {rows['n'].max():,}: the measured n × variance, with theory's below it in "
-        "brackets. Darker is better. Hatched tiles are the region of infinite variance, and "
-        "blank ones were skipped or failed.",
+        f"Each tile is one proposal at n = {rows['n'].max():,}: the measured n × variance, with"
+        " theory's below it in brackets. Darker is better. Hatched tiles are the region of"
+        " infinite variance, and blank ones were skipped or failed.",
     )
 
 
@@ -108,16 +160,31 @@ def _parameter_grid(axes: Any, view: View, rows: pd.DataFrame, limits: tuple[flo
     for place, row in zip(places, rows.to_dict("records"), strict=True):
         x, y = across.index(place[first]), up.index(tuple(place[name] for name in others))
         if row["theory_variance"] == math.inf:
-            axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, hatch="///", fc="white", ec=canvas.ALARM, lw=0))
+            axes.add_patch(
+                Rectangle((x - 0.5, y - 0.5), 1, 1, hatch="///", fc="white", ec=canvas.ALARM, lw=0)
+            )
+            if len(across) <= 7 and len(up) <= 6:
+                axes.text(x, y, "∞", ha="center", va="center", bbox={"fc": "white", "lw": 0})
             continue
         tiles[y, x] = max(row["n"] * row["variance"], limits[0])
         if len(across) <= 7 and len(up) <= 6:
             theory = number(row["n"] * row["theory_variance"], 2)
             ink = "white" if norm(tiles[y, x]) < 0.55 else "black"
-            axes.text(x, y, number(row["n"] * row["variance"], 2) + f"\n({theory})" * bool(theory), ha="center", va="center", size=7, color=ink)
+            axes.text(
+                x,
+                y,
+                number(row["n"] * row["variance"], 2) + f"\n({theory})" * bool(theory),
+                ha="center",
+                va="center",
+                size=7,
+                color=ink,
+            )
     axes.imshow(tiles, origin="lower", aspect="auto", cmap="cividis", norm=norm)
     step_x, step_y = math.ceil(len(across) / 7), math.ceil(len(up) / 12)
     axes.set_xticks(range(len(across))[::step_x], [f"{value:.4g}" for value in across[::step_x]])
-    axes.set_yticks(range(len(up))[::step_y], [", ".join(f"{value:.4g}" for value in values) for values in up[::step_y]])
+    axes.set_yticks(
+        range(len(up))[::step_y],
+        [", ".join(f"{value:.4g}" for value in values) for values in up[::step_y]],
+    )
     axes.set(xlabel=first, ylabel=shorten(", ".join(others), 40))
     axes.grid(False)

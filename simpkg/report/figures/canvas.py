@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 import seaborn
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
@@ -57,9 +58,16 @@ class Palette:
         for names in groups:
             for name in names:
                 if name not in self._slots:
-                    beside = {self._slots.get(other) for group in groups if name in group for other in group}
+                    beside = {
+                        self._slots.get(other)
+                        for group in groups
+                        if name in group
+                        for other in group
+                    }
                     used = list(self._slots.values())
-                    self._slots[name] = min(range(MOST_COLOURS), key=lambda k: (k in beside, used.count(k)))
+                    self._slots[name] = min(
+                        range(MOST_COLOURS), key=lambda k: (k in beside, used.count(k))
+                    )
 
     def colour(self, proposal: Any) -> str:
         return _COLOURS[self._slots[proposal]] if proposal in self._slots else INK
@@ -73,13 +81,16 @@ class Palette:
 
 
 def key(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], label=shorten(label, 34), **{"color": INK} | style)
+    style.setdefault("color", INK)
+    return Line2D([], [], label=shorten(label, 34), **style)
 
 
-def panels(count: int, columns: int = 3, height: float = 2.3, **sharing: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, columns: int = 3, height: float = 2.3, **sharing: Any
+) -> tuple[Figure, list[Any]]:
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    figure = Figure((WIDTH, rows * height + 0.8), layout="constrained")
+    figure = Figure((WIDTH, rows * height + 0.8), layout=ConstrainedLayoutEngine(wspace=0.05))
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for index in range(count, len(axes)):
         axes[index].remove()
@@ -118,7 +129,9 @@ def span(values: Any, log: bool = True) -> tuple[float, float]:
     return (10**low, 10 ** min(high, 300)) if log else (low, high)
 
 
-def log_axis(axes: Any, which: str, limits: tuple[float, float], ticks: Any = None, most: int = 5) -> None:
+def log_axis(
+    axes: Any, which: str, limits: tuple[float, float], ticks: Any = None, most: int = 5
+) -> None:
     getattr(axes, f"set_{which}scale")("log")
     getattr(axes, f"set_{which}lim")(limits)
     first, last = math.floor(math.log10(limits[0])), math.ceil(math.log10(limits[1]))
@@ -145,8 +158,16 @@ def _well_apart(ticks: Any, limits: tuple[float, float], most: int) -> bool:
     return bool(np.all(gaps > np.log(limits[1] / limits[0]) / (most + 1)))
 
 
-def points(axes: Any, along: Any, values: Any, bars: Any, limits: tuple[float, float], upright: bool = True, **style: Any) -> None:
-    """Markers with error bars from `bars[0]` to `bars[1]`. A value off the scale is an arrowhead."""
+def points(
+    axes: Any,
+    along: Any,
+    values: Any,
+    bars: Any,
+    limits: tuple[float, float],
+    upright: bool = True,
+    **style: Any,
+) -> None:
+    """Markers, with error bars between the two `bars`. A value off the scale is an arrowhead."""
     along, values = np.asarray(along, dtype=float), np.asarray(values, dtype=float)
     inside = (values >= limits[0]) & (values <= limits[1])
 
@@ -159,10 +180,21 @@ def points(axes: Any, along: Any, values: Any, bars: Any, limits: tuple[float, f
         strokes = np.column_stack([low, high, np.full(len(low), np.nan)]).ravel()
         plot(np.repeat(along[inside], 3), strokes, color=style["color"], lw=1)
     plot(along[inside], values[inside], ls="", **style)
-    for beyond, edge, heads in ((values < limits[0], limits[0], "<v"), (values > limits[1], limits[1], ">^")):
-        plot(along[beyond], np.full(beyond.sum(), edge), ls="", clip_on=False, **style | {"marker": heads[upright]})
+    for beyond, edge, heads in (
+        (values < limits[0], limits[0], "<v"),
+        (values > limits[1], limits[1], ">^"),
+    ):
+        plot(
+            along[beyond],
+            np.full(beyond.sum(), edge),
+            ls="",
+            clip_on=False,
+            **style | {"marker": heads[upright]},
+        )
 
 
 def error_bars(rows: Any, name: str) -> tuple[Array, Array]:
     values, errors = rows[name].to_numpy(float), 1.96 * rows[f"{name}_mcse"].to_numpy(float)
-    return values - errors, values + errors
+    # These measures are positive and skewed, so the bars are even on the log scale.
+    factor = np.exp(errors / values)
+    return values / factor, values * factor

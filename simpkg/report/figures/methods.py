@@ -19,7 +19,11 @@ def _pictures(view: View, kind: str) -> list[Spec]:
 
 
 def _name(picture: Spec) -> str:
-    return picture["method"] + f" with {picture['proposal']}" * bool(picture["proposal"]) + f": {picture['estimand']}" * bool(picture["estimand"])
+    return (
+        picture["method"]
+        + f" with {picture['proposal']}" * bool(picture["proposal"])
+        + f": {picture['estimand']}" * bool(picture["estimand"])
+    )
 
 
 def envelopes(view: View) -> Drawn | None:
@@ -33,17 +37,25 @@ def envelopes(view: View) -> Drawn | None:
         axes.plot(x, envelope, color=colour, lw=1.8)
         axes.plot(x, target, color=canvas.INK, lw=1)
         if "squeeze" in picture:
-            axes.fill_between(x, 0, floats(picture["squeeze"]), fc="none", ec=canvas.FAINT, hatch="////", lw=1)
+            axes.fill_between(
+                x, 0, floats(picture["squeeze"]), fc="none", ec=canvas.FAINT, hatch="////", lw=1
+            )
         heights = envelope[np.isfinite(envelope)]
-        axes.set_ylim(0, (1.1 * min(heights.max(), 4 * np.quantile(heights, 0.9)) if len(heights) else 0) or 1)
+        axes.set_ylim(
+            0, (1.1 * min(heights.max(), 4 * np.quantile(heights, 0.9)) if len(heights) else 0) or 1
+        )
         axes.xaxis.set_major_locator(MaxNLocator(5))
         canvas.heading(axes, _name(picture), 34)
-    squeezed = " Candidates in the hatched area, under the squeeze, need no evaluation of the target."
+    squeezed = (
+        " Candidates in the hatched area, under the squeeze, need no evaluation of the target."
+    )
     return Drawn(
         canvas.finish(figure, (), "x", "density"),
         "Envelopes",
         "The thin black line is the target, and the line above it the envelope M g. Candidates "
-        "that land in the shaded gap are rejected, so less shading is better." + squeezed * any("squeeze" in picture for picture in pictures),
+        "that land in the shaded gap are rejected, so less shading is better."
+        + squeezed
+        * any("squeeze" in picture for picture in pictures),
     )
 
 
@@ -60,7 +72,12 @@ def adaptation(view: View) -> Drawn | None:
     figure, rows = _pairs(pictures)
     for left, right, picture in rows:
         for axes, part in ((left, "centre"), (right, "scale")):
-            axes.plot(floats(picture[part]).T, color=view.palette.colour(picture["proposal"]), lw=0.8, alpha=0.7)
+            axes.plot(
+                floats(picture[part]).T,
+                color=view.palette.colour(picture["proposal"]),
+                lw=0.8,
+                alpha=0.7,
+            )
             axes.set(xlabel="round", ylabel=part)
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         scales = floats(picture["scale"])
@@ -80,7 +97,10 @@ def chains(view: View) -> Drawn | None:
         return None
     figure, rows = _pairs(pictures)
     for left, right, picture in rows:
-        colour, correlation = view.palette.colour(picture["proposal"]), floats(picture["autocorrelation"])
+        colour, correlation = (
+            view.palette.colour(picture["proposal"]),
+            floats(picture["autocorrelation"]),
+        )
         for trace, ink in zip(floats(picture["trace"])[::-1], ("#c4c4c4", colour), strict=True):
             left.plot(trace, color=ink, lw=0.7)
         left.set(xlabel="step after burn-in", ylabel=picture["variable"][:20])
@@ -89,8 +109,9 @@ def chains(view: View) -> Drawn | None:
     return Drawn(
         figure,
         "Trace and autocorrelation",
-        "Two chains, in the first coordinate. A good trace looks like noise: flat stretches are "
-        "rejections, and slow waves are steps that are too small. The sooner the autocorrelation reaches zero, the larger the ESS.",
+        "Two chains, in the first coordinate. A good trace looks like noise: flat stretches are"
+        " rejections, and slow waves are steps that are too small. The sooner the autocorrelation"
+        " reaches zero, the larger the ESS.",
     )
 
 
@@ -106,8 +127,9 @@ def lattices(view: View) -> Drawn | None:
     return Drawn(
         canvas.finish(figure, (), "first uniform", "second uniform"),
         "The uniform generators",
-        "Consecutive triples whose third number is below 0.005. A good generator fills the square. "
-        "Lines mean that the triples lie on a few planes, which biases anything that depends on three draws together.",
+        "Consecutive triples whose third number is below 0.005. A good generator fills the square."
+        " Lines mean that the triples lie on a few planes, which biases anything that depends on"
+        " three draws together.",
     )
 
 
@@ -116,7 +138,10 @@ def interpolation(view: View) -> Drawn | None:
     if len(pictures) < 2:
         return None
     figure, (axes,) = canvas.panels(1, height=2.4)
-    grids, errors = [picture["grid"] for picture in pictures], floats([picture["error"] for picture in pictures])
+    grids, errors = (
+        [picture["grid"] for picture in pictures],
+        floats([picture["error"] for picture in pictures]),
+    )
     axes.plot(grids, errors, color=canvas.INK, marker="o")
     keys = [canvas.key("largest error of the CDF", marker="o")]
     rows = view.rows(largest=True).set_index(["estimand", "method"])["theory_bias"].abs()

@@ -15,7 +15,11 @@ def floats(values: object) -> Array:
 
 
 def _pictured(view: View, part: str) -> dict[str, dict]:
-    return {name: own for name in view.proposals if (own := view.details["proposals"].get(name, {})).get(part)}
+    return {
+        name: own
+        for name in view.proposals
+        if (own := view.details["proposals"].get(name, {})).get(part)
+    }
 
 
 def densities(view: View) -> Drawn | None:
@@ -24,26 +28,52 @@ def densities(view: View) -> Drawn | None:
     figure, (left, right) = canvas.panels(2, 2, 2.8, sharex=True)
     peaks, ratios = [], []
     for name, picture in pictures.items():
-        x, target, proposal = (floats(picture["densities"][part]) for part in ("x", "target", "proposal"))
+        x, target, proposal = (
+            floats(picture["densities"][part]) for part in ("x", "target", "proposal")
+        )
         with np.errstate(invalid="ignore"):
-            ratios.append(np.exp(np.clip(target - proposal, -600, 600)))
-        peaks += [np.quantile(log[np.isfinite(log)], 0.99) for log in (target, proposal) if np.isfinite(log).any()]
-        left.plot(x, np.exp(proposal), color=view.palette.colour(name))
+            ratios.append(
+                np.where(
+                    np.isfinite(proposal), np.exp(np.clip(target - proposal, -600, 600)), np.nan
+                )
+            )
+        peaks += [
+            np.quantile(log[np.isfinite(log)], 0.99)
+            for log in (target, proposal)
+            if np.isfinite(log).any()
+        ]
+        left.plot(
+            x,
+            np.where(np.isfinite(proposal), np.exp(proposal), np.nan),
+            color=view.palette.colour(name),
+        )
         right.plot(x, ratios[-1], color=view.palette.colour(name))
     left.plot(x, np.exp(target), color=canvas.INK, lw=5, alpha=0.22, zorder=1.5)
-    top, least = np.exp(np.clip(max(peaks, default=0), -600, 600)), np.exp(target[np.isfinite(target)]).min(initial=np.inf)
+    top, least = (
+        np.exp(np.clip(max(peaks, default=0), -600, 600)),
+        np.exp(target[np.isfinite(target)]).min(initial=np.inf),
+    )
     canvas.log_axis(left, "y", (min(max(least / 5, top * 1e-6), top / 5), top * 2), most=7)
-    weights = np.concatenate(ratios)
-    canvas.log_axis(right, "y", (np.clip(np.nanmin(weights) / 1.5, 1e-3, 0.5), np.clip(np.nanmax(weights) * 1.5, 2, 1e4)), most=8)
+    weights = np.concatenate([*ratios, [1.0]])
+    canvas.log_axis(
+        right,
+        "y",
+        (np.clip(np.nanmin(weights) / 1.5, 1e-6, 0.5), np.clip(np.nanmax(weights) * 1.5, 2, 1e4)),
+        most=8,
+    )
     right.axhline(1, color=canvas.FAINT, lw=0.8, zorder=1.5)
     left.set(xlabel="x", ylabel="density")
     right.set(xlabel="x", ylabel="weight: target / proposal")
-    keys = [canvas.key("target", lw=5, alpha=0.22), *(canvas.key(name, color=view.palette.colour(name)) for name in pictures)]
+    keys = [
+        canvas.key("target", lw=5, alpha=0.22),
+        *(canvas.key(name, color=view.palette.colour(name)) for name in pictures),
+    ]
     return Drawn(
         canvas.finish(figure, keys),
         "The target, the proposals and the weight function",
-        "Both on a log scale. Where a proposal dives under the target, its weight climbs. A weight "
-        "that leaves the top of the plot means rare draws that carry much of the answer; a flat or falling one is safe.",
+        "Both on a log scale. Where a proposal dives under the target, its weight climbs. A weight"
+        " that leaves the top of the plot means rare draws that carry much of the answer; a flat or"
+        " falling one is safe.",
     )
 
 
@@ -51,16 +81,25 @@ def weight_tails(view: View) -> Drawn | None:
     if not (pictures := _pictured(view, "tail")):
         return None
     figure, (axes,) = canvas.panels(1, height=2.6)
-    tails = {name: [floats(own["tail"][part]) for part in ("weight", "share")] for name, own in pictures.items()}
+    tails = {
+        name: [floats(own["tail"][part]) for part in ("weight", "share")]
+        for name, own in pictures.items()
+    }
     for name, (weight, share) in tails.items():
-        axes.plot(weight, share, color=view.palette.colour(name), drawstyle="steps-pre")
-    rarest, heaviest = min(share[0] for _, share in tails.values()), max(weight[0] for weight, _ in tails.values())
+        axes.plot(weight, share, color=view.palette.colour(name))
+    rarest, heaviest = (
+        min(share[0] for _, share in tails.values()),
+        max(weight[0] for weight, _ in tails.values()),
+    )
     guide = np.array([1.0, rarest**-0.7])
     axes.plot(guide, guide ** (-1 / 0.7), color=canvas.INK, ls="--", lw=1)
     canvas.log_axis(axes, "x", (0.3, max(2 * heaviest, 10)), most=8)
     canvas.log_axis(axes, "y", (rarest / 1.5, 1.5), most=6)
     axes.set(xlabel="weight / mean weight", ylabel="share of draws with more")
-    keys = [*(canvas.key(name, color=view.palette.colour(name)) for name in pictures), canvas.key("slope of k = 0.7", ls="--", lw=1)]
+    keys = [
+        *(canvas.key(name, color=view.palette.colour(name)) for name in pictures),
+        canvas.key("slope of k = 0.7", ls="--", lw=1),
+    ]
     return Drawn(
         canvas.finish(figure, keys),
         "The tails of the weights",
@@ -74,40 +113,60 @@ def pareto_shapes(view: View, estimand: str) -> Drawn | None:
     if rows.empty:
         return None
     plot, limits = DotPlot(view, rows, 2), (-0.5, 1.5)
-    for axes, name, label in zip(plot.axes, ("pareto_k", "pareto_k_wh"), ("of the weights w", "of w h"), strict=True):
+    for axes, name, label in zip(
+        plot.axes, ("pareto_k", "pareto_k_wh"), ("of the weights w", "of w h"), strict=True
+    ):
         axes.axvline(warning_level(rows["draws"].min()), color=canvas.INK, ls="--", lw=1)
         plot.add(axes, rows, rows[name], None, limits)
         axes.set(xlim=limits, xlabel=f"median Pareto k {label}", xticks=[0, 0.5, 1])
     return Drawn(
         canvas.finish(plot.figure, [canvas.key("warning level", ls="--", lw=1)]),
         f"Pareto k: {estimand}",
-        f"At n = {rows['n'].max():,}. Below 0.5 the tail has a variance, and an arrowhead at the left is a bounded one. "
-        "A k under the warning level proves nothing: it sees only the weights that were drawn. Equal weights have no k." + plot.cut,
+        f"At n = {rows['n'].max():,}. Below 0.5 the tail has a variance, and an arrowhead at the"
+        " left is a bounded one. A k under the warning level proves nothing: it sees only the"
+        " weights that were drawn. Equal weights have no k." + plot.cut,
     )
 
 
 def running(view: View, estimand: str) -> Drawn | None:
-    pictures = {name: own for name, own in _pictured(view, "running").items() if estimand in own["running"]}
+    pictures = {
+        name: own for name, own in _pictured(view, "running").items() if estimand in own["running"]
+    }
     paths = {name: floats(own["running"][estimand]) for name, own in pictures.items()}
     if not any(np.isfinite(path).any() for path in paths.values()):
         return None
     figure, grid = canvas.panels(len(pictures), 4, 2.4, sharex=True, sharey=True)
     truth, at = view.truth(estimand), floats(next(iter(pictures.values()))["at"])
-    settled = [path[:, len(at) // 3 :][np.isfinite(path[:, len(at) // 3 :])] for path in paths.values()]
-    edges = [edge for values in settled if len(values) for edge in np.quantile(values, [0.02, 0.98])] + [truth] * (truth is not None)
+    settled = [
+        path[:, len(at) // 3 :][np.isfinite(path[:, len(at) // 3 :])] for path in paths.values()
+    ]
+    edges = [
+        edge for values in settled if len(values) for edge in np.quantile(values, [0.02, 0.98])
+    ] + [truth] * (truth is not None)
     low, high = canvas.span(edges, log=False)
     for axes, (name, path) in zip(grid, paths.items(), strict=True):
         gaps = np.column_stack([path, np.full(len(path), np.nan)])
-        axes.plot(np.tile(np.r_[at, np.nan], len(path)), gaps.ravel(), color=view.palette.colour(name), lw=0.6)
+        axes.plot(
+            np.tile(np.r_[at, np.nan], len(path)),
+            gaps.ravel(),
+            color=view.palette.colour(name),
+            lw=0.6,
+        )
         if truth is not None:
             axes.axhline(truth, color=canvas.INK, lw=1, ls="--")
         axes.set_ylim(low - 0.2 * (high - low), high + 0.5 * (high - low))
         canvas.heading(axes, name, 26)
-    canvas.log_axis(grid[0], "x", (at[0] * 0.9, at[-1] * 1.1), most=3 if len(grid) > 2 else 4)
+    canvas.log_axis(grid[0], "x", (at[0] * 0.9, at[-1] * 1.1), most=4)
     kind = "self-normalised" if next(iter(pictures.values()))["self_normalized"] else "plain"
     return Drawn(
-        canvas.finish(figure, [canvas.key("truth", ls="--", lw=1)] * (truth is not None), "draws so far", "running estimate"),
+        canvas.finish(
+            figure,
+            [canvas.key("truth", ls="--", lw=1)] * (truth is not None),
+            "draws so far",
+            "running estimate",
+        ),
         f"Running estimates: {estimand}",
-        f"Each line is a separate run of {kind} importance sampling. With a finite variance they "
-        "close in like a funnel. With an infinite one they drift off the truth, and now and then jump when one huge weight arrives.",
+        f"Each line is a separate run of {kind} importance sampling. With a finite variance they"
+        " close in like a funnel. With an infinite one they drift off the truth, and now and then"
+        " jump when one huge weight arrives.",
     )

@@ -25,11 +25,19 @@ class View:
     palette: canvas.Palette
     confidence: float
 
-    def rows(self, estimand: str | None = None, largest: bool = False, all_ratios: bool = False) -> pd.DataFrame:
-        rows = self.every[self.every["proposal"].isna() | self.every["proposal"].isin(self.proposals)]
+    def rows(
+        self, estimand: str | None = None, largest: bool = False, all_ratios: bool = False
+    ) -> pd.DataFrame:
+        rows = self.every[
+            self.every["proposal"].isna() | self.every["proposal"].isin(self.proposals)
+        ]
         rows = rows if estimand is None else rows[rows["estimand"] == estimand]
         rows = rows[rows["n"] == rows["n"].max()] if largest else rows
-        return rows if all_ratios else rows[rows["ratio"].isna() | (rows["ratio"] == rows["ratio"].max())]
+        return (
+            rows
+            if all_ratios
+            else rows[rows["ratio"].isna() | (rows["ratio"] == rows["ratio"].max())]
+        )
 
     def truth(self, estimand: str) -> float | None:
         return self.details["truths"][estimand]["value"]
@@ -49,24 +57,53 @@ class DotPlot:
     def __init__(self, view: View, rows: pd.DataFrame, count: int = 1) -> None:
         self._palette, names = view.palette, list(dict.fromkeys(labels(rows)))
         self._lines = {name: line for line, name in enumerate(names[:_MOST_ROWS])}
-        self.cut = f" Only the first {_MOST_ROWS} of {len(names)} lines are drawn." * (len(names) > _MOST_ROWS)
-        self.figure, self.axes = canvas.panels(count, count, 0.5 + 0.19 * len(self._lines), sharey=True)
-        self.axes[0].set_yticks(range(len(self._lines)), [shorten(name, 46) for name in self._lines])
+        self.cut = f" Only the first {_MOST_ROWS} of {len(names)} lines are drawn." * (
+            len(names) > _MOST_ROWS
+        )
+        self.figure, self.axes = canvas.panels(
+            count, count, 0.5 + 0.19 * len(self._lines), sharey=True
+        )
+        self.axes[0].set_yticks(
+            range(len(self._lines)), [shorten(name, 46) for name in self._lines]
+        )
         self.axes[0].set_ylim(len(self._lines) - 0.4, -0.6)
 
-    def add(self, axes: Any, rows: pd.DataFrame, values: Any, bars: Any, limits: tuple[float, float], hollow: Any = False) -> None:
-        lines, values = self._places(rows), np.asarray(values, dtype=float)
+    def add(
+        self,
+        axes: Any,
+        rows: pd.DataFrame,
+        values: Any,
+        bars: Any,
+        limits: tuple[float, float],
+        hollow: Any = False,
+    ) -> None:
+        lines, values = self.places(rows), np.asarray(values, dtype=float)
         names, hollow = rows["proposal"].fillna("").to_numpy(), np.broadcast_to(hollow, len(rows))
         for proposal, empty in dict.fromkeys(zip(names, hollow, strict=True)):
             own = (names == proposal) & (hollow == empty) & ~np.isnan(lines)
             style = self._palette.style(proposal) | ({"mfc": "white"} if empty else {})
-            canvas.points(axes, lines[own], values[own], bars and [np.asarray(end)[own] for end in bars], limits, False, **style)
+            canvas.points(
+                axes,
+                lines[own],
+                values[own],
+                bars and [np.asarray(end)[own] for end in bars],
+                limits,
+                False,
+                **style,
+            )
 
     def add_theory(self, axes: Any, rows: pd.DataFrame, values: Any) -> None:
-        axes.plot(np.asarray(values, dtype=float), self._places(rows), **THEORY_TICK)
+        axes.plot(np.asarray(values, dtype=float), self.places(rows), **THEORY_TICK)
 
-    def _places(self, rows: pd.DataFrame) -> Array:
+    def places(self, rows: pd.DataFrame) -> Array:
         return np.array([self._lines.get(name, np.nan) for name in labels(rows)], dtype=float)
 
 
-THEORY_TICK: dict[str, Any] = {"ls": "", "marker": "|", "ms": 11, "mew": 1.2, "color": canvas.INK, "zorder": 3}
+THEORY_TICK: dict[str, Any] = {
+    "ls": "",
+    "marker": "|",
+    "ms": 11,
+    "mew": 1.2,
+    "color": canvas.INK,
+    "zorder": 3,
+}

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+STUDY ?= config/config.yaml
+BIN := $(VENV)/bin
+
+.PHONY: run test test-release test-slurm lint bench setup
+
+run: $(VENV)/.installed
+	"$(BIN)/simpkg" run "$(STUDY)"
+
+test: $(VENV)/.installed-dev
+	"$(BIN)/python" -m pytest -n auto --maxprocesses 4
+
+test-release: $(VENV)/.installed-dev
+	"$(BIN)/python" -m pytest -n auto --maxprocesses 4 -m release
+
+test-slurm: $(VENV)/.installed-dev
+	"$(BIN)/python" -m pytest -m slurm
+
+lint: $(VENV)/.installed-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
+
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks.kernels
+	.venv-bench/bin/python -m benchmarks.whole_runs
+
+setup: $(VENV)/.installed
+
+$(VENV)/.installed: requirements.txt pyproject.toml
+	"$(PYTHON)" -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e .
+	touch "$@"
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[dev,slurm]"
+	touch "$@"
+
+# The peers are large, and stay out of the everyday environment.
+.venv-bench/.installed: requirements.txt benchmarks/requirements.txt pyproject.toml
+	"$(PYTHON)" -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet -c requirements.txt -e . -r benchmarks/requirements.txt
+	touch "$@"

@@ -1,0 +1,26 @@
+import ast
+import subprocess
+import sys
+
+from tests.helpers import ROOT
+
+ORDER = [
+    *("errors", "arrays", "limits", "usercode", "userfunction", "expressions", "numerics"),
+    *("distributions", "problems", "diagnostics", "theory", "methods", "study", "execution"),
+    *("analysis", "report", "cli", "api", "__main__", "__init__"),
+]
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "simpkg").rglob("*.py"):
+        own = ORDER.index(path.relative_to(ROOT / "simpkg").parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("simpkg"):
+                for layer in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert ORDER.index(layer) <= own, (path, layer)
+
+
+def test_a_simulation_job_imports_nothing_heavy():
+    script = "import sys, simpkg.cli.job, simpkg.execution.simulate; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"pandas", "matplotlib", "scipy.stats", "pydantic", "snakemake"}

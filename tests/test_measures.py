@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import simpkg
+from simpkg.analysis.measures import MEASURES, pooled_rate, wilson
+from tests.helpers import ROOT, SIGMAS, run_here, study
+
+MISIM = ROOT.parent / "shared" / "data" / "MIsim.csv"
+
+
+@pytest.mark.skipif(not MISIM.exists(), reason="White and Royston's data is not distributed here")
+def test_the_published_figures_of_simsum():
+    found = simpkg.performance(pd.read_csv(MISIM), truth=0.5, by=["method"], estimate="b", se="se")
+    published = {
+        "bias": [0.0168, 0.0009, -0.0012],
+        "empirical_se": [0.1511, 0.1320, 0.1344],
+        "model_se": [0.1471, 0.1349, 0.1338],
+        "coverage": [0.943, 0.949, 0.943],
+    }
+    assert list(found["method"]) == ["CC", "MI_LOGT", "MI_T"]
+    for name, values in published.items():
+        np.testing.assert_allclose(found[name], values, atol=5e-5)
+
+
+def test_a_table_worked_by_hand():
+    frame = pd.DataFrame({"estimate": [1, 2, 6, np.nan], "se": [1, 1, 2, 1], "group": None})
+    (row,) = simpkg.performance(frame, truth=1.5, by="group").to_dict("records")
+    expected = {"replicates": 3, "failures": 1, "bias": 1.5, "variance": 7, "mse": 20.75 / 3}
+    expected |= {"model_se": 2**0.5, "coverage": 2 / 3, "bias_eliminated_coverage": 2 / 3}
+    assert {name: row[name] for name in expected} == pytest.approx(expected)
+
+
+def test_each_standard_error_matches_the_spread_over_many_studies():
+    """With skewed estimates, for which the normal-theory formula is far too small."""
+    rng, studies, replicates = np.random.default_rng(0), 400, 2000
+    size = studies * replicates
+    frame = pd.DataFrame({"estimate": rng.exponential(size=size), "se": rng.gamma(9, 0.1, size)})
+    found = simpkg.performance(frame.assign(study=np.arange(size) // replicates), 1.0, "study")
+    for name in set(MEASURES) - {"bias_eliminated_coverage"}:
+        ratio = found[name].std() / np.sqrt((found[f"{name}_mcse"] ** 2).mean())
+        assert abs(ratio - 1) < SIGMAS / np.sqrt(2 * studies), name
+
+
+def test_acceptance_is_pooled():
+    trials = np.array([100.0, 400.0])
+    assert pooled_rate("rate", 100 / trials, trials) == pytest.approx(
+        {"rate": 0.4, "rate_mcse": 0.24}
+    )
+
+
+def test_wilson_matches_scipy():
+    interval = stats.binomtest(93, 100).proportion_ci(method="wilson")
+    assert wilson(0.93, 100) == pytest.approx(tuple(interval), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [({"estimate": "b"}, "no column 'b'"), ({"truth": "se"}, "one value in each group")],
+)
+def test_a_bad_call_says_what_is_wrong(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        simpkg.performance(pd.DataFrame({"estimate": [1, 2], "se": [1, 2]}), **arguments)
+
+
+def test_it_is_the_function_that_fills_the_summary(tmp_path):
+    results = run_here(study(method=["importance", "metropolis"], n=200), tmp_path)
+    summary = results.summary.sort_values("cell", ignore_index=True)
+    found = simpkg.performance(results.estimates, summary["truth"][0], ["cell"])
+    pd.testing.assert_frame_equal(found.drop(columns="cell"), summary[found.columns[1:]])
+
+
+def test_the_covariance_of_cauchy_quantiles(tmp_path):
+    source = study("cauchy", method="monte_carlo", n=20_000, replicates=1000)
+    source["problems"]["p"]["estimands"] = {str(p): {"quantile": p} for p in (0.5, 0.95, 0.99)}
+    run_here(source, tmp_path)
+    table = pd.read_csv(tmp_path / "covariances.csv").set_index(["first", "second"])
+    for pair, expected in {
+        (0.5, 0.95): 10.0827,
+        (0.5, 0.99): 50.0165,
+        (0.95, 0.99): 3883.31,
+        (0.5, 0.5): 2.4674,
+    }.items():
+        row = table.loc[pair]
+        assert 20_000 * row["theory_covariance"] == pytest.approx(expected, rel=1e-5)
+        assert abs(row["covariance"] - expected / 20_000) < SIGMAS * row["covariance_mcse"]

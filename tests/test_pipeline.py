@@ -1,0 +1,202 @@
+"""The real commands, through Snakemake."""
+
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simpkg
+from tests.helpers import ROOT, T3, command, in_order, run_here, stored_files, study, write
+
+SMALL = study(
+    method=["rejection", "importance", "sir"], n=[100, 200], ratios=[1, 3], replicates=100
+)
+
+
+def snakemake(*arguments, cwd, status=0):
+    done = subprocess.run(
+        [sys.executable, "-m", "snakemake", *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_study_from_start_to_finish(tmp_path):
+    folder = tmp_path / "é $(touch x) {a}'s"
+    folder.mkdir()
+    write(folder / "s.yaml", SMALL | {"name": "my study; v1.0"})
+    done = command("run", "s.yaml", "--cores", 2, cwd=folder)
+    out = folder / "results" / "my study_ v1.0"
+    assert "Simulating" in done.stderr
+    assert "8 cells: 8 ran, 0 skipped, 0 failed" in done.stdout
+    assert "p / e: use importance with g" in done.stdout
+    assert f"Report: {out / 'report.html'}" in done.stdout
+    assert {path.name for path in folder.iterdir()} == {"s.yaml", "results"}
+    summary, figures = (
+        pd.read_parquet(out / "summary.parquet"),
+        {path.name for path in (out / "figures").iterdir()},
+    )
+    assert np.all(np.abs(summary["mean"] - 1.1026578) < 4.5 * summary["mean_mcse"])
+    assert len(pd.read_parquet(out / "estimates")) == 800
+    assert {
+        f"p-{name}.{kind}"
+        for name in ("e-variance", "acceptance", "ess", "e-coverage", "e-resampling")
+        for kind in ("png", "pdf")
+    } <= figures
+
+    # With Snakemake's own records gone, there is still nothing to do.
+    files, page = stored_files(out), (out / "report.html").stat().st_mtime_ns
+    shutil.rmtree(out / ".snakemake")
+    assert "use importance" in command("run", "s.yaml", cwd=folder).stdout
+    assert (stored_files(out), (out / "report.html").stat().st_mtime_ns) == (files, page)
+
+    # A damaged result is restored, a stale report goes, and the user's own files stay.
+    own = [out / "notes.txt", out / "figures" / "mine.png", out / "draws" / "_notes.txt"]
+    for path in own:
+        path.write_text("mine")
+    (part,) = (out / "estimates").iterdir()
+    part.write_bytes(part.read_bytes()[:-20])
+    with pytest.raises(simpkg.RunError, match="damaged"):
+        simpkg.load(out)
+    command("run", "s.yaml", "--no-report", cwd=folder)
+    pd.testing.assert_frame_equal(simpkg.load(out).summary, summary)
+    assert stored_files(out) == files
+    assert not (out / "report.html").exists()
+    assert all(path.read_text() == "mine" for path in own)
+
+
+def test_cores_and_job_packing_change_no_estimate(tmp_path):
+    source = study(method=["importance", "metropolis"], n=4000, replicates=1000)
+    source["methods"].append({"method": "sir", "pareto_k": False})
+    write(tmp_path / "s.yaml", source | {"ratios": 14})
+    for cores in (1, 2):
+        command("run", "s.yaml", "--cores", cores, "--out", cores, "--no-report", cwd=tmp_path)
+    assert len(list((tmp_path / "2").glob(".simpkg/run/*/simulate-*.done"))) > 1
+    pd.testing.assert_frame_equal(
+        *(simpkg.load(tmp_path / name).estimates for name in "12"), check_exact=True
+    )
+
+
+def test_snakemake_itself_runs_the_users_study_and_nothing_else(tmp_path):
+    text = write(tmp_path / "s.yaml", SMALL).read_text()
+    (tmp_path / "s.yaml").write_text(
+        text.replace("  p:", "  no:").replace("replicates: 100", "replicates: 1e2")
+    )
+    arguments = [
+        "-s",
+        ROOT / "Snakefile",
+        "--cores",
+        "all",
+        "--configfile",
+        "s.yaml",
+        "--config",
+        "no_report=true",
+    ]
+    assert "no / e: use importance" in snakemake(*arguments, cwd=tmp_path).stdout
+    estimates = simpkg.load(tmp_path / "results" / "test").estimates
+    assert set(estimates["problem"]) == {"no"}
+    np.testing.assert_array_equal(
+        estimates["estimate"], run_here(SMALL, tmp_path / "here").estimates["estimate"]
+    )
+    assert "Nothing to be done" in snakemake(*arguments, cwd=tmp_path).stderr
+    failure = snakemake(*arguments, "replicates=-1", cwd=tmp_path, status=2).stderr
+    assert "replicates: expected a whole number" in failure
+    assert "Traceback" not in failure
+
+
+def test_snakemake_defaults_to_the_default_study(tmp_path):
+    snakemake("-s", ROOT / "Snakefile", "--dry-run", cwd=tmp_path)
+    assert (tmp_path / "results" / "default").is_dir()
+
+
+def test_the_workflow_is_a_module_and_has_a_snakemake_report(tmp_path):
+    write(tmp_path / "s.yaml", study(method="monte_carlo", n=50))
+    (tmp_path / "outer.yaml").write_text("unrelated: 1\n")
+    (tmp_path / "Snakefile").write_text(
+        "import simpkg\nmodule study:\n    snakefile: simpkg.SNAKEFILE\n    config: {'study':"
+        " 's.yaml', 'out': 'inner'}\nuse rule * from study as study_*\nrule copy:\n    input:"
+        " 'inner/summary.csv'\n    output: 'copy.csv'\n    shell: 'cp {input} {output}'\n"
+    )
+    snakemake("copy.csv", "study_all", "--cores", 2, "--configfile", "outer.yaml", cwd=tmp_path)
+    assert len(pd.read_csv(tmp_path / "copy.csv")) == 1
+    snakemake("--report", "workflow.html", cwd=tmp_path)
+    assert "report.html" in (tmp_path / "workflow.html").read_text()
+
+
+def test_bad_input_touches_nothing(tmp_path):
+    run_here(SMALL, tmp_path / "out")
+    (tmp_path / "theirs").mkdir()
+    (tmp_path / "theirs" / "summary.csv").write_text("mine")
+    write(tmp_path / "bad.yaml", SMALL | {"ratios": 0.5})
+    write(tmp_path / "other.yaml", SMALL | {"name": "other"})
+    before = snapshot(tmp_path)
+    for arguments, words in [
+        (("run", "bad.yaml", "--out", "out"), "ratios[0]: expected a ratio"),
+        (("run", "absent.yaml"), "cannot read absent.yaml"),
+        (("run", "other.yaml", "--out", "out"), "holds the study 'test'"),
+        (("run", "other.yaml", "--out", "theirs", "--replace"), "not written by simpkg"),
+        (("run", "other.yaml", "--out", "bad.yaml"), "cannot write"),
+        (("run", "other.yaml", "--cores", 0), "--cores"),
+        (("report", "theirs"), "no finished study"),
+        (("draws", "out", "--cell", "x", "--replicate", 0, "--out", "d.csv"), "unknown cell"),
+        (("init", "pump"), "did you mean 'pumps'"),
+    ]:
+        assert words in command(*arguments, cwd=tmp_path, status=2).stderr
+    assert snapshot(tmp_path) == before
+    command("run", "other.yaml", "--out", "out", "--replace", "--no-report", cwd=tmp_path)
+
+
+def test_a_study_with_no_result_exits_with_one_and_still_reports(tmp_path):
+    write(tmp_path / "s.yaml", study(method="rejection", proposal="normal"))
+    assert "0 ran, 1 skipped" in command("run", "s.yaml", cwd=tmp_path, status=1).stdout
+    assert "No finite envelope" in (tmp_path / "results" / "test" / "report.html").read_text()
+
+
+def test_init_list_and_check(tmp_path):
+    command("init", cwd=tmp_path)
+    assert "already exists" in command("init", cwd=tmp_path, status=2).stderr
+    assert all(word in command("list").stdout for word in ("gibbs", "cauchy", "eight_schools"))
+    printed = command("check", "study.yaml", cwd=tmp_path).stdout
+    assert all(
+        words in printed
+        for words in ("0.000516197", "infinite variance", "No finite envelope", "Expected time")
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["study.yaml"]
+
+
+def test_the_python_interface(tmp_path, capsys):
+    results = simpkg.run(study(n=np.array([50])), out=tmp_path, cores=1, report=False)
+    assert "1 cell: 1 ran" in capsys.readouterr().out
+    assert (len(results.summary), len(results.estimates), len(results.draws)) == (1, 40, 50)
+    pd.testing.assert_frame_equal(
+        in_order(simpkg.load(tmp_path).estimates), in_order(results.estimates)
+    )
+    with pytest.raises(simpkg.StudyError, match="replicates"):
+        simpkg.run(study(replicates=0), out=tmp_path)
+
+
+def test_one_sampler_called_directly():
+    drawn = simpkg.sample(T3, "rejection", 20_000, np.random.default_rng(0), proposal="cauchy")
+    assert (drawn.draws.shape, drawn.log_weight) == ((20_000,), None)
+    assert drawn.diagnostics["acceptance_rate"] == pytest.approx(0.7698, abs=4.5 * 0.0026)
+    chain = simpkg.sample(
+        {"family": "normal", "dim": 3},
+        "metropolis",
+        500,
+        np.random.default_rng(0),
+        proposal="normal",
+    )
+    assert chain.draws.shape == (500, 3)
+    assert 1 < chain.diagnostics["ess"] < 250
+    with pytest.raises(simpkg.StudyError, match="No finite envelope"):
+        simpkg.sample(T3, "rejection", 10, np.random.default_rng(0), proposal="normal")

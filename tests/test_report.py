@@ -1,0 +1,139 @@
+import csv
+import itertools
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from simpkg.analysis.results import Stored
+from simpkg.analysis.summary import summarize
+from simpkg.cli import stages
+from simpkg.execution.folder import Folder
+from simpkg.report import text
+from simpkg.report.figures import canvas, plan_figures
+from tests.helpers import run_here, study
+
+HOSTILE = ["<script>alert(1)</script>", r"$\frac{ 50% & a_b|", "=1+1", "../../up"]
+
+
+def hostile_study():
+    problem, estimand, proposal, label = HOSTILE
+    source = study(method=[{"method": "importance", "label": label}, "rejection"], n=[50, 100])
+    source["proposals"] = {proposal: "cauchy", "-normal": "normal"}
+    source["problems"] = {
+        problem: {"target": {"family": "t", "df": 3}, "estimands": {estimand: "abs(x)"}}
+    }
+    return source | {"report": {"title": "</title><img src=x onerror=alert(2)>"}}
+
+
+def test_users_text_stays_text(tmp_path):
+    out = tmp_path / "a" / "b"
+    assert set(run_here(hostile_study(), out).summary["proposal"]) == {"=1+1", "-normal"}
+    stages.report(Folder(out), 1)
+    page = (out / "report.html").read_text()
+    assert "<script>alert" not in page
+    assert "<img src=x" not in page
+    assert "&lt;script&gt;alert(1)" in page
+    with (out / "summary.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {row["proposal"] for row in rows} == {"'=1+1", "'-normal"}
+    assert any(row["bias"].startswith("-") for row in rows)  # numbers stay numbers
+    assert r"\$\textbackslash{}frac\{ 50\% \& a\_b\textbar{}" in (out / "summary.tex").read_text()
+    assert (
+        r"&lt;script&gt;alert(1)&lt;/script&gt; | \$\\frac{ 50% &amp; a_b\|"
+        in (out / "summary.md").read_text()
+    )
+    assert all(path.is_relative_to(out / "figures") for path in tmp_path.rglob("*.png"))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "expected"),
+    [
+        (1.102658, 0.001263, "1.1027 (0.0013)"),
+        (0.95, 0.00996, "0.950 (0.010)"),
+        (-0.00001, 0.02, "0.000 (0.020)"),
+        (3.397673e-6, 4.4e-9, "3.3977e-6 (0.0044e-6)"),
+        (100374.2, 4512, "100400 (4500)"),
+        (1e9 + 1.1027, 0.013, "1000000001.103 (0.013)"),
+        (1000.0, 0.0, "1,000"),
+        (np.nan, np.nan, ""),
+    ],
+)
+def test_a_value_is_shown_to_the_precision_of_its_error(value, error, expected):
+    assert text.with_error(value, error) == expected
+
+
+def test_one_wild_value_does_not_flatten_an_axis():
+    low, high = canvas.span([0.01, 0.02, 0.001, 0.003, 0.005, 1e30, 0, np.inf])
+    assert 1e-4 < low < 0.001
+    assert 0.02 < high < 1
+
+
+def test_a_proposal_keeps_one_colour_that_its_neighbours_lack():
+    groups = [[f"a{k}" for k in range(8)], ["a3", *(f"b{k}" for k in range(7))]]
+    palette = canvas.Palette(groups)
+    assert [len({palette.colour(name) for name in group}) for group in groups] == [8, 8]
+
+
+def visible_texts(figure):
+    texts = [*figure.texts, *(label for legend in figure.legends for label in legend.texts)]
+    for axes in figure.axes:
+        texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            ticks = axis.get_major_ticks(len(axis.get_majorticklocs()))
+            texts += [
+                label
+                for tick in ticks
+                if low <= tick.get_loc() <= high
+                for label in (tick.label1, tick.label2)
+            ]
+    return [one for one in texts if one.get_visible() and one.get_text()]
+
+
+def overlaps(folder):
+    """Pairs of texts that touch, and texts that leave their figure, in all of a study's figures."""
+    stored, found = Stored(folder), []
+    canvas.use_style()
+    for order in plan_figures(stored, summarize(stored))[0]:
+        with np.errstate(all="ignore"):
+            if (drawn := order.draw()) is None:
+                continue
+            FigureCanvasAgg(drawn.figure)
+            drawn.figure.draw_without_rendering()
+        boxes = [
+            (one.get_text(), one.get_window_extent().padded(-1))
+            for one in visible_texts(drawn.figure)
+        ]
+        found += [
+            (order.stem, a, b)
+            for (a, first), (b, second) in itertools.combinations(boxes, 2)
+            if first.overlaps(second)
+        ]
+        found += [
+            (order.stem, name)
+            for name, box in boxes
+            if not all(drawn.figure.bbox.contains(*corner) for corner in box.corners())
+        ]
+    return found
+
+
+def test_no_text_overlaps_even_with_long_names(tmp_path):
+    long = "a rather long name, as people sometimes give to the things in their studies"
+    source = study(
+        method=[
+            "monte_carlo",
+            "rejection",
+            "importance",
+            "sir",
+            {"method": "metropolis", "label": long},
+        ],
+        n=[50, 60, 1000],
+        ratios=[1, 2],
+    )
+    source["proposals"] = {
+        f"{long} {k}": {"family": "t", "df": df} for k, df in enumerate([1, 2, 30])
+    }
+    source["problems"]["p"]["estimands"] = {long: "abs(x)"}
+    run_here(source, tmp_path)
+    assert overlaps(tmp_path) == []

@@ -1,0 +1,175 @@
+"""Nothing lost, nothing stale: what a changed study computes, and what it keeps."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simpkg
+from simpkg.cli.draws import write_draws
+from simpkg.execution.folder import Folder, folder_name
+from simpkg.execution.jobs import pack_cells
+from simpkg.execution.simulate import simulate
+from simpkg.execution.store import Store
+from simpkg.methods import METHODS
+from simpkg.study.cases import Workshop
+from simpkg.study.load import load_study
+from simpkg.study.plan import Blocks, Cell, plan_cells
+from tests.helpers import in_order, run_here, stored_files, study
+from tests.test_conformance import PROPOSAL, TARGET
+
+BASE = study(method=["rejection", "sir", "metropolis"], n=[50, 80], ratios=[2], keep_draws=2)
+
+
+def changed(**keys):
+    return copy.deepcopy(BASE) | keys
+
+
+@pytest.mark.parametrize(
+    ("larger", "new_cells"),
+    [
+        (changed(proposals={"h": "logistic", "g": "cauchy"}), 6),
+        (changed(sample_sizes=[20, 50, 80]), 3),
+        (
+            changed(
+                problems={"q": {"target": "normal", "estimands": {"e": "x"}}} | BASE["problems"]
+            ),
+            6,
+        ),
+        (changed(replicates=300), 6),
+    ],
+)
+def test_adding_computes_only_what_is_new_and_removing_removes(tmp_path, larger, new_cells):
+    old = in_order(run_here(BASE, tmp_path).estimates)
+    files = stored_files(tmp_path)
+    grown = in_order(run_here(larger, tmp_path).estimates)
+    assert files.items() < stored_files(tmp_path).items()
+    assert len({path.parent for path in stored_files(tmp_path).keys() - files}) == new_cells
+    pd.testing.assert_frame_equal(grown.merge(old[["cell", "replicate"]]), old, check_exact=True)
+    pd.testing.assert_frame_equal(
+        grown, in_order(run_here(larger, tmp_path / "fresh").estimates), check_exact=True
+    )
+    run_here(BASE, tmp_path)
+    pd.testing.assert_frame_equal(
+        in_order(pd.read_parquet(tmp_path / "estimates")), old, check_exact=True
+    )
+    assert set(pd.read_parquet(tmp_path / "draws")["cell"]) == set(old["cell"])
+
+
+@pytest.mark.parametrize(
+    "same",
+    [
+        changed(methods=BASE["methods"][::-1], sample_sizes=[80, 50]),
+        changed(report={"title": "Another", "dpi": 72}),
+        changed(proposals={"renamed": {"family": "Cauchy", "scale": 1}}),
+        changed(
+            problems={
+                "other": {
+                    "target": {"df": 3, "family": "t"},
+                    "estimands": {"f": {"mean": "abs( x )", "truth": 1.1}},
+                }
+            }
+        ),
+        changed(replicates=10, keep_draws=0),
+    ],
+)
+def test_what_means_the_same_simulates_nothing(tmp_path, same):
+    run_here(BASE, tmp_path)
+    files = stored_files(tmp_path)
+    assert (run_here(same, tmp_path).summary["status"] == "ok").all()
+    assert stored_files(tmp_path) == files
+
+
+def test_another_estimand_keeps_the_draws_and_another_seed_does_not(tmp_path):
+    first = run_here(BASE, tmp_path).estimates["estimate"]
+    more = changed()
+    more["problems"]["p"]["estimands"]["tail"] = "x > 1"
+    np.testing.assert_array_equal(
+        run_here(more, tmp_path).estimates.query("estimand == 'e'")["estimate"], first
+    )
+    assert not np.any(run_here(changed(seed=2), tmp_path).estimates["estimate"] == first)
+
+
+def test_overlapping_segments_give_each_replicate_once(tmp_path):
+    source = study(n=50, replicates=500, keep_draws=100)
+    resolved, store = load_study(source), Store(Folder(tmp_path / "pieces"))
+    (cell,) = plan_cells(resolved)
+    simulate(Workshop(resolved | {"keep_draws": 0}), store, cell, 2, 5)
+    simulate(Workshop(resolved), store, cell, 1, 4)
+    pieces, whole = run_here(source, tmp_path / "pieces"), run_here(source, tmp_path / "whole")
+    pd.testing.assert_frame_equal(pieces.estimates, whole.estimates, check_exact=True)
+    pd.testing.assert_frame_equal(pieces.draws, whole.draws, check_exact=True)
+    assert len(whole.draws) == 100 * 50
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-9], lambda data: data[:200] + bytes(16) + data[216:]]
+)
+def test_a_damaged_stored_file_is_computed_again(tmp_path, damage):
+    results = run_here(BASE, tmp_path)
+    estimates, draws = results.estimates, results.draws
+    for suffix in (".draws.parquet", ".parquet"):
+        file = min(path for path in stored_files(tmp_path) if "".join(path.suffixes) == suffix)
+        file.write_bytes(damage(file.read_bytes()))
+        again = run_here(BASE, tmp_path)
+        pd.testing.assert_frame_equal(again.estimates, estimates, check_exact=True)
+        pd.testing.assert_frame_equal(again.draws, draws, check_exact=True)
+
+
+def test_any_replicates_draws_come_back_exactly(tmp_path):
+    methods = [*METHODS, {"method": "importance", "stop": {"width": 0.4}, "label": "stopped"}]
+    results = run_here(study(TARGET, "abs(x)", methods, PROPOSAL, n=64, keep_draws="all"), tmp_path)
+    for cell, kept in results.draws.query("replicate == 37").groupby("cell"):
+        write_draws(tmp_path, cell, 37, tmp_path / "again.parquet")
+        again = pd.read_parquet(tmp_path / "again.parquet")
+        pd.testing.assert_frame_equal(
+            again, kept.dropna(axis=1).reset_index(drop=True), check_exact=True, check_like=True
+        )
+    assert results.draws["cell"].nunique() == len(methods)
+    with pytest.raises(simpkg.StudyError, match="from 0 to 39"):
+        write_draws(tmp_path, cell, 40, tmp_path / "again.csv")
+
+
+def test_problems_with_different_variables_share_one_table_of_draws(tmp_path):
+    source = study(n=10)
+    source["problems"]["q"] = {"target": {"family": "normal", "dim": 2}, "estimands": {"e": "x[1]"}}
+    run_here(source, tmp_path)
+    assert pd.read_parquet(tmp_path / "draws")[
+        ["x", "x[0]", "x[1]", "log_weight"]
+    ].count().tolist() == [10, 10, 10, 20]
+
+
+@pytest.mark.parametrize("rows", [(32, 1), (32, 32), (32, 131), (128, 1024)])
+def test_blocks_tile_the_replicates(rows):
+    blocks = Blocks(*rows)
+    for replicate in range(3000):
+        block = blocks.holding(replicate)
+        assert (
+            blocks.start(block)
+            <= replicate
+            < blocks.start(block + 1)
+            <= blocks.start(block) + rows[1]
+        )
+
+
+@pytest.mark.parametrize("replicates", [10, 100_000, 100_000_000])
+def test_jobs_cover_every_block_once(replicates):
+    resolved = load_study(
+        study(method=["sir", "metropolis"], n=[100, 10_000], replicates=replicates)
+    )
+    cells = plan_cells(resolved)
+    jobs, reached = pack_cells(resolved, cells), dict.fromkeys(cells, 0)
+    for fields, first, end, _ in (task for job in jobs for task in job.tasks):
+        assert reached[Cell(*fields)] == first < end
+        reached[Cell(*fields)] = end
+    assert reached == {cell: cell.blocks.count(replicates) for cell in cells}
+    assert len(jobs) <= 1200
+
+
+@pytest.mark.parametrize("name", ["..", "../up", "/etc", "a/b", "$(x)", "{x}", "-rf", "é" * 200])
+def test_a_name_cannot_lead_out_of_the_results_folder(name):
+    safe = folder_name(name)
+    assert safe[0] not in ".-"
+    assert not set(safe) & set("/${}")
+    assert len(safe.encode()) < 255

@@ -1,0 +1,167 @@
+import math
+
+import pytest
+import yaml
+
+from simpkg.analysis.advice import answers
+from simpkg.analysis.results import Stored
+from simpkg.analysis.summary import summarize
+from tests.helpers import (
+    BETA,
+    BUMP,
+    COS2,
+    COUNTS,
+    DEFENSIVE,
+    N21,
+    T3,
+    Case,
+    normal,
+    run_here,
+    study,
+)
+
+
+def row(tmp_path, *args, replicates=1000, **kwargs):
+    return run_here(study(*args, replicates=replicates, **kwargs), tmp_path).summary.iloc[0]
+
+
+def test_the_t3_example_passes_the_usual_checks_and_is_unreliable(tmp_path):
+    found = row(tmp_path, proposal="normal", n=10_000)
+    assert found["pareto_k"] < 0.7
+    assert abs(found["coverage"] - 0.29) < 4.5 * found["coverage_mcse"]
+    assert found["verdict"] == "unreliable"
+    assert "infinite" in found["verdict_reason"]
+    assert math.isnan(found["rank"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "verdict", "words"),
+    [
+        ((T3, "abs(x)", "importance", DEFENSIVE), "trusted", "finite"),
+        ((N21, BUMP, "importance", normal(0.8, 0.4)), "trusted", "finite"),  # w is wild, w h is not
+        (
+            ("normal", "x > 4.5", "importance", {"family": "exponential", "loc": 4.5}),
+            "trusted",
+            "finite",
+        ),
+        (("normal", "x > 4.5", "adaptive_importance", "normal"), "trusted", "finite"),
+        (("normal", "2", "monte_carlo"), "trusted", "100.0%"),
+        (("normal", "x > 6", "monte_carlo"), "unreliable", "no draw hit"),
+        (("normal", "x", "importance", normal(0, 0.7)), "unreliable", "infinite"),
+        (("cauchy", "x", "monte_carlo"), "unreliable", "does not exist"),
+        (
+            ("normal", "x^2", "importance", {"family": "uniform", "low": -2, "high": 2}),
+            "unreliable",
+            "misses 4.55%",
+        ),
+        ((T3, "abs(x)", "pareto_smoothed", "normal"), "unreliable", "cover"),
+        (("normal", {"mean": "x", "truth": 0.1}, "monte_carlo"), "unreliable", "cover"),
+        (
+            ({"log_density": "log(exp(-x^2) + exp(-(x - 40)^2))"}, "x", "metropolis", "normal"),
+            "unreliable",
+            "cover",
+        ),
+        (
+            ({"log_density": "-x^2/2 + 0*sqrt(4 - x)"}, {"mean": "x", "truth": 0}, "sir", "normal"),
+            "unreliable",
+            "replicates failed",
+        ),
+    ],
+)
+def test_verdicts(tmp_path, arguments, verdict, words):
+    found = row(tmp_path, *arguments, replicates=400)
+    assert (found["verdict"], words in found["verdict_reason"]) == (verdict, True), found[
+        "verdict_reason"
+    ]
+
+
+def test_the_naive_interval_is_never_trusted_at_ratio_one(tmp_path):
+    assert (
+        row(tmp_path, method={"method": "sir", "interval": "naive"}, ratios=1)["verdict"]
+        == "unreliable"
+    )
+
+
+def test_too_few_replicates_decide_nothing(tmp_path):
+    assert row(tmp_path, replicates=1)["verdict"] == "undetermined"
+
+
+def test_fewer_than_two_in_a_hundred_healthy_cells_are_flagged(tmp_path):
+    source = study(
+        method=["inversion", "rejection", "importance", "self_normalized", "sir"],
+        n=[1000, 1500],
+        replicates=300,
+        ratios=[1, 2],
+        keep_draws=0,
+    )
+    source["proposals"] = {"t": {"family": "t", "df": [1, 2, 3], "fit": True, "inflate": 1.3}}
+    cases = [
+        (T3, "arctan(x)^2"),
+        (N21, BUMP),
+        (COS2, "x^2"),
+        (COUNTS, "x"),
+        (BETA, "x"),
+        ("logistic", "x > 1"),
+        ("normal", "x^2"),
+        ("laplace", "abs(x)"),
+    ]
+    source["problems"] = {
+        f"p{k}": {"target": target, "estimands": {"e": h}} for k, (target, h) in enumerate(cases)
+    }
+    ran = run_here(source, tmp_path).summary.query("status == 'ok'")
+    assert len(ran) >= 200
+    assert (ran["verdict"] != "trusted").mean() < 0.02
+
+
+def test_ranks_and_the_answer(tmp_path):
+    source = study(method=["monte_carlo", "importance"], replicates=2000)
+    source["proposals"] = {"normal": "normal", "cauchy": "cauchy", "twin": {"family": "t", "df": 1}}
+    summary = run_here(source, tmp_path).summary
+    ranked = summary.dropna(subset="rank").sort_values("rank")
+    assert list(ranked["rank"]) == [1, 2, 3]
+    assert (ranked["mse"] * ranked["draws"]).is_monotonic_increasing
+    stored = Stored(tmp_path)
+    (answer,) = answers(stored, summarize(stored))
+    assert {answer.use, *answer.ties} == {"importance with cauchy", "importance with twin"}
+    error = 4.5 * math.sqrt(2 / 2000)
+    assert answer.gain[0] == pytest.approx(1.7841458 / 0.5161966, rel=error)
+    assert answer.draws_for_one_percent == pytest.approx(0.5161966 / 0.011026578**2, rel=error)
+    assert answer.avoid[0].what == "importance with normal"
+
+
+@pytest.mark.parametrize(
+    ("target", "estimand", "method", "proposal"),
+    [
+        (T3, "abs(x)", "importance", "normal"),
+        (T3, "abs(x)", "sir", "normal"),
+        (T3, "abs(x)", "independence_metropolis", "normal"),
+        ("normal", "x > 4.5", "importance", "normal"),
+        (COUNTS, "x", "self_normalized", {"family": "uniform", "low": 1, "high": 4}),
+        ({"family": "gamma", "shape": 0.3}, "x + 1", "importance", "exponential"),
+        (
+            {"family": "negative_binomial", "n": 3, "p": 0.3},
+            "x",
+            "importance",
+            {"family": "poisson", "rate": 5},
+        ),
+        ({"family": "normal", "dim": 2}, "x[0]^2", "self_normalized", normal(0, 0.5)),
+    ],
+)
+def test_a_bad_proposal_gets_a_safe_suggestion(tmp_path, target, estimand, method, proposal):
+    found = row(tmp_path, target, estimand, method, proposal, replicates=100, ratios=1)
+    assert found["verdict"] == "unreliable"
+    cured = Case(target, estimand, method, yaml.safe_load(found["suggestion"])).prediction
+    assert cured.finite
+    assert not cured.misses
+
+
+def test_no_proposal_is_blamed_for_a_mean_that_does_not_exist(tmp_path):
+    assert not isinstance(row(tmp_path, "cauchy", "x", replicates=50)["suggestion"], str)
+
+
+@pytest.mark.parametrize(
+    ("given", "warns"), [(0.0102452, False), (0.010245, False), (0.0103, True)]
+)
+def test_a_truth_that_disagrees_with_quadrature_draws_a_warning(tmp_path, given, warns):
+    assert row(tmp_path, T3, {"mean": "x > 4.5", "truth": given}, replicates=5)["truth"] == given
+    assert bool(Stored(tmp_path).details["warnings"]) is warns
