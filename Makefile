@@ -15,6 +15,7 @@ test-release: $(VENV)/.installed-dev
 	"$(BIN)/python" -m pytest -n auto --maxprocesses 4 -m release
 
 test-slurm: $(VENV)/.installed-dev
+	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[slurm]"
 	"$(BIN)/python" -m pytest -m slurm
 
 lint: $(VENV)/.installed-dev
@@ -23,19 +24,20 @@ lint: $(VENV)/.installed-dev
 	"$(BIN)/mypy"
 	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
 
-bench: .venv-bench/.installed
+bench: .venv-bench/.installed $(VENV)/.installed
 	.venv-bench/bin/python -m benchmarks.kernels
-	.venv-bench/bin/python -m benchmarks.whole_runs
+	"$(BIN)/python" -m benchmarks.whole_runs
 
 setup: $(VENV)/.installed
 
 $(VENV)/.installed: requirements.txt pyproject.toml
 	"$(PYTHON)" -m venv "$(VENV)"
 	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e .
+	"$(BIN)/python" -m compileall -q simpkg
 	touch "$@"
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[dev,slurm]"
+	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[dev]"
 	touch "$@"
 
 # The peers are large, and stay out of the everyday environment.

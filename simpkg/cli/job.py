@@ -3,6 +3,7 @@
 Each kind imports only what it needs, since start-up is a good part of a short job.
 """
 
+import gc
 import sys
 import time
 from functools import partial
@@ -86,3 +87,4 @@ if __name__ == "__main__":
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+    gc.freeze()  # skips a slow collection at exit

@@ -30,7 +30,8 @@ def _status(run: Run) -> tuple[float, str]:
         waiting += 1
         with contextlib.suppress(OSError, ValueError):
             done += job.seconds * float(marker.with_suffix(".progress").read_text())
-    stage = "Drawing the report" if Path(run.marker("collect")).exists() else "Summarising"
+    reporting = run.with_report and Path(run.marker("collect")).exists()
+    stage = "Drawing the report" if reporting else "Summarising"
     return done / sum(job.seconds for job in run.jobs.values()), "Simulating" if waiting else stage
 
 
@@ -82,6 +83,9 @@ def _snakemake(arguments: list[str]) -> bool:
         return not end.code
     finally:
         os.chdir(directory)
+        for thread in threading.enumerate():  # its scheduler leaves a timer that delays the exit
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
     return True
 
 
@@ -122,6 +126,8 @@ def launch(
     """Gives the exit status."""
     run = plan_run(study, Folder(out.absolute()), with_report)
     prepare(run, replace)
+    if not extra and run.finished:
+        return run.close()  # starting Snakemake to learn that would take longer than all the rest
     become_owner()
     arguments = ["--snakefile", SNAKEFILE, "--directory", str(run.folder.root)]
     arguments += [

@@ -1,5 +1,6 @@
 """The simpkg command. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import gc
 import json
 import os
 import sys
@@ -157,3 +158,5 @@ def main() -> None:
         sys.exit(2)
     except (RunError, OSError) as error:
         sys.exit(f"error: {error}")
+    finally:
+        gc.freeze()  # collecting the libraries' objects at exit takes half a second

@@ -59,6 +59,12 @@ class Run:
         return self.marker("report" if self.with_report else "collect")
 
     @property
+    def finished(self) -> bool:
+        return all(
+            Path(marker).exists() for marker in (*self.markers, self.marker("collect"), self.goal)
+        )
+
+    @property
     def table_megabytes(self) -> int:
         return 1500 + self.study["replicates"] // 5000
 

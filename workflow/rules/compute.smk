@@ -9,10 +9,8 @@ rule predict:
     resources:
         mem_mb=lambda wildcards, attempt: attempt * RUN.jobs[wildcards.job].megabytes,
         runtime=lambda wildcards, attempt: attempt * RUN.jobs[wildcards.job].minutes,
-    params:
-        python=lambda wildcards: sys.executable,
     shell:
-        "{params.python:q} -P -m simpkg.cli.job {output:q} > {log:q} 2>&1"
+        "{sys.executable:q} -P -m simpkg.cli.job {output:q} > {log:q} 2>&1"
 
 
 use rule predict as simulate with:

@@ -10,10 +10,8 @@ rule collect:
     resources:
         mem_mb=lambda wildcards, attempt: attempt * RUN.table_megabytes,
         runtime=lambda wildcards, attempt: attempt * 60,
-    params:
-        python=lambda wildcards: sys.executable,
     shell:
-        "{params.python:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
+        "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
 
 
 rule draw_report:
@@ -29,7 +27,5 @@ rule draw_report:
     resources:
         mem_mb=lambda wildcards, attempt: attempt * RUN.table_megabytes,
         runtime=lambda wildcards, attempt: attempt * 60,
-    params:
-        python=lambda wildcards: sys.executable,
     shell:
-        "{params.python:q} -P -m simpkg.cli.job {output.marker:q} {threads} > {log:q} 2>&1"
+        "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} {threads} > {log:q} 2>&1"
