@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from simpkg import usercode
 from simpkg.analysis.results import Results
-from simpkg.arrays import Array
+from simpkg.arrays import Array, Spec
 from simpkg.cli.watchdog import become_owner
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
@@ -21,7 +22,7 @@ from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.space import Space
 from simpkg.study.cases import Workshop
-from simpkg.study.load import load_study
+from simpkg.study.load import load_study, plain
 from simpkg.study.plan import plan_cells
 
 Location = str | os.PathLike[str]
@@ -103,7 +104,8 @@ def sample(
     ratio: float = 10,
     estimand: Any = None,
 ) -> Sample:
-    """Draw once from one sampler. The arguments are written as in a study file.
+    """Draw once from one sampler. The arguments are written as in a study file,
+    and a function or a frozen SciPy distribution can stand where `file.py:name` would.
 
     `estimand` is what an adaptive method adapts to, and what a chain's ESS is of. Without one,
     adaptation aims at the target itself, and the ESS is that of the first coordinate.
@@ -113,9 +115,14 @@ def sample(
     problem = {"target": target, "estimands": {"estimand": "1" if estimand is None else estimand}}
     sweep = {"methods": [method], "sample_sizes": [n], "ratios": [ratio], "keep_draws": 0}
     proposals = {} if proposal is None else {"proposals": {"proposal": proposal}}
-    study = load_study({"problems": {"problem": problem}} | sweep | proposals)
+    with usercode.lending() as lend:
+        study = load_study(plain({"problems": {"problem": problem}} | sweep | proposals, lend))
+        return _draw_once(study, rng, has_estimand=estimand is not None)
+
+
+def _draw_once(study: Spec, rng: np.random.Generator, has_estimand: bool) -> Sample:
     own = study["problems"]["problem"]
-    if estimand is None and "burn_in" in method_class(own["methods"][0]["method"]).defaults:
+    if not has_estimand and "burn_in" in method_class(own["methods"][0]["method"]).defaults:
         own["estimands"]["estimand"]["parts"] = [
             {"expression": Space(own["target"]["variables"]).columns[0]}
         ]

@@ -1,13 +1,15 @@
 """Load users' Python files, and word their errors by file and line."""
 
 import ast
+import contextlib
 import importlib.abc
 import importlib.util
 import sys
 import tokenize
 import traceback
 import types
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,24 @@ from simpkg.arrays import Spec
 from simpkg.errors import StudyError, unknown
 
 _loaded: dict[str, types.ModuleType] = {}
+_lent: dict[str, Any] = {}
+
+
+@contextlib.contextmanager
+def lending() -> Iterator[Callable[[Any], str]]:
+    """Lets live objects stand as `file.py:name` for a while, in this process only."""
+    names: list[str] = []
+
+    def lend(thing: Any) -> str:
+        names.append(f"{uuid.uuid4().hex}.py:{getattr(thing, '__name__', 'object').strip('<>')}")
+        _lent[names[-1]] = thing
+        return names[-1]
+
+    try:
+        yield lend
+    finally:
+        for name in names:
+            del _lent[name]
 
 
 def snapshot(reference: str, folder: Path) -> Spec:
@@ -22,6 +42,9 @@ def snapshot(reference: str, folder: Path) -> Spec:
 
     Jobs run this text, so an edit during a run cannot mix two versions in one result.
     """
+    if reference in _lent:
+        source = getattr(_lent[reference], "__code__", None)
+        return {"python": reference, "path": source.co_filename if source else "", "sources": {}}
     file, _, name = (part.strip() for part in reference.rpartition(":"))
     if not file.endswith(".py") or not name.isidentifier():
         raise StudyError(f"expected file.py:name, not '{reference}'")
@@ -61,6 +84,8 @@ class _Snapshot(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 def load(code: Spec) -> Any:
+    if code["python"] in _lent:
+        return _lent[code["python"]]
     path = Path(code["path"])
     key = repr((path, code["sources"]))
     if key not in _loaded:

@@ -145,3 +145,15 @@ def test_fitting_by_mode_and_curvature(target, family, expected):
     ).run.chosen
     for name, value in expected.items():
         np.testing.assert_allclose(chosen[name], value, rtol=1e-3)
+
+
+def test_smoothing_gives_no_weight_outside_the_support():
+    result = Case("uniform", "x < 0 or x > 1", "pareto_smoothed", normal(0, 2.2), n=200).simulate(
+        256
+    )
+    assert result.measures["mean"] == 0
+
+
+def test_antithetic_pairs_need_an_inverse_cdf():
+    method = {"method": "monte_carlo", "antithetic": True}
+    assert Case({"family": "dirichlet", "alpha": [1, 2]}, "x[0]", method).refusal[0] == "skipped"

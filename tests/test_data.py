@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from simpkg import StudyError
 from simpkg.study.data import read_data
@@ -145,3 +146,15 @@ def test_a_posterior_from_a_hundred_thousand_rows(tmp_path):
     expected = y.sum() / (len(y) + 4)
     assert case.truth.value == pytest.approx(expected, abs=1e-8)
     case.simulate(100).agrees("mean", expected)
+
+
+def test_a_costly_likelihood_has_a_truth_and_a_verdict_on_its_tails():
+    y = np.random.default_rng(0).logistic(2, 1, 2000)
+    target = {"log_density": "sum(x - y - 2*log(1 + exp(x - y)))", "data": {"y": y}}
+    grid = np.linspace(1.5, 2.5, 1001)
+    log = stats.logistic.logpdf(y[:, None], grid).sum(axis=0)
+    case = Case(target, "x", "self_normalized", {"family": "normal", "fit": True})
+    assert case.truth.value == pytest.approx(
+        np.average(grid, weights=np.exp(log - log.max())), abs=1e-8
+    )
+    assert case.prediction.finite is False  # the likelihood's tails are only exponential

@@ -58,6 +58,12 @@ def test_naive_sir_under_covers_and_the_adjusted_interval_does_not():
     equal.agrees("unique_fraction", 1 - (1 - 1 / 1000) ** 1000)
 
 
+@pytest.mark.parametrize("proposal", ["cauchy", "normal"])
+def test_residual_resampling_has_a_theory(proposal):
+    case = Case("normal", "x^2", {"method": "sir", "resampling": "residual"}, proposal, ratios=1)
+    case.simulate(4000).agrees("variance", case.prediction.variance)
+
+
 def test_systematic_resampling_is_quieter_and_its_interval_conservative():
     result = Case(
         "normal", "x", {"method": "sir", "resampling": "systematic"}, "normal", ratios=1

@@ -139,6 +139,8 @@ def test_bad_input_touches_nothing(tmp_path):
     (tmp_path / "theirs" / "summary.csv").write_text("mine")
     write(tmp_path / "bad.yaml", SMALL | {"ratios": 0.5})
     write(tmp_path / "other.yaml", SMALL | {"name": "other"})
+    run_here(SMALL, tmp_path / "mixed")
+    (tmp_path / "mixed" / "report.html").write_text("mine")
     before = snapshot(tmp_path)
     for arguments, words in [
         (("run", "bad.yaml", "--out", "out"), "ratios[0]: expected a ratio"),
@@ -147,6 +149,7 @@ def test_bad_input_touches_nothing(tmp_path):
         (("run", "other.yaml", "--out", "theirs", "--replace"), "not written by simpkg"),
         (("run", "other.yaml", "--out", "bad.yaml"), "cannot write"),
         (("run", "other.yaml", "--cores", 0), "--cores"),
+        (("report", "mixed"), "report.html was not written by simpkg"),
         (("report", "theirs"), "no finished study"),
         (("draws", "out", "--cell", "x", "--replicate", 0, "--out", "d.csv"), "unknown cell"),
         (("init", "pump"), "did you mean 'pumps'"),

@@ -63,6 +63,15 @@ def test_a_value_is_shown_to_the_precision_of_its_error(value, error, expected):
     assert text.with_error(value, error) == expected
 
 
+def test_plain_numbers():
+    assert [text.number(v, 2) for v in (384, 4512, 2.5e9, 0.00001234)] == [
+        "380",
+        "4,500",
+        "2.5e9",
+        "1.2e-5",
+    ]
+
+
 def test_one_wild_value_does_not_flatten_an_axis():
     low, high = canvas.span([0.01, 0.02, 0.001, 0.003, 0.005, 1e30, 0, np.inf])
     assert 1e-4 < low < 0.001

@@ -76,6 +76,12 @@ def test_any_name_stays_as_written(tmp_path, name):
     assert list(load(tmp_path, CLEAN.replace("  p:", f"  {name}:"))["problems"]) == [name]
 
 
+def test_a_code_page_that_cannot_be_known_is_refused(tmp_path):
+    assert "line 1: this is neither UTF-8" in refusal(
+        tmp_path, CLEAN.replace("café", "кафе").encode("cp1251")
+    )
+
+
 def test_commas_and_indices_need_no_quotes(tmp_path):
     content = CLEAN.replace("df: 3", "df: 3, dim: 2").replace(
         "x**2 * (x > 0 and x < 1)", "where(x[0] > 0, max(x[1], 1), 0), f: x[-1]"

@@ -110,6 +110,7 @@ def test_a_mean_that_does_not_exist_has_no_truth(target, estimand):
     ("target", "estimand", "words"),
     [
         ("normal", "log(x)", "undefined at x = -"),
+        ("normal", "x > 50", "beyond the range of floats"),
         (density("43*log(x) - 10*x"), "x", "undefined at x = -"),
         (density("-log(x) - log(log(x))", 3), Z, "cannot tell"),
         (density("-x^2/2 - 1500"), Z, "log_normalizing_constant"),

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import simpkg
 from tests.helpers import Case, normal, run_here, stored_files, study
@@ -192,3 +193,13 @@ def test_an_edit_recomputes_exactly_the_cells_that_use_it(folder, file, addition
         list(before.index[before != after])
         == {"model.py": [], "shared.py": ["code"], "y.csv": ["data"]}[file]
     )
+
+
+def test_live_objects_can_be_sampled_from():
+    rng = np.random.default_rng(0)
+    drawn = simpkg.sample(
+        lambda x: -((x - 3) ** 2) / 2, "rejection", 10_000, rng, proposal=stats.cauchy(3)
+    )
+    assert abs(drawn.draws.mean() - 3) < 4.5 / 100
+    with pytest.raises(simpkg.StudyError, match="put a function in a file"):
+        simpkg.run(study(estimand=np.abs))

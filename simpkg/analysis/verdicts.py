@@ -12,10 +12,11 @@ import numpy as np
 import scipy
 
 from simpkg.diagnostics.pareto import warning_level
-from simpkg.theory.search import WEIGHTED
+from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
 
 TRUSTED, SUSPECT, UNRELIABLE, UNDETERMINED = "trusted", "suspect", "unreliable", "undetermined"
 LEAST_REPLICATES = 30
+_LEAST_ESS = 10
 _LARGE_BIAS = 0.25  # in standard errors of one estimate
 
 Finding = tuple[str, str]
@@ -67,6 +68,14 @@ class Judge:
                 (
                     f"{row['replicates']} replicates are too few to check coverage: use at least"
                     f" {LEAST_REPLICATES}."
+                ),
+            )
+        if 1 - row["coverage"] > 2.5 * (1 - self.confidence) and row["truth_error"] == 0:
+            return (
+                UNDETERMINED,
+                (
+                    f"Coverage is only {row['coverage']:.1%}, which so few replicates cannot tell"
+                    " from chance."
                 ),
             )
         if self._truth_is_rough(row):
@@ -179,6 +188,8 @@ class Judge:
     def _from_diagnostics(self, row: Any) -> Iterator[Finding]:
         if row["rhat"] > 1.05:
             yield SUSPECT, f"R-hat is {row['rhat']:.2f}, so the chains have not settled"
+        if row["goal"] == SELF_NORMALIZED and row["ess"] < _LEAST_ESS:
+            yield SUSPECT, f"The estimate rests on an effective sample of only {row['ess']:.2g}"
         expected, count = row["theory_variance"], row["replicates"]
         confirmed = False
         if 0 < expected < math.inf and count >= LEAST_REPLICATES:

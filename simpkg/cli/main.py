@@ -66,8 +66,9 @@ def report(folder: Path) -> None:
     from simpkg.cli import stages
     from simpkg.cli.launch import available_cores
 
-    results = Stored(folder).folder
-    results.lock()
+    stored = Stored(folder)
+    results = stored.folder
+    results.claim(stored.study["name"], replace=True)
     stages.report(results, available_cores(), with_tables=True)
     print(f"Report: {results.root / 'report.html'}")
 

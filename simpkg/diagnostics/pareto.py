@@ -114,7 +114,9 @@ def smooth(weights: Array) -> Array:
     with np.errstate(all="ignore"):
         depth = -np.log1p(-(np.arange(length) + 0.5) / length)
         tail = top[:, :1] + (scale / k)[:, None] * np.expm1(k[:, None] * depth)
-    tail = np.where(np.isfinite(k)[:, None], np.minimum(tail, top[:, -1:]), top[:, 1:])
+    # A tail that reaches down to zero would give weight to draws outside the target's support.
+    fitted = np.isfinite(k) & (top[:, 1] > 0)
+    tail = np.where(fitted[:, None], np.minimum(tail, top[:, -1:]), top[:, 1:])
     smoothed = weights.copy()
     np.put_along_axis(smoothed, places[:, 1:], tail, axis=1)
     return smoothed

@@ -19,7 +19,8 @@ from simpkg.errors import RunError, StudyError
 FORMAT_VERSION = 1
 TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
 _RECORDS = ("provenance.json", "cells.parquet", "details.json")
-_FIGURE_LIST = "figures/.simpkg-figures.json"
+_FIGURE_LIST = ".simpkg/figures.json"
+_PAGE_START = b"<!doctype html>\n<!-- simpkg -->"
 
 _locks: dict[Path, IO[str]] = {}
 
@@ -53,6 +54,11 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_text("utf-8"))
     except (OSError, ValueError):
         return None
+
+
+def _first_bytes(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(len(_PAGE_START))
 
 
 class Folder:
@@ -141,17 +147,19 @@ class Folder:
     def check_owner(self, name: str, replace: bool) -> None:
         record = self.provenance() or {}
         holder = read_json(self.private / "name.json") or record.get("study", {}).get("name")
+        page = self.root / "report.html"  # a study run with --no-report leaves this name free
+        foreign = (
+            [page] if page.is_file() and not _PAGE_START.startswith(_first_bytes(page)) else []
+        )
         if holder is None:
-            taken = [self.root / file for file in (*TABLES, *_RECORDS, "report.html")]
-            taken += [
-                path for table in ("estimates", "draws") for path in (self.root / table).glob("*")
-            ]
-            for path in filter(Path.exists, taken):
-                raise StudyError(
-                    f"{path} was not written by simpkg and is in the way. Move it, or choose"
-                    " another --out."
-                )
-        elif holder != name and not replace:
+            foreign += [self.root / file for file in (*TABLES, *_RECORDS)]
+            foreign += [*self.root.glob("estimates/*"), *self.root.glob("draws/*")]
+        for path in filter(Path.exists, foreign):
+            raise StudyError(
+                f"{path} was not written by simpkg and is in the way. Move it, or choose another "
+                "--out."
+            )
+        if holder not in (None, name) and not replace:
             raise StudyError(
                 f"{self.root} holds the study '{holder}', not '{name}'. Choose another --out, or "
                 "replace it with --replace (in Snakemake, --config replace=true)."

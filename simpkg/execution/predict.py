@@ -40,7 +40,8 @@ def truths(problem: str, workshop: Workshop) -> Spec:
         found[key] = asdict(bench.theory.truth(estimand)) | {
             "direct_variance": direct and direct.variance
         }
-        influence = bench.theory.influence(estimand)
+        theory, alone = bench.theory.reduced(estimand) or (bench.theory, estimand)
+        influence = theory.influence(alone)
         if isinstance(estimand, Quantile) and influence:
             found[key]["density"] = -1 / influence.terms[0][0]
     return found

@@ -52,6 +52,9 @@ class Method:
         self.options = self.defaults | case.options
         self.controls = self._resolve_controls()
         self.prepare()
+        if self.options.get("antithetic"):
+            with np.errstate(all="ignore"):  # to decline now if the source has no inverse CDF
+                self.draw(np.random.default_rng(0), 1, 32)
 
     @classmethod
     def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> float:

@@ -15,7 +15,7 @@ from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, wei
 from simpkg.methods.resampling import SCHEMES
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.theory.search import SELF_NORMALIZED
-from simpkg.theory.variance import Prediction, predict_average
+from simpkg.theory.variance import Prediction, predict_average, residual_variance
 
 
 @dataclass
@@ -97,6 +97,11 @@ class Sir(Method):
         if pool.variance is None or direct.variance is None:
             return pool.only_finiteness()
         found = replace(pool, variance=pool.variance + direct.variance)
+        if self.options["resampling"] == "residual":
+            noise = residual_variance(self.theory, estimand, self.proposal, m / self.case.n)
+            return replace(
+                pool, variance=None if noise is None else pool.variance + noise / self.case.n
+            )
         if self.options["resampling"] != "multinomial":
             return found.only_finiteness()  # the multinomial variance is then only an upper bound
         if self.options["interval"] == "naive" and pool.variance > 0.1 * direct.variance:

@@ -1,6 +1,6 @@
 """Integrals, sums and maxima over an interval with known landmarks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from simpkg.arrays import Array
 from simpkg.numerics.growth import Approach, toward_infinity, toward_point
 from simpkg.numerics.panels import Panels, refine
 from simpkg.numerics.results import Integral, Integrand, Values, confirm
-from simpkg.numerics.survey import FARTHEST, NEAREST, Landmarks, local_maxima, zoom
+from simpkg.numerics.survey import FARTHEST, NEAREST, SHORT_RANGE, Landmarks, local_maxima, zoom
 
 NEGLIGIBLE = 50.0  # on the log scale
 _TOLERANCE = 2e-6
@@ -59,11 +59,14 @@ class Line:
     landmarks: Landmarks
     centre: float
     discrete: bool = False
-    budget: int = 60_000
+    costly: bool = False  # then the mesh is thinner and shorter
 
     def including(self, more: Landmarks) -> "Line":
-        both = self.landmarks | more
-        return Line(self.low, self.high, both, self.centre, self.discrete, self.budget)
+        return replace(self, landmarks=self.landmarks | more)
+
+    @property
+    def _octaves(self) -> tuple[int, int]:
+        return SHORT_RANGE if self.costly else (NEAREST, FARTHEST)
 
     @cached_property
     def _anchors(self) -> list[float]:
@@ -79,10 +82,10 @@ class Line:
         spokes = []
         bounds = [self.low, *self._anchors, self.high]
         for before, anchor, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
-            nearest = NEAREST if anchor == 0 else np.floor(np.log2(abs(anchor))) - 44
+            nearest = self._octaves[0] if anchor == 0 else np.floor(np.log2(abs(anchor))) - 44
             for side, room in ((-1, (anchor - before) / 2), (1, (after - anchor) / 2)):
                 if room > 0:
-                    r = 2.0 ** np.arange(FARTHEST, nearest - 1, -1)
+                    r = 2.0 ** np.arange(self._octaves[1], nearest - 1, -1)
                     r = np.concatenate([[room] if np.isfinite(room) else [], r[r < room]])
                     spokes.append(Spoke(anchor + side * r, anchor, anchor))
         return spokes
@@ -90,7 +93,7 @@ class Line:
     @cached_property
     def _tails(self) -> list[Spoke]:
         tails = []
-        r = 2.0 ** np.arange(-40, FARTHEST + 0.1, 0.25)
+        r = 2.0 ** np.arange(-40, self._octaves[1] + 0.1, 0.5 if self.costly else 0.25)
         r = r[r > abs(self.centre) * 2.0**-30]
         for edge, reach in zip((self.low, self.high), self.landmarks.reach, strict=True):
             if np.isinf(edge):
@@ -170,7 +173,8 @@ class Line:
                 left, right = left[outside], right[outside]
             if len(left):
                 at: Integrand = (lambda x: integrand(np.round(x))) if self.discrete else integrand
-                layout.panels = refine(lambda _, x: at(x), left, right, tolerance, self.budget)
+                budget = 2_000 if self.costly else 60_000
+                layout.panels = refine(lambda _, x: at(x), left, right, tolerance, budget)
             return layout
 
     def _panel_ends(self, x: Array, readings: list[tuple[Spoke, Values, Approach]]) -> Array:
@@ -237,9 +241,11 @@ class Line:
                 return np.where(values.noise < 1e-6, values.log, -np.inf)
 
             x = self.mesh
-            x = np.unique(np.linspace(x[:-1], x[1:], 5)) if len(x) > 1 else x
+            x = np.unique(np.linspace(x[:-1], x[1:], 5)) if len(x) > 1 and not self.costly else x
             heights = height(x)
-            peaks = np.union1d(local_maxima(heights)[:16], [heights.argmax()]).astype(int)
+            peaks = np.union1d(
+                local_maxima(heights)[: 2 if self.costly else 16], [heights.argmax()]
+            ).astype(int)
             left, right = x[np.maximum(peaks - 1, 0)], x[np.minimum(peaks + 1, len(x) - 1)]
             tops, top_heights = zoom(height, left, right)
             x, heights = np.r_[x, tops], np.r_[heights, top_heights]

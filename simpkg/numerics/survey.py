@@ -9,6 +9,7 @@ from simpkg.arrays import Array, ArrayFunction
 
 FARTHEST = 330  # octaves: about 1e99, whose cube is still a float
 NEAREST = -200
+SHORT_RANGE = (-60, 60)  # for functions that are costly to evaluate
 _MOST_PER_KIND = 24
 _ZOOM = np.linspace(0, 1, 17)
 
@@ -28,7 +29,7 @@ class Landmarks:
 
 def scan_grid(low: float, high: float, hints: Iterable[float] = (), detail: int = 128) -> Array:
     """Points at every scale around zero, the edges and the hints; `detail` to an octave."""
-    coarse = 2.0 ** np.arange(NEAREST, FARTHEST, 1.0)
+    coarse = 2.0 ** np.arange(*(SHORT_RANGE if detail <= 4 else (NEAREST, FARTHEST)), dtype=float)
     fine = 2.0 ** np.arange(-12, 24, 1 / detail)
     parts = [np.zeros(1)]
     for anchor in {0.0, *(edge for edge in (low, high) if np.isfinite(edge))}:

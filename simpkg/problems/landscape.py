@@ -63,7 +63,11 @@ class Landscape:
             with np.errstate(all="ignore"):
                 return float(x[np.nan_to_num(log_density(x), nan=-np.inf, posinf=-np.inf).argmax()])
 
-        rough = scan_grid(low, high, detail=1) if low < high else np.array([low])
+        rough = (
+            scan_grid(low, high, detail=4 if target.cost > _COSTLY else 8)
+            if low < high
+            else np.array([low])
+        )
         guess = highest(rough[np.abs(rough) <= max(1e15, np.abs(rough).min())])
         known = target.prior.landmarks if target.prior else Landmarks()
         marks = known | survey(
@@ -76,8 +80,7 @@ class Landscape:
             detail=4 if target.cost > _COSTLY else 256,
         )
         centre = highest(np.array([guess, *(x for x in marks.points if low < x < high)]))
-        budget = 2_000 if target.cost > _COSTLY else Line.budget
-        return Line(low, high, marks, centre, target.kind == DISCRETE, budget)
+        return Line(low, high, marks, centre, target.kind == DISCRETE, target.cost > _COSTLY)
 
     def landmarks(self, function: Function) -> Landmarks:
         """Where a function of one variable jumps, peaks or has a pole."""
@@ -162,7 +165,7 @@ class Landscape:
         if top.log is None:
             return None
         with np.errstate(all="ignore"):
-            steps = 2.0 ** np.arange(-100, 100)
+            steps = 2.0 ** np.arange(-70, 50)
             sides = self.target.log_density(mode + np.array([[-1], [1]]) * steps)
             drops = 2 * top.log - sides.sum(axis=0)
             first = int((~(drops < 1e-4)).argmax())
@@ -172,9 +175,14 @@ class Landscape:
     @cached_property
     def start(self) -> Array:
         """A point of high density inside the support, shaped (dim,)."""
-        if self.dim > 1 and self.target.kind != CONTINUOUS and self.target.base:
-            draws = self.target.base.sample(np.random.default_rng(0), (1000,))
-            return draws[np.nan_to_num(self.target.log_density(draws), nan=-np.inf).argmax()]
+        if self.dim > 1 and self.target.kind != CONTINUOUS:
+            rng, base = np.random.default_rng(0), self.target.base
+            scattered = np.round(self.box.bounded(2 * rng.standard_normal((1000, self.dim)))[0])
+            draws = base.sample(rng, (1000,)) if base else scattered
+            log = np.nan_to_num(self.target.log_density(draws), nan=-np.inf, neginf=-np.inf)
+            if np.isneginf(log).all():
+                raise NotApplicable(_NO_MASS)
+            return draws[log.argmax()]
         try:
             guesses = [self.normal_fit[0]]
         except NotApplicable:

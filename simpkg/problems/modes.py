@@ -55,6 +55,12 @@ def climb(height: ArrayFunction, start: Array) -> Peak:
     return Peak(place, float(height(place[None])[0]), widths)
 
 
+def _has_valley(height: ArrayFunction, first: Peak, second: Peak) -> bool:
+    """Without one between them, they are the same peak or the same plateau."""
+    between = height(np.linspace(first.place, second.place, 9))
+    return not between.min() > min(first.height, second.height) - 1e-7
+
+
 def find_peaks(height: ArrayFunction, guesses: Array, most: int) -> list[Peak]:
     """Distinct peaks, highest first, climbing from the best guesses."""
     with np.errstate(all="ignore"):
@@ -67,9 +73,12 @@ def find_peaks(height: ArrayFunction, guesses: Array, most: int) -> list[Peak]:
         ranks = np.unique(np.geomspace(1, max(len(order), 1), most).astype(int)) - 1
         for rank in ranks if len(order) > most else range(len(order)):
             peak = climb(height, guesses[order[rank]])
-            if all((np.abs(peak.place - old.place) > old.widths).any() for old in peaks):
-                peaks.append(peak)
-    return sorted(peaks, key=lambda peak: -peak.height)
+            peaks.append(peak)
+        distinct: list[Peak] = []
+        for peak in sorted(peaks, key=lambda peak: -peak.height):
+            if all(_has_valley(height, peak, higher) for higher in distinct):
+                distinct.append(peak)
+    return distinct
 
 
 def grid_peaks(height: ArrayFunction) -> Array:

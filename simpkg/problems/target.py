@@ -57,7 +57,7 @@ class Target:
     def cost(self) -> float:
         """Rough cost of one evaluation, in units of a normal density's."""
         base = self.base.cost * self.space.dim if self.base else 0
-        return base + (self.factor.cost / 4 if self.factor else 0)
+        return max(base + (self.factor.cost / 4 if self.factor else 0), 1.0)
 
     def log_density(self, x: Array) -> Array:
         if self.factor is None:

@@ -103,8 +103,7 @@ def write_tables(folder: Folder, summary: pd.DataFrame, covariances: pd.DataFram
         "summary.md": _markdown(rows),
         "summary.tex": _latex(rows),
     }
-    if len(covariances):
-        texts["covariances.csv"] = as_csv(covariances)
+    texts["covariances.csv"] = as_csv(covariances)
     for name, content in texts.items():
         folder.write_text(folder.root / name, content)
     return [folder.root / name for name in ("summary.parquet", *texts)]

@@ -22,7 +22,7 @@ def number(value: Any, digits: int = 3) -> str:
     if math.isinf(value := float(value)):
         return "infinite"
     rounded = float(f"{value:.{digits}g}")
-    if 1e3 <= abs(rounded) < max(1e7, 10**digits) and rounded.is_integer():
+    if min(1e3, 10**digits) <= abs(rounded) < max(1e7, 10**digits) and rounded.is_integer():
         return f"{rounded:,.0f}"
     return _short_exponent(f"{value:.{digits}g}")
 

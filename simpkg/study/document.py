@@ -192,5 +192,5 @@ def parse_document(text: str, name: str, folder: Path) -> Document:
 
 
 def read_document(path: Path) -> Document:
-    text = decode(read_bytes(path, limits.STUDY_BYTES), str(path))
+    text = decode(read_bytes(path, limits.STUDY_BYTES), str(path), labels_matter=True)
     return parse_document(text, str(path), path.absolute().parent)

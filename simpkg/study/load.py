@@ -1,7 +1,7 @@
 """Read and check a study. The result is plain data, complete in itself, and ready to run."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,19 +25,21 @@ from simpkg.study.plan import kept_draw_bytes
 from simpkg.study.targets import probe_points, resolve_target
 
 
-def plain(value: Any, depth: int = 0) -> Any:
+def plain(value: Any, lend: Callable[[Any], str] | None = None, depth: int = 0) -> Any:
     """A study written in Python, as the lists, mappings and scalars that a file would give."""
     if depth > limits.STUDY_DEPTH:
         raise StudyError(f"a study may nest at most {limits.STUDY_DEPTH} levels deep")
     if isinstance(value, Mapping):
-        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): plain(item, lend, depth + 1) for key, item in value.items()}
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
-        return plain(value.select_dtypes("number").to_dict("list"), depth)
+        return plain(value.select_dtypes("number").to_dict("list"), lend, depth)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range):
-        return [plain(item, depth + 1) for item in value]
-    if callable(value):
+        return [plain(item, lend, depth + 1) for item in value]
+    if callable(value) or hasattr(value, "logpdf") or hasattr(value, "logpmf"):
+        if lend:
+            return lend(value)
         raise StudyError(
             "a study runs in other processes, so put a function in a file and name it as"
             " file.py:name"

@@ -66,12 +66,15 @@ def _best_header(rows: Iterable[Row], wanted: dict[str, bool]) -> tuple[tuple[in
 def _locate(header: list[Any], wanted: dict[str, bool], name: str) -> dict[str, int]:
     found = _positions(header, wanted)
     names = [str(cell).strip()[:40] for cell in header if not _is_blank(cell)]
+    if not names:
+        raise StudyError(f"{name} is empty")
     if missing := [
         column for column, required in wanted.items() if required and column not in found
     ]:
         raise StudyError(
             f"{name}: "
             + "; ".join(unknown("variable or column", column, names) for column in missing)
+            + " (if names look garbled, save the file as UTF-8)" * (not "".join(missing).isascii())
         )
     for column, places in found.items():
         if len(places) > 1:

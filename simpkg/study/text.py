@@ -37,7 +37,17 @@ def _encodings(content: bytes) -> list[str]:
     return ["utf-8", "cp1252", "latin-1"]
 
 
-def decode(content: bytes, name: str) -> str:
+def _refuse_other_code_pages(text: str, name: str) -> None:
+    """Western text has a few accents among plain letters. Anything else would come out garbled."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if re.search(r"[^\x00-\x7f]{3}|[ÂÃ][\x80-\xbf]", line.partition("#")[0]):
+            raise StudyError(
+                f"{name}, line {number}: this is neither UTF-8 nor Western Windows text, and its"
+                " code page cannot be known; save it as UTF-8"
+            )
+
+
+def decode(content: bytes, name: str, labels_matter: bool = False) -> str:
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)
@@ -45,5 +55,7 @@ def decode(content: bytes, name: str) -> str:
             continue
         if "\0" not in text:
             text = re.sub(r"\r\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+            if labels_matter and not encoding.startswith("utf"):
+                _refuse_other_code_pages(text, name)
             return unicodedata.normalize("NFC", text)
     raise StudyError(f"{name} is not a text file that simpkg can read; save it as UTF-8")

@@ -29,9 +29,9 @@ class Envelope:
 
 def _unbounded(note: str, certain: bool = True) -> NotApplicable:
     lead = "No finite envelope exists" if certain else "No envelope was found"
+    finding = note.replace("it grows", "the ratio of target to proposal grows")
     return NotApplicable(
-        f"{lead}: target / proposal was examined, and {note}. Use a proposal with heavier tails, "
-        "or with the same poles as the target."
+        f"{lead}: {finding}. Use a proposal with heavier tails, or with the target's poles."
     )
 
 

@@ -1,5 +1,6 @@
 """Integrals of the target, a proposal and a function, in one dimension or two."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 
@@ -48,21 +49,19 @@ class Integrals:
         self, integrand: Integrand, linear: Linear = ONE, proposal: Distribution | None = None
     ) -> Integral:
         try:
-            found = Integral(None, note=self.obstacle)
-            if not self.obstacle:
-                found = self.domain(linear, proposal).integrate(integrand)
-            by_rays = (
-                found.finite is None and self.landscape.dim > 1 and self.target.kind == CONTINUOUS
-            )
-            if (
-                by_rays
-                and self.target.cost < _COSTLY_ON_RAYS
-                and self.landscape.rays.diverges(integrand)
-            ):
-                return Integral(False, note="it diverges toward the edge of the support")
-            return found
+            found = None if self.obstacle else self.domain(linear, proposal).integrate(integrand)
         except NotApplicable:
             return Integral(None, note="no mass was found")
+        if found and found.finite is not None:
+            return found
+        return self._divergence_on_rays(integrand) or found or Integral(None, note=self.obstacle)
+
+    def _divergence_on_rays(self, integrand: Integrand) -> Integral | None:
+        if self.landscape.dim > 1 and self.target.cost < _COSTLY_ON_RAYS:
+            with contextlib.suppress(NotApplicable):  # there is no mode to start from
+                if self.landscape.rays.diverges(integrand):
+                    return Integral(False, note="it diverges toward the edge of the support")
+        return None
 
     @functools.cached_property
     def constant(self) -> Integral:
@@ -108,10 +107,7 @@ class Integrals:
         if self.constant.log is not None:
             return self.integrate(integrand, linear, proposal)
         # Divergence does not depend on the constant, so it can still be seen.
-        if (
-            self.landscape.dim > 1
-            and (found := self.integrate(integrand, linear, proposal)).finite is False
-        ):
+        if found := self._divergence_on_rays(integrand):
             return found
         about = "" if self.obstacle else "the target has no known normalising constant: "
         return Integral(None, note=about + self.constant.note)

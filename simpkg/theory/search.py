@@ -186,19 +186,14 @@ def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -
 
 def _widened(spec: Spec, free: list[str]) -> Iterator[Spec]:
     """The optimum often lies on the brink of infinite variance, so step back until it is safe."""
+    places = 3 - math.floor(math.log10(spec.get("scale", 1.0)))
     for factor in (1.0, 1.001, 1.01, 1.1, 1.5, 3.0) if _WIDEN.keys() & set(free) else (1.0,):
-        yield spec | {
-            name: (
-                float(f"{spec[name] * factor ** _WIDEN.get(name, 0):.7g}")
-                if name != "loc"
-                else _round_location(spec)
-            )
-            for name in free
-        }
-
-
-def _round_location(spec: Spec) -> float:
-    return round(float(spec["loc"]), 6 - math.floor(math.log10(spec.get("scale", 1.0))))
+        moved = {name: float(f"{spec[name] * factor ** _WIDEN.get(name, 0):.4g}") for name in free}
+        yield (
+            spec
+            | moved
+            | ({"loc": round(float(spec["loc"]), places) + 0.0} if "loc" in free else {})
+        )
 
 
 def suggest(

@@ -68,8 +68,8 @@ class Theory(Integrals):
         found = self.moment(Linear(((1.0, h),)), 1)
         if found.finite is False:
             return Truth(note=f"The mean does not exist: {found.note}.", exists=False)
-        if (value := found.value) is None:
-            note = found.note or "it is too large for a float"
+        if (value := found.value) is None or (not value and found.log != -np.inf):
+            note = found.note or "it is beyond the range of floats"
             return Truth(note=f"The integral could not be confirmed: {note}.", exists=found.finite)
         if self.landscape.dim == 1 and value:
             # A second pass about the first keeps the digits of a function far from zero.
@@ -126,6 +126,8 @@ class Theory(Integrals):
 
     def _quantile(self, estimand: Quantile) -> float:
         (h,), level = estimand.parts, estimand.level
+        if self.obstacle:
+            raise _Unconfirmed
         if self.target.kind == DISCRETE:
             return self._lattice_quantile(h, level)
         if self._is_straight(h):
@@ -180,7 +182,7 @@ class Theory(Integrals):
         return Linear(((-1 / density, between(h, -np.inf, value)),), mean=-level / density)
 
     def _density_of(self, h: Any, value: float, level: float) -> float | None:
-        if self.target.kind == DISCRETE:
+        if self.target.kind == DISCRETE or self.obstacle:
             return None
         if self._is_straight(h):
             at_zero, at_one = h(np.array([0.0, 1.0]))

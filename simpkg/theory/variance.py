@@ -202,3 +202,31 @@ def _coverage(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[f
         -(lost if lost is not None else math.nan),
         f"The proposal's support misses {part} of the target",
     )
+
+
+def residual_variance(
+    theory: Theory, estimand: Estimand, proposal: Distribution, ratio: float
+) -> float | None:
+    """Residual resampling leaves to chance only the fractional part of the expected copies."""
+    linear, key = theory.influence(estimand), ("residual", estimand, proposal, ratio)
+    if linear is None or theory.landscape.dim > 1:
+        return None
+
+    def log_share(x: Array, log_q: Array) -> Array:
+        copies = np.exp(np.minimum(theory.log_weight(proposal)(x, log_q), 30)) / ratio
+        return np.where(
+            copies < 1 - 1e-10,
+            0.0,
+            np.log(np.maximum(1 - np.floor(copies + 1e-10) / copies, 1e-300)),
+        )
+
+    if key not in theory.memo:
+        linear = linear.centred()
+        integrands = (
+            theory.integrand(linear if power else ONE, power or 1, log_share) for power in range(3)
+        )
+        theory.memo[key] = [
+            theory.integrate(integrand, linear, proposal).value for integrand in integrands
+        ]
+    total, first, second = theory.memo[key]
+    return None if None in theory.memo[key] else second - first**2 / (total or 1.0)

@@ -27,6 +27,7 @@ function enhance(table) {
     verdict.add(new Option("Any verdict", ""));
     new Set(rows.map((row) => row.cells[verdictColumn])).forEach((name) => verdict.add(new Option(name)));
     verdict.addEventListener("change", show);
+    for (const row of rows) row.element.cells[verdictColumn].title = row.cells.at(-1);
   }
   const count = control(bar, "span", { role: "status" });
   const all = control(bar, "button", { type: "button", textContent: "Show all" });

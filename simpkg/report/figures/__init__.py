@@ -41,7 +41,14 @@ _OF_PROBLEM = (
     ),
 )
 _OF_ESTIMAND = (
-    *(accuracy.variance, accuracy.cost, accuracy.parameters, coverage.coverage, coverage.zip_plot),
+    *(
+        accuracy.variance,
+        accuracy.cost,
+        accuracy.bias,
+        accuracy.parameters,
+        coverage.coverage,
+        coverage.zip_plot,
+    ),
     *(proposals.pareto_shapes, proposals.running, efficiency.resampling, efficiency.stopping),
 )
 _ILLUSTRATED_ESTIMANDS = 16

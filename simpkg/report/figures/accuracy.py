@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from simpkg.analysis.verdicts import TRUSTED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by
+from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by, some_sizes
 from simpkg.report.text import number, shorten
 
 _ARROWS = " An arrowhead at an edge is a value off the scale."
@@ -23,6 +24,7 @@ def _variance_span(rows: pd.DataFrame) -> tuple[float, float]:
 
 def variance(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand).dropna(subset="variance")
+    rows = rows.assign(variance=rows["variance"].mask(rows["no_spread"] > 0.5))
     if rows.empty:
         return None
     methods, sizes, limits = by(rows, "method")[:16], rows["n"].unique(), _variance_span(rows)
@@ -69,7 +71,8 @@ def variance(view: View, estimand: str) -> Drawn | None:
         f"Variance against n: {estimand}",
         "Markers are measured, with 95% Monte Carlo error bars, and lines are theory. Lower is "
         "better. A healthy method follows its line down as 1/n. A hollow marker has infinite "
-        "variance: its height is an accident of the draws." + _ARROWS,
+        "variance: its height is an accident of the draws. Cells in which most replicates never "
+        "hit the event are left out, since no spread is then no virtue." + _ARROWS,
     )
 
 
@@ -111,6 +114,34 @@ def cost(view: View, estimand: str) -> Drawn | None:
         "hollow marker may look good only because its worst errors have not yet occurred."
         + _ARROWS
         + plot.cut,
+    )
+
+
+def bias(view: View, estimand: str) -> Drawn | None:
+    """Only where a method is biased by design, or a proposal misses part of the target."""
+    rows = view.rows(estimand).dropna(subset="bias_mcse")
+    if not ((rows["algorithm"] == "pareto_smoothed") | (rows["theory_bias"].abs() > 0)).any():
+        return None
+    sizes = some_sizes(rows, 3)
+    plot = DotPlot(view, rows, len(sizes))
+    for axes, (n, own) in zip(plot.axes, sizes, strict=True):
+        bars = own["bias"] - 1.96 * own["bias_mcse"], own["bias"] + 1.96 * own["bias_mcse"]
+        low, high = canvas.span(np.r_[bars], log=False)
+        limits = min(low, -0.1 * (high - low)), max(high, 0.1 * (high - low))
+        axes.axvline(0, color=canvas.INK, lw=1, ls="--")
+        plot.add(axes, own, own["bias"], bars, limits)
+        plot.add_theory(axes, own, own["theory_bias"].where(own["theory_bias"] != 0))
+        axes.set(xlim=limits, xlabel="bias", title=f"n = {n:,}")
+        axes.xaxis.set_major_locator(MaxNLocator(3, prune="both"))
+        axes.xaxis.set_major_formatter(lambda value, _: number(value, 2))
+    return Drawn(
+        canvas.finish(
+            plot.figure,
+            [canvas.key("theory", **THEORY_TICK)] * bool((rows["theory_bias"].abs() > 0).any()),
+        ),
+        f"Bias: {estimand}",
+        "The mean estimate less the truth, with 95% Monte Carlo error bars. A bar that misses the "
+        "dashed line is a real bias. Each panel has its own scale." + _ARROWS + plot.cut,
     )
 
 

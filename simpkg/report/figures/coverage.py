@@ -11,7 +11,7 @@ from simpkg.analysis.advice import describe_cell
 from simpkg.analysis.measures import covers, wilson
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.view import DotPlot, View, by, labels
+from simpkg.report.figures.view import DotPlot, View, by, labels, some_sizes
 from simpkg.report.text import shorten
 
 ZIPPED_REPLICATES = 500
@@ -26,8 +26,7 @@ def coverage(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand).dropna(subset="coverage")
     if rows.empty:
         return None
-    sizes = by(rows, "n")
-    sizes = [sizes[k] for k in np.unique(np.linspace(0, len(sizes) - 1, 4).round().astype(int))]
+    sizes = some_sizes(rows, 4)
     plot, limits = DotPlot(view, rows, len(sizes)), coverage_limits(view.confidence)
     for axes, (n, own) in zip(plot.axes, sizes, strict=True):
         axes.axvline(view.confidence, color=canvas.INK, lw=1, ls="--")

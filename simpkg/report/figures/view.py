@@ -47,6 +47,12 @@ def by(rows: pd.DataFrame, column: str) -> list[tuple[Any, pd.DataFrame]]:
     return list(rows.groupby(column, sort=False, dropna=False))
 
 
+def some_sizes(rows: pd.DataFrame, most: int) -> list[tuple[Any, pd.DataFrame]]:
+    """The rows by n: the smallest, the largest, and some between."""
+    sizes = by(rows.sort_values("n", kind="stable"), "n")
+    return [sizes[k] for k in np.unique(np.linspace(0, len(sizes) - 1, most).round().astype(int))]
+
+
 def labels(rows: pd.DataFrame) -> list[str]:
     return [describe_cell(row) for row in rows[["method", "proposal", "ratio"]].to_dict("records")]
 
