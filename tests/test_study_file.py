@@ -143,6 +143,7 @@ problems:
         ("self_normalized", "{method: rejection, stop: {}}", "stop.width: this key is required"),
         ("self_normalized", "{method: transformation, lcg: {a: 5}}", "uniforms: lcg"),
         ("scale: 2", "sd: 2", "unknown key 'sd'; expected one of: loc, scale"),
+        ("family: normal, scale: 2", "famly: normal", "did you mean 'family'"),
         ("scale: 2", "support: [1, 0]", "low below high"),
         ("scale: 2", "scale: 9**9**9", "too large"),
         ("family: normal, scale: 2", "family: uniform, low: 2", "below its high"),
@@ -216,7 +217,7 @@ def test_the_published_schema_is_current_and_accepts_the_bundled_studies():
     for wrong in (
         {"replicats": 3},
         {"methods": [{"metod": "sir"}]},
-        {"proposals": {"g": {"famly": "t"}}},
+        {"proposals": {"g": {"family": "t", "dof": 3}}},
     ):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(yaml.safe_load(CLEAN) | wrong, schema)

@@ -42,7 +42,7 @@ def _progress(run: Run) -> Iterator[None]:
     from rich.progress import Progress, TimeElapsedColumn
 
     stream, stop = sys.stderr, threading.Event()
-    console = Console(file=stream)
+    console = Console(file=stream, force_terminal=stream.isatty())  # notebooks set FORCE_COLOR
     bar = Progress(
         *Progress.get_default_columns()[:3],
         TimeElapsedColumn(),

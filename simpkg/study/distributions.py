@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -73,9 +74,11 @@ def _family(document: Document, place: Place, raw: Spec, modifiers: schema.Modif
             document,
             place,
             key,
-            PARAMETERS[name]
-            if len(key) < 6
-            else [*PARAMETERS[name], *schema.Modifiers.model_fields],
+            (
+                PARAMETERS[name]
+                if len(key) < 6
+                else [*PARAMETERS[name], *schema.Modifiers.model_fields]
+            ),
         )
     for key, parameter in PARAMETERS[name].items():
         if key in raw:
@@ -117,6 +120,10 @@ def _mixture(document: Document, place: Place, raw: Spec, proposal: bool) -> Spe
     return {}
 
 
+def _is_distribution(raw: Any) -> bool:
+    return isinstance(raw, dict) or names_code(raw) or spelling(raw) in (*PARAMETERS, *ALIASES)
+
+
 def resolve_distribution(
     document: Document, place: Place, raw: Any, proposal: bool = False, whole: bool = True
 ) -> Spec:
@@ -131,24 +138,17 @@ def resolve_distribution(
             place, f"expected a distribution such as {{family: normal}}, not {schema.shown(raw)}"
         )
         return {}
-    if (
-        raw.keys().isdisjoint(KINDS)
-        and whole
-        and all(isinstance(part, dict) for part in raw.values())
-    ):
+    misspelt = [key for key in raw if get_close_matches(key.lower(), KINDS, cutoff=0.75)]
+    if whole and not misspelt and all(map(_is_distribution, raw.values())):
         parts = {
             name: resolve_distribution(document, (*place, name), part, proposal, whole=False)
             for name, part in raw.items()
         }
         return {"variables": parts} if all(parts.values()) else {}
     if len(kinds := [kind for kind in KINDS if kind in raw]) != 1:
-        near = [
-            unknown("key", key, KINDS)
-            for key in raw
-            if not kinds and "did you" in unknown("key", key, KINDS)
-        ]
+        several = f"expected exactly one of the keys {', '.join(KINDS)}"
         document.complain(
-            place, near[0] if near else f"expected exactly one of the keys {', '.join(KINDS)}"
+            place, unknown("key", misspelt[0], KINDS) if misspelt and not kinds else several
         )
         return {}
     shared = {

@@ -39,7 +39,12 @@ def study_schema() -> dict[str, Any]:
                 {"type": "string"},
                 {"type": "object", "properties": family, "additionalProperties": False},
                 from_scipy,
-                {"type": "object", "additionalProperties": {"type": "object"}},
+                {
+                    "type": "object",
+                    "additionalProperties": {
+                        "anyOf": [{"type": "object"}, {"enum": list(PARAMETERS)}]
+                    },
+                },
             ]
         },
         "target": {
@@ -56,7 +61,11 @@ def study_schema() -> dict[str, Any]:
     return (
         header
         | _of(schema.Study)
-        | {"title": "simpkg study", "required": ["problems"], "$defs": parts}
+        | {
+            "title": "simpkg study",
+            "required": ["problems"],
+            "$defs": parts,
+        }
     )
 
 
