@@ -60,6 +60,16 @@ def test_bounds_truncate_a_conditional():
     Case(target, "x", "gibbs", n=300).simulate(128).agrees("mean", math.sqrt(2 / math.pi))
 
 
+def test_a_priors_bounds_truncate_a_conditional_too():
+    prior = {"family": "uniform", "high": 50}
+    target = {
+        "prior": prior,
+        "log_likelihood": "-x^2/2",
+        "conditionals": {"x": {"family": "normal"}},
+    }
+    Case(target, "x", "gibbs", n=300).simulate(128).agrees("mean", math.sqrt(2 / math.pi))
+
+
 def test_a_chain_that_never_moves_has_no_ess():
     result = Case("normal", "x", "metropolis", normal(0, 1e12), n=100).simulate(1)
     assert np.isnan(result.columns["ess"]).all()
@@ -80,4 +90,8 @@ def test_rhat_sees_a_chain_that_has_not_burned_in():
 
 
 def test_an_independence_sampler_inherits_infinite_variance():
+    assert (
+        Case(T3, "x^2", "independence_metropolis", {"family": "t", "df": 0.5}).prediction.finite
+        is False
+    )
     assert Case(T3, "abs(x)", "independence_metropolis", "normal").prediction.variance == math.inf

@@ -153,6 +153,15 @@ def test_blocks_tile_the_replicates(rows):
         )
 
 
+def test_a_costly_target_is_saved_in_small_blocks():
+    def largest_block(term):
+        target = {"log_density": f"-sum({term})", "data": {"y": list(range(100_000))}}
+        (cell,) = plan_cells(load_study(study(target, "x", "metropolis")))
+        return cell.blocks.most
+
+    assert largest_block("abs(y - x)") < 20 < 1000 < largest_block("(y - x)^2")
+
+
 @pytest.mark.parametrize("replicates", [10, 100_000, 100_000_000])
 def test_jobs_cover_every_block_once(replicates):
     resolved = load_study(

@@ -199,7 +199,8 @@ def closing_lines(stored: Stored, summary: pd.DataFrame) -> list[str]:
         advice = f"use {answer.use}" if answer.use else answer.instead
         if answer.gain:
             gain, low, high = answer.gain
-            factor = f"{gain:,.0f} times" if gain > 10 else f"{gain:.2g} times"
+            rounded = float(f"{gain:.2g}")
+            factor = f"{rounded:,.0f} times" if gain > 10 else f"{rounded:g} times"
             advice += f" ({'about' if low < 1 < high else factor} as efficient as direct sampling)"
         if answer.ties:
             advice += f"; {len(answer.ties)} more cannot be told from it"

@@ -26,6 +26,11 @@ def _known(value: Any) -> bool:
     return value is not None and value == value
 
 
+def _sentence(reasons: list[str]) -> str:
+    later = (r if r.startswith(("Pareto", "R-hat")) else r[0].lower() + r[1:] for r in reasons[1:])
+    return "; ".join([reasons[0], *later]) + "."
+
+
 class Judge:
     def __init__(self, confidence: float, cells: int) -> None:
         self.confidence = confidence
@@ -42,95 +47,45 @@ class Judge:
         ]
         for level in (UNRELIABLE, SUSPECT):
             if reasons := [reason for found, reason in findings if found == level]:
-                return (
-                    level,
-                    "; ".join(
-                        [
-                            reasons[0],
-                            *(
-                                r[0].lower() + r[1:] if not r.startswith(("Pareto", "R-hat")) else r
-                                for r in reasons[1:2]
-                            ),
-                        ]
-                    )
-                    + ".",
-                )
-        if not _known(row["coverage"]):
-            return UNDETERMINED, f"Coverage cannot be checked without a truth. {no_truth}".strip()
+                return level, _sentence(reasons[:2])
+        if doubt := self._doubt(row, no_truth):
+            return UNDETERMINED, doubt
+        theory = "The variance is finite," if row["theory_finite"] else "Theory is silent, but"
+        coverage = f"coverage is {row['coverage']:.1%} for a nominal {100 * self.confidence:g}%"
+        return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
+
+    def _doubt(self, row: Any, no_truth: str) -> str:
+        """Why a cell with nothing against it still cannot be trusted."""
+        coverage, count = row["coverage"], row["replicates"]
+        if not _known(coverage):
+            return f"Coverage cannot be checked without a truth. {no_truth}".strip()
         if row["theory_undecided"]:
-            return (
-                UNDETERMINED,
-                f"Theory cannot settle whether the variance is finite: {row['theory_note']}.",
-            )
-        if row["replicates"] < LEAST_REPLICATES:
-            return (
-                UNDETERMINED,
-                (
-                    f"{row['replicates']} replicates are too few to check coverage: use at least"
-                    f" {LEAST_REPLICATES}."
-                ),
-            )
-        if 1 - row["coverage"] > 2.5 * (1 - self.confidence) and row["truth_error"] == 0:
-            return (
-                UNDETERMINED,
-                (
-                    f"Coverage is only {row['coverage']:.1%}, which so few replicates cannot tell"
-                    " from chance."
-                ),
-            )
-        if self._truth_is_rough(row):
-            return (
-                UNDETERMINED,
-                "The reference run is not precise enough to check this cell: give a truth.",
-            )
-        theory = "The variance is finite, " if row["theory_finite"] else "Theory is silent, but "
-        return (
-            TRUSTED,
-            (
-                f"{theory}coverage is {row['coverage']:.1%} for a nominal"
-                f" {100 * self.confidence:g}%, and no bias that matters shows."
-            ),
-        )
+            return f"Theory cannot settle whether the variance is finite: {row['theory_note']}."
+        if count < LEAST_REPLICATES:
+            return f"Coverage needs at least {LEAST_REPLICATES} replicates, and there are {count}."
+        if row["truth_error"] > 0.75 * row["empirical_se"]:
+            return "The reference run is not precise enough to check this cell: give a truth."
+        if 1 - coverage > 2.5 * (1 - self.confidence):
+            return f"Coverage is only {coverage:.1%}, and more replicates must say if by chance."
+        return ""
 
     def _from_theory(self, row: Any) -> Iterator[Finding]:
         if row["theory_variance"] == math.inf:
-            level = SUSPECT if row["algorithm"] == "pareto_smoothed" else UNRELIABLE
-            what = (
-                "The raw weights give infinite variance, which smoothing turns into bias"
-                if level == SUSPECT
-                else "The variance is infinite"
-            )
-            yield (
-                level,
-                f"{what} ({row['theory_note'].replace('it diverges', 'its integral diverges')})",
-            )
-        bias, spread = row["theory_bias"], row["empirical_se"]
-        large = (
-            _known(bias)
-            and abs(bias) > _LARGE_BIAS * spread
-            and abs(bias) > 1e-9 * abs(row["mean"])
-        )
-        if row["theory_misses"]:
-            if not _known(bias) or large:
-                yield (
-                    UNRELIABLE,
-                    row["theory_misses"]
-                    + (
-                        f", which biases the estimate by {bias:.3g}"
-                        if large
-                        else ", so the estimate may be biased"
-                    ),
-                )
-            elif abs(bias) > 1e-3 * spread or not bias:
-                yield (
-                    SUSPECT,
-                    f"{row['theory_misses']}, though the bias is too small to show at this n",
-                )
+            where = row["theory_note"].replace("it diverges", "its integral diverges")
+            if row["algorithm"] == "pareto_smoothed":
+                yield SUSPECT, f"Smoothing turns an infinite variance into bias ({where})"
+            else:
+                yield UNRELIABLE, f"The variance is infinite ({where})"
+        bias, spread, misses = row["theory_bias"], row["empirical_se"], row["theory_misses"]
+        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, 1e-9 * abs(row["mean"]))
+        if misses and not _known(bias):
+            yield UNRELIABLE, f"{misses}, so the estimate may be biased"
+        elif misses and large:
+            yield UNRELIABLE, f"{misses}, which biases the estimate by {bias:.3g}"
+        elif misses and (abs(bias) > 1e-3 * spread or not bias):
+            yield SUSPECT, f"{misses}, though the bias is too small to show at this n"
         elif large:
-            yield (
-                SUSPECT,
-                f"The method has a fixed bias of {bias:.3g}, which more draws will not remove",
-            )
+            yield SUSPECT, f"The method has a fixed bias of {bias:.3g}, which no n removes"
         if row["theory_caution"]:
             yield SUSPECT, row["theory_caution"]
 
@@ -152,9 +107,6 @@ class Judge:
                     " hit the event"
                 ),
             )
-
-    def _truth_is_rough(self, row: Any) -> bool:
-        return bool(row["truth_error"] > 0.75 * row["empirical_se"])
 
     def _from_truth(self, row: Any) -> Iterator[Finding]:
         count, spread = row["replicates"], row["empirical_se"]

@@ -34,16 +34,9 @@ def replicate_seconds(study: Spec, cell: Cell, acceptance: float | None = None) 
     draws = kind.draws_per_replicate(cell.n, cell.ratio, options) * (
         _TYPICAL_BATCHES if "stop" in options else 1
     )
-    factor = problem["target"].get("factor", {})
-    rows = max(
-        (
-            len(column)
-            for name, column in problem["data"].items()
-            if name in factor.get("columns", ()) and isinstance(column, list)
-        ),
-        default=0,
+    nanoseconds = (
+        kind.nanoseconds + 25 * (dim - 1) + 10 * (problem["cost"] - 1) * kind.uses_proposal
     )
-    nanoseconds = kind.nanoseconds + 25 * (dim - 1) + 5 * rows * kind.uses_proposal
     nanoseconds += kind.step_nanoseconds / min(cell.block_rows)
     if acceptance and "bound" in kind.defaults:
         nanoseconds *= 0.5 / acceptance

@@ -9,8 +9,9 @@ from simpkg.methods.importance import Importance, ParetoSmoothed, SelfNormalized
 from simpkg.methods.interpolated import InterpolatedInversion
 from simpkg.methods.metropolis import IndependenceMetropolis, Metropolis
 from simpkg.methods.quasi import QuasiImportance
-from simpkg.methods.rejection import Rejection, SqueezedRejection
+from simpkg.methods.rejection import Rejection
 from simpkg.methods.sir import Sir
+from simpkg.methods.squeezed import SqueezedRejection
 from simpkg.methods.transformation import Transformation
 from simpkg.methods.user import UserMethod
 

@@ -106,7 +106,8 @@ class Chain(Method):
     def predict(self, estimand: Estimand) -> Prediction:
         """A chain's variance has no formula, but it is infinite if that of exact draws is."""
         direct = predict_average(self.theory, estimand)
-        return replace(direct.only_finiteness(), ess=None, bias=None)
+        finite = False if direct.finite is False else None
+        return replace(direct.only_finiteness(), finite=finite, ess=None, bias=None)
 
     def illustrate(self, rng: np.random.Generator) -> Spec:
         x = self.draw(rng, 4, min(self.case.n, 2000)).x

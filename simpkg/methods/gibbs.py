@@ -71,7 +71,8 @@ class Gibbs(Chain):
             if not valid.any():
                 return
             family = conditional.given(state[valid], space)
-        low, high = space.box.low[part], space.box.high[part]
+        box = self.case.problem.landscape.box  # the variables' bounds and the prior's
+        low, high = box.low[part], box.high[part]
         drawn = family.sample(rng, (int(valid.sum()), part.stop - part.start))
         for _ in range(_REDRAWS):  # a variable's bounds truncate its conditional
             outside = (drawn < low) | (drawn > high)

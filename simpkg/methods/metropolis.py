@@ -113,4 +113,6 @@ class IndependenceMetropolis(Metropolis):
                     found,
                     caution="Target / proposal is unbounded, so the chain can stick for very long",
                 )
+            # With bounded weights, the chain has a variance exactly when exact draws do.
+            return replace(found, finite=predict_average(self.theory, estimand).finite)
         return found

@@ -1,7 +1,6 @@
 """Rejection sampling: keep a candidate from g when U <= q / (M g).
 
 The kept draws are exact if M g lies above q everywhere, so that is checked on every candidate.
-A squeeze below q accepts most candidates without the cost of evaluating q.
 """
 
 import math
@@ -10,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from simpkg.arrays import Array, Spec
-from simpkg.errors import CellFailure, NotApplicable
+from simpkg.errors import CellFailure
 from simpkg.methods import curves
 from simpkg.methods.base import BLOCK_VALUES, STREAM_OPTIONS, Method
 from simpkg.methods.estimation.draws import Draws, Failures
@@ -19,7 +18,7 @@ from simpkg.theory.envelope import find_envelope
 from simpkg.theory.search import ACCEPTANCE
 from simpkg.theory.variance import Prediction
 
-_ROUNDING = 1e-8  # on the log scale
+ROUNDING = 1e-8  # on the log scale
 
 
 def _shown(log: float) -> str:
@@ -42,7 +41,7 @@ class Rejection(Method):
         self.refuse_antithetic()
         envelope = find_envelope(self.theory, self.proposal)
         self.log_bound = envelope.log_bound + envelope.margin
-        self._slack = _ROUNDING + 1e-14 * abs(self.log_bound)
+        self._slack = ROUNDING + 1e-14 * abs(self.log_bound)
         if self.options["bound"] is not None:
             self.log_bound = math.log(self.options["bound"])
             if self.log_bound < envelope.log_bound - self._slack:
@@ -148,71 +147,16 @@ class Rejection(Method):
         variance = (1 - rate) * (1 if estimand.log else value**2)
         return Prediction(variance, True, acceptance=rate, ess=1.0).per(self.case.n)
 
+    def _log_curves(self, x: Array) -> dict[str, Array]:
+        envelope = self.log_bound + self.proposal.logpdf(x)
+        return {"target": self.target.log_density(x), "envelope": envelope}
+
     def illustrate(self, rng: np.random.Generator) -> Spec | None:
         if self.target.space.dim > 1:
             return None
         x, unit = curves.axis(self.theory), self.theory.constant.log or 0.0
-        logs = {
-            "target": self.target.log_density(x),
-            "envelope": self.log_bound + self.proposal.logpdf(x),
-        }
-        if isinstance(self, SqueezedRejection):
-            logs["squeeze"] = self.log_squeeze(x)
         return {
             "kind": "envelope",
             "x": x,
-            **{name: np.exp(log - unit) for name, log in logs.items()},
+            **{name: np.exp(log - unit) for name, log in self._log_curves(x).items()},
         }
-
-
-class SqueezedRejection(Rejection):
-    """Rejection that accepts under the target's `log_squeeze` without evaluating the target."""
-
-    name = "squeezed_rejection"
-
-    def prepare(self) -> None:
-        if self.target.squeeze is None:
-            raise NotApplicable(
-                "The target has no squeeze. Give it a log_squeeze, or use rejection."
-            )
-        super().prepare()
-        # Candidates under the squeeze are never compared with the target, so look first.
-        self._check_squeeze(self.proposal.sample(np.random.default_rng(0), (4096,)))
-        if self.target.space.dim == 1:
-            line = self.case.problem.landscape.line
-            line = line.including(self.case.problem.landscape.landmarks(self.target.squeeze))
-            self._check_squeeze(
-                line.mesh
-                if line.discrete
-                else np.linspace(line.mesh[:-1], line.mesh[1:], 9).ravel()
-            )
-
-    def log_squeeze(self, x: Array) -> Array:
-        assert self.target.squeeze is not None
-        log = self.target.squeeze(x)
-        log = np.where(np.isnan(log), -np.inf, log)  # the log of a squeeze that has gone below zero
-        if (outside := self.target.space.outside(x)) is not None:
-            log[outside] = -np.inf
-        return log
-
-    def _check_squeeze(self, x: Array) -> None:
-        with np.errstate(invalid="ignore"):
-            squeeze, density = self.log_squeeze(x), self.target.log_density(x)
-            excess = np.nan_to_num(squeeze - density - 1e-12 * np.abs(squeeze), nan=0.0)
-        if excess.max(initial=0) > _ROUNDING:
-            over = np.flatnonzero(excess > _ROUNDING)
-            worst = over[squeeze[over].argmax()]
-            raise CellFailure(
-                "The squeeze rises above the target, which would bias the draws: at"
-                f" {self.target.space.describe(x[worst])} log_squeeze is {squeeze[worst]:.8g} and"
-                f" the log density is {density[worst]:.8g}."
-            )
-
-    def _judge(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
-        floor = np.exp(self.log_squeeze(x) - self.proposal.logpdf(x) - self.log_bound)
-        needed = ~(u < floor)
-        chance = np.full(len(x), np.inf)
-        if needed.any():
-            chance[needed] = self._chances(x[needed])
-        self._check_squeeze(x[floor > np.minimum(chance, 1) * (1 + _ROUNDING)])
-        return u < chance, np.isnan(chance), needed

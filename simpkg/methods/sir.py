@@ -91,9 +91,7 @@ class Sir(Method):
             return pool.only_finiteness()
         direct = predict_average(self.theory, estimand).per(self.case.n)
         if not direct.finite:
-            return (
-                replace(direct, ess=pool.ess) if direct.finite is False else pool.only_finiteness()
-            )
+            return replace(direct, ess=pool.ess).only_finiteness()
         if pool.variance is None or direct.variance is None:
             return pool.only_finiteness()
         found = replace(pool, variance=pool.variance + direct.variance)

@@ -182,6 +182,7 @@ def _check_against_target(document: Document, place: Place, problem: Spec, space
     target = build_target(
         problem["target"], {name: np.array(column) for name, column in problem["data"].items()}
     )
+    problem["cost"] = target.cost
     n, ratio = max(problem["sample_sizes"], default=2), max(problem["ratios"])
     has_quantile = any("quantile" in estimand for estimand in problem["estimands"].values())
     for index, entry in enumerate(problem["methods"]):

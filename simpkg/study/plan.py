@@ -7,8 +7,10 @@ import numpy as np
 
 from simpkg.arrays import Spec
 from simpkg.methods import method_class
+from simpkg.methods.base import Method
 from simpkg.study.identity import code_digest, digest, meaning
 
+_BLOCK_COST = 1e9  # evaluations of a normal density: about ten seconds
 _NOT_IN_STREAM = ("interval", "pareto_k")  # options that leave the draws as they are
 
 
@@ -94,6 +96,15 @@ def method_entry(study: Spec, cell: Cell) -> Spec:
     )
 
 
+def _block_rows(
+    kind: type[Method], n: int, ratio: float | None, problem: Spec, options: Spec
+) -> tuple[int, int]:
+    """Work is saved a block at a time, so a costly target gets small blocks."""
+    first, most = kind.block_rows(n, ratio, dimensions(problem), options)
+    affordable = _BLOCK_COST / (problem["cost"] * kind.draws_per_replicate(n, ratio, options))
+    return first, min(most, max(int(affordable), 1))
+
+
 def plan_cells(study: Spec, only: set[str] | None = None) -> list[Cell]:
     names = [name for name in study["problems"] if only is None or name in only]
     return [cell for name in names for cell in _cells_of(study, name)]
@@ -122,7 +133,7 @@ def _cells_of(study: Spec, name: str) -> Iterator[Cell]:
                         "c" + digest(name, entry["label"], proposal, n, ratio)[:13],
                         *(name, entry["label"], proposal, n, ratio, stream),
                         digest(stream, target_work, method_work, keys[1], study["confidence"]),
-                        kind.block_rows(n, ratio, dimensions(problem), options),
+                        _block_rows(kind, n, ratio, problem, options),
                     )
 
 
