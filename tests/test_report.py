@@ -78,6 +78,21 @@ def test_one_wild_value_does_not_flatten_an_axis():
     assert 0.02 < high < 1
 
 
+@pytest.mark.parametrize("value", [1.0, 2.9e-3, 4.0, 115.0, 8.4e-7])
+def test_a_narrow_log_axis_has_a_scale(value):
+    _, (axes,) = canvas.panels(1)
+    canvas.log_axis(axes, "x", canvas.span([value]), most=4)
+    assert 2 <= len({label.get_text() for label in axes.get_xticklabels()}) <= 4
+
+
+def test_the_cost_figure_leads_with_the_recommended_cell(tmp_path):
+    summary = run_here(study(method="sir", n=500, ratios=[1, 30]), tmp_path).summary
+    assert summary.loc[summary["rank"] == 1, "ratio"].tolist() == [1]
+    stored = Stored(tmp_path)
+    (cost,) = [o for o in plan_figures(stored, summarize(stored))[0] if o.stem.endswith("-cost")]
+    assert cost.draw().figure.axes[0].get_yticklabels()[0].get_text().endswith("m/n = 1")
+
+
 def test_a_proposal_keeps_one_colour_that_its_neighbours_lack():
     groups = [[f"a{k}" for k in range(8)], ["a3", *(f"b{k}" for k in range(7))]]
     palette = canvas.Palette(groups)

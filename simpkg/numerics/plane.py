@@ -56,7 +56,7 @@ class Plane:
         if outer < highest.max() - 14 and outer <= middle:
             return None
         if outer >= middle - 1e-3 and middle >= inner - 1e-3 and np.isfinite(inner):
-            return Integral(False, note="it diverges toward the edge of the support")
+            return Integral(False, note="it diverges in a tail or at an edge")
         return Integral(None, note="simpkg cannot tell whether it diverges")
 
     def _mesh(self, axis: int, ratio: float) -> Array:

@@ -103,7 +103,7 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
     with np.errstate(all="ignore"):
         for free in landscape.rays.paths():
             if toward_infinity(DISTANCES, ratio(box.bounded(free)[0])).bounded is False:
-                raise _unbounded("it grows without bound toward the edge of the support")
+                raise _unbounded("it grows without bound in a tail or at an edge")
             guesses.append(free[height(free).argmax()][None])
         starts = np.vstack(guesses)
         starts = starts[np.isfinite(starts).all(axis=1)]

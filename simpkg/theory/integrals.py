@@ -60,7 +60,7 @@ class Integrals:
         if self.landscape.dim > 1 and self.target.cost < _COSTLY_ON_RAYS:
             with contextlib.suppress(NotApplicable):  # there is no mode to start from
                 if self.landscape.rays.diverges(integrand):
-                    return Integral(False, note="it diverges toward the edge of the support")
+                    return Integral(False, note="it diverges in a tail or at an edge")
         return None
 
     @functools.cached_property

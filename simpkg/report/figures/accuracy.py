@@ -77,7 +77,7 @@ def variance(view: View, estimand: str) -> Drawn | None:
 
 
 def cost(view: View, estimand: str) -> Drawn | None:
-    rows = view.rows(estimand, largest=True).dropna(subset="variance")
+    rows = view.rows(estimand, largest=True, all_ratios=True).dropna(subset="variance")
     if rows.empty:
         return None
     error, words = (
@@ -86,6 +86,8 @@ def cost(view: View, estimand: str) -> Drawn | None:
     rows = rows.assign(
         doubted=rows["verdict"] != TRUSTED, work=rows[error] * rows["draws"]
     ).sort_values(["doubted", "work"])
+    ratios = " SIR is shown at its best m/n." * (rows["ratio"].nunique() > 1)
+    rows = rows.drop_duplicates(["method", "proposal"])
     plot = DotPlot(view, rows, 2)
     for axes, unit in zip(plot.axes, ("draws", "seconds"), strict=True):
         values = rows[error] * rows[unit]
@@ -112,6 +114,7 @@ def cost(view: View, estimand: str) -> Drawn | None:
         f"At n = {rows['n'].max():,}. Farther left is better: half the value means half the work "
         "for the same accuracy. Draws count every candidate, and seconds are this machine's. A "
         "hollow marker may look good only because its worst errors have not yet occurred."
+        + ratios
         + _ARROWS
         + plot.cut,
     )

@@ -13,7 +13,7 @@ import seaborn
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from simpkg.arrays import Array
 from simpkg.report.text import number, shorten
@@ -141,6 +141,9 @@ def log_axis(
             ticks = [tick for tick in ticks if limits[0] <= tick <= limits[1]]
             if len(ticks) <= most:
                 break
+        if len(ticks) < 2:  # one tick gives no scale
+            even = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*limits)
+            ticks = [tick for tick in even if limits[0] <= tick <= limits[1]]
         ticks = ticks[:: math.ceil(len(ticks) / most) or 1]
     axis = getattr(axes, f"{which}axis")
     axis.set_major_locator(FixedLocator(list(ticks)))
