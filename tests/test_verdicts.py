@@ -165,3 +165,12 @@ def test_no_proposal_is_blamed_for_a_mean_that_does_not_exist(tmp_path):
 def test_a_truth_that_disagrees_with_quadrature_draws_a_warning(tmp_path, given, warns):
     assert row(tmp_path, T3, {"mean": "x > 4.5", "truth": given}, replicates=5)["truth"] == given
     assert bool(Stored(tmp_path).details["warnings"]) is warns
+
+
+def test_only_a_naive_interval_has_a_naive_coverage(tmp_path):
+    source = study(method=["self_normalized", "sir"], n=200)
+    others = {"median": {"quantile": 0.5}, "z": {"normalizing_constant": True}}
+    source["problems"]["p"]["estimands"] |= others
+    summary = run_here(source, tmp_path).summary
+    measured = summary.dropna(subset="naive_coverage")
+    assert measured[["method", "estimand"]].to_numpy().tolist() == [["sir", "e"]]

@@ -89,7 +89,9 @@ class Stored:
                 if error is None and "error" in batch:
                     error = next(filter(None, batch["error"][used : used + take]), None)
                 filled, used = filled + take, used + take
-            yield cell | {"first_error": error}, found
+            # Cells share row groups, so a column may be held only for a neighbour's sake.
+            own = {name: values for name, values in found.items() if not np.isnan(values).all()}
+            yield cell | {"first_error": error}, own
 
 
 class Results:
