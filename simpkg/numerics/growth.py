@@ -1,76 +1,188 @@
 """Read how an integrand behaves as x runs to infinity or to a point.
 
 With r the distance, I(r) r is the mass of a shell on the scale t = |log r|. The integral
-converges if that mass dies away in t, and I is bounded if I itself does not grow.
+converges if that mass dies away in t, and I is bounded if I itself does not grow. Both are read
+from the slopes of log I against t. Divergence is claimed only for a slope that is seen to last.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.numerics.extrapolation import LEAST_POINTS, rest_beyond
 from simpkg.numerics.results import Values
 
+# A slope, or a change of slope, below this is none. It tells t(4) from t(3.99) with room to spare.
 _FLAT = 1e-5
+# A pure power this close to the borderline 1/r is the borderline itself, but for rounding.
+_BORDERLINE = 1e-9
+# A logarithm can be read if its rounding error is this small, absolutely or beside its own size.
+_READABLE_ERROR, _READABLE_SHARE = 1e-6, 1e-3
+# The rounding error is estimated for one addition, and a sum over data makes many.
+_NOISE_MARGIN = 10
+# Shell mass like t^-p converges for p > 1, and p is read too roughly to go nearer than this.
+_SAFE_POWER_OF_LOG = 1.5
+# No power of a logarithm, beside a weak pole, gives a slope as steep as this.
+_STEEP = 2.0
+# A falling slope is taken to level off only if it could fall twice as far as its trend says.
+_FALL_MARGIN = 2
+# Weaker growth toward a point is a smooth function's drift, and so is growth that fades this fast.
+_WEAKEST_POLE, _FADING = 1e-3, 0.3
+# Beside a nearby zero an integrand climbs for a few halvings. At a pole it climbs for all of these.
+_POLE_HALVINGS = 12
+# Shell masses read off a grid are equal if their logs are this close.
+_SAME_LEVEL = 1e-3
+# The order of a pole is the same one if two readings of it are this close.
+_SAME_ORDER = 0.02
+# An integral's error from extrapolating a slope is taken as this many times the slope's drift.
+_DOUBT_MARGIN = 4
+# A stretch of a tail is a quarter of it, and no less than this in t, which is half an octave.
+_SHORTEST_STRETCH = 0.35
+_SHORTEST_STRETCH_AT_A_POINT = 3  # halvings
+# Shell mass that changes by more than this, in logs, is too steep for a fit to be needed.
+_FITTED_RANGE = 60.0
+
+
+class Beyond(NamedTuple):
+    """The mass between the last point that can be read and the limit."""
+
+    log: float
+    sign: float
+    doubt: float  # relative error
 
 
 @dataclass(frozen=True)
 class Approach:
     integrable: bool | None = True
     bounded: bool | None = True
-    decay: float = 1.0  # the shell mass falls as exp(-decay t)
-    doubt: float = 0.0  # relative error of a remainder that relies on `decay`
     last: int = -1  # index of the point nearest the limit at which the integrand can be read
+    beyond: Beyond | None = None
 
 
-def _readable(values: Values) -> Array:
-    precise = (values.noise < 1e-6) | (values.noise < 1e-3 * np.abs(values.log))
-    return np.isneginf(values.log) | (np.isfinite(values.log) & precise)
+class _Slopes(NamedTuple):
+    """Of a logarithm against t, over the last three stretches. `first` may be NaN."""
+
+    first: float
+    early: float
+    late: float
+
+    def plus(self, shift: float) -> "_Slopes":
+        return _Slopes(self.first + shift, self.early + shift, self.late + shift)
+
+    def stay_above(self, level: float, flat: float) -> bool:
+        """A falling slope is followed along a hyperbola, which is how a power of t fades."""
+        earlier_fall, fall = self.first - self.early, self.early - self.late
+        if fall < flat:
+            # Climbing out of a zero looks the same, unless it is steep or has gone on for long.
+            lasting = self.early > level and not self.first <= level
+            return self.late > level and (lasting or self.late > _STEEP)
+        if not earlier_fall > fall:
+            return False
+        still_to_fall = fall * (earlier_fall + fall) / (earlier_fall - fall)
+        return self.late - _FALL_MARGIN * still_to_fall > level
 
 
-def _slopes(t: Array, log: Array, last: int, step: int) -> tuple[float, float] | None:
-    """Slopes over the last two stretches, between window maxima so as to ride over waves."""
-    window = max(step // 4, 1)
-    ends = [last - 2 * step, last - step, last]
-    levels = [np.fmax.reduce(log[max(end - window + 1, 0) : end + 1]) for end in ends]
-    if not np.isfinite(levels).all():
-        return None
-    early, late = np.diff(levels) / np.diff(t[ends])
-    return float(early), float(late)
+@dataclass(frozen=True)
+class _Reading:
+    """An integrand along one approach. `shell` is the slope of log r against t."""
+
+    t: Array
+    log: Array  # NaN where it cannot be read
+    values: Values
+    shell: float
+    step: int  # the points in one stretch
+
+    def _at(self, column: Array | float, index: int | slice) -> Array:
+        return np.broadcast_to(column, self.t.shape)[index]
+
+    def slopes(self, last: int) -> _Slopes | None:
+        """Between window maxima, so as to ride over waves."""
+        window = max(self.step // 4, 1)
+        ends = last - self.step * np.arange(3, -1, -1)
+        levels = [
+            np.fmax.reduce(self.log[max(end - window + 1, 0) : end + 1]) if end >= 0 else np.nan
+            for end in ends
+        ]
+        if not np.isfinite(levels[1:]).all():
+            return None
+        return _Slopes(*map(float, np.diff(levels) / np.diff(self.t[np.maximum(ends, 0)])))
+
+    def rounding(self, last: int) -> float:
+        """The most that rounding can add to a slope."""
+        stretch = slice(last - self.step, last + 1)
+        noise = self._at(self.values.noise, stretch)[np.isfinite(self.log[stretch])]
+        return _NOISE_MARGIN * noise.max(initial=0.0) / (self.t[last] - self.t[last - self.step])
+
+    def beyond(self, last: int, decay: float, doubt: float) -> Beyond | None:
+        """For a shell mass that falls as exp(-decay t)."""
+        if not (np.isfinite(self.log[last]) and decay > 0):
+            return None
+        log = self.log[last] + self.shell * self.t[last] - math.log(decay)
+        return Beyond(log, float(self._at(self.values.sign, last)), doubt)
+
+    def judge(self, slopes: _Slopes, last: int) -> Approach:
+        flat = _FLAT + self.rounding(last)
+        bounded = True if slopes.late <= flat else False if slopes.stay_above(flat, flat) else None
+        mass = slopes.plus(self.shell)
+        drift = abs(mass.late - mass.early)
+        doubt = min(_DOUBT_MARGIN * drift / max(abs(mass.late), _FLAT), 1.0)
+        found = Approach(self._dies_away(mass, last), bounded, last)
+        return replace(found, beyond=self.beyond(last, -mass.late, doubt))
+
+    def _dies_away(self, mass: _Slopes, last: int) -> bool | None:
+        drift, rounding = abs(mass.late - mass.early), self.rounding(last)
+        if drift < _FLAT:  # a pure power
+            if mass.late < -_FLAT:
+                return True
+            return False if mass.late > -_BORDERLINE - rounding - _DOUBT_MARGIN * drift else None
+        if mass.stay_above(-_FLAT, _FLAT + rounding):
+            return False
+        power_of_log = -mass.late * max(self.t[last - self.step // 2], 1.0)
+        return True if power_of_log > _SAFE_POWER_OF_LOG else None
+
+    def with_logarithms(self, found: Approach, fit_to: int, last: int) -> Approach:
+        """A better answer, if the integrand is a power of r times a polynomial in log r."""
+        first = fit_to - max(2 * self.step, LEAST_POINTS)
+        exact = found.integrable and (found.beyond is None or found.beyond.doubt < _BORDERLINE)
+        if exact or found.integrable is False or first < 1:
+            return found
+        stretch = slice(first, fit_to + 1)
+        log = self.log[stretch] + self.shell * self.t[stretch]
+        if not np.isfinite(log).all() or np.ptp(log) > _FITTED_RANGE:
+            return found
+        mass = self._at(self.values.sign, stretch) * np.exp(log - log.max())
+        rest = rest_beyond(self.t[stretch], mass, self.t[last])
+        if rest is None:
+            return found
+        if math.isinf(rest.value):
+            return replace(found, integrable=False)
+        beyond = Beyond(log.max() + np.log(abs(rest.value)), np.sign(rest.value), rest.doubt)
+        return replace(found, integrable=True, last=last, beyond=beyond)
 
 
-def _dies_away(early: float, late: float, t: float) -> bool | None:
-    if abs(late - early) < _FLAT:  # a pure power
-        return late < -_FLAT
-    if late > -_FLAT:
-        return None if early - late > 0.02 else False  # rising, but it may yet turn
-    power_of_log = -late * max(t, 1.0)
-    if power_of_log > 1.5:
-        return True
-    return False if power_of_log < 1.02 and t > 20 else None
-
-
-def _judge(early: float, late: float, shell: float, t: float, last: int) -> Approach:
-    bounded = True if late <= _FLAT else None if early - late > 0.02 else False
-    decay = -(late + shell)
-    doubt = min(4 * abs(late - early) / max(abs(decay), _FLAT), 1.0)
-    return Approach(_dies_away(early + shell, late + shell, t), bounded, decay, doubt, last)
+def keeps_growing(levels: Array) -> bool:
+    """Whether the logs of four evenly spaced shell masses show an integral to diverge."""
+    return _Slopes(*np.diff(levels)).stay_above(-_SAME_LEVEL, _SAME_LEVEL)
 
 
 def toward_infinity(r: Array, values: Values) -> Approach:
     """`r` rises by a constant factor."""
-    readable = _readable(values)
+    noise = values.noise
+    precise = (noise < _READABLE_ERROR) | (noise < _READABLE_SHARE * np.abs(values.log))
+    readable = np.isneginf(values.log) | (np.isfinite(values.log) & precise)
     if not readable.any():
         return Approach(None, None) if len(r) else Approach()
-    last = int(np.flatnonzero(readable)[-1])
-    t, log = np.log(r), np.where(readable, values.log, np.nan)
-    step = int(max(t[last] / 4, 0.35) / np.log(r[1] / r[0])) if len(r) > 1 else 1
-    if not np.isfinite(log[max(last - max(step // 4, 1) + 1, 0) :]).any():
+    last, t = int(np.flatnonzero(readable)[-1]), np.log(r)
+    step = int(max(t[last] / 4, _SHORTEST_STRETCH) / (t[1] - t[0])) if len(r) > 1 else 1
+    reading = _Reading(t, np.where(readable, values.log, np.nan), values, 1.0, step)
+    if not np.isfinite(reading.log[max(last - max(step // 4, 1) + 1, 0) :]).any():
         return Approach()
-    slopes = _slopes(t, log, last, step) if last >= 2 * step else None
-    if slopes is None:
+    if (slopes := reading.slopes(last)) is None:
         return Approach(None, None)
-    return _judge(*slopes, shell=1.0, t=t[last - step // 2], last=last)
+    return reading.with_logarithms(reading.judge(slopes, last), last, last)
 
 
 def toward_point(r: Array, values: Values, at_zero: bool) -> Approach:
@@ -78,20 +190,29 @@ def toward_point(r: Array, values: Values, at_zero: bool) -> Approach:
     readable = np.isfinite(values.log) | np.isneginf(values.log)
     if not readable.any():
         return Approach()
-    last = int(np.flatnonzero(readable)[-1])
-    t, log = -np.log(r), np.where(readable, values.log, np.nan)
-    regular = Approach(last=last)
-    step = max(int(min(t[last] / np.log(2), last) / 4), 3) if at_zero else 3
-    slopes = _slopes(t, log, last, step) if last >= 2 * step else None
-    if slopes is None:
-        return regular
-    early, late = slopes
-    noise = np.broadcast_to(values.noise, r.shape)[last]
-    if late < max(1e-3, 10 * noise) or late < 0.3 * early:
-        return regular
-    # A pole's own position is rounded, so its order is read a little farther out.
-    if not at_zero and last >= 18:
-        outer = _slopes(t, log, last - 12, step)
-        if outer and abs(outer[1] - late) < 0.02:
-            return _judge(*outer, shell=-1.0, t=t[last - 12], last=last - 12)
-    return _judge(early, late, shell=-1.0, t=t[last - step // 2], last=last)
+    last, t = int(np.flatnonzero(readable)[-1]), -np.log(r)
+    step = int(min(t[last] / np.log(2), last) / 4) if at_zero else 0
+    log = np.where(readable, values.log, np.nan)
+    reading = _Reading(t, log, values, -1.0, max(step, _SHORTEST_STRETCH_AT_A_POINT))
+    slopes = reading.slopes(last)
+    if slopes is None or not _is_pole(reading, slopes, last):
+        return Approach(last=last, beyond=reading.beyond(last, 1.0, 0.0))
+    found = reading.judge(slopes, last)
+    if at_zero:
+        return reading.with_logarithms(found, last, last)
+    # Points beside any other pole are rounded, so quadrature stops a little farther out.
+    farther = last - _POLE_HALVINGS
+    outer = reading.slopes(farther) if farther > 0 else None
+    if outer and abs(outer.late - slopes.late) < _SAME_ORDER:
+        again = reading.judge(outer, farther)
+        found = found if again.integrable is None else again
+    elif found.integrable is False:
+        found = replace(found, integrable=None)
+    return reading.with_logarithms(found, last, farther)
+
+
+def _is_pole(reading: _Reading, slopes: _Slopes, last: int) -> bool:
+    if slopes.late < max(_WEAKEST_POLE, reading.rounding(last), _FADING * slopes.early):
+        return False
+    behind = reading.log[max(last - _POLE_HALVINGS, 0) : last - reading.step + 1]
+    return not np.fmax.reduce(behind, initial=-np.inf) > reading.log[last]

@@ -152,16 +152,12 @@ class Line:
             if verdict:
                 return Layout(verdict)
             layout = Layout()
-            for spoke, along, approach in readings:
-                if approach.last >= 0 and np.isfinite(along.log[approach.last]):
-                    r = abs(spoke.x[approach.last] - spoke.origin)
-                    mass = along.log[approach.last] + np.log(r / approach.decay)
-                    sign = along.sign[approach.last]
+            for spoke, _, approach in readings:
+                if approach.beyond:
                     end = spoke.x[approach.last]
-                    start, width = (
-                        (min(end, spoke.limit), r) if np.isfinite(spoke.limit) else (end, 0.0)
-                    )
-                    layout.remainders.append(Remainder(start, width, mass, sign, approach.doubt))
+                    width = abs(end - spoke.limit) if np.isfinite(spoke.limit) else 0.0
+                    start = min(end, spoke.limit) if width else end
+                    layout.remainders.append(Remainder(start, width, *approach.beyond))
             if self.discrete:
                 left, right = self._sum_lattice(integrand, x, log, layout)
             else:

@@ -9,10 +9,12 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.box import Box
+from simpkg.numerics.growth import keeps_growing
 from simpkg.numerics.panels import refine
 from simpkg.numerics.results import Integral, Integrand, Values, confirm
 
 _TOLERANCE = 2e-5
+_DIED_AWAY = 14.0  # on the log scale: the outermost ring holds under a millionth of the mass
 _EVALUATIONS = 12_000_000
 
 # Not a zero: a small region may lie between the nodes.
@@ -52,10 +54,12 @@ class Plane:
         np.maximum.at(highest, ring[readable], mass[readable])
         if not np.isfinite(highest).any():
             return None
-        inner, middle, outer = highest[120], highest[140], highest[160]
-        if outer < highest.max() - 14 and outer <= middle:
+        levels = highest[100::20]
+        if levels[-1] < highest.max() - _DIED_AWAY and levels[-1] <= levels[-2]:
             return None
-        if outer >= middle - 1e-3 and middle >= inner - 1e-3 and np.isfinite(inner):
+        # Toward an edge the rings are not evenly spaced in log r, so that is left to rays.
+        unbounded = np.isinf([self.box.low, self.box.high]).all()
+        if unbounded and np.isfinite(levels).all() and keeps_growing(levels):
             return Integral(False, note="it diverges in a tail or at an edge")
         return Integral(None, note="simpkg cannot tell whether it diverges")
 

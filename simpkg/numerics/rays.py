@@ -28,7 +28,7 @@ class Rays:
         return self.box.reach(self.centre, np.sqrt(np.diag(self.cov)))
 
     @property
-    def _limited(self) -> Array:
+    def limited(self) -> Array:
         return np.isfinite(self.box.low) | np.isfinite(self.box.high)
 
     def _directions(self) -> tuple[Array, Array]:
@@ -46,26 +46,29 @@ class Rays:
         slow = (
             np.log1p(DISTANCES)[:, None]
             * direction
-            / np.abs(direction[self._limited]).max(initial=1e-300)
+            / np.abs(direction[self.limited]).max(initial=1e-300)
         )
-        return origin + np.where(self._limited, slow, DISTANCES[:, None] * direction)
+        return origin + np.where(self.limited, slow, DISTANCES[:, None] * direction)
 
     def paths(self) -> Iterator[Array]:
         for direction in np.vstack(self._directions()):
-            yield np.clip(self._path(self.centre, direction), *self.reach)
+            # A bounded coordinate goes to its edge or stays: halfway, a climb has not yet ended.
+            fastest = np.abs(direction[self.limited]).max(initial=1e-300)
+            whole = np.where(
+                self.limited, np.round(np.clip(direction, -fastest, fastest) / fastest), direction
+            )
+            yield np.clip(self._path(self.centre, whole), *self.reach)
 
     def diverges(self, integrand: Integrand) -> bool:
         """From a random origin, a ray that diverges has neighbours that do too."""
         rng, (low, high) = np.random.default_rng(1), self.reach
         special, random = self._directions()
-        open_dims = int((~self._limited).sum())
+        open_dims = int((~self.limited).sum())
         lines = [
-            (ray, 1)
-            for ray in special
-            if not ray[self._limited].any() or np.count_nonzero(ray) == 1
+            (ray, 1) for ray in special if not ray[self.limited].any() or np.count_nonzero(ray) == 1
         ]
         # A cone of random rays widens as it goes.
-        cones = [(ray * ~self._limited, open_dims) for ray in random if open_dims]
+        cones = [(ray * ~self.limited, open_dims) for ray in random if open_dims]
         with np.errstate(all="ignore"):
             for direction, dims in lines + cones:
                 origin = self.centre + 0.3 * np.sqrt(np.diag(self.cov)) * rng.standard_normal(
@@ -75,9 +78,8 @@ class Rays:
                 inside = ((free >= low) & (free <= high)).all(axis=1)
                 x, slopes = self.box.bounded(free[inside])
                 values, r = integrand(x), DISTANCES[inside]
-                power = -1 if direction[self._limited].any() else dims - 1
+                power = -1 if direction[self.limited].any() else dims - 1
                 along = values._replace(log=values.log + slopes.sum(axis=1) + power * np.log(r))
-                approach = toward_infinity(r, along)
-                if approach.integrable is False and approach.decay < 1e-5:
+                if toward_infinity(r, along).integrable is False:
                     return True
         return False

@@ -73,7 +73,8 @@ class Theory(Integrals):
             return Truth(note=f"The integral could not be confirmed: {note}.", exists=found.finite)
         if self.landscape.dim == 1 and value:
             # A second pass about the first keeps the digits of a function far from zero.
-            value += self.moment(Linear(((1.0, h),), -value), 1).value or 0.0
+            second = self.moment(Linear(((1.0, h),), -value), 1)
+            value += (second.finite and second.value) or 0.0
         return Truth(value, "quadrature")
 
     def _truth(self, estimand: Estimand) -> Truth:
