@@ -181,3 +181,57 @@ def test_no_envelope_means_skipped(target, proposal):
     status, reason = Case(target, "1", "rejection", proposal).refusal
     assert status == "skipped"
     assert "No finite envelope" in reason
+
+
+def on_a_square(log_likelihood, low=0, high=1):
+    prior = {"family": "uniform", "low": low, "high": high}
+    variables = dict.fromkeys("ab", [low, high])
+    return {"variables": variables, "prior": prior, "log_likelihood": log_likelihood}
+
+
+SHELLS = "logaddexp(-(sqrt((a-3.5)^2+b^2)-2)^2/0.02, -(sqrt((a+3.5)^2+b^2)-2)^2/0.02)"
+
+
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [
+        (on_a_square("a + b"), (1 - 1 / math.e) ** 2),
+        (on_a_square("-5*a"), (1 - math.exp(-5)) / 5),
+        (on_a_square("log(1 - sqrt(a*b))"), 5 / 9),
+        (on_a_square(SHELLS, -6, 6), 8 * math.pi / 144 * math.sqrt(0.02 * math.pi)),
+    ],
+)
+def test_a_bounded_likelihood_on_a_box_has_an_envelope(target, expected):
+    case = Case(target, "a", "rejection", "prior", n=200)
+    assert case.prediction.acceptance == pytest.approx(expected, rel=1e-4)
+    case.simulate(64).agrees("draws", 200 / expected)
+
+
+@pytest.mark.parametrize("log_likelihood", ["-0.3*log(a)", "log(-log(a*b))"])
+def test_an_unbounded_likelihood_on_a_box_has_none(log_likelihood):
+    assert Case(on_a_square(log_likelihood), "a", "rejection", "prior").refusal[0] == "skipped"
+
+
+CONJUGATE = {
+    "prior": normal(0, 10),
+    "log_likelihood": "-sum((y - x)^2)/2",
+    "data": {"y": [1.2, 0.7, 2.1]},
+}
+FITTED = {"family": "normal", "fit": True}
+CORRELATED = {"variables": {"x": {"size": 3}}, "log_density": "-sum(x^2)/3 - (x[0] - x[1] - 7)^2"}
+
+
+@pytest.mark.parametrize(
+    ("target", "proposal"),
+    [
+        ({"log_density": "-0.85*(x - 3.3)^2"}, normal(3.3, "sqrt(1/1.7)")),
+        (CONJUGATE, normal("4/3.01", "sqrt(1/3.01)")),
+        (CONJUGATE, FITTED),
+        (CORRELATED, FITTED),
+        ({"log_density": "1.3*log(x) - 0.7*x + 40", "support": [0, "inf"]}, gamma(2.3, 0.7)),
+        (CORRELATED | {"log_density": "9 - 0.85*sum((x - 3.3)^2)"}, normal(3.3, "sqrt(1/1.7)")),
+    ],
+)
+def test_a_proposal_equal_to_the_target_is_always_accepted(target, proposal):
+    assert Case(target, "1", "rejection", proposal).simulate(32).columns["draws"].max() <= 1003
+    assert not Case(target, "1", "independence_metropolis", proposal).prediction.caution

@@ -13,6 +13,7 @@ from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, survey
 
 CONTINUOUS, DISCRETE, SIMPLEX = "continuous", "discrete", "on the simplex"
+COSTLY = 500  # evaluations of a normal density; beyond it, theory looks at fewer points
 
 
 def open_uniforms(rng: np.random.Generator, shape: Shape) -> Array:
@@ -55,8 +56,9 @@ class Distribution:
         def log_density(x: Array) -> Array:
             return self.logpdf(np.round(x) if self.kind == DISCRETE else x)
 
-        peaks = survey(log_density, low, high, hints=hints, centre=pilot[16])
-        dips = survey(lambda x: -log_density(x), low, high, centre=pilot[16])
+        detail = 4 if self.cost > COSTLY else 128
+        peaks = survey(log_density, low, high, hints=hints, centre=pilot[16], detail=detail)
+        dips = survey(lambda x: -log_density(x), low, high, centre=pilot[16], detail=detail)
         return peaks | dips | Landmarks(tuple(edge for edge in (low, high) if np.isfinite(edge)))
 
     @cached_property
@@ -66,7 +68,14 @@ class Distribution:
         with np.errstate(all="ignore"):
             log = self.logpdf(np.round(points) if self.kind == DISCRETE else points)
         centre = float(points[np.nan_to_num(log, nan=-np.inf).argmax()])
-        return Line(float(self.low), float(self.high), marks, centre, self.kind == DISCRETE)
+        return Line(
+            float(self.low),
+            float(self.high),
+            marks,
+            centre,
+            self.kind == DISCRETE,
+            self.cost > COSTLY,
+        )
 
     @cached_property
     def _table(self) -> InverseTable:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
-from simpkg.distributions.base import CONTINUOUS, DISCRETE
+from simpkg.distributions.base import CONTINUOUS, COSTLY, DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.numerics.box import Box
 from simpkg.numerics.inverse import InverseTable
@@ -18,7 +18,7 @@ from simpkg.problems import modes
 from simpkg.problems.space import Function
 from simpkg.problems.target import Target
 
-_COSTLY = 500
+_FAR_OUT = 30.0  # standard deviations
 _NO_MASS = "No point was found where the target's density is positive: check it and its support."
 
 
@@ -38,7 +38,7 @@ class Landscape:
 
     def log_density(self, x: Array) -> Array:
         """The target's, remembered where it is costly: integrals share most of their nodes."""
-        if self.dim > 1 or self.target.cost <= _COSTLY:
+        if self.dim > 1 or self.target.cost <= COSTLY:
             return self.target.log_density(x)
         points = x.ravel().tolist()
         if new := list(set(points) - self._known.keys()):
@@ -64,7 +64,7 @@ class Landscape:
                 return float(x[np.nan_to_num(log_density(x), nan=-np.inf, posinf=-np.inf).argmax()])
 
         rough = (
-            scan_grid(low, high, detail=4 if target.cost > _COSTLY else 8)
+            scan_grid(low, high, detail=4 if target.cost > COSTLY else 8)
             if low < high
             else np.array([low])
         )
@@ -77,10 +77,10 @@ class Landscape:
             hints=known.points,
             switches=target.factor.switches(),
             centre=guess,
-            detail=4 if target.cost > _COSTLY else 256,
+            detail=4 if target.cost > COSTLY else 256,
         )
         centre = highest(np.array([guess, *(x for x in marks.points if low < x < high)]))
-        return Line(low, high, marks, centre, target.kind == DISCRETE, target.cost > _COSTLY)
+        return Line(low, high, marks, centre, target.kind == DISCRETE, target.cost > COSTLY)
 
     def landmarks(self, function: Function) -> Landmarks:
         """Where a function of one variable jumps, peaks or has a pole."""
@@ -91,7 +91,7 @@ class Landscape:
                 self.line.high,
                 switches=function.switches(),
                 centre=self.line.centre,
-                detail=4 if function.cost > _COSTLY else 64,
+                detail=4 if function.cost > COSTLY else 64,
             )
         return self._surveyed[function]
 
@@ -115,7 +115,7 @@ class Landscape:
         if self.target.kind != CONTINUOUS:
             raise NotApplicable(f"A target that is {self.target.kind} has no mode and curvature.")
         rng = np.random.default_rng(0)
-        count = 64 if self.target.cost > _COSTLY else 2048
+        count = 64 if self.target.cost > COSTLY else 2048
         guesses = rng.standard_normal((count, self.dim)) * np.geomspace(0.1, 100, count)[:, None]
         if self.target.base:
             guesses[::2] = self.box.free(
@@ -123,7 +123,7 @@ class Landscape:
             )
         guesses = guesses[np.isfinite(guesses).all(axis=1)]
         found = modes.find_peaks(self.free_density, guesses, most=8 if self.dim <= 12 else 2)
-        if self.dim == 2 and self.target.cost <= _COSTLY:
+        if self.dim == 2 and self.target.cost <= COSTLY:
             known = [peak.place for peak in found]
             starts = np.vstack([*known, modes.grid_peaks(self.free_density)])
             found = modes.find_peaks(self.free_density, starts, most=32)
@@ -152,6 +152,18 @@ class Landscape:
             return np.array([mode]), np.array([[scale**2]])
         centre, log_slopes = self.box.bounded(self.peaks[0].place)
         return centre, self.free_covariance * np.exp(np.add.outer(log_slopes, log_slopes))
+
+    @cached_property
+    def is_normal(self) -> bool:
+        """Whether the log density is the fitted quadratic, far out along each of its axes."""
+        if self.target.kind != CONTINUOUS or np.isfinite([self.box.low, self.box.high]).any():
+            return False
+        mode, cov = self.normal_fit
+        variances, axes = np.linalg.eigh(cov)
+        steps = _FAR_OUT * (axes * np.sqrt(np.abs(variances))).T
+        points = mode + np.vstack([np.zeros(self.dim), steps, -steps])
+        log = self.target.log_density(self.target.space.points(points))
+        return bool(np.allclose(log[0] - log[1:], _FAR_OUT**2 / 2, rtol=1e-5))
 
     def _bulk(self) -> tuple[float, float]:
         lower, median, upper = self.ppf(np.array([0.1587, 0.5, 0.8413]))

@@ -36,12 +36,16 @@ MATCH_MODE: dict[str, tuple[tuple[float, float], Callable[[float, float], Spec]]
 FITTABLE = (*MATCH_MODE, "multivariate_normal", "multivariate_t")
 
 
-def _fit_coordinate(spec: Spec, mode: float, sd: float) -> Spec:
+# A normal fitted to a normal has no envelope if rounding leaves it at all too narrow.
+_SAFE_WIDENING = 1 + 1e-5
+
+
+def _fit_coordinate(spec: Spec, mode: float, sd: float, digits: int) -> Spec:
     (low, high), match = MATCH_MODE[spec["family"]]
     if not low < mode < high:
         raise NotApplicable(f"A {spec['family']} cannot be fitted to a mode at {mode:.4g}.")
     # Rounded far below the curvature's own accuracy, so that the parameters read well.
-    mode, sd = round(float(mode), 7 - math.floor(math.log10(sd))), float(f"{sd:.5g}")
+    mode, sd = round(float(mode), 7 - math.floor(math.log10(sd))), float(f"{sd:.{digits}g}")
     return match(mode, sd)
 
 
@@ -62,9 +66,16 @@ def fitted(spec: Spec, landscape: Landscape, coordinate: int | None = None) -> S
     given = {key: value for key, value in spec.items() if key not in ("fit", "inflate")}
     mode, cov = landscape.normal_fit
     cov, family = cov * spec.get("inflate", 1.0) ** 2, spec["family"]
+    exact = (
+        family in ("normal", "multivariate_normal")
+        and "inflate" not in spec
+        and landscape.is_normal
+    )
+    cov = cov * _SAFE_WIDENING**2 if exact else cov
     if family in MATCH_MODE and (landscape.dim == 1 or coordinate is not None):
         k = coordinate or 0
-        return {"family": family} | _fit_coordinate(spec, mode[k], np.sqrt(cov[k, k])) | given
+        matched = _fit_coordinate(spec, mode[k], np.sqrt(cov[k, k]), 7 if exact else 5)
+        return {"family": family} | matched | given
     if family in ("normal", "cauchy", "t") and not given.keys() - {"family", "df"}:
         given = {"df": 1.0} if family == "cauchy" else given
         given |= {"family": "multivariate_normal" if family == "normal" else "multivariate_t"}

@@ -8,12 +8,13 @@ from simpkg.arrays import Array
 from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import NotApplicable
 from simpkg.numerics.growth import toward_infinity
-from simpkg.numerics.rays import DISTANCES
+from simpkg.numerics.rays import DISTANCES, Rays
 from simpkg.numerics.results import Integrand, Values
 from simpkg.problems import modes
 from simpkg.theory.linear import ONE
 from simpkg.theory.truth import Theory
 
+_LEVELLED_OFF = 1e-3  # the most that a bounded log ratio still gains on its last step outward
 _UNCOVERED = (
     "No finite envelope exists: the proposal's support misses part of the target. "
     "Use a proposal that covers the whole support."
@@ -114,4 +115,14 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
     peaks = modes.find_peaks(height, starts, most=8 if landscape.dim <= 12 else 3)
     if not peaks:
         raise NotApplicable("No point was found where both densities are positive.")
-    return Envelope(peaks[0].height, box.bounded(np.clip(peaks[0].place, *reach))[0], 1e-6)
+    top = np.clip(peaks[0].place, *reach)
+    if peaks[0].height - height(_stepped_back(top, landscape.rays)[None])[0] > _LEVELLED_OFF:
+        raise _unbounded("it grows as far as it can be followed", certain=False)
+    return Envelope(peaks[0].height, box.bounded(top)[0], 1e-6)
+
+
+def _stepped_back(free: Array, rays: Rays) -> Array:
+    """The point moved inward in each coordinate that is as far out as floats allow."""
+    limits = np.where(free < rays.centre, *rays.reach)
+    inward = np.where(rays.limited, free - np.sign(free - rays.centre), (free + rays.centre) / 2)
+    return np.where(free == limits, inward, free)
