@@ -8,8 +8,9 @@ from simpkg.arrays import Array, Spec
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture, Transformed, Truncated
 from simpkg.distributions.families import COUNT, FAMILIES, POSITIVE, Parameter
-from simpkg.distributions.foreign import Scipy, UserDistribution
+from simpkg.distributions.foreign import UserDistribution
 from simpkg.distributions.multivariate import Dirichlet, Elliptical, Independent, Multinomial
+from simpkg.distributions.scipy_families import by_name
 from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.expressions import Expression
@@ -54,7 +55,7 @@ def build(spec: Spec, dim: int | None = None) -> Distribution:
     elif "python" in spec:
         made = UserDistribution(spec)
     elif "scipy" in spec:
-        made = Scipy(spec["scipy"], parameters_of(spec))
+        made = by_name(spec["scipy"], parameters_of(spec))
     else:
         made = _family(spec["family"], parameters_of(spec), dim)
     if "support" in spec:

@@ -1,52 +1,17 @@
-"""Distributions from outside: SciPy's by name, and users' own objects."""
+"""A user's own object as a distribution."""
 
 import inspect
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from simpkg import usercode
 from simpkg.arrays import Array, Shape, Spec
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
-from simpkg.errors import CellFailure, StudyError, unknown
+from simpkg.distributions.scipy_families import from_frozen
+from simpkg.errors import CellFailure, StudyError
 from simpkg.userfunction import UserFunction
-
-
-class Scipy(Distribution):
-    cost = 5.0
-
-    def __init__(self, name: str, parameters: dict[str, float]) -> None:
-        kinds = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
-        known = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, kinds)}
-        if name not in known:
-            raise StudyError(unknown("SciPy distribution of one variable", name, known))
-        discrete = isinstance(known[name], scipy.stats.rv_discrete)
-        shapes = (known[name].shapes or "").replace(",", " ").split()
-        allowed = [*shapes, "loc", *([] if discrete else ["scale"])]
-        for key in parameters.keys() - set(allowed):
-            raise StudyError(unknown(f"parameter of {name}", key, allowed))
-        if missing := [key for key in shapes if key not in parameters]:
-            raise StudyError(f"{name} needs {' and '.join(missing)}")
-        self._frozen = known[name](**parameters)
-        self.kind = DISCRETE if discrete else CONTINUOUS
-        self.low, self.high = map(float, self._frozen.support())
-        if np.isnan(self.low) or (discrete and parameters.get("loc", 0) % 1):
-            raise StudyError(f"{parameters} is outside the range that SciPy's {name} allows")
-
-    def logpdf(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return (self._frozen.logpmf if self.kind == DISCRETE else self._frozen.logpdf)(x)
-
-    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
-        return np.asarray(self._frozen.rvs(size=shape, random_state=rng), dtype=float)
-
-    def ppf(self, u: Array) -> Array:
-        return self._frozen.ppf(u)
-
-    def cdf(self, x: Array) -> Array:
-        return self._frozen.cdf(x)
 
 
 class UserDistribution(Distribution):
@@ -62,7 +27,8 @@ class UserDistribution(Distribution):
             self._source = source() if is_factory else source
         except Exception as error:
             raise StudyError(usercode.describe(error, self._path)) from None
-        self.kind = DISCRETE if hasattr(self._source, "logpmf") else CONTINUOUS
+        family = getattr(self._source, "dist", self._source)
+        self.kind = DISCRETE if hasattr(family, "logpmf") else CONTINUOUS
         density = getattr(self._source, "logpmf" if self.kind == DISCRETE else "logpdf", None)
         if density is None or not (hasattr(self._source, "sample") or hasattr(self._source, "rvs")):
             raise StudyError(f"{self._name} must have logpdf(x) and sample(rng, size)")
@@ -71,6 +37,9 @@ class UserDistribution(Distribution):
         except CellFailure as error:
             raise StudyError(str(error)) from None
         self.dim = 1 if pilot.ndim == 1 else pilot.shape[1]
+        if hasattr(self._source, "dist") and self.dim == 1:
+            frozen = from_frozen(self._source)
+            density, self.low, self.high = frozen.logpdf, frozen.low, frozen.high
         self._density = UserFunction(density, self._path, self.dim)
         self._density.probe(pilot)
 
