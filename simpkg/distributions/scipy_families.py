@@ -19,7 +19,7 @@ _DECLINED = {
     "poisson_binom": "its parameter is a list. Write its probabilities as a categorical",
     "studentized_range": "each draw solves a double integral, which is too slow for a study",
 }
-_FARTHEST_FEATURE = 1e4  # interquartile ranges from the median; beyond it, a bump is rounding
+_FARTHEST_FEATURE = 1e4  # in ranges of a few draws; beyond it, a bump is rounding
 
 
 def by_name(name: str, parameters: dict[str, float]) -> "Scipy":
@@ -71,13 +71,11 @@ class Scipy(Distribution):
     def landmarks(self) -> Landmarks:
         """Some densities lose their digits far out, so a tail is read only up to there."""
         found = super().landmarks
-        lower, middle, upper = np.quantile(
-            self.sample(np.random.default_rng(0), (33,)), [0.25, 0.5, 0.75]
-        )
+        pilot = self.sample(np.random.default_rng(0), (33,))
+        middle = float(np.median(pilot))
         offsets = np.array(found.points) - middle
-        noise = (np.abs(offsets) > _FARTHEST_FEATURE * max(upper - lower, 1.0)) & ~np.isin(
-            found.points, [self.low, self.high]
-        )
+        noise = np.abs(offsets) > _FARTHEST_FEATURE * max(np.ptp(pilot), 1.0)
+        noise &= ~np.isin(found.points, [self.low, self.high])
         reach = (
             middle + offsets[noise & (offsets < 0)].max(initial=-np.inf) / 10,
             middle + offsets[noise & (offsets > 0)].min(initial=np.inf) / 10,

@@ -158,10 +158,10 @@ class Line:
                     width = abs(end - spoke.limit) if np.isfinite(spoke.limit) else 0.0
                     start = min(end, spoke.limit) if width else end
                     layout.remainders.append(Remainder(start, width, *approach.beyond))
+            keep = self._panel_ends(x, readings)
             if self.discrete:
-                left, right = self._sum_lattice(integrand, x, log, layout)
+                left, right = self._sum_lattice(integrand, x[keep], log[keep], layout)
             else:
-                keep = self._panel_ends(x, readings)
                 left, right = _significant(x[keep], log[keep])
                 outside = np.searchsorted(self._anchors, left) == np.searchsorted(
                     self._anchors, right
