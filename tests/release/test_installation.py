@@ -4,10 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, bundled, write
 
 pytestmark = pytest.mark.release
 
@@ -63,3 +64,26 @@ def test_init_then_run(tmp_path, source):
     assert str(environment) in run(
         python, "-c", "import simpkg; print(simpkg.SNAKEFILE)", cwd=work, env=bare
     )
+
+
+def test_a_study_and_its_report_on_the_oldest_versions_allowed(tmp_path):
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [requirement.partition(",")[0].replace(">=", "==") for requirement in needed]
+    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    programs = tmp_path / "venv" / "bin"
+    run(programs / "python", "-m", "pip", "install", "--no-compile", *oldest, wheel(tmp_path))
+    source = bundled("starter") | {"replicates": 40, "sample_sizes": [64, 128]}
+    source["methods"] += ["quasi_importance", "metropolis"]
+    write(tmp_path / "s.yaml", source)
+    assert ", 0 failed" in run(programs / "simpkg", "run", "s.yaml", cwd=tmp_path)
+    assert (tmp_path / "results" / "starter" / "report.html").stat().st_size > 100_000
+
+
+@pytest.mark.parametrize("python", ["3.12", "3.13", "3.14"])
+def test_the_pins_exist_for_later_pythons(tmp_path, python):
+    from_source = ("immutables", "connection_pool")  # Snakemake's, which pip builds where it must
+    pins = (ROOT / "requirements.txt").read_text().splitlines()
+    (tmp_path / "pins.txt").write_text("\n".join(p for p in pins if not p.startswith(from_source)))
+    options = ["--dry-run", "--no-deps", "--only-binary=:all:", "--target", tmp_path / "unused"]
+    options += ["--python-version", python, "-r", tmp_path / "pins.txt"]
+    assert "Would install" in run(sys.executable, "-m", "pip", "install", *options)

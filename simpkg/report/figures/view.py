@@ -44,7 +44,9 @@ class View:
 
 
 def by(rows: pd.DataFrame, column: str) -> list[tuple[Any, pd.DataFrame]]:
-    return list(rows.groupby(column, sort=False, dropna=False))
+    """In order of appearance. pandas 2 cannot list the groups of a column that has nulls."""
+    codes, _ = pd.factorize(rows[column], use_na_sentinel=False)
+    return [(own[column].iloc[0], own) for _, own in rows.groupby(codes)]
 
 
 def some_sizes(rows: pd.DataFrame, most: int) -> list[tuple[Any, pd.DataFrame]]:
