@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.analysis.measures import MEASURES, pooled_rate, wilson
+from simpkg.analysis.measures import COLUMNS, MEASURES, pooled_rate, wilson
 from tests.helpers import ROOT, SIGMAS, run_here, study
 
 MISIM = ROOT.parent / "shared" / "data" / "MIsim.csv"
@@ -30,6 +30,18 @@ def test_a_table_worked_by_hand():
     expected = {"replicates": 3, "failures": 1, "bias": 1.5, "variance": 7, "mse": 20.75 / 3}
     expected |= {"model_se": 2**0.5, "coverage": 2 / 3, "bias_eliminated_coverage": 2 / 3}
     assert {name: row[name] for name in expected} == pytest.approx(expected)
+
+
+def test_each_measure_uses_the_rows_that_have_what_it_needs():
+    frame = pd.DataFrame({"estimate": [1, 2, 6, 3], "se": [1, np.nan, 7, np.nan]})
+    ends = {"lower": [0, 1, np.nan, 2], "upper": [2, 3, 9, 4]}
+    shared = {"replicates": 4, "failures": 0, "mean": 3, "model_se": 5, "replicates_with_se": 2}
+    for table, own in [
+        (frame, {"replicates_with_interval": 2, "coverage": 1}),
+        (frame.assign(**ends), {"replicates_with_interval": 3, "coverage": 2 / 3, "ci_width": 2}),
+    ]:
+        (row,) = simpkg.performance(table, truth=1.5).to_dict("records")
+        assert {name: row[name] for name in shared | own} == pytest.approx(shared | own)
 
 
 def test_each_standard_error_matches_the_spread_over_many_studies():
@@ -68,7 +80,7 @@ def test_it_is_the_function_that_fills_the_summary(tmp_path):
     results = run_here(study(method=["importance", "metropolis"], n=200), tmp_path)
     summary = results.summary.sort_values("cell", ignore_index=True)
     found = simpkg.performance(results.estimates, summary["truth"][0], ["cell"])
-    pd.testing.assert_frame_equal(found.drop(columns="cell"), summary[found.columns[1:]])
+    pd.testing.assert_frame_equal(found[list(COLUMNS)], summary[list(COLUMNS)])
 
 
 def test_the_covariance_of_cauchy_quantiles(tmp_path):

@@ -20,6 +20,7 @@ COLUMNS = (
     "truth",
     *(name + suffix for name in MEASURES for suffix in ("", "_mcse")),
 )
+_COUNTS = ("replicates_with_se", "replicates_with_interval")
 
 
 def _centred(values: Array) -> tuple[float, Array, float]:
@@ -70,32 +71,38 @@ def wilson(rate: Any, count: Any, z: float = 1.96) -> tuple[Any, Any]:
 def measure(
     estimate: Array, se: Array | None, interval: tuple[Array, Array] | None, truth: float
 ) -> dict[str, float]:
-    """For one group of replicates. One without a finite estimate and error is a failure."""
-    used = np.isfinite(estimate) & (True if se is None else np.isfinite(se))
-    count = int(used.sum())
-    found: dict[str, float] = {"replicates": count, "failures": len(used) - count, "truth": truth}
-    if not count:
+    """For one group of replicates. Each measure uses the rows that have what it needs."""
+    used = np.isfinite(estimate)
+    errors = np.empty(0) if se is None else se[used & np.isfinite(se)]
+    bounded = used & ~np.isnan(interval).any(axis=0) if interval else np.zeros_like(used)
+    found: dict[str, float] = {
+        "replicates": int(used.sum()),
+        "failures": int((~used).sum()),
+        "replicates_with_se": len(errors),
+        "replicates_with_interval": int(bounded.sum()),
+        "truth": truth,
+    }
+    if not used.any():
         return found
-    if count < len(used):
-        estimate, se = estimate[used], se if se is None else se[used]
-        interval = interval and (interval[0][used], interval[1][used])
+    estimate = estimate if used.all() else estimate[used]
     with np.errstate(over="ignore", invalid="ignore"):
-        found |= mean_and_mcse("mean", estimate) | _spread(estimate)
-        if se is not None:
-            squares = mean_and_mcse("square", se**2)
-            root = math.sqrt(squares["square"])
-            found |= {
-                "model_se": root,
-                "model_se_mcse": squares["square_mcse"] / (2 * root) if root else 0.0,
-            }
-        if interval:
-            found |= mean_and_mcse("ci_width", interval[1] - interval[0])
-            found |= share("bias_eliminated_coverage", covers(*interval, found["mean"]))
+        found |= mean_and_mcse("mean", estimate) | _spread(estimate) | _model_se(errors)
         if not math.isnan(truth):
             found |= {"bias": found["mean"] - truth, "bias_mcse": found["mean_mcse"]}
             found |= mean_and_mcse("mse", (estimate - truth) ** 2)
-            found |= share("coverage", covers(*interval, truth)) if interval else {}
+        if interval and bounded.any():
+            lower, upper = interval if bounded.all() else (end[bounded] for end in interval)
+            found |= mean_and_mcse("ci_width", upper - lower)
+            found |= share("bias_eliminated_coverage", covers(lower, upper, found["mean"]))
+            found |= {} if math.isnan(truth) else share("coverage", covers(lower, upper, truth))
     return found
+
+
+def _model_se(errors: Array) -> dict[str, float]:
+    if not (squares := mean_and_mcse("square", errors**2)):
+        return {}
+    root = math.sqrt(squares["square"])
+    return {"model_se": root, "model_se_mcse": squares["square_mcse"] / (2 * root) if root else 0.0}
 
 
 def _spread(estimate: Array) -> dict[str, float]:
@@ -132,6 +139,8 @@ def performance(
     `truth` is a number or a column. `interval` names the columns of each interval's ends. Left
     out, it is `lower` and `upper` if the table has them beside `estimate` and `se`, and otherwise
     the normal interval at `confidence`. Rows with no estimate are counted as `failures`.
+    `model_se` uses the `replicates_with_se`, and the coverages and `ci_width` use the
+    `replicates_with_interval`.
     """
     keys = [by] if isinstance(by, str) else list(by)
     if (
@@ -165,10 +174,11 @@ def performance(
                 f"'{truth}' must have one value in each group; add what it varies with to by"
             )
         estimates, errors = column(estimate), column(se) if se else None
-        ends = None if errors is None else (estimates - z * errors, estimates + z * errors)
+        reach = None if errors is None else np.where(np.isfinite(errors), z * errors, np.nan)
+        ends = None if reach is None else (estimates - reach, estimates + reach)
         ends = (column(interval[0]), column(interval[1])) if interval else ends
         rows.append(
             dict(zip(keys, values, strict=True))
             | measure(estimates, errors, ends, float(truths[0]))
         )
-    return pd.DataFrame(rows, columns=list(dict.fromkeys([*keys, *COLUMNS])))
+    return pd.DataFrame(rows, columns=list(dict.fromkeys([*keys, *COLUMNS, *_COUNTS])))
