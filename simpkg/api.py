@@ -132,6 +132,8 @@ def _draw_once(study: Spec, rng: np.random.Generator, has_estimand: bool) -> Sam
     setup = Workshop(study).set_up(cells[0])
     for status, reason in setup.refusals.values():
         raise StudyError(reason) if status == "skipped" else RunError(reason)
+    if setup.runs[0].method.spawns:
+        rng = np.random.default_rng(rng.integers(2**63, size=4))
     batches: list[Draws] = []
     try:
         (outcome,) = run_block(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import simpkg
 from simpkg.methods import METHODS
 from tests.helpers import DEFENSIVE, SIGMAS, Case, normal
 
@@ -160,3 +161,21 @@ def test_a_discrete_target_works_or_is_declined(variant):
         assert own.refusal[0] == "skipped"
     else:
         own.simulate(128).agrees("mean", 20.0)
+
+
+def own_method(rng, n):
+    return rng.normal(1, 2, n)
+
+
+@pytest.mark.parametrize("method", [*METHODS, own_method])
+def test_a_sample_follows_the_state_of_any_generator(method):
+    rng = np.random.Generator(np.random.Philox(key=7))
+    state = rng.bit_generator.state
+
+    def draws():
+        return simpkg.sample(TARGET, method, 64, rng, proposal=PROPOSAL).draws
+
+    first, second = draws(), draws()
+    rng.bit_generator.state = state
+    np.testing.assert_array_equal(draws(), first)
+    assert not np.array_equal(first, second)

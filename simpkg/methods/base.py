@@ -39,6 +39,7 @@ class Method:
     uses_ratio: ClassVar[bool] = False
     defaults: ClassVar[Spec] = {}
     streams: ClassVar[bool] = False  # a replicate can be drawn in batches
+    spawns: ClassVar[bool] = False  # generators from rng's seed, whatever state it is in
     adapts: ClassVar[bool] = False  # to each estimand in turn
     goal: ClassVar[str | None] = None  # what `optimize: true` aims at
     nanoseconds: ClassVar[float] = 40.0  # for each draw, for planning only

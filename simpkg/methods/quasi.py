@@ -26,6 +26,7 @@ class QuasiImportance(Method):
     name = "quasi_importance"
     defaults = {"scramblings": 8, "pareto_k": True}
     goal = WEIGHTED
+    spawns = True
     estimates_constant = True
     nanoseconds = 100.0
     replicate_nanoseconds = 4e6  # SciPy takes half a millisecond to scramble
