@@ -12,7 +12,7 @@ import simpkg
 from tests.helpers import ROOT, T3, command, in_order, run_here, stored_files, study, write
 
 SMALL = study(
-    method=["rejection", "importance", "sir"], n=[100, 200], ratios=[1, 3], replicates=100
+    method=["rejection", "importance", "sir"], n=[100, 200], ratios=[1, 3], replicates=500
 )
 
 
@@ -47,7 +47,7 @@ def test_a_study_from_start_to_finish(tmp_path):
         {path.name for path in (out / "figures").iterdir()},
     )
     assert np.all(np.abs(summary["mean"] - 1.1026578) < 4.5 * summary["mean_mcse"])
-    assert len(pd.read_parquet(out / "estimates")) == 800
+    assert len(pd.read_parquet(out / "estimates")) == 4000
     assert {
         f"p-{name}.{kind}"
         for name in ("e-variance", "acceptance", "ess", "e-coverage", "e-resampling")
@@ -90,7 +90,7 @@ def test_cores_and_job_packing_change_no_estimate(tmp_path):
 def test_snakemake_itself_runs_the_users_study_and_nothing_else(tmp_path):
     text = write(tmp_path / "s.yaml", SMALL).read_text()
     (tmp_path / "s.yaml").write_text(
-        text.replace("  p:", "  no:").replace("replicates: 100", "replicates: 1e2")
+        text.replace("  p:", "  no:").replace("replicates: 500", "replicates: 5e2")
     )
     arguments = [
         "-s",

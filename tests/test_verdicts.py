@@ -1,11 +1,14 @@
 import math
+import re
 
 import pytest
 import yaml
+from scipy import stats
 
-from simpkg.analysis.advice import answers
+from simpkg.analysis.advice import answers, closing_lines
 from simpkg.analysis.results import Stored
 from simpkg.analysis.summary import summarize
+from simpkg.analysis.verdicts import Judge
 from tests.helpers import (
     BETA,
     BUMP,
@@ -90,7 +93,7 @@ def test_fewer_than_two_in_a_hundred_healthy_cells_are_flagged(tmp_path):
     source = study(
         method=["inversion", "rejection", "importance", "self_normalized", "sir"],
         n=[1000, 1500],
-        replicates=300,
+        replicates=500,
         ratios=[1, 2],
         keep_draws=0,
     )
@@ -174,3 +177,68 @@ def test_only_a_naive_interval_has_a_naive_coverage(tmp_path):
     summary = run_here(source, tmp_path).summary
     measured = summary.dropna(subset="naive_coverage")
     assert measured[["method", "estimand"]].to_numpy().tolist() == [["sir", "e"]]
+
+
+SAMPLERS = """\
+import numpy as np
+
+def overconfident(rng, n):  # 95% intervals that cover 85% of the time
+    return rng.standard_normal(n) + rng.normal(0, np.sqrt(0.854 / n))
+
+def stuck(rng, n):
+    return np.zeros(n)
+
+def half_stuck(rng, n):
+    return np.column_stack([np.zeros(n), rng.standard_normal(n)])
+
+def fours(rng, n):
+    return np.full(n, 4)
+"""
+
+
+@pytest.mark.parametrize("replicates", [50, 100])
+def test_poor_coverage_is_not_trusted_for_want_of_replicates(tmp_path, replicates):
+    (tmp_path / "m.py").write_text(SAMPLERS)
+    sizes = list(range(200, 260))
+    source = study("normal", "x", f"{tmp_path}/m.py:overconfident", n=sizes, replicates=replicates)
+    summary = run_here(source, tmp_path / "out").summary
+    assert abs(summary["coverage"].mean() - 0.85) < 4.5 * math.sqrt(0.1275 / 60 / replicates)
+    assert (summary["verdict"] == "trusted").sum() <= 1  # under 0.3% of cells, by chance
+
+
+@pytest.mark.parametrize(("hits", "verdict"), [(462, "trusted"), (461, "undetermined")])
+def test_trust_needs_a_lower_bound_of_ninety_percent(tmp_path, hits, verdict):
+    run_here(study(replicates=500), tmp_path)
+    healthy = summarize(Stored(tmp_path)).iloc[0].to_dict() | {"coverage": hits / 500}
+    bound = stats.binomtest(hits, 500, alternative="greater").proportion_ci().low
+    assert (bound >= 0.9) == (verdict == "trusted")
+    assert Judge(0.95, 1).verdict(healthy, {"direct_variance": 1})[0] == verdict
+
+
+def test_an_unconfirmed_best_is_named_with_the_replicates_that_would_settle_it(tmp_path):
+    source = study(method=["monte_carlo", "importance"], replicates=35)
+    summary = run_here(source, tmp_path).summary
+    assert set(summary["verdict"]) == {"undetermined"}
+    stored = Stored(tmp_path)
+    (line,) = [line for line in closing_lines(stored, summarize(stored)) if "p / e" in line]
+    assert "best candidate is importance with g, unconfirmed" in line
+    asked = re.search(r"About ([\d,]+) replicates would settle it", line)[1].replace(",", "")
+    again = run_here(source | {"replicates": asked}, tmp_path).summary
+    assert again["verdict"][1] == "trusted"
+
+
+@pytest.mark.parametrize("chain", [True, False])
+@pytest.mark.parametrize(
+    ("target", "estimand", "name"),
+    [
+        ("normal", "x", "stuck"),
+        ({"family": "normal", "dim": 2}, "x[0]", "half_stuck"),
+        ({"family": "poisson", "rate": 4}, "x", "fours"),
+    ],
+)
+def test_a_sampler_stuck_on_the_truth_is_not_trusted(tmp_path, target, estimand, name, chain):
+    (tmp_path / "m.py").write_text(SAMPLERS)
+    method = {"python": f"{tmp_path}/m.py:{name}", "chain": chain}
+    found = row(tmp_path / "out", target, estimand, method, n=50, replicates=100)
+    assert found["verdict"] != "trusted"
+    assert "never" in f"{found['reason']} {found['verdict_reason']}"

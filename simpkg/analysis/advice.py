@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from simpkg.analysis.results import Stored
-from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNRELIABLE
+from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.arrays import Spec
 
 _Z = 1.96
@@ -31,6 +31,7 @@ class Answer:
     n: int
     use: str | None = None
     chosen: str | None = None
+    candidate: str | None = None  # the best unconfirmed cell, where none is trusted
     instead: str = ""  # why nothing is recommended
     gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
     gain_note: str = ""
@@ -113,6 +114,23 @@ def _avoid(rows: list[Any], largest: int) -> list[Avoid]:
     return found
 
 
+def _without_a_trusted_cell(answer: Answer, rows: list[Any], largest: int) -> None:
+    ran = [row for row in rows if row["status"] == "ok" and row["n"] == largest]
+    if unconfirmed := [row for row in ran if row["verdict"] == UNDETERMINED]:
+        best = min(unconfirmed, key=_cost_or_variance)
+        answer.candidate, answer.instead = describe_cell(best), best["verdict_reason"]
+    else:
+        answer.instead = (
+            "No cell can be trusted." if ran else f"No cell gave a result. {rows[0]['reason']}"
+        )
+
+
+def _cost_or_variance(row: Any) -> float:
+    """Without a truth there is no error to measure, only a spread. No spread at all is no merit."""
+    costs = (row["cost"], row["variance"] * row["draws"], row["model_se"] ** 2 * row["draws"])
+    return next((cost for cost in costs if cost > 0), math.inf)
+
+
 def _answer(stored: Stored, rows: list[Any]) -> Answer:
     problem, estimand = rows[0]["problem"], rows[0]["estimand"]
     largest = max(row["n"] for row in rows)
@@ -136,17 +154,7 @@ def _answer(stored: Stored, rows: list[Any]) -> Answer:
         key=lambda row: row["rank"],
     )
     if not ranked:
-        ran = [row for row in rows if row["status"] == "ok" and row["n"] == largest]
-        open_cases = [
-            row["verdict_reason"] for row in ran if row["verdict"] not in (UNRELIABLE, SUSPECT)
-        ]
-        answer.instead = (
-            open_cases[0]
-            if open_cases
-            else "No cell can be trusted."
-            if ran
-            else f"No cell gave a result. {rows[0]['reason']}"
-        )
+        _without_a_trusted_cell(answer, rows, largest)
         return answer
     best = ranked[0]
     answer.use, answer.chosen = (
@@ -197,6 +205,8 @@ def closing_lines(stored: Stored, summary: pd.DataFrame) -> list[str]:
     lines = [f"{stored.study['name']}: {tally(summary)}", ""]
     for answer in found[:_MOST_LINES]:
         advice = f"use {answer.use}" if answer.use else answer.instead
+        if answer.candidate:
+            advice = f"the best candidate is {answer.candidate}, unconfirmed. {advice}"
         if answer.gain:
             gain, low, high = answer.gain
             rounded = float(f"{gain:.2g}")

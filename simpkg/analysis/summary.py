@@ -86,8 +86,8 @@ def summarize(stored: Stored) -> pd.DataFrame:
     judged = [row for row in rows if row["status"] == "ok"]
     judge = Judge(stored.study["confidence"], max(len(judged), 1))
     for row in judged:
-        note = stored.details["problems"][row["problem"]]["truths"][row["estimand"]]["note"]
-        row["verdict"], row["verdict_reason"] = judge.verdict(row, note)
+        truth = stored.details["problems"][row["problem"]]["truths"][row["estimand"]]
+        row["verdict"], row["verdict_reason"] = judge.verdict(row, truth)
     frame = pd.DataFrame(rows)
     frame = frame.reindex(columns=[*COLUMNS, *frame.columns.difference(COLUMNS)])
     frame = frame.astype(dict.fromkeys([*KEYS[:5], *_TEXT], object))

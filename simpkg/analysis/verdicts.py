@@ -2,8 +2,10 @@
 
 A finding from the replicates must be both too large to ignore and too clear to be chance. The
 tests tighten with the number of cells, so that a large healthy study is not littered with flags.
+Finding nothing is not enough to be trusted: the replicates must also show that coverage is good.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -15,10 +17,29 @@ from simpkg.diagnostics.pareto import warning_level
 from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
 
 TRUSTED, SUSPECT, UNRELIABLE, UNDETERMINED = "trusted", "suspect", "unreliable", "undetermined"
-LEAST_REPLICATES = 30
-_LEAST_ESS = 10
-_LARGE_BIAS = 0.25  # in standard errors of one estimate
-
+LEAST_REPLICATES = 30  # under this, a spread is too rough to measure a bias against
+# An interval is good enough if it misses at most this many times as often as it says. To be
+# trusted, a cell must show that with this confidence.
+_TOLERATED_MISSES, _EVIDENCE = 2.0, 0.95
+# A cell is flagged only for missing more often than this: no asymptotic interval is exact.
+_HARMLESS_MISSES = 1.1
+_GRAVE_MISSES = 1.8  # and is unreliable beyond this, which is 91% coverage for a nominal 95%
+_SETTLED = 0.9  # the chance that the replicates which a reason asks for give a verdict
+_LARGE_BIAS = 0.25  # in standard errors of one estimate; it costs 0.7 points of coverage
+_GRAVE_BIAS = 1.0  # costs 12 points
+_VISIBLE_BIAS = 1e-3  # a missed region that biases by less than this is harmless at any n
+_ROUNDING, _EXACT = 1e-9, 1e-12  # a bias, and a spread, this small beside the value is rounding
+_GRAVE_FAILURES = 0.1  # a share of failed replicates that can shift coverage past the tolerance
+_MOSTLY = 0.5  # of the replicates
+_LEAST_ESS = 10  # the standard error of a ratio is itself noise with fewer effective draws
+_LARGEST_RHAT = 1.05  # two halves whose means differ by half a standard deviation
+# In standard errors of one estimate: a truth's own error starts to cost coverage at the first,
+# and hides a grave bias at the second.
+_NOTICEABLE_TRUTH_ERROR, _ROUGH_TRUTH_ERROR = 0.1, 0.75
+_VARIANCE_SEEN = 0.5  # of theory's; under it, the draws have not met the tail that holds the rest
+# The chance of a false alarm: in a whole study, and at most in one cell, for `unreliable`; and
+# at least, in one cell, for `suspect`, so that a large study still hears of doubtful cells.
+_FALSE_ALARMS_IN_A_STUDY, _FALSE_UNRELIABLE, _FALSE_SUSPECT = 0.05, 0.002, 0.001
 Finding = tuple[str, str]
 
 
@@ -34,11 +55,39 @@ def _sentence(reasons: list[str]) -> str:
 class Judge:
     def __init__(self, confidence: float, cells: int) -> None:
         self.confidence = confidence
-        self.strict = min(0.05 / cells, 0.002)  # for `unreliable`: one false alarm in 20 studies
-        self.loose = max(self.strict, 0.001)  # for `suspect`
+        self.strict = min(_FALSE_ALARMS_IN_A_STUDY / cells, _FALSE_UNRELIABLE)
+        self.loose = max(self.strict, _FALSE_SUSPECT)
+        self.tolerated = self._missing(_TOLERATED_MISSES)
+        self.replicates_to_settle = functools.cache(self._replicates_to_settle)
         self.z = float(-scipy.special.ndtri(self.strict / 2))
 
-    def verdict(self, row: Any, no_truth: str) -> Finding:
+    def _missing(self, times: float) -> float:
+        """The coverage of intervals that miss `times` too often. A low level is treated as 80%."""
+        return self.confidence - (times - 1) * min(1 - self.confidence, self.confidence / 4)
+
+    def _shows_coverage(self, hits: Any, count: int) -> Any:
+        """Whether the Clopper-Pearson lower bound on coverage reaches the tolerated level."""
+        return scipy.special.bdtrc(hits - 1, count, self.tolerated) <= 1 - _EVIDENCE
+
+    def _chance_of_so_few(self, hits: Any, count: int) -> Any:
+        return scipy.special.bdtr(hits, count, self._missing(_HARMLESS_MISSES))
+
+    def _replicates_to_settle(self, coverage: float, count: int) -> int:
+        """A round number that gives a verdict, whether coverage is nominal or stays as it is."""
+        rounded = (step * 10**power for power in range(1, 9) for step in (1, 2, 3, 5))
+        for more in (more for more in rounded if more > max(count, LEAST_REPLICATES)):
+            hits = np.arange(more + 1)
+            settled = self._shows_coverage(hits, more)
+            settled |= self._chance_of_so_few(hits, more) < self.loose
+            chances = (
+                np.diff(scipy.special.bdtr(hits, more, rate), prepend=0)[settled].sum()
+                for rate in (self.confidence, min(coverage, self.confidence))
+            )
+            if min(chances) >= _SETTLED:
+                break
+        return more
+
+    def verdict(self, row: Any, truth: Any) -> Finding:
         findings = [
             *self._from_theory(row),
             *self._from_failures(row),
@@ -48,25 +97,30 @@ class Judge:
         for level in (UNRELIABLE, SUSPECT):
             if reasons := [reason for found, reason in findings if found == level]:
                 return level, _sentence(reasons[:2])
-        if doubt := self._doubt(row, no_truth):
+        if doubt := self._doubt(row, truth):
             return UNDETERMINED, doubt
         theory = "The variance is finite," if row["theory_finite"] else "Theory is silent, but"
         coverage = f"coverage is {row['coverage']:.1%} for a nominal {100 * self.confidence:g}%"
         return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
 
-    def _doubt(self, row: Any, no_truth: str) -> str:
+    def _doubt(self, row: Any, truth: Any) -> str:
         """Why a cell with nothing against it still cannot be trusted."""
         coverage, count = row["coverage"], row["replicates"]
+        constant = truth["direct_variance"] == 0
         if not _known(coverage):
-            return f"Coverage cannot be checked without a truth. {no_truth}".strip()
+            return f"Coverage cannot be checked without a truth. {truth['note']}".strip()
         if row["theory_undecided"]:
             return f"Theory cannot settle whether the variance is finite: {row['theory_note']}."
-        if count < LEAST_REPLICATES:
-            return f"Coverage needs at least {LEAST_REPLICATES} replicates, and there are {count}."
-        if row["truth_error"] > 0.75 * row["empirical_se"]:
+        if row["no_spread"] > _MOSTLY and not _known(row["theory_ess"]) and not constant:
+            return "The function never changes within a replicate, so its intervals say nothing."
+        if row["truth_error"] > _ROUGH_TRUTH_ERROR * row["empirical_se"]:
             return "The reference run is not precise enough to check this cell: give a truth."
-        if 1 - coverage > 2.5 * (1 - self.confidence):
-            return f"Coverage is only {coverage:.1%}, and more replicates must say if by chance."
+        if count < LEAST_REPLICATES or not self._shows_coverage(round(coverage * count), count):
+            return (
+                f"Coverage is {coverage:.1%} in {count:,} replicate{'s' * (count > 1)}, too few to"
+                f" show that it is at least {100 * self.tolerated:g}%. About"
+                f" {self.replicates_to_settle(coverage, count):,} replicates would settle it."
+            )
         return ""
 
     def _from_theory(self, row: Any) -> Iterator[Finding]:
@@ -77,12 +131,12 @@ class Judge:
             else:
                 yield UNRELIABLE, f"The variance is infinite ({where})"
         bias, spread, misses = row["theory_bias"], row["empirical_se"], row["theory_misses"]
-        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, 1e-9 * abs(row["mean"]))
+        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, _ROUNDING * abs(row["mean"]))
         if misses and not _known(bias):
             yield UNRELIABLE, f"{misses}, so the estimate may be biased"
         elif misses and large:
             yield UNRELIABLE, f"{misses}, which biases the estimate by {bias:.3g}"
-        elif misses and (abs(bias) > 1e-3 * spread or not bias):
+        elif misses and (abs(bias) > _VISIBLE_BIAS * spread or not bias):
             yield SUSPECT, f"{misses}, though the bias is too small to show at this n"
         elif large:
             yield SUSPECT, f"The method has a fixed bias of {bias:.3g}, which no n removes"
@@ -92,14 +146,14 @@ class Judge:
     def _from_failures(self, row: Any) -> Iterator[Finding]:
         total = row["replicates"] + row["failures"]
         if row["failures"]:
-            level = UNRELIABLE if row["failures"] > 0.1 * total else SUSPECT
+            level = UNRELIABLE if row["failures"] > _GRAVE_FAILURES * total else SUSPECT
             yield (
                 level,
                 f"{row['failures']} of {total} replicates failed, and the rest may not be typical",
             )
         if row["capped"] > 0:
             yield SUSPECT, f"{row['capped']:.1%} of replicates reached max_draws before the width"
-        if row["no_spread"] > 0.5 and not row["coverage"] >= self.confidence:
+        if row["no_spread"] > _MOSTLY and not row["coverage"] >= self.confidence:
             yield (
                 UNRELIABLE,
                 (
@@ -111,14 +165,13 @@ class Judge:
     def _from_truth(self, row: Any) -> Iterator[Finding]:
         count, spread = row["replicates"], row["empirical_se"]
         # A truth with an error of its own would count against the intervals.
-        about_mean = not _known(row["coverage"]) or row["truth_error"] > 0.1 * spread
-        coverage = row["bias_eliminated_coverage" if about_mean else "coverage"]
-        allowed = 1 - 1.1 * (1 - self.confidence)
-        chance = scipy.special.bdtr(
-            round(coverage * count), count, max(allowed, 0.9 * self.confidence)
+        about_mean = (
+            not _known(row["coverage"]) or row["truth_error"] > _NOTICEABLE_TRUTH_ERROR * spread
         )
+        coverage = row["bias_eliminated_coverage" if about_mean else "coverage"]
+        chance = self._chance_of_so_few(round(coverage * count), count)
         if chance < self.loose:
-            far = 1 - coverage > min(1.8 * (1 - self.confidence), 1.1 - self.confidence)
+            far = coverage < self._missing(_GRAVE_MISSES)
             of = "their own mean" if about_mean else "the truth"
             level = UNRELIABLE if far and chance < self.strict else SUSPECT
             yield (
@@ -131,14 +184,17 @@ class Judge:
         error = math.hypot(row["bias_mcse"], row["truth_error"])
         if (
             count >= LEAST_REPLICATES
-            and spread > 1e-12 * abs(row["mean"])
+            and spread > _EXACT * abs(row["mean"])
             and abs(row["bias"]) > max(_LARGE_BIAS * spread, self.z * error)
         ):
             size = abs(row["bias"]) / spread
-            yield UNRELIABLE if size > 1 else SUSPECT, f"The bias is {size:.2g} standard errors"
+            yield (
+                UNRELIABLE if size > _GRAVE_BIAS else SUSPECT,
+                f"The bias is {size:.2g} standard errors",
+            )
 
     def _from_diagnostics(self, row: Any) -> Iterator[Finding]:
-        if row["rhat"] > 1.05:
+        if row["rhat"] > _LARGEST_RHAT:
             yield SUSPECT, f"R-hat is {row['rhat']:.2f}, so the chains have not settled"
         if row["goal"] == SELF_NORMALIZED and row["ess"] < _LEAST_ESS:
             yield SUSPECT, f"The estimate rests on an effective sample of only {row['ess']:.2g}"
@@ -146,8 +202,10 @@ class Judge:
         confirmed = False
         if 0 < expected < math.inf and count >= LEAST_REPLICATES:
             ratio = row["variance"] / expected
-            confirmed = ratio > 0.5 * scipy.special.chdtri(count - 1, 1 - self.strict) / (count - 1)
-            if not confirmed and row["model_se"] ** 2 < 0.5 * expected:
+            confirmed = ratio > _VARIANCE_SEEN * scipy.special.chdtri(
+                count - 1, 1 - self.strict
+            ) / (count - 1)
+            if not confirmed and row["model_se"] ** 2 < _VARIANCE_SEEN * expected:
                 yield (
                     SUSPECT,
                     (

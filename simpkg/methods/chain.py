@@ -6,6 +6,7 @@ import numpy as np
 
 from simpkg.arrays import Array, Spec
 from simpkg.diagnostics.chains import autocovariance, ess_and_rhat
+from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
@@ -25,6 +26,19 @@ class ChainDraws(DependentDraws):
         # The variance is itself estimated from about a quarter as many independent pieces.
         df = np.where(np.isnan(ess), 1.0, np.maximum(ess / 4, 1.0))
         return Estimate(values.mean(axis=1), se, df, {"ess": ess, "rhat": rhat})
+
+
+def never_moved(x: Array, target: Target) -> Failures:
+    """A discrete variable may well keep one value, but no continuous one does."""
+    still = (x == x[:, :1]).all(axis=1).reshape(len(x), -1)
+    stuck = still.any(axis=1) if target.kind == CONTINUOUS else still.all(axis=1)
+    return {
+        int(row): "The chain never moved"
+        + ("" if still[row].all() else f" in {target.space.columns[still[row].argmax()]}")
+        + f" from {target.space.describe(x[row, 0])}, so it has no ESS. Its steps may be too large"
+        " for the target, or its start a singular point: try another proposal or start."
+        for row in np.flatnonzero(stuck)
+    }
 
 
 def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
@@ -93,11 +107,7 @@ class Chain(Method):
             if begin >= 0:
                 x[:, begin : begin + steps] = states.swapaxes(0, 1)
                 accepted += moves
-        for row in np.flatnonzero((x == x[:, :1]).reshape(replicates, -1).all(axis=1)):
-            failures.setdefault(
-                int(row),
-                "The chain never moved, so it has no ESS. Use a proposal on the target's scale.",
-            )
+        failures = never_moved(x, self.target) | failures
         counts = {"draws": n + burn_in, "evaluations": (n + burn_in) * self.evaluates_target}
         if self.evaluates_target:
             counts |= {"accepted": accepted, "trials": n}

@@ -12,10 +12,10 @@ import numpy as np
 from simpkg import usercode
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
-from simpkg.distributions.base import Distribution
+from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import CellFailure, StudyError
 from simpkg.methods.base import Method
-from simpkg.methods.chain import ChainDraws
+from simpkg.methods.chain import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures
 from simpkg.problems.target import Target
 
@@ -62,6 +62,7 @@ class _Proposal:
 class UserMethod(Method):
     name = "python"
     defaults = {"chain": False, "pareto_k": True}
+    spawns = True
     nanoseconds = 500.0
 
     def prepare(self) -> None:
@@ -116,6 +117,8 @@ class UserMethod(Method):
                     f"{usercode.locate(self._function, self._path)}: a draw or its log weight is"
                     " NaN or infinite."
                 )
+        if self.options["chain"] or self.target.kind == CONTINUOUS:
+            failures = never_moved(x, self.target) | failures
         # What the function rejected is not seen, but each candidate needs an evaluation.
         counts = {"draws": np.maximum(evaluations, n), "evaluations": evaluations}
         if self.options["chain"]:
