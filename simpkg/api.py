@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import usercode
 from simpkg.analysis.results import Results
 from simpkg.arrays import Array, Spec
-from simpkg.cli.watchdog import become_owner
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
+from simpkg.execution.owner import become_owner
 from simpkg.methods import method_class
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
@@ -24,6 +23,7 @@ from simpkg.problems.space import Space
 from simpkg.study.cases import Workshop
 from simpkg.study.load import load_study, plain
 from simpkg.study.plan import plan_cells
+from simpkg.usercode import files as usercode
 
 Location = str | os.PathLike[str]
 

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from simpkg.cli.launch import launch
-from simpkg.cli.watchdog import die_with_owner
 from simpkg.errors import RunError, StudyError
+from simpkg.execution.owner import die_with_owner
 
 if __name__ == "__main__":
     die_with_owner()

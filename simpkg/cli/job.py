@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from simpkg.arrays import Spec, reuse_memory
-from simpkg.cli.watchdog import die_with_owner
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
+from simpkg.execution.owner import die_with_owner
 from simpkg.execution.store import Store
 from simpkg.study.cases import Workshop
 from simpkg.study.plan import Cell, plan_cells

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simpkg.arrays import Spec
-from simpkg.cli.watchdog import become_owner
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
+from simpkg.execution.owner import become_owner
 from simpkg.execution.workflow import PIPELINE, SNAKEFILE, Run, hand_over, plan_run, prepare
 
 

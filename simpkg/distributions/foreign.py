@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import usercode
 from simpkg.arrays import Array, Shape, Spec
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.distributions.scipy_families import from_frozen
 from simpkg.errors import CellFailure, StudyError
-from simpkg.userfunction import UserFunction
+from simpkg.usercode import files as usercode
+from simpkg.usercode.function import UserFunction
 
 
 class UserDistribution(Distribution):

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import usercode
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
 from simpkg.distributions.base import CONTINUOUS, Distribution
@@ -18,6 +17,7 @@ from simpkg.methods.base import Method
 from simpkg.methods.chain import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures
 from simpkg.problems.target import Target
+from simpkg.usercode import files as usercode
 
 ARGUMENTS = ("rng", "n", "target", "proposal")
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import usercode
 from simpkg.arrays import Array, Spec
 from simpkg.expressions import Expression, Slot
 from simpkg.numerics.box import Box
-from simpkg.userfunction import UserFunction
+from simpkg.usercode import files as usercode
+from simpkg.usercode.function import UserFunction
 
 Function = Expression | UserFunction
 

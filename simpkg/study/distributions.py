@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import limits, usercode
+from simpkg import limits
 from simpkg.arrays import Spec
 from simpkg.distributions import catalogue
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
@@ -18,6 +18,7 @@ from simpkg.study import schema
 from simpkg.study.checking import at, check, named, refuse_key, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import function_spec, names_code
+from simpkg.usercode import files as usercode
 
 KINDS = ("family", "scipy", "mixture", "python")
 _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import usercode
 from simpkg.arrays import Array, Spec
 from simpkg.errors import StudyError
 from simpkg.expressions import CONSTANTS, names_in
@@ -18,7 +17,8 @@ from simpkg.study import schema
 from simpkg.study.checking import at, check
 from simpkg.study.data import read_data
 from simpkg.study.document import Document, Place
-from simpkg.userfunction import UserFunction, data_parameters
+from simpkg.usercode import files as usercode
+from simpkg.usercode.function import UserFunction, data_parameters
 
 
 def names_code(raw: Any) -> bool:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from simpkg import usercode
 from simpkg.arrays import Spec
 from simpkg.errors import StudyError, unknown
 from simpkg.methods import METHODS, method_class
@@ -13,6 +12,7 @@ from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import nested_numbers
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
+from simpkg.usercode import files as usercode
 
 _IDENTITY = {"method", "python", "label"}
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simpkg import usercode
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, StudyError
+from simpkg.usercode import files as usercode
 
 _WORKING_VALUES = 1 << 20
 _CONTRACT = "it must take an array of points and return an array with one number for each"
