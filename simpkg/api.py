@@ -23,7 +23,7 @@ from simpkg.problems.space import Space
 from simpkg.study.cases import Workshop
 from simpkg.study.load import load_study, plain
 from simpkg.study.plan import plan_cells
-from simpkg.usercode import files as usercode
+from simpkg.usercode.code import lending
 
 Location = str | os.PathLike[str]
 
@@ -115,7 +115,7 @@ def sample(
     problem = {"target": target, "estimands": {"estimand": "1" if estimand is None else estimand}}
     sweep = {"methods": [method], "sample_sizes": [n], "ratios": [ratio], "keep_draws": 0}
     proposals = {} if proposal is None else {"proposals": {"proposal": proposal}}
-    with usercode.lending() as lend:
+    with lending() as lend:
         study = load_study(plain({"problems": {"problem": problem}} | sweep | proposals, lend))
         return _draw_once(study, rng, has_estimand=estimand is not None)
 

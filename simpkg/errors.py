@@ -12,6 +12,24 @@ class RunError(RuntimeError):
     """The input was fine, but the run did not finish."""
 
 
+class Outage(RunError):
+    """Memory or a file was lacking. That may pass, so it is never stored as a result."""
+
+
+def is_passing(error: BaseException | None) -> bool:
+    """Whether an error is, or came from, a shortage that another try may not meet."""
+    while error is not None and not isinstance(error, MemoryError | OSError):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def unexpected(error: BaseException) -> str:
+    """The reason to give for a cell that an error of any kind has stopped."""
+    ours = isinstance(error, StudyError | RunError | CellFailure)
+    what = str(error) if ours else f"{type(error).__name__}: {error}"
+    return f"{what[:300].rstrip('.: ')}. The next run will try again."
+
+
 class NotApplicable(Exception):
     """The method cannot apply to this case, which is then `skipped`."""
 

@@ -5,7 +5,7 @@ import sys
 from tests.helpers import ROOT
 
 ORDER = [
-    *("errors", "arrays", "limits", "usercode", "expressions", "numerics"),
+    *("errors", "arrays", "limits", "records", "usercode", "expressions", "numerics"),
     *("distributions", "problems", "diagnostics", "theory", "methods", "study", "execution"),
     *("analysis", "report", "cli", "api", "__main__", "__init__"),
 ]

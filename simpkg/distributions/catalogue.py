@@ -14,6 +14,7 @@ from simpkg.distributions.scipy_families import by_name
 from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.expressions import Expression
+from simpkg.usercode.code import Code
 
 VECTOR, MATRIX = "a number or a list of numbers", "a number, a list of variances or a matrix"
 SHARES, SIZES = "a list of probabilities that add up to 1", "a list of positive numbers"
@@ -53,7 +54,7 @@ def build(spec: Spec, dim: int | None = None) -> Distribution:
             [build(part, dim) for part in spec["mixture"]], spec["weights"]
         )
     elif "python" in spec:
-        made = UserDistribution(spec)
+        made = UserDistribution(Code.from_record(spec))
     elif "scipy" in spec:
         made = by_name(spec["scipy"], parameters_of(spec))
     else:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Shape, Spec
+from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.distributions.scipy_families import from_frozen
-from simpkg.errors import CellFailure, StudyError
-from simpkg.usercode import files as usercode
+from simpkg.errors import CellFailure, Outage, StudyError
+from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction
 
 
@@ -19,14 +19,14 @@ class UserDistribution(Distribution):
 
     cost = 5.0
 
-    def __init__(self, code: Spec) -> None:
-        self._path, self._name = code["path"], code["python"]
-        source = usercode.load(code)
+    def __init__(self, code: Code) -> None:
+        self._code, self._name = code, code.reference
+        source = code.load()
         try:
             is_factory = inspect.isclass(source) or inspect.isfunction(source)
-            self._source = source() if is_factory else source
+            self._source = code.call(source) if is_factory else source
         except Exception as error:
-            raise StudyError(usercode.describe(error, self._path)) from None
+            raise StudyError(self._code.explain(error)) from None
         family = getattr(self._source, "dist", self._source)
         self.kind = DISCRETE if hasattr(family, "logpmf") else CONTINUOUS
         density = getattr(self._source, "logpmf" if self.kind == DISCRETE else "logpdf", None)
@@ -34,13 +34,13 @@ class UserDistribution(Distribution):
             raise StudyError(f"{self._name} must have logpdf(x) and sample(rng, size)")
         try:
             pilot = self._draw(np.random.default_rng(0), 7)
-        except CellFailure as error:
+        except (CellFailure, Outage) as error:
             raise StudyError(str(error)) from None
         self.dim = 1 if pilot.ndim == 1 else pilot.shape[1]
         if hasattr(self._source, "dist") and self.dim == 1:
             frozen = from_frozen(self._source)
             density, self.low, self.high = frozen.logpdf, frozen.low, frozen.high
-        self._density = UserFunction(density, self._path, self.dim)
+        self._density = UserFunction(density, code, self.dim)
         self._density.probe(pilot)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Array:
@@ -48,15 +48,17 @@ class UserDistribution(Distribution):
         scipy_style = hasattr(source, "rvs")
         try:
             x = (
-                source.rvs(size=count, random_state=rng)
+                self._code.call(source.rvs, size=count, random_state=rng)
                 if scipy_style
-                else source.sample(rng, count)
+                else self._code.call(source.sample, rng, count)
             )
             x = np.asarray(x, dtype=float)
+        except Outage:
+            raise
         except (Exception, SystemExit) as error:
-            raise CellFailure(usercode.describe(error, self._path)) from None
+            raise CellFailure(self._code.explain(error)) from None
         if x.ndim not in (1, 2) or len(x) != count:
-            where = usercode.locate(source.rvs if scipy_style else source.sample, self._path)
+            where = self._code.locate(source.rvs if scipy_style else source.sample)
             raise CellFailure(
                 f"{where}: asked for {count} draws, {self._name} returned shape {x.shape}"
             )

@@ -12,24 +12,24 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
 from simpkg.distributions.base import CONTINUOUS, Distribution
-from simpkg.errors import CellFailure, StudyError
+from simpkg.errors import CellFailure, Outage, StudyError
 from simpkg.methods.base import Method
 from simpkg.methods.chain import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures
 from simpkg.problems.target import Target
-from simpkg.usercode import files as usercode
+from simpkg.usercode.code import Code
 
 ARGUMENTS = ("rng", "n", "target", "proposal")
 
 
-def arguments_of(function: Callable[..., Any], path: str) -> list[str]:
+def arguments_of(function: Callable[..., Any], code: Code) -> list[str]:
     parameters = inspect.signature(function).parameters if callable(function) else {}
     required = {
         name for name, parameter in parameters.items() if parameter.default is parameter.empty
     }
     if not {"rng", "n"} <= set(parameters) or required - set(ARGUMENTS):
         raise StudyError(
-            f"{usercode.locate(function, path)}: a method takes the arguments rng and n, and "
+            f"{code.locate(function)}: a method takes the arguments rng and n, and "
             "target and proposal if it needs them"
         )
     return [name for name in ARGUMENTS if name in parameters]
@@ -66,9 +66,9 @@ class UserMethod(Method):
     nanoseconds = 500.0
 
     def prepare(self) -> None:
-        self._path = self.options["code"]["path"]
-        self._function = usercode.load(self.options["code"])
-        self._arguments = arguments_of(self._function, self._path)
+        self._code = Code.from_record(self.options["code"])
+        self._function = self._code.load()
+        self._arguments = arguments_of(self._function, self._code)
 
     def _shaped(self, result: Any, n: int) -> tuple[Array, Array | None]:
         dim = self.target.space.dim
@@ -86,7 +86,7 @@ class UserMethod(Method):
         except (TypeError, ValueError):
             found = type(result).__name__
         raise CellFailure(
-            f"{usercode.locate(self._function, self._path)}: expected draws of shape {shape}, alone"
+            f"{self._code.locate(self._function)}: expected draws of shape {shape}, alone"
             f" or (unless it is a chain) in a tuple with log weights of shape ({n},), but got"
             f" {found}."
         )
@@ -104,9 +104,12 @@ class UserMethod(Method):
                 "proposal": self.case.proposal and _Proposal(self.proposal),
             }
             try:
-                result = self._function(**{name: offered[name] for name in self._arguments})
+                given = {name: offered[name] for name in self._arguments}
+                result = self._code.call(self._function, **given)
+            except Outage:
+                raise
             except (Exception, SystemExit) as error:
-                failures[row] = usercode.describe(error, self._path)
+                failures[row] = self._code.explain(error)
                 continue
             x[row], log = self._shaped(result, n)
             evaluations[row] = target.evaluations
@@ -114,7 +117,7 @@ class UserMethod(Method):
                 log_weight[row], weighted = log, True
             if not (np.isfinite(x[row]).all() and (log_weight[row] < np.inf).all()):
                 failures[row] = (
-                    f"{usercode.locate(self._function, self._path)}: a draw or its log weight is"
+                    f"{self._code.locate(self._function)}: a draw or its log weight is"
                     " NaN or infinite."
                 )
         if self.options["chain"] or self.target.kind == CONTINUOUS:

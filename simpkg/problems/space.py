@@ -8,7 +8,7 @@ import numpy as np
 from simpkg.arrays import Array, Spec
 from simpkg.expressions import Expression, Slot
 from simpkg.numerics.box import Box
-from simpkg.usercode import files as usercode
+from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction
 
 Function = Expression | UserFunction
@@ -53,5 +53,6 @@ class Space:
     def function(self, spec: Spec, data: dict[str, Array]) -> Function:
         used = {name: data[name] for name in spec.get("columns", {})}
         if "python" in spec:
-            return UserFunction(usercode.load(spec), spec["path"], self.dim, used)
+            code = Code.from_record(spec)
+            return UserFunction(code.load(), code, self.dim, used)
         return Expression.parse(spec["expression"], self.slots, used)

@@ -98,7 +98,9 @@ def _abridged(value: Any) -> Any:
     """The resolved study without long data, users' source files and hashes."""
     if isinstance(value, dict):
         hidden = (
-            {"sources", "path", "columns"} if value.keys() & {"expression", "python"} else set()
+            {"sources", "path", "roots", "columns"}
+            if value.keys() & {"expression", "python"}
+            else set()
         )
         kept = {key: _abridged(item) for key, item in value.items() if key not in hidden}
         return kept["expression"] if list(kept) == ["expression"] else kept

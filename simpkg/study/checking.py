@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from simpkg.errors import CellFailure, NotApplicable, unknown
+from simpkg.errors import CellFailure, NotApplicable, Outage, unknown
 from simpkg.study import schema
 from simpkg.study.document import Document, Place
 
@@ -32,7 +32,7 @@ def at(document: Document, place: Place) -> Iterator[None]:
     """Turn a refusal inside the block into a complaint about this place, and carry on."""
     try:
         yield
-    except (ValueError, NotApplicable, CellFailure) as error:
+    except (ValueError, NotApplicable, CellFailure, Outage) as error:
         document.complain(place, str(error))
 
 

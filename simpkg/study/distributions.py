@@ -18,7 +18,7 @@ from simpkg.study import schema
 from simpkg.study.checking import at, check, named, refuse_key, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import function_spec, names_code
-from simpkg.usercode import files as usercode
+from simpkg.usercode.code import Code
 
 KINDS = ("family", "scipy", "mixture", "python")
 _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}
@@ -171,7 +171,7 @@ def resolve_distribution(
         else:
             for key in own.keys() - {"python"}:
                 refuse_key(document, place, key, ["python"])
-            spec = usercode.snapshot(str(own["python"]), document.folder)
+            spec = Code.read(str(own["python"]), document.folder).record()
         spec |= _modifiers(document, modifiers, "family" in kinds and proposal, whole)
         if len(document.complaints) == before:
             _try_to_build(spec)

@@ -17,7 +17,7 @@ from simpkg.study import schema
 from simpkg.study.checking import at, check
 from simpkg.study.data import read_data
 from simpkg.study.document import Document, Place
-from simpkg.usercode import files as usercode
+from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction, data_parameters
 
 
@@ -27,9 +27,9 @@ def names_code(raw: Any) -> bool:
 
 def function_spec(raw: Any, folder: Path) -> Spec:
     if isinstance(raw, dict) and list(raw) == ["python"]:
-        return usercode.snapshot(str(raw["python"]), folder)
+        return Code.read(str(raw["python"]), folder).record()
     if names_code(raw):
-        return usercode.snapshot(raw, folder)
+        return Code.read(raw, folder).record()
     if isinstance(raw, bool) or not isinstance(raw, str | numbers.Real):
         raise StudyError(
             f"expected a formula such as abs(x), or file.py:name, not {schema.shown(raw)}"
@@ -53,7 +53,7 @@ class Functions:
                 names = {
                     name: name not in CONSTANTS for name in sorted(names_in(spec["expression"]))
                 }
-            elif callable(function := usercode.load(spec)):
+            elif callable(function := Code.from_record(spec).load()):
                 names = data_parameters(function)
             else:
                 raise StudyError(f"{spec['python']} is not a function")

@@ -36,7 +36,7 @@ def meaning(spec: Any, with_code: bool = True) -> Any:
         return {
             key: value
             for key, value in spec.items()
-            if key != "path" and (with_code or key != "sources")
+            if key not in ("path", "roots") and (with_code or key != "sources")
         }
     return {key: meaning(value, with_code) for key, value in spec.items()}
 

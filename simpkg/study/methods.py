@@ -12,7 +12,7 @@ from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import nested_numbers
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
-from simpkg.usercode import files as usercode
+from simpkg.usercode.code import Code
 
 _IDENTITY = {"method", "python", "label"}
 
@@ -41,14 +41,14 @@ def _identify(given: schema.Method, document: Document) -> Spec:
     if (given.method is None) == (given.python is None):
         raise StudyError("expected the key method, or python for a method of your own")
     if given.python or names_code(given.method):
-        code = usercode.snapshot(given.python or given.method or "", document.folder)
-        uses_proposal = "proposal" in arguments_of(usercode.load(code), code["path"])
-        label = given.label or code["python"].rpartition(":")[2]
+        code = Code.read(given.python or given.method or "", document.folder)
+        uses_proposal = "proposal" in arguments_of(code.load(), code)
+        label = given.label or code.name
         return {
             "method": UserMethod.name,
             "label": label,
             "uses_proposal": uses_proposal,
-            "options": {"code": code},
+            "options": {"code": code.record()},
         }
     if (name := spelling(given.method)) not in METHODS:
         raise StudyError(unknown("method", str(given.method), METHODS))

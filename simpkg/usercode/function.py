@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.errors import CellFailure, StudyError
-from simpkg.usercode import files as usercode
+from simpkg.errors import CellFailure, Outage, StudyError
+from simpkg.usercode.code import Code
 
 _WORKING_VALUES = 1 << 20
 _CONTRACT = "it must take an array of points and return an array with one number for each"
@@ -32,12 +32,12 @@ class UserFunction:
     def __init__(
         self,
         function: Callable[..., Any],
-        path: str,
+        code: Code,
         dim: int,
         data: dict[str, Array] | None = None,
     ) -> None:
-        self._function, self._path, self.dim, self._data = function, path, dim, data or {}
-        self.text = f"{usercode.locate(function, path)}: {getattr(function, '__name__', 'it')}"
+        self._function, self._code, self.dim, self._data = function, code, dim, data or {}
+        self.text = f"{code.locate(function)}: {getattr(function, '__name__', 'it')}"
         rows = max((np.size(column) for column in self._data.values()), default=1)
         self.cost = 10.0 * rows
         self._chunk = max(_WORKING_VALUES // rows, 1)
@@ -45,7 +45,7 @@ class UserFunction:
     def _call(self, points: Array) -> Array:
         # A copy, so that a function which changes its argument cannot change the draws.
         with np.errstate(all="ignore"):
-            result = np.asarray(self._function(points.copy(), **self._data))
+            result = np.asarray(self._code.call(self._function, points.copy(), **self._data))
         if result.ndim == 0 and len(points) == 1:
             result = result.reshape(1)
         if result.shape != (len(points),) or result.dtype.kind not in "biuf":
@@ -58,7 +58,7 @@ class UserFunction:
     def _call_around_errors(self, points: Array) -> Array:
         try:
             return self._call(points)
-        except (CellFailure, MemoryError):
+        except (CellFailure, Outage, MemoryError):
             raise
         except (Exception, SystemExit):
             if len(points) == 1:
@@ -83,7 +83,7 @@ class UserFunction:
         try:
             self._call(np.reshape(point, (1,) if self.dim == 1 else (1, self.dim)))
         except (Exception, SystemExit) as error:
-            return f" ({usercode.describe(error, self._path)})"
+            return f" ({self._code.explain(error)})"
         return f" ({self.text})"
 
     def switches(self) -> list[Any]:
@@ -97,15 +97,15 @@ class UserFunction:
             for index in range(len(points)):
                 try:
                     alone[index] = self._call(points[index : index + 1])[0]
-                except CellFailure:
+                except (CellFailure, Outage):
                     raise
                 except (Exception, SystemExit) as error:
                     raised = raised or error
             if raised and not alone:
                 hint = f"; {_CONTRACT}" if isinstance(raised, TypeError) else ""
-                raise StudyError(usercode.describe(raised, self._path) + hint)
+                raise StudyError(self._code.explain(raised) + hint)
             self._probe_together(points[list(alone)], np.array(list(alone.values())))
-        except CellFailure as error:
+        except (CellFailure, Outage) as error:
             raise StudyError(str(error)) from None
 
     def _probe_together(self, points: Array, expected: Array) -> None:
@@ -113,11 +113,11 @@ class UserFunction:
             try:
                 together = self._call(points)
                 break
-            except CellFailure:
+            except (CellFailure, Outage):
                 raise
             except (Exception, SystemExit) as error:
                 if not attempts_left:
-                    where = usercode.describe(error, self._path)
+                    where = self._code.explain(error)
                     raise StudyError(
                         f"{where}. The function is not vectorised: {_CONTRACT}"
                     ) from None
