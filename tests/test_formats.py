@@ -10,6 +10,8 @@ import simpkg
 from simpkg.execution.folder import FORMAT_VERSION
 from tests.helpers import ROOT, command
 
+JUDGED = ["verdict", "verdict_reason", "rank"]
+
 
 def copy_of(version, tmp_path):
     return shutil.copytree(ROOT / "tests" / "fixtures" / f"format-{version}", tmp_path / "results")
@@ -25,7 +27,13 @@ def test_every_format_opens_whole_and_rebuilds(tmp_path, version):
     assert set(summary["status"]) == {"ok", "skipped", "failed"}
     (folder / "summary.parquet").unlink()
     command("report", folder)
-    pd.testing.assert_frame_equal(simpkg.load(folder).summary[summary.columns], summary)
+    rebuilt, kept = simpkg.load(folder).summary, summary.columns.difference(JUDGED)
+    pd.testing.assert_frame_equal(rebuilt[kept], summary[kept])
+    # A verdict is judged afresh, and trust now takes more evidence than it first did.
+    changed = rebuilt["verdict"].fillna("") != summary["verdict"].fillna("")
+    assert {*zip(summary["verdict"][changed], rebuilt["verdict"][changed], strict=True)} <= {
+        ("trusted", "undetermined")
+    }
     assert "data:image/png" in (folder / "report.html").read_text()
 
 
