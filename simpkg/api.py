@@ -15,7 +15,7 @@ from simpkg.analysis.results import Results
 from simpkg.arrays import Array, Spec
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
-from simpkg.execution.owner import become_owner
+from simpkg.execution.owner import owner_environment
 from simpkg.methods import method_class
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
@@ -57,8 +57,7 @@ def run(
         "with_report": report,
         "replace": replace,
     }
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
-    become_owner(environment)
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"} | owner_environment()
     # A process of its own: Snakemake needs an event loop, and a notebook's is taken.
     command = [sys.executable, "-P", "-u", "-m", "simpkg.cli.child"]
     pipes: dict[str, Any] = {

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import simpkg
+from simpkg.cli.launch import _with_bundled_profile
 from tests.helpers import ROOT, T3, command, in_order, run_here, stored_files, study, write
 
 SMALL = study(
@@ -131,6 +132,15 @@ def test_the_workflow_is_a_module_and_has_a_snakemake_report(tmp_path):
     assert len(pd.read_csv(tmp_path / "copy.csv")) == 1
     snakemake("--report", "workflow.html", cwd=tmp_path)
     assert "report.html" in (tmp_path / "workflow.html").read_text()
+
+
+@pytest.mark.parametrize("flag", [["--profile", "slurm"], ["--profile=slurm"]])
+def test_the_users_own_slurm_profile_wins(tmp_path, monkeypatch, flag):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    assert _with_bundled_profile(flag)[-1].endswith(str(ROOT / "profiles" / "slurm"))
+    (tmp_path / "snakemake" / "slurm").mkdir(parents=True)
+    (tmp_path / "snakemake" / "slurm" / "config.v8+.yaml").write_text("jobs: 3")
+    assert _with_bundled_profile(flag) == flag
 
 
 def test_bad_input_touches_nothing(tmp_path):

@@ -1,10 +1,13 @@
 """Real processes, stopped in the middle of one long cell."""
 
 import contextlib
+import errno
+import operator
 import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import pandas as pd
@@ -12,6 +15,8 @@ import psutil
 import pytest
 
 import simpkg
+from simpkg.cli import launch
+from simpkg.execution import owner
 from tests.helpers import COMMAND, command, run_here, stored_files, study, write
 
 # The estimand holds the run at a known point, so that no test depends on the machine's speed.
@@ -103,3 +108,75 @@ def test_a_run_that_cannot_write_says_so_and_resumes(folder, monkeypatch):
     assert "File too large" in printed
     assert "same command resumes" in printed
     assert_resumes(folder, monkeypatch)
+
+
+OUTAGES = """\
+import os
+import numpy as np
+
+def outage(error):
+    if os.environ.get("OUTAGE"):
+        raise error("a passing shortage")
+
+def draw(rng, n):
+    outage(MemoryError)
+    return rng.standard_normal(n)
+
+def square(x):
+    if x.size > 10:
+        outage(OSError)
+    return x * x
+"""
+
+
+def test_a_passing_failure_is_tried_again(tmp_path):
+    (tmp_path / "m.py").write_text(OUTAGES)
+    source = study("normal", "x", ["monte_carlo", "m.py:draw"], n=50)
+    source["problems"]["q"] = {"target": "normal", "estimands": {"e": "m.py:square"}}
+    write(tmp_path / "s.yaml", source)
+    printed = command(*RUN, cwd=tmp_path, env=os.environ | {"OUTAGE": "1"}).stdout
+    assert "failed: p / draw: m.py, line 6: MemoryError: a passing shortage" in printed
+    assert list(simpkg.load(tmp_path / "out").summary["status"]) == ["ok", *["failed"] * 3]
+    saved = stored_files(tmp_path / "out")
+    command(*RUN, cwd=tmp_path)
+    summary = simpkg.load(tmp_path / "out").summary
+    assert list(summary["replicates"]) == [40] * 4
+    assert list(summary["truth"]) == pytest.approx([0, 0, 1, 1])
+    assert saved.items() < stored_files(tmp_path / "out").items()
+
+
+def test_a_job_whose_parent_died_while_it_started_ends_at_once():
+    print_owner = "from simpkg.execution.owner import identity; print(identity(), end='')"
+    gone = subprocess.check_output([sys.executable, "-c", print_owner], text=True)
+    job = [sys.executable, "-c", "from simpkg.execution import owner; owner.die_with_owner()"]
+    for named, status in ((gone, 1), (f"{gone} on another node", 0), (owner.identity(), 0)):
+        assert subprocess.run(job, env=os.environ | {"SIMPKG_OWNER": named}).returncode == status
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_flock_still_locks(tmp_path, code):
+    script = f"""
+import fcntl, sys
+from simpkg.execution.folder import Folder
+def flock(*_):
+    raise OSError({code}, "no locks here")
+fcntl.flock = flock
+Folder(".").claim("test", False)
+print("held", flush=True)
+sys.stdin.read()
+"""
+    claim, pipes = [sys.executable, "-c", script], {"cwd": tmp_path, "text": True}
+    with subprocess.Popen(claim, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **pipes) as first:
+        assert first.stdout.readline() == "held\n"
+        second = subprocess.run(claim, input="", capture_output=True, **pipes)
+        first.kill()
+    assert "Another run is using" in second.stderr
+    assert subprocess.check_output(claim, input="", **pipes) == "held\n"
+
+
+def test_progress_never_runs_backwards(monkeypatch, capsys):
+    shares = iter([0.35, 0.1, 0.55])
+    monkeypatch.setattr(launch, "_status", lambda run: (next(shares, 0.0), "Simulating"))
+    with launch._progress(None):
+        wait_until(lambda: not operator.length_hint(shares))
+    assert capsys.readouterr().err == "Simulating: 30%\nSimulating: 50%\n"

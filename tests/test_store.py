@@ -117,6 +117,47 @@ def test_a_damaged_stored_file_is_computed_again(tmp_path, damage):
         pd.testing.assert_frame_equal(again.draws, draws, check_exact=True)
 
 
+def flipped(data, at):
+    damaged = bytearray(data)
+    damaged[at] ^= 4
+    return bytes(damaged)
+
+
+def test_a_flipped_bit_anywhere_in_the_store_is_noticed(tmp_path):
+    source = study(n=20)
+    results = run_here(source, tmp_path)
+    summary, draws = results.summary.drop(columns="seconds"), results.draws
+    for pattern in ("cells/*/*[!s].parquet", "cells/*/*.draws.parquet", "theory/*"):
+        for share in (0.5, 0.6, 0.7, 0.8, 0.9, 0.99):
+            for file in (tmp_path / ".simpkg" / "store").glob(pattern):
+                file.write_bytes(flipped(file.read_bytes(), int(share * file.stat().st_size)))
+            again = run_here(source, tmp_path)
+            pd.testing.assert_frame_equal(again.summary.drop(columns="seconds"), summary)
+            pd.testing.assert_frame_equal(again.draws, draws, check_exact=True)
+
+
+@pytest.mark.parametrize("table", ["summary", "estimates", "draws"])
+def test_a_flipped_bit_in_a_published_footer_is_refused(tmp_path, table):
+    run_here(study(n=20), tmp_path)
+    (file,) = [*tmp_path.glob(f"{table}.parquet"), *tmp_path.glob(f"{table}/*")]
+    file.write_bytes(flipped(file.read_bytes(), -300))
+    with pytest.raises(simpkg.RunError, match="damaged"):
+        getattr(simpkg.load(tmp_path), table)
+
+
+@pytest.mark.parametrize("stage", ["prepare", "draw", "predict"])
+def test_any_error_stays_in_its_own_cell(tmp_path, monkeypatch, stage):
+    monkeypatch.setattr(METHODS["sir"], stage, lambda *_: {}["oops"])
+    summary = run_here(BASE, tmp_path).summary
+    own = summary["method"] == "sir"
+    assert set(summary["status"][~own]) == {"ok"}
+    assert (
+        summary["verdict_reason" if stage == "predict" else "reason"][own]
+        .str.contains("KeyError: 'oops'")
+        .all()
+    )
+
+
 def test_any_replicates_draws_come_back_exactly(tmp_path):
     methods = [*METHODS, {"method": "importance", "stop": {"width": 0.4}, "label": "stopped"}]
     results = run_here(study(TARGET, "abs(x)", methods, PROPOSAL, n=64, keep_draws="all"), tmp_path)

@@ -35,6 +35,7 @@ def find_remedies(stored: Stored, summary: pd.DataFrame) -> dict[str, dict[str, 
         note = store.remember(
             digest("suggestion", problem_key(spec), key, goal),
             partial(suggestion, problem, key, goal, workshop),
+            lambda reason: {},
         )
         if note:
             found.setdefault(problem, {}).setdefault(estimand, {})[goal] = {

@@ -28,20 +28,26 @@ class Stored:
                 " first."
             )
         self.provenance, self.study = provenance, provenance["study"]
-        # Draws are large and can be made again, so a copy of the folder may leave them out.
-        self.require(lambda name: not name.startswith("draws/"))
+        self._checked: set[str] = set()
+        for name in provenance["files"]:
+            # Draws are large and can be made again, so a copy of the folder may leave them out.
+            if not name.startswith("draws/"):
+                self.require(name, by_checksum=not name.startswith("estimates/"))
 
-    def require(self, chosen: Any) -> list[Path]:
-        sizes = {name: size for name, size in self.provenance["files"].items() if chosen(name)}
-        if damaged := self.folder.damaged(sizes):
+    def require(self, name: str, by_checksum: bool = True) -> Path:
+        if name not in self._checked and not self.folder.is_whole(
+            name, self.provenance, by_checksum
+        ):
             raise RunError(
-                f"{self.folder.root / damaged[0]} is missing or damaged. Run the study again to"
+                f"{self.folder.root / name} is missing or damaged. Run the study again to"
                 " restore it."
             )
-        return [self.folder.root / name for name in sizes]
+        self._checked |= {name} if by_checksum else set()
+        return self.folder.root / name
 
     def parts(self, table: str) -> list[Path]:
-        return self.require(lambda name: name.startswith(f"{table}/"))
+        names = self.provenance["files"]
+        return [self.require(name) for name in names if name.startswith(f"{table}/")]
 
     def table(self, name: str, **options: Any) -> pd.DataFrame:
         tables = [
@@ -105,8 +111,8 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """A row for each cell and estimand."""
         try:
-            return pq.ParquetFile(self.path / "summary.parquet").read().to_pandas()
-        except (OSError, pa.ArrowException):
+            return pq.ParquetFile(self._stored.require("summary.parquet")).read().to_pandas()
+        except (RunError, OSError, pa.ArrowException):
             raise RunError(
                 f"{self.path / 'summary.parquet'} is missing or damaged. simpkg report rebuilds it."
             ) from None

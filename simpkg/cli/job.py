@@ -25,7 +25,9 @@ class _Progress:
 
     def __call__(self, share: float) -> None:
         if time.monotonic() > self._next:
-            self._file.write_text(f"{share:.4f}")
+            fresh = self._file.with_suffix(".fresh")  # so that it is never read half written
+            fresh.write_text(f"{share:.4f}")
+            fresh.replace(self._file)
             self._next = time.monotonic() + 0.5
 
 
@@ -36,7 +38,7 @@ def _predict(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress)
     store, workshop = Store(folder), Workshop(study)
     notes = [note for note in plan_notes(study, plan_cells(study, problems)) if note.key in keys]
     for done, note in enumerate(notes):
-        store.remember(note.key, partial(note.compute, workshop))
+        store.remember(note.key, partial(note.compute, workshop), note.failed)
         progress(done / len(notes))
 
 

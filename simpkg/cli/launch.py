@@ -11,7 +11,7 @@ from pathlib import Path
 from simpkg.arrays import Spec
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
-from simpkg.execution.owner import become_owner
+from simpkg.execution.owner import owner_environment
 from simpkg.execution.workflow import PIPELINE, SNAKEFILE, Run, hand_over, plan_run, prepare
 
 
@@ -55,9 +55,10 @@ def _progress(run: Run) -> Iterator[None]:
     task = bar.add_task("Starting", total=1.0001)
 
     def follow() -> None:
-        shown = None
+        shown, share = None, 0.0
         while not stop.wait(0.25):
-            share, stage = _status(run)
+            now, stage = _status(run)
+            share = max(share, now)  # a job that is tried again reports from its start
             bar.update(task, completed=share, description=stage)
             line = f"{stage}: {10 * int(10 * share)}%" if stage == "Simulating" else stage
             if not console.is_terminal and line != shown:
@@ -107,12 +108,20 @@ def _failure(run: Run, otherwise: str) -> RunError:
 
 
 def _with_bundled_profile(words: Sequence[str]) -> list[str]:
-    """`--profile slurm` means the bundled one, unless there is one of that name here."""
-    bundled = (
-        "slurm" if (Path("slurm") / "config.yaml").exists() else PIPELINE / "profiles" / "slurm"
-    )
-    pairs = zip(["", *words], words, strict=False)
-    return [str(bundled) if pair == ("--profile", "slurm") else pair[1] for pair in pairs]
+    """`--profile slurm` means the bundled one, unless Snakemake finds the user's or the site's."""
+    from snakemake.cli import get_profile_dir
+
+    if get_profile_dir("slurm"):
+        return list(words)
+    bundled = str(PIPELINE / "profiles" / "slurm")
+    return [
+        bundled
+        if (before, word) == ("--profile", "slurm")
+        else f"--profile={bundled}"
+        if word == "--profile=slurm"
+        else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]
 
 
 def launch(
@@ -128,7 +137,7 @@ def launch(
     prepare(run, replace)
     if not extra and run.finished:
         return run.close()  # starting Snakemake to learn that would take longer than all the rest
-    become_owner()
+    os.environ.update(owner_environment())
     arguments = ["--snakefile", SNAKEFILE, "--directory", str(run.folder.root)]
     arguments += [
         "--workflow-profile",

@@ -19,9 +19,8 @@ def collect(folder: Folder, study: Spec) -> Spec:
     stored = Stored(folder.root)
     attach_remedies(stored, summary)
     tables = write_tables(folder, summary, quantile_covariances(stored))
-    return {
-        "files": stored.provenance["files"]
-        | folder.sizes([*tables, folder.root / "provenance.json"]),
+    published = [folder.root / name for name in (*stored.provenance["files"], "provenance.json")]
+    return folder.inventory([*published, *tables]) | {
         "findings": closing_lines(stored, summary),
         "any_result": bool((summary["status"] == "ok").any()),
     }
@@ -37,4 +36,4 @@ def report(folder: Folder, threads: int, with_tables: bool = False) -> Spec:
     covariances = quantile_covariances(stored)
     if with_tables:
         write_tables(stored.folder, summary, covariances)
-    return {"files": stored.folder.sizes(write_report(stored, summary, covariances, threads))}
+    return stored.folder.inventory(write_report(stored, summary, covariances, threads))

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from simpkg.arrays import Spec
+from simpkg.errors import unexpected
 from simpkg.execution.predict import Note, plan_notes
 from simpkg.execution.store import Store
 from simpkg.methods import method_class
@@ -49,11 +50,12 @@ def describe(
     workshop = Workshop(study)
 
     def value(note: Note) -> Any:
-        return (
-            store.remember(note.key, partial(note.compute, workshop))
-            if store
-            else note.compute(workshop)
-        )
+        if store:
+            return store.remember(note.key, partial(note.compute, workshop), note.failed)
+        try:
+            return note.compute(workshop)
+        except Exception as error:
+            return note.failed(unexpected(error))
 
     problems: Spec = {
         name: {"reference": {}, "pictures": [], "proposals": {}} for name in study["problems"]

@@ -1,28 +1,27 @@
 """The results folder: its layout, whose it is, and how files get into it whole."""
 
-import fcntl
 import json
 import math
 import os
 import re
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from simpkg.arrays import Spec
-from simpkg.errors import RunError, StudyError
+from simpkg.errors import StudyError
+from simpkg.execution import locking
 
 FORMAT_VERSION = 1
 TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
 _RECORDS = ("provenance.json", "cells.parquet", "details.json")
 _FIGURE_LIST = ".simpkg/figures.json"
 _PAGE_START = b"<!doctype html>\n<!-- simpkg -->"
-
-_locks: dict[Path, IO[str]] = {}
 
 
 def folder_name(name: str) -> str:
@@ -54,6 +53,15 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_text("utf-8"))
     except (OSError, ValueError):
         return None
+
+
+def checksum(path: Path) -> str:
+    """Of the whole file: Parquet's own checksums leave out the footer."""
+    total = 0
+    with path.open("rb") as stream:
+        while piece := stream.read(1 << 20):
+            total = zlib.crc32(piece, total)
+    return f"{total:08x}"
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -94,16 +102,26 @@ class Folder:
         found = (self.root / table).glob("simpkg-*.parquet")
         return sorted(path for path in found if re.fullmatch(r"simpkg-\d{5}", path.stem))
 
-    def sizes(self, paths: list[Path]) -> dict[str, int]:
-        return {path.relative_to(self.root).as_posix(): path.stat().st_size for path in paths}
+    def inventory(self, paths: list[Path]) -> Spec:
+        """The size and checksum of each file, by its name in the folder."""
+        named = {path.relative_to(self.root).as_posix(): path for path in paths}
+        return {
+            "files": {name: path.stat().st_size for name, path in named.items()},
+            "checksums": {name: checksum(path) for name, path in named.items()},
+        }
 
-    def damaged(self, sizes: dict[str, int]) -> list[str]:
-        paths = {name: self.root / name for name in sizes}
-        return [
-            name
-            for name, path in paths.items()
-            if not path.is_file() or path.stat().st_size != sizes[name]
-        ]
+    def is_whole(self, name: str, inventory: Spec, by_checksum: bool = True) -> bool:
+        """The first release recorded sizes alone."""
+        path, expected = self.root / name, inventory.get("checksums", {}).get(name)
+        if not path.is_file() or inventory["files"].get(name) not in (None, path.stat().st_size):
+            return False
+        return not (by_checksum and expected) or checksum(path) == expected
+
+    def amend_provenance(self, inventory: Spec) -> None:
+        record = read_json(self.root / "provenance.json")
+        merged = {key: record.get(key, {}) | entries for key, entries in inventory.items()}
+        if record | merged != record:
+            self.write_json(self.root / "provenance.json", record | merged, indent=1)
 
     def replace_figures(self, names: list[str]) -> None:
         """Delete the figures that simpkg wrote and no longer needs, and record the new ones."""
@@ -122,27 +140,6 @@ class Folder:
                 f"this simpkg's {FORMAT_VERSION}. Upgrade simpkg to use it."
             )
         return record
-
-    def lock(self) -> None:
-        """Held until this process ends, however it ends."""
-        if self.root.resolve() in _locks:
-            return
-        try:
-            self.private.mkdir(parents=True, exist_ok=True)
-            stream = (self.private / "lock").open("a")
-        except (PermissionError, NotADirectoryError, FileExistsError) as error:
-            raise StudyError(f"cannot write to {self.root}: {error.strerror}") from None
-        try:
-            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            stream.close()
-            raise RunError(
-                f"Another run is using {self.root}. Wait for it, or choose another --out."
-            ) from None
-        _locks[self.root.resolve()] = stream
-
-    def unlock(self) -> None:
-        _locks.pop(self.root.resolve()).close()
 
     def check_owner(self, name: str, replace: bool) -> None:
         record = self.provenance() or {}
@@ -167,6 +164,10 @@ class Folder:
 
     def claim(self, name: str, replace: bool) -> None:
         self.check_owner(name, replace)
-        self.lock()
+        try:
+            self.private.mkdir(parents=True, exist_ok=True)
+            locking.hold(self.private / "lock", self.root)
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise StudyError(f"cannot write to {self.root}: {error.strerror}") from None
         if read_json(self.private / "name.json") != name:
             self.write_json(self.private / "name.json", name)

@@ -1,6 +1,6 @@
 """Everything that is computed about a study besides its replicates, as notes for the store."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -16,7 +16,8 @@ from simpkg.study.cases import Workshop, goal_of
 from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell, dimensions, estimand_keys, method_entry, problem_key
 from simpkg.theory.search import WEIGHTED, suggest
-from simpkg.theory.variance import predict_average
+from simpkg.theory.truth import Truth
+from simpkg.theory.variance import Prediction, predict_average
 
 ILLUSTRATED_PROBLEMS = 12
 ILLUSTRATED_PROPOSALS = 8
@@ -31,6 +32,16 @@ class Note:
     key: str
     seconds: float  # a guess, for packing jobs
     compute: Callable[[Workshop], Any]
+    failed: Callable[[str], Any] = lambda reason: {}  # stands in after an unexpected error
+
+
+def _no_truths(keys: Iterable[str], reason: str) -> Spec:
+    unknown = Truth(note=f"Theory failed: {reason}", exists=None)
+    return dict.fromkeys(keys, asdict(unknown) | {"direct_variance": None})
+
+
+def _no_predictions(keys: Iterable[str], reason: str) -> Spec:
+    return dict.fromkeys(keys, asdict(Prediction(undecided=True, note=reason.rstrip("."))))
 
 
 def truths(problem: str, workshop: Workshop) -> Spec:
@@ -142,7 +153,15 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
     problem = study["problems"][name]
     key, keys, dim = problem_key(problem), estimand_keys(problem), dimensions(problem)
     integrals = (1.5 if dim == 2 else 0.02) * len(keys)
-    yield Note("truths", name, None, digest("truths", key), 2 * integrals, partial(truths, name))
+    yield Note(
+        "truths",
+        name,
+        None,
+        digest("truths", key),
+        2 * integrals,
+        partial(truths, name),
+        partial(_no_truths, keys.values()),
+    )
     lacking = sorted(
         {keys[label] for label, spec in problem["estimands"].items() if "truth" not in spec}
     )
@@ -155,6 +174,7 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
             digest(seed, key, lacking),
             10.0,
             partial(reference, name, lacking, seed),
+            partial(_no_truths, lacking),
         )
     seen = set()
     for cell in sorted(cells, key=lambda cell: cell.proposal or ""):
@@ -167,6 +187,7 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
             digest("predictions", cell.work),
             seconds,
             partial(predictions, cell),
+            partial(_no_predictions, keys.values()),
         )
 
 

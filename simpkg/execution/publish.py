@@ -155,7 +155,9 @@ class _Publisher:
         keys = sorted(labels)
         wanted = {index: labels[key] for index, key in enumerate(keys) if key not in refusals}
         for segment, start, stop in cover if wanted else []:
-            for batch in read_draws(segment) if segment.draws_size and start < self.kept else []:
+            for batch in (
+                read_draws(segment) if segment.draws_seal.size and start < self.kept else []
+            ):
                 current = (batch["replicate"] >= start) & (
                     batch["replicate"] < min(stop, self.kept)
                 )
@@ -199,7 +201,7 @@ def publish(folder: Folder, study: Spec) -> None:
     ]
     folder.write_json(
         folder.root / "provenance.json",
-        _provenance(study) | {"files": folder.sizes(files)},
+        _provenance(study) | folder.inventory(files),
         indent=1,
     )
 
@@ -217,7 +219,6 @@ def _provenance(study: Spec) -> dict[str, Any]:
 
 
 def amend_details(folder: Folder, more: Spec) -> None:
-    details, provenance = folder.root / "details.json", read_json(folder.root / "provenance.json")
+    details = folder.root / "details.json"
     folder.write_json(details, read_json(details) | more)
-    provenance["files"] |= folder.sizes([details])
-    folder.write_json(folder.root / "provenance.json", provenance, indent=1)
+    folder.amend_provenance(folder.inventory([details]))

@@ -11,18 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simpkg.arrays import Array, Spec
-from simpkg.execution.store import Segment, Store
+from simpkg.execution.store import Seal, Segment, Store
 from simpkg.methods.block import Outcome
 from simpkg.methods.estimation.draws import Draws
 from simpkg.study.plan import Cell
 
 # Random floats neither compress nor repeat.
-_PLAIN = {
-    "compression": "none",
-    "use_dictionary": False,
-    "write_statistics": False,
-    "write_page_checksum": True,
-}
+_PLAIN = {"compression": "none", "use_dictionary": False, "write_statistics": False}
 _BUFFERED_VALUES = 1 << 19
 
 
@@ -90,7 +85,7 @@ class SegmentWriter:
             self._draws_writer.write_table(table)
             self._draws, self._buffered = [], 0
 
-    def commit(self, end: int, refusals: dict[str, tuple[str, str]]) -> None:
+    def commit(self, end: int, refusals: dict[str, tuple[str, str]], passing: bool) -> None:
         self._flush_draws()
         if self._draws_writer:
             self._draws_writer.close()
@@ -114,17 +109,11 @@ class SegmentWriter:
         )
         file = self._store.folder.temporary()
         pq.write_table(table, file, **_PLAIN)
-        draws_size = self._draws_file.stat().st_size if self._draws_writer else 0
-        segment = Segment(
-            self._store.place(self._cell),
-            self.first,
-            end,
-            self._kept,
-            file.stat().st_size,
-            draws_size,
-        )
+        seals = Seal.of(file), Seal.of(self._draws_file) if self._draws_writer else Seal()
+        place = self._store.place(self._cell, passing)
+        segment = Segment(place, self.first, end, self._kept, *seals)
         segment.folder.mkdir(parents=True, exist_ok=True)
-        if draws_size:
+        if self._draws_writer:
             self._draws_file.replace(segment.draws)
         file.replace(segment.estimates)  # last, so that the segment exists only when whole
 
@@ -135,31 +124,25 @@ class Stored:
     columns: dict[str, dict[str, Array]]  # by estimand key
 
 
-def _open(path: Path) -> Any:
-    return pq.ParquetFile(path, page_checksum_verification=True, thrift_string_size_limit=2**31 - 1)
+def _open(segment: Segment, path: Path, seal: Seal) -> Any:
+    if not path.is_file() or Seal.of(path) != seal:
+        raise Damaged(segment)
+    return pq.ParquetFile(path, thrift_string_size_limit=2**31 - 1)
 
 
 def read_estimates(segment: Segment) -> Stored:
-    try:
-        with _open(segment.estimates) as file:
-            notes, table = (
-                json.loads(file.schema_arrow.metadata[b"simpkg"]),
-                file.read(use_threads=False),
-            )
-        columns: dict[str, dict[str, Array]] = {key: {} for key in notes["errors"]}
-        for label, column in zip(table.column_names, table.columns, strict=True):
-            key, name = label.split()
-            columns[key][name] = column.to_numpy()
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
-        raise Damaged(segment) from None
+    with _open(segment, segment.estimates, segment.seal) as file:
+        notes = json.loads(file.schema_arrow.metadata[b"simpkg"])
+        table = file.read(use_threads=False)
+    columns: dict[str, dict[str, Array]] = {key: {} for key in notes["errors"]}
+    for label, column in zip(table.column_names, table.columns, strict=True):
+        key, name = label.split()
+        columns[key][name] = column.to_numpy()
     return Stored(notes, columns)
 
 
 def read_draws(segment: Segment) -> Iterator[dict[str, Array]]:
-    try:
-        with _open(segment.draws) as file:
-            for group in range(file.num_row_groups):
-                table = file.read_row_group(group, use_threads=False)
-                yield {name: table[name].to_numpy() for name in table.column_names}
-    except (pa.ArrowException, OSError):
-        raise Damaged(segment) from None
+    with _open(segment, segment.draws, segment.draws_seal) as file:
+        for group in range(file.num_row_groups):
+            table = file.read_row_group(group, use_threads=False)
+            yield {name: table[name].to_numpy() for name in table.column_names}

@@ -6,16 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.errors import CellFailure
+from simpkg.errors import RunError
 from simpkg.execution.segments import SegmentWriter
 from simpkg.execution.store import Store
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
-from simpkg.study.cases import Run, Workshop
-from simpkg.study.plan import Cell, kept_replicates
+from simpkg.problems.space import Space
+from simpkg.study.cases import Run, Setup, Workshop
+from simpkg.study.plan import Cell, estimand_keys, kept_replicates
 
 SAVE_EVERY_SECONDS = 15.0
 _SAVE_EVERY_ROWS = 100_000
+
+
+class _CannotSave(Exception):
+    """A full disk stops the run, where any error of a method fails only its cell."""
 
 
 def simulate(
@@ -30,32 +35,34 @@ def simulate(
     gaps = store.gaps(cell, kept, first, end)
     if not gaps:
         return
-    setup, bench = workshop.set_up(cell), workshop.bench(cell.problem)
-    keys = list(bench.estimands)
+    problem = workshop.study["problems"][cell.problem]
+    keys = sorted(set(estimand_keys(problem).values()))
+    coordinates = Space(problem["target"]["variables"]).columns
+    try:
+        setup = workshop.set_up(cell)
+    except Exception as error:
+        setup = Setup()
+        setup.fail(keys, error)
     for block, stop in gaps:
         while block < stop:
-            writer = SegmentWriter(store, cell, block, kept, bench.problem.space.columns)
+            writer = SegmentWriter(store, cell, block, kept, coordinates)
             deadline = time.monotonic() + SAVE_EVERY_SECONDS
             last_row = cell.blocks.start(block) + _SAVE_EVERY_ROWS // len(keys)
             while block < stop:
                 for run in list(setup.runs):
+                    estimand = keys.index(next(iter(run.estimands))) if run.alone else -1
                     try:
-                        _run(
-                            run,
-                            cell,
-                            block,
-                            writer,
-                            keys.index(next(iter(run.estimands))) if run.alone else -1,
-                            kept,
-                        )
-                    except CellFailure as failure:
+                        _run(run, cell, block, writer, estimand, kept)
+                    except _CannotSave as error:
+                        raise RunError(str(error)) from None
+                    except Exception as error:
                         setup.runs.remove(run)
-                        setup.refusals |= dict.fromkeys(run.estimands, ("failed", str(failure)))
+                        setup.fail(run.estimands, error)
                 block = block + 1 if setup.runs else stop
                 done(block)
                 if time.monotonic() > deadline or cell.blocks.start(block) >= last_row:
                     break
-            writer.commit(block, setup.refusals)
+            writer.commit(block, setup.refusals, setup.passing)
 
 
 def _run(run: Run, cell: Cell, block: int, writer: SegmentWriter, estimand: int, kept: int) -> None:
@@ -65,7 +72,10 @@ def _run(run: Run, cell: Cell, block: int, writer: SegmentWriter, estimand: int,
     def keep(rows: Array, draws: Draws) -> None:
         nonlocal began
         paused = time.process_time()
-        writer.keep(start + np.asarray(rows), draws, estimand)
+        try:
+            writer.keep(start + np.asarray(rows), draws, estimand)
+        except OSError as error:
+            raise _CannotSave(error) from None
         began += time.process_time() - paused  # storing draws is no cost of the method's
 
     estimands = list(run.estimands.values())

@@ -1,18 +1,32 @@
 """Finished work, stored under a hash of all that decides it.
 
-A cell's blocks are kept in segments. A segment's name holds its size, so a truncated one is
-noticed from a directory listing, and Parquet's checksums catch any other damage on reading.
+A cell's blocks are kept in segments. A segment's name holds the size and checksum of its files,
+so a truncated one is noticed from a directory listing, and any other damage on reading. What an
+unexpected error has touched is kept apart, and only until the next run.
 """
 
+import json
 import os
 import re
-from collections.abc import Callable
+import shutil
+import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from simpkg.execution.folder import Folder, jsonable, read_json
+from simpkg.errors import unexpected
+from simpkg.execution.folder import Folder, checksum, jsonable
 from simpkg.study.plan import Cell
+
+
+class Seal(NamedTuple):
+    size: int = 0
+    checksum: str = "0"
+
+    @classmethod
+    def of(cls, path: Path) -> "Seal":
+        return cls(path.stat().st_size, checksum(path))
 
 
 @dataclass(frozen=True)
@@ -21,46 +35,56 @@ class Segment:
     first: int  # block
     end: int
     kept: int  # draws are stored for the replicates below this
-    size: int
-    draws_size: int
+    seal: Seal
+    draws_seal: Seal
 
     @property
     def estimates(self) -> Path:
-        return (
-            self.folder
-            / f"{self.first}-{self.end}-{self.kept}-{self.size}-{self.draws_size}.parquet"
-        )
+        parts = self.first, self.end, self.kept, *self.seal, *self.draws_seal
+        return self.folder / f"{'-'.join(map(str, parts))}.parquet"
 
     @property
     def draws(self) -> Path:
         return self.estimates.with_suffix(".draws.parquet")
 
 
+def _whole_segments(place: Path) -> Iterator[Segment]:
+    try:
+        sizes = {entry.name: entry.stat().st_size for entry in os.scandir(place)}
+    except FileNotFoundError:
+        return
+    for name, size in sizes.items():
+        if match := re.fullmatch(r"(\d+)-(\d+)-(\d+)-(\d+)-(\w+)-(\d+)-(\w+)\.parquet", name):
+            seals = Seal(int(match[4]), match[5]), Seal(int(match[6]), match[7])
+            segment = Segment(place, int(match[1]), int(match[2]), int(match[3]), *seals)
+            if (size, sizes.get(segment.draws.name, 0)) == (seals[0].size, seals[1].size):
+                yield segment
+
+
 class Store:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self._root = folder.private / "store"
+        self._lasting = folder.private / "store"
+        self._passing = self._lasting / "passing"
 
-    def place(self, cell: Cell) -> Path:
-        return self._root / "cells" / cell.work
+    def forget_failures(self) -> bool:
+        """Gives whether there were any."""
+        found = self._passing.exists()
+        shutil.rmtree(self._passing, ignore_errors=True)
+        return found
+
+    def place(self, cell: Cell, passing: bool = False) -> Path:
+        return (self._passing if passing else self._lasting) / "cells" / cell.work
 
     def segments(self, cell: Cell, kept: int) -> list[Segment]:
         """The whole segments that hold all the draws now wanted, in order."""
-        place = self.place(cell)
-        try:
-            sizes = {entry.name: entry.stat().st_size for entry in os.scandir(place)}
-        except FileNotFoundError:
-            return []
-        found = []
-        for name, size in sizes.items():
-            if match := re.fullmatch(r"(\d+)-(\d+)-(\d+)-(\d+)-(\d+)\.parquet", name):
-                segment = Segment(place, *map(int, match.groups()))
-                whole = (
-                    size == segment.size and sizes.get(segment.draws.name, 0) == segment.draws_size
-                )
-                start, stop = cell.blocks.start(segment.first), cell.blocks.start(segment.end)
-                if whole and min(kept, stop) <= max(segment.kept, start):
-                    found.append(segment)
+        found = [
+            segment
+            for passing in (False, True)
+            for segment in _whole_segments(self.place(cell, passing))
+            if min(kept, cell.blocks.start(segment.end))
+            <= max(segment.kept, cell.blocks.start(segment.first))
+        ]
         return sorted(found, key=lambda segment: (segment.first, -segment.end))
 
     def gaps(self, cell: Cell, kept: int, first: int, end: int) -> list[tuple[int, int]]:
@@ -72,14 +96,24 @@ class Store:
             first = max(first, segment.end)
         return gaps + [(first, end)] * (first < end)
 
-    def _note(self, key: str) -> Path:
-        return self._root / "theory" / f"{key}.json"
-
     def recall(self, key: str) -> Any:
-        return read_json(self._note(key))
+        """None if it is absent or damaged."""
+        for root in (self._lasting, self._passing):
+            try:
+                expected, text = (root / "theory" / key).read_bytes().split(b"\n", 1)
+                if zlib.crc32(text) == int(expected):
+                    return json.loads(text)
+            except (OSError, ValueError):
+                continue
+        return None
 
-    def remember(self, key: str, compute: Callable[[], Any]) -> Any:
+    def remember(self, key: str, compute: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
+        """`failed` turns the reason for an unexpected error into the value to use for now."""
         if (value := self.recall(key)) is None:
-            value = jsonable(compute())
-            self.folder.write_json(self._note(key), value)
+            try:
+                value, root = jsonable(compute()), self._lasting
+            except Exception as error:
+                value, root = jsonable(failed(unexpected(error))), self._passing
+            text = json.dumps(value)
+            self.folder.write_text(root / "theory" / key, f"{zlib.crc32(text.encode())}\n{text}")
         return value

@@ -4,6 +4,7 @@ Snakemake decides what to run from marker files. The store is the authority, so 
 first made to agree with it. That is what makes a rerun right with `.snakemake/` deleted.
 """
 
+import os
 import shutil
 import sys
 from dataclasses import dataclass
@@ -12,8 +13,9 @@ from typing import Any
 
 from simpkg.arrays import Spec
 from simpkg.errors import RunError, StudyError
-from simpkg.execution.folder import Folder, default_folder, read_json
+from simpkg.execution.folder import Folder, default_folder, jsonable, read_json
 from simpkg.execution.jobs import Job, pack_cells, pack_notes
+from simpkg.execution.owner import owner_environment
 from simpkg.execution.predict import plan_notes
 from simpkg.execution.store import Store
 from simpkg.study.identity import PACKAGE, code_digest, digest
@@ -100,7 +102,8 @@ def prepare(run: Run, replace: bool = False) -> None:
         *(path for path in run.manifest.parent.glob("*") if path != run.manifest),
     ]:
         shutil.rmtree(stale, ignore_errors=True)
-    if read_json(run.manifest / "study.json") is None:
+    retrying = store.forget_failures()
+    if read_json(run.manifest / "study.json") != jsonable(run.study):
         folder.write_json(run.manifest / "study.json", run.study)
     for name, job in run.jobs.items():
         if name.startswith("predict"):
@@ -115,11 +118,12 @@ def prepare(run: Run, replace: bool = False) -> None:
             marker.with_suffix(".progress").unlink(missing_ok=True)
         elif not marker.exists():
             marker.touch()
-        if read_json(run.manifest / f"{name}.json") is None:
+        if read_json(run.manifest / f"{name}.json") != jsonable(job.tasks):
             folder.write_json(run.manifest / f"{name}.json", job.tasks)
     for name in ("collect", "report"):
         outcome = read_json(Path(run.marker(name)))
-        if outcome is None or folder.damaged(outcome["files"]):
+        whole = outcome and all(folder.is_whole(file, outcome) for file in outcome["files"])
+        if retrying or not whole:
             Path(run.marker(name)).unlink(missing_ok=True)
 
 
@@ -172,6 +176,7 @@ def from_snakemake(config: Spec, workflow: Any) -> Run:
         run = plan_run(study, Folder(config.get("out") or default_folder(study)), with_report)
         if workflow.is_main_process:
             prepare(run, _is_on(config, "replace"))
+            os.environ.update(owner_environment())
         return run
     except (StudyError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)

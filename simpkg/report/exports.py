@@ -97,6 +97,8 @@ def write_tables(folder: Folder, summary: pd.DataFrame, covariances: pd.DataFram
     with folder.writing(folder.root / "summary.parquet") as file:
         arrays = [pa.array(published[name], kind, from_pandas=True) for name, kind in types.items()]
         pq.write_table(pa.Table.from_arrays(arrays, list(types)), file)
+    sealed = folder.inventory([folder.root / "summary.parquet"])["checksums"]
+    folder.amend_provenance({"checksums": sealed})  # not among the files: it can be rebuilt
     rows = [[SHOWN[name][1](row) for name in _IN_PRINT] for row in summary.to_dict("records")]
     texts = {
         "summary.csv": as_csv(published),

@@ -1,10 +1,11 @@
 """Build the methods that a cell stands for, sharing what is costly between cells."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from simpkg.arrays import Spec
 from simpkg.distributions.base import Distribution
-from simpkg.errors import CellFailure, NotApplicable
+from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
 from simpkg.methods import method_class
 from simpkg.methods.base import Case, Method
 from simpkg.problems.estimands import Estimand
@@ -32,6 +33,14 @@ class Run:
 class Setup:
     runs: list[Run] = field(default_factory=list)
     refusals: dict[str, Refusal] = field(default_factory=dict)
+    passing: bool = False  # an unexpected error struck, which the next run may not meet
+
+    def fail(self, keys: Iterable[str], error: Exception) -> None:
+        lasting = isinstance(error, CellFailure) and not is_passing(error)
+        self.refusals |= dict.fromkeys(
+            keys, ("failed", str(error) if lasting else unexpected(error))
+        )
+        self.passing |= not lasting
 
 
 def goal_of(kind: type[Method], normalized: bool) -> str | None:

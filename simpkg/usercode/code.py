@@ -92,7 +92,7 @@ class Code:
         return getattr(module, self.name)
 
     def call(self, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
-        """Call part of this code. A shortage of memory, or a failed read, is no fault of a point."""
+        """Call part of this code. A shortage of memory, or a failed read, is an Outage."""
         try:
             with self._modules.importable():
                 return function(*args, **keywords)
