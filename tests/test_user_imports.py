@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import simpkg
+from simpkg.study.load import load_study
 from tests.helpers import run_here, stored_files, study, write
 
 AT_THE_TOP = "{}\ndef h(x):\n    return SCALE * x\n"
@@ -72,3 +73,11 @@ def test_the_callers_own_stale_import_is_not_used_and_not_disturbed(tmp_path, mo
     drawn = simpkg.sample(f"{tmp_path}/q.py:q", "inversion", 50, np.random.default_rng(0))
     assert drawn.draws.min() > 90
     assert sys.modules["centre"] is stale
+
+
+def test_another_studys_module_does_not_shadow_a_package(tmp_path):
+    save(tmp_path / "first" / "model.py", "def h(x):\n    return x\n")
+    load_study(write(tmp_path / "first" / "s.yaml", study(estimand="model.py:h")))
+    save(tmp_path / "h.py", AT_THE_TOP.format("from model.params import SCALE"))
+    save(tmp_path / "model" / "params.py", "SCALE = 2\n")
+    assert load_study(write(tmp_path / "s.yaml", study(estimand="h.py:h")))

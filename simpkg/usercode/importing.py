@@ -61,7 +61,6 @@ class RecordedModules(MetaPathFinder, Loader):
         above = [root for root in self._roots if root in file.parent.parents]
         module.__package__ = ".".join(file.parent.relative_to(above[0]).parts) if above else ""
         sys.modules[module.__name__] = module  # dataclasses look their module up
-        sys.path += [str(root) for root in self._roots if str(root) not in sys.path]
         with self.importable():
             self.exec_module(module)
         del self._imported[module.__name__]
@@ -77,12 +76,15 @@ class RecordedModules(MetaPathFinder, Loader):
         hidden = {name: sys.modules.pop(name) for name in names}
         sys.modules.update(self._imported)
         sys.meta_path.insert(0, self)
+        folders = [str(root) for root in self._roots if str(root) not in sys.path]
+        sys.path += folders  # for compiled extensions, which have no text to record
         self._active = True
         try:
             yield
         finally:
             self._active = False
             sys.meta_path.remove(self)
+            sys.path[:] = [folder for folder in sys.path if folder not in folders]
             for name in self._imported:
                 sys.modules.pop(name, None)
             sys.modules.update(hidden)
