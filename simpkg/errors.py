@@ -43,7 +43,32 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     by_lower = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(name[:100].lower(), by_lower, n=1)
-    if nearest:
-        return f"unknown {what} '{name[:100]}'; did you mean '{by_lower[nearest[0]]}'?"
-    listed = f"; expected one of: {', '.join(choices[:40])}" if choices else ""
+    return _refusal(what, name, [by_lower[match] for match in nearest], choices)
+
+
+def misspelt(what: str, name: str, known: Iterable[str]) -> str:
+    """For names of mathematics, where a similar one means something else."""
+    choices = sorted(known)
+    slips = [choice for choice in choices if _is_slip(name[:100].lower(), choice.lower())]
+    return _refusal(what, name, slips, choices)
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Two neighbours swapped, or a letter doubled; in a long name, one letter wrong."""
+    inner = range(1, len(meant) - 1)
+    swapped = {meant[:k] + meant[k + 1] + meant[k] + meant[k + 2 :] for k in range(len(meant) - 1)}
+    doubled = {meant[: k + 1] + meant[k:] for k in range(len(meant))}
+    if typed == meant or (len(meant) > 2 and typed in swapped | doubled):
+        return True
+    if len(meant) > 5 and typed[:-1] == meant[:-1]:
+        return True
+    shorter = {meant[:k] + meant[k + 1 :] for k in inner}
+    also_shorter = {typed[:k] + typed[k + 1 :] for k in range(1, len(typed) - 1)}
+    return len(meant) > 4 and bool(({typed} | also_shorter) & ({meant} | shorter))
+
+
+def _refusal(what: str, name: str, matches: list[str], choices: list[str]) -> str:
+    if len(matches) == 1:
+        return f"unknown {what} '{name[:100]}'; did you mean '{matches[0]}'?"
+    listed = f"; expected one of: {', '.join(choices[:80])}" if choices else ""
     return f"unknown {what} '{name[:100]}'{listed}"

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from simpkg import StudyError
 from simpkg.expressions import Expression, Slot, canonical, constant
 from simpkg.expressions.calculus import _SLOPES
+from tests.helpers import Case
 
 X = np.array([-2.0, -0.5, 0.25, 0.5, 3.0])
 
@@ -50,7 +51,7 @@ def test_anything_else_is_refused(text):
 
 def test_an_unknown_name_gets_its_nearest_match():
     with pytest.raises(StudyError, match="did you mean 'sqrt'"):
-        Expression.parse("sqr(x)")
+        Expression.parse("sqtr(x)")
 
 
 def test_constants_and_spellings():
@@ -130,3 +131,61 @@ _TOKENS = [*"x19()[]+-*/^<>=&|,.%e_'\\ :", "if", "else", "not", "sum", "exp", "i
 def test_any_text_is_evaluated_or_refused(text):
     with contextlib.suppress(StudyError):
         assert Expression.parse(text, data={"y": [1.0, 2.0]})(X).shape[0] == len(X)
+
+
+@pytest.mark.parametrize(
+    ("habit", "plain"),
+    [
+        ("pow(x, 3) + square(x)", "x^3 + x^2"),
+        ("plogis(x) + inv_logit(-2*x)", "expit(x) + expit(-2*x)"),
+        ("np.exp(x) * math.pi + scipy.special.gammaln(x)", "exp(x) * pi + lgamma(x)"),
+    ],
+)
+def test_other_languages_names_are_accepted(habit, plain):
+    x = np.array([0.3, 2.0])
+    np.testing.assert_array_equal(Expression.parse(habit)(x), Expression.parse(plain)(x))
+
+
+@pytest.mark.parametrize(
+    ("habit", "advice"),
+    [
+        ("dnorm(x)", "write exp("),
+        ("|x|", "abs(x)"),
+        ("2x", "2*x"),
+        ("x(1-x)", "x*(1 - x)"),
+        ("x*(1-x)(2+x)", "write * for a product"),
+        ("2(x + 1)", "write * for a product"),
+        ("“x^2”", "curly quotes"),
+        ("median(x)", "quantile: 0.5"),
+        ("sqtr(x)", "did you mean 'sqrt'"),
+    ],
+)
+def test_a_habit_is_told_what_to_write(habit, advice):
+    with pytest.raises(StudyError) as caught:
+        Expression.parse(habit)
+    assert advice in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["digamma", "erfcx", "erfinv", "log3", "sinc", "cot", "expn", "probit", "logcosh", "mode"],
+)
+def test_a_hint_never_points_to_another_function(name):
+    with pytest.raises(StudyError) as caught:
+        Expression.parse(f"{name}(x)")
+    assert "did you mean" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        *("skew_normal", "loglogistic", "inverse_gaussian", "half_t", "multinormal_t", "betaprime"),
+        {"family": "exponential", "scale": 2},
+        {"family": "inverse_gamma", "shape": 2, "rate": 2},
+        {"scipy": "gamma", "a": 1, "shape": 2},
+    ],
+)
+def test_a_hint_never_points_to_another_family_or_parameter(target):
+    with pytest.raises(StudyError) as caught:
+        Case(target)
+    assert "did you mean" not in str(caught.value)

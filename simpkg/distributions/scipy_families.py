@@ -10,7 +10,7 @@ import scipy
 
 from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import CONTINUOUS, COSTLY, DISCRETE, Distribution
-from simpkg.errors import StudyError, unknown
+from simpkg.errors import StudyError, misspelt
 from simpkg.numerics.survey import Landmarks
 
 # SciPy finds each value of these densities by a loop or a quadrature of its own.
@@ -26,14 +26,14 @@ def by_name(name: str, parameters: dict[str, float]) -> "Scipy":
     kinds = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
     known = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, kinds)}
     if name not in known:
-        raise StudyError(unknown("SciPy distribution of one variable", name, known))
+        raise StudyError(misspelt("SciPy distribution of one variable", name, known))
     if name in _DECLINED:
         raise StudyError(f"SciPy's {name} cannot be used: {_DECLINED[name]}")
     discrete = isinstance(known[name], scipy.stats.rv_discrete)
     shapes = (known[name].shapes or "").replace(",", " ").split()
     allowed = [*shapes, "loc", *([] if discrete else ["scale"])]
     for key in parameters.keys() - set(allowed):
-        raise StudyError(unknown(f"parameter of {name}", key, allowed))
+        raise StudyError(misspelt(f"parameter of {name}", key, allowed))
     if missing := [key for key in shapes if key not in parameters]:
         raise StudyError(f"{name} needs {' and '.join(missing)}")
     whole = {key: int(value) for key, value in parameters.items() if discrete and value % 1 == 0}

@@ -69,7 +69,12 @@ ALIASES = {
     "minimum": "min",
     "maximum": "max",
     "ifelse": "where",
-    "pnorm": "normal_cdf",
+    **dict.fromkeys(("pnorm", "Phi", "ndtr"), "normal_cdf"),
+    **dict.fromkeys(("plogis", "inv_logit", "invlogit", "sigmoid"), "expit"),
+    "qlogis": "logit",
+    "power": "pow",
+    "fabs": "abs",
+    "ceiling": "ceil",
 }
 
 REDUCTIONS: dict[str, Operation] = {"sum": np.sum, "prod": np.prod, "min": np.min, "max": np.max}

@@ -13,6 +13,7 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.errors import StudyError, unknown
+from simpkg.expressions.habits import how_to_type, unknown_function
 from simpkg.expressions.nodes import Node, element, make, number, reduce
 from simpkg.expressions.operations import ALIASES, FUNCTIONS, REDUCTIONS
 
@@ -26,6 +27,7 @@ _OPERATORS: dict[type, str] = {
 # Replaced in the text, so that each takes the precedence of what it means.
 _SPELLINGS = [
     (r"\^", "**"),
+    (r"(?<![\w.])(np|numpy|jnp|math|(scipy\.)?special)\.(?=[a-z])", ""),
     ("²", "**2"),
     ("³", "**3"),
     ("&&?", " and "),
@@ -38,6 +40,7 @@ _SPELLINGS = [
     (r"(?<![\w.])(?<![eE][+-])0+(?=\d)", ""),
     (r"\s+", " "),
 ]
+_FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "mean", "pow", "square"})
 _ESCAPE = "_keyword_"  # lets a variable be called lambda
 _KEYWORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 
@@ -58,10 +61,7 @@ def _syntax(text: str) -> ast.expr:
     except (RecursionError, MemoryError):
         raise StudyError(too_deep) from None
     except (SyntaxError, ValueError):
-        raise StudyError(
-            f"cannot read the expression '{text[:80]}': expected a formula such as 2*x^2 or "
-            "abs(x) > 1, with balanced brackets and * for every product"
-        ) from None
+        raise StudyError(f"cannot read the expression '{text[:80]}': {how_to_type(text)}") from None
     level: list[ast.AST] = [tree]
     for _ in range(limits.EXPRESSION_DEPTH):
         level = [child for node in level for child in ast.iter_child_nodes(node)]
@@ -142,8 +142,16 @@ def _build(node: ast.expr, scope: Mapping[str, Node]) -> Node:
             if not position.fixed or position.size or not float(position.value).is_integer():
                 raise StudyError("an index must be a whole number, as in x[0]")
             return element(build(node.value), int(position.value))
-        case ast.Call(func=ast.Name() as function, keywords=[]):
-            return _call(_name(function), [build(arg) for arg in node.args])
+        case ast.Call(func=ast.Name() as function) if _is_function(_name(function)):
+            if not node.keywords:
+                return _call(_name(function), [build(arg) for arg in node.args])
+        case ast.Call(func=ast.Name() as function) if _name(function) not in scope:
+            raise StudyError(unknown_function(_name(function), _FUNCTION_NAMES))
+        case ast.Call() if not isinstance(node.func, ast.Attribute):
+            before = ast.unparse(node.func).replace(_ESCAPE, "")[-30:]
+            raise StudyError(
+                f"a bracket follows '{before}': write * for a product, as in x*(1 - x)"
+            )
     shown = ast.unparse(node).replace(_ESCAPE, "")[:60]
     raise StudyError(
         f"'{shown}' is not allowed: expected numbers, names, arithmetic, comparisons and "
@@ -157,6 +165,10 @@ def _join(op: str, terms: list[Node]) -> Node:
     return make(op, _join(op, terms[:half]), _join(op, terms[half:])) if half else terms[0]
 
 
+def _is_function(name: str) -> bool:
+    return ALIASES.get(name, name) in _FUNCTION_NAMES
+
+
 def _call(name: str, args: list[Node]) -> Node:
     name = ALIASES.get(name, name)
     reduces = name in REDUCTIONS or name == "mean"
@@ -164,9 +176,9 @@ def _call(name: str, args: list[Node]) -> Node:
         return reduce(name, args[0])
     if name in ("min", "max") and args:
         return _join(name, args)
-    if name not in FUNCTIONS and not reduces:
-        raise StudyError(unknown("function", name, [*FUNCTIONS, *REDUCTIONS, "mean"]))
-    arity = 1 if reduces else FUNCTIONS[name][0]
+    arity = FUNCTIONS[name][0] if name in FUNCTIONS else 2 if name == "pow" else 1
     if len(args) != arity:
         raise StudyError(f"{name}() takes {arity} argument{'s' * (arity > 1)}, not {len(args)}")
+    if name in ("pow", "square"):
+        return make("**", args[0], args[1] if name == "pow" else number(2))
     return make(name, *args)

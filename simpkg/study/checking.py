@@ -36,11 +36,12 @@ def at(document: Document, place: Place) -> Iterator[None]:
         document.complain(place, str(error))
 
 
+def colon_hint(key: str) -> str:
+    return " (a colon needs a space after it)" * (":" in key)
+
+
 def refuse_key(document: Document, place: Place, key: str, known: Iterable[str]) -> None:
-    message = unknown("key", key, known)
-    if ":" in key:
-        message += " (a colon needs a space after it)"
-    document.complain((*place, key), message)
+    document.complain((*place, key), unknown("key", key, known) + colon_hint(key))
 
 
 def check(

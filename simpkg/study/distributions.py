@@ -12,10 +12,10 @@ from simpkg.arrays import Spec
 from simpkg.distributions import catalogue
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.distributions.families import FAMILIES, RANGES
-from simpkg.errors import NotApplicable, StudyError, unknown
+from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
 from simpkg.problems.proposals import FITTABLE
 from simpkg.study import schema
-from simpkg.study.checking import at, check, named, refuse_key, spelling
+from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import function_spec, names_code
 from simpkg.usercode.code import Code
@@ -27,7 +27,7 @@ _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a
 def family_name(raw: Any) -> str:
     name = ALIASES.get(spelling(raw), spelling(raw))
     if name not in PARAMETERS:
-        raise StudyError(unknown("family", str(raw), PARAMETERS))
+        raise StudyError(misspelt("family", str(raw), PARAMETERS))
     return name
 
 
@@ -71,16 +71,8 @@ def _family(document: Document, place: Place, raw: Spec, modifiers: schema.Modif
         return {}
     spec: Spec = {"family": name}
     for key in raw.keys() - {"family", *PARAMETERS[name]}:
-        refuse_key(
-            document,
-            place,
-            key,
-            (
-                PARAMETERS[name]
-                if len(key) < 6
-                else [*PARAMETERS[name], *schema.Modifiers.model_fields]
-            ),
-        )
+        known = [*PARAMETERS[name], *(schema.Modifiers.model_fields if len(key) > 5 else ())]
+        document.complain((*place, key), misspelt("key", key, known) + colon_hint(key))
     for key, parameter in PARAMETERS[name].items():
         if key in raw:
             with at(document, (*place, key)):
@@ -139,8 +131,8 @@ def resolve_distribution(
             place, f"expected a distribution such as {{family: normal}}, not {schema.shown(raw)}"
         )
         return {}
-    misspelt = [key for key in raw if get_close_matches(key.lower(), KINDS, cutoff=0.75)]
-    if whole and not misspelt and all(map(_is_distribution, raw.values())):
+    near = [key for key in raw if get_close_matches(key.lower(), KINDS, cutoff=0.75)]
+    if whole and not near and all(map(_is_distribution, raw.values())):
         parts = {
             name: resolve_distribution(document, (*place, name), part, proposal, whole=False)
             for name, part in raw.items()
@@ -148,9 +140,7 @@ def resolve_distribution(
         return {"variables": parts} if all(parts.values()) else {}
     if len(kinds := [kind for kind in KINDS if kind in raw]) != 1:
         several = f"expected exactly one of the keys {', '.join(KINDS)}"
-        document.complain(
-            place, unknown("key", misspelt[0], KINDS) if misspelt and not kinds else several
-        )
+        document.complain(place, unknown("key", near[0], KINDS) if near and not kinds else several)
         return {}
     shared = {
         key: value for key, value in raw.items() if spelling(key) in schema.Modifiers.model_fields

@@ -8,11 +8,11 @@ from simpkg import limits
 from simpkg.arrays import Array, Spec
 from simpkg.distributions import catalogue
 from simpkg.distributions.families import FAMILIES
-from simpkg.errors import StudyError, unknown
+from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.problems.space import Space
 from simpkg.problems.target import over_variables
 from simpkg.study import schema
-from simpkg.study.checking import at, check, refuse_key, spelling
+from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import family_name, resolve_distribution
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
@@ -127,7 +127,7 @@ def _conditionals(
                 raise StudyError("a conditional must be a family of one variable")
             expected = FAMILIES[family].parameters
             for key in raw.keys() - {"family", *expected}:
-                refuse_key(document, own, key, expected)
+                document.complain((*own, key), misspelt("key", key, expected))
             if lacking := [
                 key for key, kind in expected.items() if kind.default is None and key not in raw
             ]:

@@ -1,0 +1,61 @@
+"""What people bring from other languages and from paper, and what to write instead."""
+
+import re
+
+import numpy as np
+import scipy
+
+from simpkg.errors import misspelt
+
+_DENSITIES_IN_R = {
+    **{"dnorm": "normal", "dlnorm": "lognormal", "dexp": "exponential", "dunif": "uniform"},
+    **{"dpois": "poisson", "dbinom": "binomial", "dlogis": "logistic", "dchisq": "chi_square"},
+    **{f"d{name}": name for name in ("gamma", "beta", "cauchy", "t")},
+}
+_INSTEAD = {
+    "dnorm": "exp(-(x - mu)^2/(2*sd^2)) / (sd*sqrt(2*pi))",
+    "median": "the estimand {quantile: 0.5, of: x}",
+    "quantile": "the estimand {quantile: 0.9, of: x}",
+    **dict.fromkeys(("var", "variance"), "the estimand {of: {a: x, b: x^2}, value: b - a^2}"),
+    **dict.fromkeys(("sd", "std"), "the estimand {of: {a: x, b: x^2}, value: sqrt(b - a^2)}"),
+    **dict.fromkeys(("I", "indicator"), "the comparison alone, as in x > 1"),
+    **dict.fromkeys(("softplus", "log1p_exp"), "logaddexp(0, x)"),
+    **dict.fromkeys(("lfactorial", "log_factorial"), "lgamma(x + 1)"),
+    **dict.fromkeys(("lbeta", "betaln"), "lgamma(a) + lgamma(b) - lgamma(a + b)"),
+    "factorial": "gamma(x + 1)",
+    "log1m": "log1p(-x)",
+    "exp2": "2^x",
+    "cbrt": "x^(1/3)",
+    "cot": "1/tan(x)",
+    "sec": "1/cos(x)",
+    "sinc": "sin(x)/x",
+    "round": "floor(x + 0.5)",
+}
+_TYPING = [
+    (r"[“”‘’„«»]", "remove the curly quotes, or use straight ones around the whole formula"),
+    (r"(?<!\|)\|[^|]+\|(?!\|)", "write abs(x) for |x|"),
+    (r"(?<![\w.])\d+\.?\d*(?![eE][+-]?\d)\s*[^\W\d]", "write * for every product, as in 2*x"),
+    (r"(?<![<>=!])=(?!=)", "write == to compare, and leave out any name on the left"),
+    (r"\w!(?!=)", "write gamma(x + 1) for x!"),
+    (r"[{}\\]", "write round brackets and plain names, not LaTeX"),
+    (r"√", "write sqrt(x) for √x"),
+]
+
+
+def how_to_type(text: str) -> str:
+    """For text that does not parse."""
+    general = (
+        "expected a formula such as 2*x^2 or abs(x) > 1, with balanced brackets and * for every"
+        " product"
+    )
+    return next((advice for habit, advice in _TYPING if re.search(habit, text)), general)
+
+
+def unknown_function(name: str, known: list[str]) -> str:
+    if name in _INSTEAD:
+        return f"unknown function '{name}'; write {_INSTEAD[name]}"
+    if name in _DENSITIES_IN_R or name.endswith(("pdf", "pmf")):
+        return f"unknown function '{name}'; write the density out as a formula"
+    if hasattr(np, name) or hasattr(scipy.special, name):  # a real function, so no slip of another
+        return f"simpkg has no function '{name}'; write it in Python, as file.py:name"
+    return misspelt("function", name, known)
