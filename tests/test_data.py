@@ -1,4 +1,7 @@
 import contextlib
+import gzip
+import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -9,13 +12,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from simpkg import StudyError
-from simpkg.study.data import read_data
+from simpkg.study import data
+from simpkg.study.load import load_study
 from tests.helpers import Case
 
 CLEAN = "site,y,dose_mg\nZürich,8,0.5\nBern,3,1250.25\nGenève,-4,2\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 EXPECTED = {"y": [8, 3, -4], "dose_mg": [0.5, 1250.25, 2]}
 WANTED = dict.fromkeys(EXPECTED, True)
+
+
+def read_data(*arguments, **options):
+    return {name: values.tolist() for name, values in data.read_data(*arguments, **options).items()}
 
 
 def read(folder, content, wanted=WANTED, **options):
@@ -132,6 +140,153 @@ def test_any_file_is_read_or_refused_cleanly(tmp_path_factory, content):
         assert np.isfinite(
             read(tmp_path_factory.getbasetemp(), b"y" + content, {"y": True})["y"]
         ).all()
+
+
+Y = {"y": True}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"y"\n"1" 150\n"2" 250\n"3" 200\n',
+        '"y"\n"1",150\n"2",250\n"3",200\n',
+        '"dose"\t"y"\n"1"\t10\t150\n"2"\t20\t250\n"3"\t5\t200\n',
+        '"site" "y"\n"4" "new york" 150\n"2" "b" 250\n"9" "c" 200\n',
+        "dose\ty\nFiat\t10\t150\nAudi\t20\t250\nSeat\t5\t200\n",
+        "       y\n0  150.0\n1  250.0\n2  200.0\n",
+        "y\n0,150.0\n1,250.0\n2,200.0\n",
+        ",y\n0,150\n1,250\n2,200\n",
+        "The y of each dose\n dose   y\n 1  150\n2 250 # odd\n3\t200\n",
+        "# dose y\n1 150\n2 250\n3 200\n",
+        '# columns: id, y, "notes\nid,y\n1,150\n# checked twice\n2,250\n3,200\n% end\n',
+        "id,y\n#1,150\n#2,250\n#3,200\n",
+        "#,y\n1,150\n2,250\n3,200\n",
+        "state,y\nND,150\nNE,250\nSD,200\n",
+        "name,y\nAda,150\nMax,250\nAll,200\n",
+        "measure,y\nmean,150\nmean,250\nmean,200\n",
+        '{"N": 3, "y": [150, 250, 200], "other": [[1], [2]]}',
+        '[{"y": 150}, {"y": 250}, {"y": 200}]',
+        gzip.compress(b"id;y\na;150\nb;250\nc;200\n"),
+    ],
+    ids=range(19),
+)
+def test_row_names_comments_and_other_layouts(tmp_path, content):
+    assert read(tmp_path, content, Y) == {"y": [150, 250, 200]}
+
+
+ROWS = "id,y\na,1\nb,2\nc,6\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (ROWS + "Total,9\nMean,3\n", "row 5: 'Total', row 6: 'Mean' look like a summary"),
+        (ROWS + "Mean,3\nSD,2.65\n", "row 5: 'Mean', row 6: 'SD'"),
+        (ROWS + "Std. dev.,2.6\n", "row 5: 'Std. dev.'"),
+        (ROWS + "Min,1\nMax,6\n", "row 5: 'Min', row 6: 'Max'"),
+        (ROWS + "Gesamt,9\n", "row 5: 'Gesamt'"),
+        (ROWS + "North Total,9\nd,4\ne,5\n", "row 5: 'North Total'"),
+        (ROWS + "Subtotal,9\nd,4\nSubtotal,4\nGrand total,13\n", "row 5: 'Subtotal', row 7"),
+        (ROWS + ",9\n", "row 5: 'the unlabelled last row'"),
+        ("id,y\nTotal,9\na,1\nb,2\nc,6\n", "row 2: 'Total'"),
+        (ROWS + "\nid,y,note\nd,10,again\n", "the header appears twice, in rows 1 and 6"),
+        (ROWS + ROWS, "the header appears twice, in rows 1 and 5"),
+        (ROWS + "#d,9\n", "row 5: it is marked as a comment"),
+        ("y\n1\n#N/A\n2\n", "'#N/A' is not a number"),
+        ("y\n1 150\n2 250\n", "may be one number, or a row name"),
+        ("y\n0,150\n1,250\n", "may be one number, or a row name"),
+        ("a y b\n1 2 3\n4 5\n", "row 3: it has 2 cells"),
+        ("y\n0.5\nT\n", "'T' is not a number"),
+        ("y\tv\tw\n1.500\t0.5\t0,5\n", "'1.500' may have a decimal mark"),
+        ("1.5\n2.5\n", "there is no header"),
+        ("a,1\nb,2\n", "there is no header"),
+        ('"","x"\n"1",1.5\n', "the only column is x"),
+        ('{"y": [1, null]}', "row 2, column y: the cell is empty"),
+        ('{"y": [1, 2', "not valid JSON"),
+        (gzip.compress(ROWS.encode())[:-6], "cannot be unpacked"),
+        (gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
+        (b"$FL2@(#) IBM SPSS", "an SPSS file"),
+        ("y <- c(1, 2)\n", "R code"),
+    ],
+    ids=lambda value: str(value)[-20:],
+)
+def test_what_is_no_observation_is_refused(tmp_path, content, words):
+    with pytest.raises(StudyError) as caught:
+        read(tmp_path, content, Y)
+    assert words in str(caught.value)
+
+
+@pytest.mark.parametrize("wanted", [Y, Y | {"w": True}])
+def test_the_decimal_mark_does_not_depend_on_the_columns_used(tmp_path, wanted):
+    assert read(tmp_path, "y\tw\n1.500\t0,5\n2.500\t0,25\n", wanted)["y"] == [1500, 2500]
+
+
+def test_stata_and_boolean_columns(tmp_path):
+    frame = pd.DataFrame({"y": [True, False, True], "dose_mg": [0.5, 1, 2]})
+    expected = {"y": [1, 0, 1], "dose_mg": [0.5, 1, 2]}
+    for version in (114, 118):
+        frame.to_stata(tmp_path / "d.dta", version=version)
+        assert read_data(tmp_path / "d.dta", WANTED) == expected
+    frame.to_parquet(tmp_path / "d.parquet")
+    assert read_data(tmp_path / "d.parquet", WANTED) == expected
+    assert read(tmp_path, frame.to_csv()) == read(tmp_path, "y,dose_mg\nT,.5\nF,1\nT,2") == expected
+    target = {"log_density": "-sum((y - x)^2)", "data": frame}
+    assert Case(target, "x", "inversion").truth.value == pytest.approx(2 / 3)
+
+
+def one_column_workbook(cells):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for cell in ["y", *cells]:
+        book.active.append([cell])
+    book.save(content)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ([1, None, 3], "row 3, column y: the cell is empty"),
+        ([1, 2, "=A2+1"], "row 4, column y: the formula has no saved value"),
+        ([1, 2, "=SUM(A2:A3)"], "row 4, column y: .* is a summary"),
+    ],
+)
+def test_a_workbook_of_one_column_drops_nothing(tmp_path, cells, words):
+    with pytest.raises(StudyError, match=words):
+        read(tmp_path, one_column_workbook(cells), Y)
+
+
+def test_a_broken_sheet_is_named(tmp_path):
+    whole, broken = zipfile.ZipFile(io.BytesIO(one_column_workbook([1, 2]))), io.BytesIO()
+    with zipfile.ZipFile(broken, "w") as archive:
+        for name in whole.namelist():
+            archive.writestr(name, whole.read(name).replace(b"<v>2</v>", b"<v>two</v>"))
+    with pytest.raises(StudyError, match="the sheet Sheet is broken"):
+        read(tmp_path, broken.getvalue(), Y)
+
+
+def test_a_column_does_not_replace_a_constant(tmp_path):
+    (tmp_path / "d.csv").write_text("y,E,PI\n3,2.5,1\n1,1.5,1\n5,4,1\n")
+    target = {"log_density": "sum(y*x - e^x * pi/pi)", "data": str(tmp_path / "d.csv")}
+    assert Case(target, "x", "inversion").truth.value == pytest.approx(1.0420292)
+
+
+@pytest.mark.parametrize(
+    ("line", "refused"),
+    [
+        ("sample_sizes: [2,500, 12,500]", True),
+        ("sample_sizes: [100, 1,500]", True),
+        ("sample_sizes: [10,050]", True),
+        ("ratios: [1,5, 2,5]", True),
+        ("replicates: 2.000", True),
+        ("sample_sizes: [100,200,500]", False),
+        ("sample_sizes: [10,100, 1000]", False),
+    ],
+)
+def test_a_separator_in_a_study_is_not_misread(tmp_path, line, refused):
+    own = "{p: {target: normal, estimands: {h: x}, sample_sizes: 10}}"
+    (tmp_path / "s.yaml").write_text(f"{line}\nmethods: monte_carlo\nproblems: {own}\n")
+    with pytest.raises(StudyError, match="line 1") if refused else contextlib.nullcontext():
+        assert load_study(tmp_path / "s.yaml")
 
 
 def test_a_posterior_from_a_hundred_thousand_rows(tmp_path):

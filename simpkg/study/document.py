@@ -93,10 +93,17 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = _text(event) if event.style else _PLAIN.get(event.value.lower(), _text(event))
         elif isinstance(event, yaml.SequenceStartEvent):
-            items = [
-                self.build(item, (*place, k))
-                for k, item in enumerate(self.until(yaml.SequenceEndEvent))
-            ]
+            items: list[tuple[Any, int]] = []
+            starts = []
+            for item in self.until(yaml.SequenceEndEvent):
+                items.append(self.build(item, (*place, len(items))))
+                starts.append(item)
+            if cut := _number_cut_at_commas(starts):
+                self.document.complain(
+                    place,
+                    f"{cut} may be one number or several, since a comma ends a value in a list."
+                    " Write numbers without commas, as 2500 or 2.5, and a space after each comma",
+                )
             value, height = [item for item, _ in items], 1 + max((h for _, h in items), default=0)
         else:
             value, height = self.mapping(place)
@@ -150,6 +157,23 @@ def _text(event: Any) -> str:
     return (
         event.value.translate(_UNHIDE).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
     )
+
+
+def _number_cut_at_commas(events: list[Any]) -> str:
+    """As in [2,500, 12,500] or [1,000]. A list such as [100,200,500] is spaced evenly."""
+    if not all(isinstance(event, yaml.ScalarEvent) and not event.style for event in events):
+        return ""
+    written = ""
+    for before, event in zip([None, *events], events, strict=False):
+        tight = before and event.start_mark.index == before.end_mark.index + 1
+        written += ("," if tight else " ") + event.value
+    groups = written.split()
+    joined = [group for group in groups if "," in group]
+    grouped = all(re.fullmatch(r"-?\d{1,3}(,\d{3})*(\.\d+)?", group) for group in groups)
+    if joined and grouped and (len(groups) > 1 or ",0" in written):
+        return joined[0]
+    decimal = all(re.fullmatch(r"-?\d+(,\d+)?", group) for group in groups)
+    return joined[0] if decimal and len(joined) > 1 else ""
 
 
 def _hint(line: str) -> str:

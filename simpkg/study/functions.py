@@ -115,7 +115,8 @@ class Functions:
         if source:
             with at(self._document, place):
                 path = self._document.folder / Path(source.file).expanduser()
-                return read_data(path, wanted, source.sheet, source.decimal)
+                found = read_data(path, wanted, source.sheet, source.decimal)
+                return {name: column.tolist() for name, column in found.items()}
         return None
 
     def _inline(self, place: Place, raw: dict[str, Any], space: Space) -> dict[str, Any] | None:
@@ -129,7 +130,9 @@ class Functions:
                 values = []
                 for row, cell in enumerate(schema.as_list(column), 1):
                     try:
-                        values.append(schema.as_number(cell))
+                        values.append(
+                            float(cell) if isinstance(cell, bool) else schema.as_number(cell)
+                        )
                     except ValueError as error:
                         raise StudyError(f"row {row}: {error}") from None
                     if math.isinf(values[-1]):

@@ -32,7 +32,7 @@ def plain(value: Any, lend: Callable[[Any], str] | None = None, depth: int = 0) 
     if isinstance(value, Mapping):
         return {str(key): plain(item, lend, depth + 1) for key, item in value.items()}
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
-        return plain(value.select_dtypes("number").to_dict("list"), lend, depth)
+        return plain(value.select_dtypes(["number", "bool"]).to_dict("list"), lend, depth)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range):

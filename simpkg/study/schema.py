@@ -55,6 +55,10 @@ def _number(expected: str, holds: Callable[[float], bool]) -> Any:
 
 
 def as_whole(value: Any, least: int, most: int) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", value):
+        raise ValueError(
+            f"write {value} with no separator, as {re.sub('[.,]', '', value)} or with _"
+        )
     exact = isinstance(value, str) and re.fullmatch(r"[0-9]{1,40}", value)
     number = int(value) if exact or type(value) is int else as_number(value)
     if not least <= number <= most or number != int(number):

@@ -1,0 +1,143 @@
+"""Turn a table's columns into numbers, or say which cell is not one."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.errors import StudyError
+from simpkg.study.data.cells import is_blank, readings
+from simpkg.study.data.tables import Table
+
+# Only as a whole column: among numbers, T may be a trace of rain.
+_YES_AND_NO = [
+    {"t": 1.0, "f": 0.0},
+    {"yes": 1.0, "no": 0.0},
+    {"wahr": 1.0, "falsch": 0.0},
+    {"vrai": 1.0, "faux": 0.0},
+]
+_PLAIN_CHARACTERS = re.compile(r"[0-9.eE+\-\n]*")
+_MAY_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_MOST_NAMED = 5
+
+
+class _Column:
+    """`values` are NaN where a cell is no number. Where a mark shows, `proof` has its first row."""
+
+    def __init__(self, cells: Sequence[Any]) -> None:
+        self.proof: dict[str, int] = {}
+        self.values: dict[str, Array] = {}
+        if not self._read_plainly(cells):
+            self._read_each(cells)
+
+    def _read_plainly(self, cells: Sequence[Any]) -> bool:
+        """Most long columns are plain numbers, and those are read all at once."""
+        try:
+            if isinstance(cells, np.ndarray):
+                self.values = dict.fromkeys(".,", np.where(np.isfinite(cells), cells, np.nan))
+                return True
+            if not _PLAIN_CHARACTERS.fullmatch(text := "\n".join(cells)):
+                return False
+            values = np.array(cells, dtype=float)
+        except (TypeError, ValueError):
+            return False
+        if not np.isfinite(values).all():
+            return False
+        if "." not in text:
+            self.values = dict.fromkeys(".,", values)
+            return True
+        for index, cell in enumerate(cells):
+            if "." in cell and not _MAY_BE_GROUPED.fullmatch(cell):
+                self.proof, self.values = {".": index}, {".": values, ",": values * np.nan}
+                return True
+        return False
+
+    def _read_each(self, cells: Sequence[Any]) -> None:
+        words = [str(cell).strip().lower() for cell in cells]
+        for meanings in _YES_AND_NO:
+            if set(words) <= meanings.keys():
+                self.values = dict.fromkeys(".,", np.array([meanings[word] for word in words]))
+                return
+        each = list(map(readings, cells))
+        self.values = {mark: np.array([one.get(mark, np.nan) for one in each]) for mark in ".,"}
+        for index, one in enumerate(each):
+            if len(one) == 1:
+                self.proof.setdefault(next(iter(one)), index)
+
+    @property
+    def doubtful(self) -> Array:
+        """The rows whose value depends on the mark, in a column that does not show which it is."""
+        differ = np.abs(self.values["."] - self.values[","]) > 0
+        return np.flatnonzero(differ & (not self.proof))
+
+    @property
+    def numeric(self) -> bool:
+        return bool(np.isfinite(np.fmax(*self.values.values())).mean() > 0.5)
+
+
+class Numbers:
+    """A column is read the same way whichever other columns the study uses."""
+
+    def __init__(self, table: Table, mark: str | None) -> None:
+        self._table, self._given_mark = table, mark
+        self._columns: dict[int, _Column] = {}
+
+    def _column(self, place: int) -> _Column:
+        if place not in self._columns:
+            self._columns[place] = _Column(self._table.columns[place])
+        return self._columns[place]
+
+    def _shown(self, index: int, place: int) -> str:
+        return f"{self._table.where(index, place)}: '{self._table.columns[place][index]}'"
+
+    def _proofs(self, places: Sequence[int]) -> dict[str, str]:
+        return {
+            mark: self._shown(index, place)
+            for place in reversed(places)
+            for mark, index in self._column(place).proof.items()
+        }
+
+    def _mark(self, place: int) -> str:
+        column, table = self._column(place), self._table
+        if self._given_mark or not len(column.doubtful):
+            return self._given_mark or next(iter(column.proof), ".")
+        shown = self._proofs([k for k in range(len(table.columns)) if self._column(k).numeric])
+        if len(shown) == 1:
+            return next(iter(shown))
+        usual = "," if table.delimiter == ";" else "."
+        unusual = [k for k in column.doubtful if usual not in table.columns[place][k]]
+        if shown or unusual:
+            raise StudyError(
+                f"{table.name}, {self._shown([*unusual, *column.doubtful][0], place)} may have a"
+                " decimal mark or a thousands separator; say which mark is decimal with data:"
+                ' {file: ..., decimal: ","} or "."'
+            )
+        return usual
+
+    def read(self, places: dict[str, int]) -> dict[str, Array]:
+        """NaN where a cell is not a number."""
+        proofs = self._proofs(list(places.values()))
+        if len(proofs) == 2 and not self._given_mark:
+            raise StudyError(
+                f"{self._table.name} mixes decimal points ({proofs['.']}) with decimal commas"
+                f" ({proofs[',']})"
+            )
+        return {name: self._column(at).values[self._mark(at)] for name, at in places.items()}
+
+
+def refuse_other_cells(table: Table, columns: dict[str, Array]) -> None:
+    faults = sorted(
+        (int(index), table.places[name])
+        for name, values in columns.items()
+        for index in np.flatnonzero(np.isnan(values))
+    )
+    listed = []
+    for index, place in faults[:_MOST_NAMED]:
+        cell = table.columns[place][index]
+        what = "the cell is empty" if is_blank(cell) else f"'{str(cell)[:40]}' is not a number"
+        listed.append(f"{table.where(index, place)}: {what}")
+    if faults:
+        more = f"; and {len(faults) - _MOST_NAMED} more cells" * (len(faults) > _MOST_NAMED)
+        raise StudyError(f"{table.name}, {'; '.join(listed)}{more}")
