@@ -86,7 +86,7 @@ def test_a_narrow_log_axis_has_a_scale(value):
 
 
 def test_the_cost_figure_leads_with_the_recommended_cell(tmp_path):
-    summary = run_here(study(method="sir", n=500, ratios=[1, 30]), tmp_path).summary
+    summary = run_here(study(method="sir", n=500, ratios=[1, 30], replicates=500), tmp_path).summary
     assert summary.loc[summary["rank"] == 1, "ratio"].tolist() == [1]
     stored = Stored(tmp_path)
     (cost,) = [o for o in plan_figures(stored, summarize(stored))[0] if o.stem.endswith("-cost")]

@@ -1,7 +1,7 @@
 # Dimension: acceptance and ESS collapse from 1 to 50 dimensions, while a chain keeps working.
 name: dimension
 seed: 9
-replicates: 128
+replicates: 384
 sample_sizes: [1000]
 keep_draws: 0
 

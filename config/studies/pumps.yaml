@@ -3,7 +3,7 @@
 # beta ~ Gamma(0.01, 1).
 name: pumps
 seed: 7
-replicates: 256
+replicates: 384
 sample_sizes: [1000, 8000]
 methods: [gibbs, metropolis]
 proposals:

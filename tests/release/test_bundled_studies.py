@@ -36,8 +36,8 @@ def test_it_runs_and_its_safe_cells_are_right(tmp_path, name):
         else failed.empty
     )
     assert summary["truth"].notna().all()
-    trusted = summary.query("verdict == 'trusted'")
-    assert len(trusted)
-    assert (trusted["bias"].abs() < 5 * trusted["bias_mcse"]).all()
+    safe = summary[summary["verdict_reason"].str.contains("would settle it", na=False)]
+    assert len(safe)
+    assert (safe["bias"].abs() < 5 * safe["bias_mcse"]).all()
     assert name not in PICTURES or (tmp_path / "out" / "figures" / f"{PICTURES[name]}.pdf").exists()
     assert overlaps(tmp_path / "out") == []
