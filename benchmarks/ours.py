@@ -4,15 +4,15 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
-from simpkg.analysis.results import Stored
-from simpkg.execution.describe import describe
+from simpkg.analysis.results import PublishedStudy
+from simpkg.execution.cell_rows import join_theory
 from simpkg.execution.folder import Folder
 from simpkg.execution.publish import publish
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
-from simpkg.study.cases import Workshop
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
+from simpkg.study.prepared import PreparedStudy
 
 T3 = {"family": "t", "df": 3}
 CAUCHY = {"family": "cauchy"}
@@ -26,16 +26,16 @@ def cell(method: Any, replicates: int, target: Any = T3, proposal: Any = CAUCHY)
     sweep = {"replicates": replicates, "sample_sizes": 1000, "methods": [method]}
     study = load_study(sweep | {"proposals": {"g": proposal}, "problems": {"t3": problem}})
     (only,) = cells = plan_cells(study)
-    workshop, scratch = Workshop(study), tempfile.TemporaryDirectory()
+    prepared_study, scratch = PreparedStudy(study), tempfile.TemporaryDirectory()
     store = Store(Folder(scratch.name))
-    describe(study, cells, store)  # theory costs the same for any number of draws
+    join_theory(study, cells, store)  # theory costs the same for any number of draws
 
     def work() -> tuple[float, float]:
         for file in store.place(only).glob("*"):
             file.unlink()
-        simulate(workshop, store, only, 0, only.blocks.count(replicates))
+        simulate(prepared_study, store, only, 0, only.blocks.count(replicates))
         publish(Folder(scratch.name), study)
-        ((_, columns),) = Stored(scratch.name).groups(["draws", "estimate"])
+        ((_, columns),) = PublishedStudy(scratch.name).groups(["draws", "estimate"])
         return columns["draws"].sum(), columns["estimate"].mean()
 
     return work

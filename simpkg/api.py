@@ -20,9 +20,9 @@ from simpkg.methods import method_class
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.space import Space
-from simpkg.study.cases import Workshop
 from simpkg.study.load import load_study, plain
 from simpkg.study.plan import plan_cells
+from simpkg.study.prepared import PreparedStudy
 from simpkg.usercode.code import lending
 
 Location = str | os.PathLike[str]
@@ -128,7 +128,7 @@ def _draw_once(study: Spec, rng: np.random.Generator, has_estimand: bool) -> Sam
     cells = plan_cells(study)
     if len(cells) > 1:
         raise StudyError("proposal must be one distribution, not a sweep")
-    setup = Workshop(study).set_up(cells[0])
+    setup = PreparedStudy(study).set_up(cells[0])
     for status, reason in setup.refusals.values():
         raise StudyError(reason) if status == "skipped" else RunError(reason)
     if setup.runs[0].method.spawns:

@@ -14,9 +14,9 @@ from simpkg.analysis.measures import measure
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.methods.block import run_block
-from simpkg.study.cases import Workshop
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
+from simpkg.study.prepared import PreparedStudy
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "simpkg"]
@@ -57,9 +57,9 @@ class Case:
     def __init__(self, *args, **kwargs):
         self.study = load_study(study(*args, **kwargs))
         (self.cell,) = plan_cells(self.study)
-        workshop = Workshop(self.study)
-        self.bench, setup = workshop.bench("p"), workshop.set_up(self.cell)
-        (self.estimand,) = self.bench.estimands.values()
+        prepared_study = PreparedStudy(self.study)
+        self.prepared, setup = prepared_study.problem("p"), prepared_study.set_up(self.cell)
+        (self.estimand,) = self.prepared.estimands.values()
         self.refusal = next(iter(setup.refusals.values()), None)
         self.run = setup.runs[0] if setup.runs else None
 
@@ -70,7 +70,7 @@ class Case:
 
     @property
     def truth(self):
-        return self.bench.theory.truth(self.estimand)
+        return self.prepared.theory.truth(self.estimand)
 
     @property
     def prediction(self):

@@ -142,11 +142,11 @@ def test_a_normal_truncated_at_38(method):
     ],
 )
 def test_the_numerical_inverse_matches_scipy(density, support, reference):
-    landscape = Case(
+    geometry = Case(
         {"log_density": density, "support": support}, "1", "inversion"
-    ).bench.problem.landscape
+    ).prepared.problem.geometry
     u = np.linspace(1e-5, 1 - 1e-5, 2001)
-    np.testing.assert_allclose(reference.cdf(landscape.ppf(u)), u, atol=2e-7, rtol=0)
+    np.testing.assert_allclose(reference.cdf(geometry.ppf(u)), u, atol=2e-7, rtol=0)
 
 
 def test_a_transform_must_be_one_to_one():

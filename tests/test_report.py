@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
@@ -88,7 +88,7 @@ def test_a_narrow_log_axis_has_a_scale(value):
 def test_the_cost_figure_leads_with_the_recommended_cell(tmp_path):
     summary = run_here(study(method="sir", n=500, ratios=[1, 30], replicates=500), tmp_path).summary
     assert summary.loc[summary["rank"] == 1, "ratio"].tolist() == [1]
-    stored = Stored(tmp_path)
+    stored = PublishedStudy(tmp_path)
     (cost,) = [o for o in plan_figures(stored, summarize(stored))[0] if o.stem.endswith("-cost")]
     assert cost.draw().figure.axes[0].get_yticklabels()[0].get_text().endswith("m/n = 1")
 
@@ -117,7 +117,7 @@ def visible_texts(figure):
 
 def overlaps(folder):
     """Pairs of texts that touch, and texts that leave their figure, in all of a study's figures."""
-    stored, found = Stored(folder), []
+    stored, found = PublishedStudy(folder), []
     canvas.use_style()
     for order in plan_figures(stored, summarize(stored))[0]:
         with np.errstate(all="ignore"):

@@ -13,9 +13,9 @@ from simpkg.execution.jobs import pack_cells
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
 from simpkg.methods import METHODS
-from simpkg.study.cases import Workshop
 from simpkg.study.load import load_study
 from simpkg.study.plan import Blocks, Cell, plan_cells
+from simpkg.study.prepared import PreparedStudy
 from tests.helpers import in_order, run_here, stored_files, study
 from tests.test_conformance import PROPOSAL, TARGET
 
@@ -95,8 +95,8 @@ def test_overlapping_segments_give_each_replicate_once(tmp_path):
     source = study(n=50, replicates=500, keep_draws=100)
     resolved, store = load_study(source), Store(Folder(tmp_path / "pieces"))
     (cell,) = plan_cells(resolved)
-    simulate(Workshop(resolved | {"keep_draws": 0}), store, cell, 2, 5)
-    simulate(Workshop(resolved), store, cell, 1, 4)
+    simulate(PreparedStudy(resolved | {"keep_draws": 0}), store, cell, 2, 5)
+    simulate(PreparedStudy(resolved), store, cell, 1, 4)
     pieces, whole = run_here(source, tmp_path / "pieces"), run_here(source, tmp_path / "whole")
     pd.testing.assert_frame_equal(pieces.estimates, whole.estimates, check_exact=True)
     pd.testing.assert_frame_equal(pieces.draws, whole.draws, check_exact=True)

@@ -6,7 +6,7 @@ import yaml
 from scipy import stats
 
 from simpkg.analysis.advice import answers, closing_lines
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize
 from simpkg.analysis.verdicts import Judge
 from tests.helpers import (
@@ -123,7 +123,7 @@ def test_ranks_and_the_answer(tmp_path):
     ranked = summary.dropna(subset="rank").sort_values("rank")
     assert list(ranked["rank"]) == [1, 2, 3]
     assert (ranked["mse"] * ranked["draws"]).is_monotonic_increasing
-    stored = Stored(tmp_path)
+    stored = PublishedStudy(tmp_path)
     (answer,) = answers(stored, summarize(stored))
     assert {answer.use, *answer.ties} == {"importance with cauchy", "importance with twin"}
     error = 4.5 * math.sqrt(2 / 2000)
@@ -167,7 +167,7 @@ def test_no_proposal_is_blamed_for_a_mean_that_does_not_exist(tmp_path):
 )
 def test_a_truth_that_disagrees_with_quadrature_draws_a_warning(tmp_path, given, warns):
     assert row(tmp_path, T3, {"mean": "x > 4.5", "truth": given}, replicates=5)["truth"] == given
-    assert bool(Stored(tmp_path).details["warnings"]) is warns
+    assert bool(PublishedStudy(tmp_path).details["warnings"]) is warns
 
 
 def test_only_a_naive_interval_has_a_naive_coverage(tmp_path):
@@ -209,7 +209,7 @@ def test_poor_coverage_is_not_trusted_for_want_of_replicates(tmp_path, replicate
 @pytest.mark.parametrize(("hits", "verdict"), [(462, "trusted"), (461, "undetermined")])
 def test_trust_needs_a_lower_bound_of_ninety_percent(tmp_path, hits, verdict):
     run_here(study(replicates=500), tmp_path)
-    healthy = summarize(Stored(tmp_path)).iloc[0].to_dict() | {"coverage": hits / 500}
+    healthy = summarize(PublishedStudy(tmp_path)).iloc[0].to_dict() | {"coverage": hits / 500}
     bound = stats.binomtest(hits, 500, alternative="greater").proportion_ci().low
     assert (bound >= 0.9) == (verdict == "trusted")
     assert Judge(0.95, 1).verdict(healthy, {"direct_variance": 1})[0] == verdict
@@ -219,7 +219,7 @@ def test_an_unconfirmed_best_is_named_with_the_replicates_that_would_settle_it(t
     source = study(method=["monte_carlo", "importance"], replicates=35)
     summary = run_here(source, tmp_path).summary
     assert set(summary["verdict"]) == {"undetermined"}
-    stored = Stored(tmp_path)
+    stored = PublishedStudy(tmp_path)
     (line,) = [line for line in closing_lines(stored, summarize(stored)) if "p / e" in line]
     assert "best candidate is importance with g, unconfirmed" in line
     asked = re.search(r"About ([\d,]+) replicates would settle it", line)[1].replace(",", "")

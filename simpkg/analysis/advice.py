@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.arrays import Spec
 
@@ -40,7 +40,7 @@ class Answer:
     avoid: list[Avoid] = field(default_factory=list)
 
 
-def describe_cell(row: Any) -> str:
+def cell_label(row: Any) -> str:
     proposal = f" with {row['proposal']}" if isinstance(row["proposal"], str) else ""
     return (
         row["method"]
@@ -118,7 +118,7 @@ def _without_a_trusted_cell(answer: Answer, rows: list[Any], largest: int) -> No
     ran = [row for row in rows if row["status"] == "ok" and row["n"] == largest]
     if unconfirmed := [row for row in ran if row["verdict"] == UNDETERMINED]:
         best = min(unconfirmed, key=_cost_or_variance)
-        answer.candidate, answer.instead = describe_cell(best), best["verdict_reason"]
+        answer.candidate, answer.instead = cell_label(best), best["verdict_reason"]
     else:
         answer.instead = (
             "No cell can be trusted." if ran else f"No cell gave a result. {rows[0]['reason']}"
@@ -131,7 +131,7 @@ def _cost_or_variance(row: Any) -> float:
     return next((cost for cost in costs if cost > 0), math.inf)
 
 
-def _answer(stored: Stored, rows: list[Any]) -> Answer:
+def _answer(stored: PublishedStudy, rows: list[Any]) -> Answer:
     problem, estimand = rows[0]["problem"], rows[0]["estimand"]
     largest = max(row["n"] for row in rows)
     ranked = [row for row in rows if row["verdict"] == TRUSTED]
@@ -145,12 +145,10 @@ def _answer(stored: Stored, rows: list[Any]) -> Answer:
     )
     # Trusted at a small n and caught out at a larger one is no recommendation.
     flagged = {
-        describe_cell(row)
-        for row in rows
-        if row["n"] > n and row["verdict"] in (UNRELIABLE, SUSPECT)
+        cell_label(row) for row in rows if row["n"] > n and row["verdict"] in (UNRELIABLE, SUSPECT)
     }
     ranked = sorted(
-        (row for row in ranked if row["n"] == n and describe_cell(row) not in flagged),
+        (row for row in ranked if row["n"] == n and cell_label(row) not in flagged),
         key=lambda row: row["rank"],
     )
     if not ranked:
@@ -158,21 +156,21 @@ def _answer(stored: Stored, rows: list[Any]) -> Answer:
         return answer
     best = ranked[0]
     answer.use, answer.chosen = (
-        describe_cell(best),
+        cell_label(best),
         best["chosen"] if isinstance(best["chosen"], str) else None,
     )
     _gain(answer, best, [row for row in rows if row["n"] == n])
     if best["truth"] and best["cost"] > 0:
         answer.draws_for_one_percent = best["cost"] / (0.01 * best["truth"]) ** 2
     answer.ties = [
-        describe_cell(row)
+        cell_label(row)
         for row in ranked[1:]
         if row["cost"] - best["cost"] <= _Z * math.hypot(row["cost_mcse"], best["cost_mcse"])
     ]
     return answer
 
 
-def answers(stored: Stored, summary: pd.DataFrame) -> list[Answer]:
+def answers(stored: PublishedStudy, summary: pd.DataFrame) -> list[Answer]:
     groups: dict[tuple[str, str], list[Any]] = {}
     for row in summary.to_dict("records"):
         groups.setdefault((row["problem"], row["estimand"]), []).append(row)
@@ -200,7 +198,7 @@ def tally(summary: pd.DataFrame) -> str:
     return line
 
 
-def closing_lines(stored: Stored, summary: pd.DataFrame) -> list[str]:
+def closing_lines(stored: PublishedStudy, summary: pd.DataFrame) -> list[str]:
     found = answers(stored, summary)
     lines = [f"{stored.study['name']}: {tally(summary)}", ""]
     for answer in found[:_MOST_LINES]:
@@ -226,7 +224,7 @@ def closing_lines(stored: Stored, summary: pd.DataFrame) -> list[str]:
         ["problem", "method", "proposal"]
     )
     lines += [
-        f"failed: {row['problem']} / {describe_cell(row)}: {row['reason']}"
+        f"failed: {row['problem']} / {cell_label(row)}: {row['reason']}"
         for _, row in failed.head(3).iterrows()
     ]
     return lines + [f"warning: {warning}" for warning in stored.details["warnings"]]

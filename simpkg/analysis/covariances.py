@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simpkg.analysis.measures import mean_and_mcse
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Spec
 from simpkg.study.identity import meaning
 
@@ -25,7 +25,7 @@ COLUMNS = [
 ]
 
 
-def _theory(stored: Stored, first: Spec, second: Spec) -> float | None:
+def _theory(stored: PublishedStudy, first: Spec, second: Spec) -> float | None:
     """(min(p, p') - p p') / (n f f'), for exact draws and two quantiles of one function."""
     problem = stored.study["problems"][first["problem"]]
     specs = [problem["estimands"][row["estimand"]] for row in (first, second)]
@@ -53,7 +53,7 @@ def _theory(stored: Stored, first: Spec, second: Spec) -> float | None:
     return (min(p, q) - p * q) / (first["n"] * truths[0]["density"] * truths[1]["density"])
 
 
-def quantile_covariances(stored: Stored) -> pd.DataFrame:
+def quantile_covariances(stored: PublishedStudy) -> pd.DataFrame:
     quantiles = {
         name: {label for label, spec in problem["estimands"].items() if "quantile" in spec}
         for name, problem in stored.study["problems"].items()

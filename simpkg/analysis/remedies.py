@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.verdicts import UNRELIABLE
-from simpkg.execution.describe import flow_yaml
+from simpkg.execution.cell_rows import flow_yaml
 from simpkg.execution.predict import suggestion
 from simpkg.execution.store import Store
-from simpkg.study.cases import Workshop
 from simpkg.study.identity import digest
 from simpkg.study.plan import estimand_keys, problem_key
+from simpkg.study.prepared import PreparedStudy
 from simpkg.theory.search import ACCEPTANCE
 
 
@@ -23,9 +23,11 @@ def _candidates(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[(summary["verdict"] == UNRELIABLE) & weighted]
 
 
-def find_remedies(stored: Stored, summary: pd.DataFrame) -> dict[str, dict[str, dict[str, object]]]:
+def find_remedies(
+    stored: PublishedStudy, summary: pd.DataFrame
+) -> dict[str, dict[str, dict[str, object]]]:
     """By problem and estimand, then by goal. This needs the problem and its code."""
-    workshop, store = Workshop(stored.study), Store(stored.folder)
+    prepared_study, store = PreparedStudy(stored.study), Store(stored.folder)
     found: dict[str, dict[str, dict[str, object]]] = {}
     for problem, estimand, goal in (
         _candidates(summary)[["problem", "estimand", "goal"]].drop_duplicates().to_numpy()
@@ -34,7 +36,7 @@ def find_remedies(stored: Stored, summary: pd.DataFrame) -> dict[str, dict[str, 
         key = estimand_keys(spec)[estimand]
         note = store.remember(
             digest("suggestion", problem_key(spec), key, goal),
-            partial(suggestion, problem, key, goal, workshop),
+            partial(suggestion, problem, key, goal, prepared_study),
             lambda reason: {},
         )
         if note:
@@ -45,7 +47,7 @@ def find_remedies(stored: Stored, summary: pd.DataFrame) -> dict[str, dict[str, 
     return found
 
 
-def attach_remedies(stored: Stored, summary: pd.DataFrame) -> None:
+def attach_remedies(stored: PublishedStudy, summary: pd.DataFrame) -> None:
     remedies = stored.details.get("remedies", {})
     for index, row in _candidates(summary).iterrows():
         remedy = remedies.get(row["problem"], {}).get(row["estimand"], {}).get(row["goal"])

@@ -16,7 +16,7 @@ from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
 
 
-class Stored:
+class PublishedStudy:
     """What a run published. Everything else in the folder can be made again from this."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -104,7 +104,7 @@ class Results:
     """A study's tables as pandas frames, each read when it is first used."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._stored = Stored(path)
+        self._stored = PublishedStudy(path)
         self.path: Path = self._stored.folder.root
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simpkg.analysis import measures
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.verdicts import TRUSTED, Judge
 from simpkg.arrays import Array, Spec
 from simpkg.methods.estimation.estimators import critical_value
@@ -73,7 +73,7 @@ def _measure(cell: Spec, columns: dict[str, Array], confidence: float) -> Spec:
     return found
 
 
-def summarize(stored: Stored) -> pd.DataFrame:
+def summarize(stored: PublishedStudy) -> pd.DataFrame:
     """With the working columns that the report uses beside the published ones."""
     rows = []
     for cell, columns in stored.groups(_READ):

@@ -4,7 +4,7 @@ import math
 
 from simpkg.analysis.verdicts import forecast
 from simpkg.arrays import Spec
-from simpkg.execution.describe import describe
+from simpkg.execution.cell_rows import join_theory
 from simpkg.execution.jobs import cell_seconds
 from simpkg.report.text import number
 from simpkg.study.plan import kept_draw_bytes, plan_cells
@@ -37,7 +37,7 @@ def _duration(seconds: float) -> str:
 
 def check(study: Spec) -> list[str]:
     cells = plan_cells(study)
-    rows, details = describe(study, cells, None)
+    rows, details = join_theory(study, cells, None)
     tables: dict[tuple[str, str], list[list[str]]] = {}
     for row in (row for own in rows.values() for row in own):
         tables.setdefault((row["problem"], row["estimand"]), [_HEADINGS]).append(_line(row))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.replay import replay
 from simpkg.report.exports import as_csv
@@ -15,7 +15,7 @@ def write_draws(folder: Path, cell: str, replicate: int, out: Path) -> int:
     """Gives the number of draws."""
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise StudyError(f"--out must end in .parquet or .csv, not {out.name}")
-    stored = Stored(folder)
+    stored = PublishedStudy(folder)
     batches, estimates = replay(stored.study, cell, replicate)
     kept = stored.table(
         "estimates",

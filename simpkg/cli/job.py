@@ -15,8 +15,8 @@ from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
 from simpkg.execution.owner import die_with_owner
 from simpkg.execution.store import Store
-from simpkg.study.cases import Workshop
 from simpkg.study.plan import Cell, plan_cells
+from simpkg.study.prepared import PreparedStudy
 
 
 class _Progress:
@@ -32,13 +32,13 @@ class _Progress:
 
 
 def _predict(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress) -> None:
-    from simpkg.execution.predict import plan_notes
+    from simpkg.execution.predict import plan_theory
 
     keys, problems = {key for _, key in tasks}, {problem for problem, _ in tasks}
-    store, workshop = Store(folder), Workshop(study)
-    notes = [note for note in plan_notes(study, plan_cells(study, problems)) if note.key in keys]
+    store, prepared_study = Store(folder), PreparedStudy(study)
+    notes = [note for note in plan_theory(study, plan_cells(study, problems)) if note.key in keys]
     for done, note in enumerate(notes):
-        store.remember(note.key, partial(note.compute, workshop), note.failed)
+        store.remember(note.key, partial(note.compute, prepared_study), note.failed)
         progress(done / len(notes))
 
 
@@ -47,7 +47,7 @@ def _simulate(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress
 
     from simpkg.execution.simulate import simulate
 
-    store, workshop = Store(folder), Workshop(study)
+    store, prepared_study = Store(folder), PreparedStudy(study)
     total, finished = sum(task[-1] for task in tasks), 0.0
     for fields, first, end, seconds in tasks:
 
@@ -59,7 +59,7 @@ def _simulate(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress
         ) -> None:
             progress((before + rate * (block - first)) / total)
 
-        simulate(workshop, store, Cell(*fields), first, end, done)
+        simulate(prepared_study, store, Cell(*fields), first, end, done)
         finished += seconds
 
 

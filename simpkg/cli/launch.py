@@ -12,14 +12,14 @@ from simpkg.arrays import Spec
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.owner import owner_environment
-from simpkg.execution.workflow import PIPELINE, SNAKEFILE, Run, hand_over, plan_run, prepare
+from simpkg.execution.workflow import PIPELINE, SNAKEFILE, JobPlan, hand_over, plan_run, prepare
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _status(run: Run) -> tuple[float, str]:
+def _status(run: JobPlan) -> tuple[float, str]:
     """The share of the simulation that is done, and what is happening."""
     done, waiting = 0.0, 0
     for name, job in run.jobs.items():
@@ -36,7 +36,7 @@ def _status(run: Run) -> tuple[float, str]:
 
 
 @contextlib.contextmanager
-def _progress(run: Run) -> Iterator[None]:
+def _progress(run: JobPlan) -> Iterator[None]:
     """A bar on a terminal, and otherwise a line for each tenth."""
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
@@ -90,7 +90,7 @@ def _snakemake(arguments: list[str]) -> bool:
     return True
 
 
-def _failure(run: Run, otherwise: str) -> RunError:
+def _failure(run: JobPlan, otherwise: str) -> RunError:
     logs = [
         Path(run.log(name))
         for name in (*run.jobs, "collect", "report")

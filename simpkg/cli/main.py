@@ -62,11 +62,11 @@ def check(study: Path) -> None:
 @click.argument("folder", type=_PATH, metavar="DIR")
 def report(folder: Path) -> None:
     """Rebuild the tables, figures and report from a results folder alone."""
-    from simpkg.analysis.results import Stored
+    from simpkg.analysis.results import PublishedStudy
     from simpkg.cli import stages
     from simpkg.cli.launch import available_cores
 
-    stored = Stored(folder)
+    stored = PublishedStudy(folder)
     results = stored.folder
     results.claim(stored.study["name"], replace=True)
     stages.report(results, available_cores(), with_tables=True)

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, field
 from typing import Any
 
 from simpkg.arrays import Spec
-from simpkg.execution.predict import Note
+from simpkg.execution.predict import TheoryTask
 from simpkg.methods import method_class
 from simpkg.methods.base import BLOCK_VALUES
 from simpkg.study.plan import Cell, dimensions, method_entry
@@ -105,7 +105,7 @@ def pack_cells(study: Spec, cells: list[Cell]) -> list[Job]:
     return jobs
 
 
-def pack_notes(notes: list[Note]) -> list[Job]:
+def pack_theory(notes: list[TheoryTask]) -> list[Job]:
     """A task is a note's problem and key."""
     size, jobs = _job_seconds(sum(note.seconds for note in notes)), [Job(megabytes=1200)]
     for note in notes:

@@ -12,9 +12,9 @@ from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import method_class, pictures
 from simpkg.methods.base import Method
 from simpkg.problems.estimands import Constant, Quantile
-from simpkg.study.cases import Workshop, goal_of
 from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell, dimensions, estimand_keys, method_entry, problem_key
+from simpkg.study.prepared import PreparedStudy, goal_of
 from simpkg.theory.search import WEIGHTED, suggest
 from simpkg.theory.truth import Truth
 from simpkg.theory.variance import Prediction, predict_average
@@ -25,13 +25,13 @@ _ILLUSTRATED_CELLS = 16
 
 
 @dataclass(frozen=True)
-class Note:
+class TheoryTask:
     kind: str
     problem: str
     subject: Any  # a cell, a proposal's name, or nothing
     key: str
     seconds: float  # a guess, for packing jobs
-    compute: Callable[[Workshop], Any]
+    compute: Callable[[PreparedStudy], Any]
     failed: Callable[[str], Any] = lambda reason: {}  # stands in after an unexpected error
 
 
@@ -44,36 +44,40 @@ def _no_predictions(keys: Iterable[str], reason: str) -> Spec:
     return dict.fromkeys(keys, asdict(Prediction(undecided=True, note=reason.rstrip("."))))
 
 
-def truths(problem: str, workshop: Workshop) -> Spec:
-    bench, found = workshop.bench(problem), {}
-    for key, estimand in bench.estimands.items():
-        direct = None if isinstance(estimand, Constant) else predict_average(bench.theory, estimand)
-        found[key] = asdict(bench.theory.truth(estimand)) | {
+def truths(problem: str, prepared_study: PreparedStudy) -> Spec:
+    prepared, found = prepared_study.problem(problem), {}
+    for key, estimand in prepared.estimands.items():
+        direct = (
+            None if isinstance(estimand, Constant) else predict_average(prepared.theory, estimand)
+        )
+        found[key] = asdict(prepared.theory.truth(estimand)) | {
             "direct_variance": direct and direct.variance
         }
-        theory, alone = bench.theory.reduced(estimand) or (bench.theory, estimand)
+        theory, alone = prepared.theory.reduced(estimand) or (prepared.theory, estimand)
         influence = theory.influence(alone)
         if isinstance(estimand, Quantile) and influence:
             found[key]["density"] = -1 / influence.terms[0][0]
     return found
 
 
-def reference(problem: str, keys: list[str], seed: str, workshop: Workshop) -> Spec:
+def reference(problem: str, keys: list[str], seed: str, prepared_study: PreparedStudy) -> Spec:
     from simpkg.execution.reference import reference_truths
 
-    bench = workshop.bench(problem)
-    known = {key: bench.theory.truth(bench.estimands[key]) for key in keys}
+    prepared = prepared_study.problem(problem)
+    known = {key: prepared.theory.truth(prepared.estimands[key]) for key in keys}
     wanted = {
-        key: bench.estimands[key]
+        key: prepared.estimands[key]
         for key, truth in known.items()
         if truth.value is None and truth.exists is not False
     }
-    found = reference_truths(bench, wanted, np.random.default_rng(int(seed, 16))) if wanted else {}
+    found = (
+        reference_truths(prepared, wanted, np.random.default_rng(int(seed, 16))) if wanted else {}
+    )
     return {key: asdict(truth) for key, truth in found.items()}
 
 
-def predictions(cell: Cell, workshop: Workshop) -> Spec:
-    setup = workshop.set_up(cell)
+def predictions(cell: Cell, prepared_study: PreparedStudy) -> Spec:
+    setup = prepared_study.set_up(cell)
     found: Spec = {key: {"refusal": refusal} for key, refusal in setup.refusals.items()}
     for run in setup.runs:
         found |= {
@@ -83,43 +87,49 @@ def predictions(cell: Cell, workshop: Workshop) -> Spec:
     return found
 
 
-def suggestion(problem: str, key: str, goal: str, workshop: Workshop) -> Spec:
-    bench = workshop.bench(problem)
-    target = bench.spec["target"]
+def suggestion(problem: str, key: str, goal: str, prepared_study: PreparedStudy) -> Spec:
+    prepared = prepared_study.problem(problem)
+    target = prepared.spec["target"]
     family = target["base"] if "factor" not in target and "python" not in target["base"] else None
-    choice = suggest(bench.theory, goal, bench.estimands[key], family)
+    choice = suggest(prepared.theory, goal, prepared.estimands[key], family)
     return asdict(choice) if choice else {}
 
 
-def _method_picture(cell: Cell, workshop: Workshop) -> Spec:
+def _method_picture(cell: Cell, prepared_study: PreparedStudy) -> Spec:
     found = {}
-    for run in workshop.set_up(cell).runs[:3]:
+    for run in prepared_study.set_up(cell).runs[:3]:
         if picture := run.method.illustrate(np.random.default_rng(int(cell.stream, 16))):
             found[next(iter(run.estimands)) if run.alone else ""] = picture
     return found
 
 
-def _proposal_picture(cell: Cell, self_normalized: bool, workshop: Workshop) -> Spec:
-    bench, rng = workshop.bench(cell.problem), np.random.default_rng(int(cell.stream, 16))
+def _proposal_picture(cell: Cell, self_normalized: bool, prepared_study: PreparedStudy) -> Spec:
+    prepared, rng = (
+        prepared_study.problem(cell.problem),
+        np.random.default_rng(int(cell.stream, 16)),
+    )
     assert cell.proposal is not None
     goal = goal_of(
-        method_class(method_entry(workshop.study, cell)["method"]), bench.problem.target.normalized
+        method_class(method_entry(prepared_study.study, cell)["method"]),
+        prepared.problem.target.normalized,
     )
-    proposal = bench.proposal(cell.proposal, goal, next(iter(bench.estimands.values())))[0]
-    self_normalized = self_normalized or not bench.problem.target.normalized
-    found = pictures.weighted_runs(bench.theory, proposal, bench.estimands, self_normalized, rng)
+    proposal = prepared.proposal(cell.proposal, goal, next(iter(prepared.estimands.values())))[0]
+    self_normalized = self_normalized or not prepared.problem.target.normalized
+    found = pictures.weighted_runs(
+        prepared.theory, proposal, prepared.estimands, self_normalized, rng
+    )
     return found | (
-        {"densities": pictures.densities(bench.theory, proposal)}
-        if bench.problem.space.dim == 1
+        {"densities": pictures.densities(prepared.theory, proposal)}
+        if prepared.problem.space.dim == 1
         else {}
     )
 
 
-def _optional(picture: Callable[[Workshop], Spec], workshop: Workshop) -> Spec:
+def _optional(picture: Callable[[PreparedStudy], Spec], prepared_study: PreparedStudy) -> Spec:
     """A case that is skipped or fails has no picture. Its cell says why."""
     try:
         with np.errstate(all="ignore"):
-            return _rounded(picture(workshop))
+            return _rounded(picture(prepared_study))
     except (NotApplicable, CellFailure):
         return {}
 
@@ -137,11 +147,11 @@ def _rounded(value: Any) -> Any:
     return value
 
 
-def plan_notes(study: Spec, cells: list[Cell]) -> list[Note]:
+def plan_theory(study: Spec, cells: list[Cell]) -> list[TheoryTask]:
     by_problem: dict[str, list[Cell]] = {name: [] for name in study["problems"]}
     for cell in cells:
         by_problem[cell.problem].append(cell)
-    notes: list[Note] = []
+    notes: list[TheoryTask] = []
     for index, (name, own) in enumerate(by_problem.items()):
         notes += _theory_notes(study, name, own) if own else []
         if own and index < ILLUSTRATED_PROBLEMS:
@@ -149,11 +159,11 @@ def plan_notes(study: Spec, cells: list[Cell]) -> list[Note]:
     return notes
 
 
-def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
+def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[TheoryTask]:
     problem = study["problems"][name]
     key, keys, dim = problem_key(problem), estimand_keys(problem), dimensions(problem)
     integrals = (1.5 if dim == 2 else 0.02) * len(keys)
-    yield Note(
+    yield TheoryTask(
         "truths",
         name,
         None,
@@ -167,7 +177,7 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
     )
     if dim > 1 and lacking and problem["reference"]:
         seed = digest("reference", study["seed"], meaning(problem["target"], False))
-        yield Note(
+        yield TheoryTask(
             "reference",
             name,
             None,
@@ -180,7 +190,7 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
     for cell in sorted(cells, key=lambda cell: cell.proposal or ""):
         seconds = 0.002 + integrals * ((cell.proposal, cell.method) not in seen)
         seen.add((cell.proposal, cell.method))
-        yield Note(
+        yield TheoryTask(
             "predictions",
             name,
             cell,
@@ -191,7 +201,7 @@ def _theory_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
         )
 
 
-def _picture_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
+def _picture_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[TheoryTask]:
     problem = study["problems"][name]
     kinds = {entry["label"]: method_class(entry["method"]) for entry in problem["methods"]}
     largest = [
@@ -208,7 +218,7 @@ def _picture_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
     for cell in [
         cell for cell in largest if kinds[cell.method].illustrate is not Method.illustrate
     ][:_ILLUSTRATED_CELLS]:
-        yield Note(
+        yield TheoryTask(
             "method_picture",
             name,
             cell,
@@ -219,7 +229,7 @@ def _picture_notes(study: Spec, name: str, cells: list[Cell]) -> Iterator[Note]:
     self_normalized = not any(kind.goal == WEIGHTED for kind in kinds.values())
     for cell in {cell.proposal: cell for cell in largest if kinds[cell.method].goal}.values():
         compute = partial(_optional, partial(_proposal_picture, cell, self_normalized))
-        yield Note(
+        yield TheoryTask(
             "proposal_picture",
             name,
             cell,

@@ -11,16 +11,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simpkg.arrays import Spec
-from simpkg.execution.describe import describe
+from simpkg.execution.cell_rows import join_theory
 from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder, read_json
 from simpkg.execution.parts import PartWriter
-from simpkg.execution.segments import Damaged, Stored, read_draws, read_estimates
+from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Segment, Store
 from simpkg.problems.space import Space
-from simpkg.study.cases import Workshop
 from simpkg.study.identity import code_digest
 from simpkg.study.plan import Cell, estimand_keys, kept_replicates, plan_cells
+from simpkg.study.prepared import PreparedStudy
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _KEYS = {
@@ -78,7 +78,7 @@ _PACKAGES = ("simpkg", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "sna
 
 class _Publisher:
     def __init__(self, folder: Folder, study: Spec) -> None:
-        self.study, self.store, self.workshop = study, Store(folder), Workshop(study)
+        self.study, self.store, self.prepared_study = study, Store(folder), PreparedStudy(study)
         self.kept, self.replicates = kept_replicates(study), study["replicates"]
         self.keys = {name: estimand_keys(problem) for name, problem in study["problems"].items()}
         spaces = (Space(problem["target"]["variables"]) for problem in study["problems"].values())
@@ -97,7 +97,7 @@ class _Publisher:
 
     def _cover(self, cell: Cell) -> list[tuple[Segment, int, int]]:
         """Segments, each with the range of replicates to take from it."""
-        simulate(self.workshop, self.store, cell, 0, cell.blocks.count(self.replicates))
+        simulate(self.prepared_study, self.store, cell, 0, cell.blocks.count(self.replicates))
         cover, reached = [], 0
         for segment in self.store.segments(cell, self.kept):
             stop = min(cell.blocks.start(segment.end), self.replicates)
@@ -110,7 +110,7 @@ class _Publisher:
         cover = self._cover(cell)
         only = read_estimates(cover[0][0]) if len(cover) == 1 else None
 
-        def stored() -> Iterator[tuple[Stored, int, int, int]]:
+        def stored() -> Iterator[tuple[SegmentContent, int, int, int]]:
             # A long cell is read again for each estimand, so that it is never all in memory.
             for segment, start, stop in cover:
                 yield only or read_estimates(segment), cell.blocks.start(segment.first), start, stop
@@ -136,7 +136,7 @@ class _Publisher:
         self._add_draws(cell, cover, refusals)
 
     def _add_rows(
-        self, names: Spec, key: str, part: Stored, origin: int, start: int, stop: int
+        self, names: Spec, key: str, part: SegmentContent, origin: int, start: int, stop: int
     ) -> tuple[float, int]:
         columns: Spec = {
             name: values[start - origin : stop - origin]
@@ -169,7 +169,7 @@ class _Publisher:
 
 def publish(folder: Folder, study: Spec) -> None:
     cells = plan_cells(study)
-    rows, details = describe(study, cells, Store(folder))
+    rows, details = join_theory(study, cells, Store(folder))
     while True:
         publisher = _Publisher(folder, study)
         try:

@@ -19,7 +19,7 @@ from simpkg.methods.direct import MonteCarlo
 from simpkg.methods.estimation.draws import Failures, note_faults
 from simpkg.methods.gibbs import Gibbs
 from simpkg.problems.estimands import Constant, Estimand
-from simpkg.study.cases import Bench
+from simpkg.study.prepared import PreparedProblem
 from simpkg.theory.truth import CONSTANT_RANGE, Truth
 
 _REPLICATES = 128
@@ -34,15 +34,15 @@ class TunedWalk(Chain):
 
     def prepare(self) -> None:
         super().prepare()
-        self._landscape = landscape = self.case.problem.landscape
-        rng, dim = np.random.default_rng(0), landscape.dim
-        self.cov = landscape.free_covariance
-        modes = np.array([peak.place for peak in landscape.peaks])[
-            np.arange(_REPLICATES) % len(landscape.peaks)
+        self._geometry = geometry = self.case.problem.geometry
+        rng, dim = np.random.default_rng(0), geometry.dim
+        self.cov = geometry.free_covariance
+        modes = np.array([peak.place for peak in geometry.peaks])[
+            np.arange(_REPLICATES) % len(geometry.peaks)
         ]
         self._free = modes + rng.standard_normal(modes.shape) @ np.linalg.cholesky(self.cov).T
         self._free = np.where(
-            np.isfinite(landscape.free_density(self._free))[:, None], self._free, modes
+            np.isfinite(geometry.free_density(self._free))[:, None], self._free, modes
         )
         self._step = 2.38 / np.sqrt(dim)
         for _ in range(10):
@@ -58,7 +58,7 @@ class TunedWalk(Chain):
     def _walk(
         self, rng: np.random.Generator, steps: int, failures: Failures
     ) -> tuple[Array, Array]:
-        state, density = self._free, self._landscape.free_density
+        state, density = self._free, self._geometry.free_density
         candidates = (
             self._step * rng.standard_normal((steps, *state.shape)) @ np.linalg.cholesky(self.cov).T
         )
@@ -73,7 +73,7 @@ class TunedWalk(Chain):
             current, moves = np.where(move, logs[step], current), moves + move
         if np.isnan(logs).any():
             failures |= note_faults(
-                logs.T, self._landscape.box.bounded(candidates)[0].swapaxes(0, 1), self.target, None
+                logs.T, self._geometry.box.bounded(candidates)[0].swapaxes(0, 1), self.target, None
             )
         self._free = state
         return states, moves
@@ -82,14 +82,14 @@ class TunedWalk(Chain):
         self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
     ) -> tuple[Array, Array]:
         states, moves = self._walk(rng, steps, failures)
-        return self._landscape.box.bounded(states)[0], moves
+        return self._geometry.box.bounded(states)[0], moves
 
 
-def _sampler(bench: Bench, n: int, needs_constant: bool) -> Method:
-    target = bench.problem.target
+def _sampler(prepared: PreparedProblem, n: int, needs_constant: bool) -> Method:
+    target = prepared.problem.target
     if target.exact:
-        return MonteCarlo(Case(bench.problem, bench.theory, n))
-    case = Case(bench.problem, bench.theory, n, {"burn_in": n // 8})
+        return MonteCarlo(Case(prepared.problem, prepared.theory, n))
+    case = Case(prepared.problem, prepared.theory, n, {"burn_in": n // 8})
     if target.conditionals and not (needs_constant and target.kind == CONTINUOUS):
         try:
             return Gibbs(case)
@@ -120,7 +120,7 @@ def _constant(walk: TunedWalk, estimand: Constant, rng: np.random.Generator) -> 
     proposal, n = Elliptical(walk.mean, walk.cov, 4.0), walk.case.n
     batches = (proposal.sample(rng, (n,)) for _ in range(32))
     log = np.concatenate(
-        [walk.case.problem.landscape.free_density(z) - proposal.logpdf(z) for z in batches]
+        [walk.case.problem.geometry.free_density(z) - proposal.logpdf(z) for z in batches]
     )
     weights = Weights.from_log(log[None])
     log_mean = float(weights.shift[0] + np.log(weights.scaled.mean()))
@@ -135,9 +135,9 @@ def _constant(walk: TunedWalk, estimand: Constant, rng: np.random.Generator) -> 
 
 
 def reference_truths(
-    bench: Bench, estimands: dict[str, Estimand], rng: np.random.Generator
+    prepared: PreparedProblem, estimands: dict[str, Estimand], rng: np.random.Generator
 ) -> dict[str, Truth]:
-    target = bench.problem.target
+    target = prepared.problem.target
     n = int(
         min(
             _LONGEST,
@@ -151,7 +151,7 @@ def reference_truths(
     others = {key: one for key, one in estimands.items() if key not in constants}
     try:
         with np.errstate(all="ignore"):
-            method = _sampler(bench, max(n, _SHORTEST), bool(constants))
+            method = _sampler(prepared, max(n, _SHORTEST), bool(constants))
             truths = {
                 key: _constant(method, one, rng)
                 for key, one in constants.items()

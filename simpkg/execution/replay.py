@@ -9,8 +9,8 @@ from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.segments import draw_columns
 from simpkg.methods.block import Outcome, run_block
 from simpkg.methods.estimation.draws import Draws
-from simpkg.study.cases import Workshop
 from simpkg.study.plan import estimand_keys, plan_cells
+from simpkg.study.prepared import PreparedStudy
 
 
 def replay(
@@ -22,8 +22,11 @@ def replay(
         raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
     if not 0 <= replicate < study["replicates"]:
         raise StudyError(f"--replicate must be from 0 to {study['replicates'] - 1}")
-    cell, workshop = cells[cell_id], Workshop(study)
-    setup, coordinates = workshop.set_up(cell), workshop.bench(cell.problem).problem.space.columns
+    cell, prepared_study = cells[cell_id], PreparedStudy(study)
+    setup, coordinates = (
+        prepared_study.set_up(cell),
+        prepared_study.problem(cell.problem).problem.space.columns,
+    )
     if not setup.runs:
         status, reason = next(iter(setup.refusals.values()))
         raise StudyError(f"cell {cell_id} has no draws: it was {status}. {reason}")

@@ -119,7 +119,7 @@ class SegmentWriter:
 
 
 @dataclass
-class Stored:
+class SegmentContent:
     notes: Spec
     columns: dict[str, dict[str, Array]]  # by estimand key
 
@@ -130,7 +130,7 @@ def _open(segment: Segment, path: Path, seal: Seal) -> Any:
     return pq.ParquetFile(path, thrift_string_size_limit=2**31 - 1)
 
 
-def read_estimates(segment: Segment) -> Stored:
+def read_estimates(segment: Segment) -> SegmentContent:
     with _open(segment, segment.estimates, segment.seal) as file:
         notes = json.loads(file.schema_arrow.metadata[b"simpkg"])
         table = file.read(use_threads=False)
@@ -138,7 +138,7 @@ def read_estimates(segment: Segment) -> Stored:
     for label, column in zip(table.column_names, table.columns, strict=True):
         key, name = label.split()
         columns[key][name] = column.to_numpy()
-    return Stored(notes, columns)
+    return SegmentContent(notes, columns)
 
 
 def read_draws(segment: Segment) -> Iterator[dict[str, Array]]:

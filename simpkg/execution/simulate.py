@@ -12,8 +12,8 @@ from simpkg.execution.store import Store
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.space import Space
-from simpkg.study.cases import Run, Setup, Workshop
 from simpkg.study.plan import Cell, estimand_keys, kept_replicates
+from simpkg.study.prepared import MethodRun, PreparedStudy, Setup
 
 SAVE_EVERY_SECONDS = 15.0
 _SAVE_EVERY_ROWS = 100_000
@@ -24,22 +24,22 @@ class _CannotSave(Exception):
 
 
 def simulate(
-    workshop: Workshop,
+    prepared_study: PreparedStudy,
     store: Store,
     cell: Cell,
     first: int,
     end: int,
     done: Callable[[int], None] = lambda block: None,
 ) -> None:
-    kept = kept_replicates(workshop.study)
+    kept = kept_replicates(prepared_study.study)
     gaps = store.gaps(cell, kept, first, end)
     if not gaps:
         return
-    problem = workshop.study["problems"][cell.problem]
+    problem = prepared_study.study["problems"][cell.problem]
     keys = sorted(set(estimand_keys(problem).values()))
     coordinates = Space(problem["target"]["variables"]).columns
     try:
-        setup = workshop.set_up(cell)
+        setup = prepared_study.set_up(cell)
     except Exception as error:
         setup = Setup()
         setup.fail(keys, error)
@@ -65,7 +65,9 @@ def simulate(
             writer.commit(block, setup.refusals, setup.passing)
 
 
-def _run(run: Run, cell: Cell, block: int, writer: SegmentWriter, estimand: int, kept: int) -> None:
+def _run(
+    run: MethodRun, cell: Cell, block: int, writer: SegmentWriter, estimand: int, kept: int
+) -> None:
     start, stop = cell.blocks.start(block), cell.blocks.start(block + 1)
     began = time.process_time()
 

@@ -14,9 +14,9 @@ from typing import Any
 from simpkg.arrays import Spec
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder, jsonable, read_json
-from simpkg.execution.jobs import Job, pack_cells, pack_notes
+from simpkg.execution.jobs import Job, pack_cells, pack_theory
 from simpkg.execution.owner import owner_environment
-from simpkg.execution.predict import plan_notes
+from simpkg.execution.predict import plan_theory
 from simpkg.execution.store import Store
 from simpkg.study.identity import PACKAGE, code_digest, digest
 from simpkg.study.plan import Cell, kept_replicates, plan_cells
@@ -28,11 +28,11 @@ SNAKEFILE = str(PIPELINE / "Snakefile")
 
 _RUN_KEYS = ("study", "out", "replace", "no_report", "plan")
 
-_planned: dict[str, "Run"] = {}
+_planned: dict[str, "JobPlan"] = {}
 
 
 @dataclass
-class Run:
+class JobPlan:
     folder: Folder
     study: Spec
     key: str
@@ -81,19 +81,22 @@ class Run:
         return 0 if outcome["any_result"] else 1
 
 
-def plan_run(study: Spec, folder: Folder, with_report: bool = True) -> Run:
+def plan_run(study: Spec, folder: Folder, with_report: bool = True) -> JobPlan:
     cells = plan_cells(study)
-    packed = {"predict": pack_notes(plan_notes(study, cells)), "simulate": pack_cells(study, cells)}
+    packed = {
+        "predict": pack_theory(plan_theory(study, cells)),
+        "simulate": pack_cells(study, cells),
+    }
     jobs = {
         f"{kind}-{index:04d}": job for kind, own in packed.items() for index, job in enumerate(own)
     }
     # The order of the file decides the order of the rows, so it is part of the key.
-    return Run(
+    return JobPlan(
         folder, study, digest(repr(study), code_digest(everything=True))[:16], jobs, with_report
     )
 
 
-def prepare(run: Run, replace: bool = False) -> None:
+def prepare(run: JobPlan, replace: bool = False) -> None:
     """Take the folder, write the manifest, and bring the markers into line with the store."""
     folder, store, kept = run.folder, Store(run.folder), kept_replicates(run.study)
     folder.claim(run.study["name"], replace)
@@ -127,9 +130,9 @@ def prepare(run: Run, replace: bool = False) -> None:
             Path(run.marker(name)).unlink(missing_ok=True)
 
 
-def hand_over(run: Run) -> list[str]:
+def hand_over(run: JobPlan) -> list[str]:
     """Settings with which the Snakefile finds this prepared run, from inside its folder."""
-    _planned[run.key] = Run(Folder("."), run.study, run.key, run.jobs, run.with_report)
+    _planned[run.key] = JobPlan(Folder("."), run.study, run.key, run.jobs, run.with_report)
     return [f"plan=p{run.key}", f"no_report={not run.with_report}"]
 
 
@@ -159,7 +162,7 @@ def _study_from(config: Spec, workflow: Any) -> Spec:
     )
 
 
-def from_snakemake(config: Spec, workflow: Any) -> Run:
+def from_snakemake(config: Spec, workflow: Any) -> JobPlan:
     """A cluster job reads the Snakefile again, and must not claim the folder a second time."""
     with_report = not _is_on(config, "no_report")
     try:

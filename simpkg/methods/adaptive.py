@@ -193,7 +193,7 @@ class AdaptiveImportance(Method):
         key = ("defensive", min(self._start[2], 1.0))
         if key not in self.theory.memo:
             self.theory.memo[key] = Univariate(
-                "t", df=key[1], loc=self.case.problem.landscape.line.centre
+                "t", df=key[1], loc=self.case.problem.geometry.line.centre
             )
         found = self.predict_independent(
             estimand, self.theory.memo[key], not self.target.normalized

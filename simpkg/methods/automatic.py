@@ -39,16 +39,16 @@ class TransformedDensityRejection(Inversion):
 
     def prepare(self) -> None:
         self.refuse_antithetic()
-        landscape = self.case.problem.landscape
-        if landscape.dim > 1 or self.target.kind != CONTINUOUS:
+        geometry = self.case.problem.geometry
+        if geometry.dim > 1 or self.target.kind != CONTINUOUS:
             raise NotApplicable("Transformed density rejection needs one continuous variable.")
         super().prepare()
-        top, self._mode = landscape.line.supremum(landscape.density)
+        top, self._mode = geometry.line.supremum(geometry.density)
         if top.log is None:
             raise NotApplicable(_NOT_CONCAVE)
-        self._log_top, self._scale = top.log, float(np.ptp(landscape.ppf(np.array([0.25, 0.75]))))
+        self._log_top, self._scale = top.log, float(np.ptp(geometry.ppf(np.array([0.25, 0.75]))))
         # SciPy looks only at its own points, and would not see a distant second mode.
-        x = np.unique(landscape.ppf(scipy.special.expit(np.linspace(-14, 14, 1500))))
+        x = np.unique(geometry.ppf(scipy.special.expit(np.linspace(-14, 14, 1500))))
         x = np.unique(np.r_[x, (x[1:] + x[:-1]) / 2])
         with np.errstate(all="ignore"):
             depth = np.exp((self._log_top - self.target.log_density(x)) / 2)
@@ -67,7 +67,7 @@ class TransformedDensityRejection(Inversion):
 
     def dpdf(self, z: float) -> float:
         step = 1e-6 * max(abs(z), 1)
-        line = self.case.problem.landscape.line
+        line = self.case.problem.geometry.line
         x = np.clip(
             self._mode + self._scale * (z + np.array([-step, 0, step])), line.low, line.high
         )
@@ -77,7 +77,7 @@ class TransformedDensityRejection(Inversion):
         return float(slope) if np.isfinite(log).all() else math.inf
 
     def _sampler(self, rng: np.random.Generator) -> Any:
-        line = self.case.problem.landscape.line
+        line = self.case.problem.geometry.line
         domain = [(edge - self._mode) / self._scale for edge in (line.low, line.high)]
         self._evaluations, self._fault = 0, ""
         from scipy.stats import sampling

@@ -35,7 +35,7 @@ def never_moved(x: Array, target: Target) -> Failures:
     return {
         int(row): "The chain never moved"
         + ("" if still[row].all() else f" in {target.space.columns[still[row].argmax()]}")
-        + f" from {target.space.describe(x[row, 0])}, so it has no ESS. Its steps may be too large"
+        + f" from {target.space.name_point(x[row, 0])}, so it has no ESS. Its steps may be too large"
         " for the target, or its start a singular point: try another proposal or start."
         for row in np.flatnonzero(stuck)
     }
@@ -59,7 +59,7 @@ def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
             f" ({', '.join(space.slots)})"
         ) from None
     if not np.isfinite(target.log_density(space.points(point[None]))[0]):
-        raise CellFailure(f"the start {space.describe(point)} is outside the target's support")
+        raise CellFailure(f"the start {space.name_point(point)} is outside the target's support")
     return point
 
 
@@ -83,7 +83,7 @@ class Chain(Method):
             raise NotApplicable("A chain needs n of at least 8 to estimate its autocorrelation.")
         given = self.options["start"]
         self.start = (
-            self.case.problem.landscape.start
+            self.case.problem.geometry.start
             if given is None
             else starting_point(given, self.target)
         )

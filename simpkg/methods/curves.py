@@ -10,10 +10,10 @@ from simpkg.theory.truth import Theory
 
 def axis(theory: Theory, tail: float = 0.005, margin: float = 0.15) -> Array:
     """Points over the bulk of the target and a little beyond, closest where it has most mass."""
-    landscape = theory.landscape
-    line = landscape.line
+    geometry = theory.geometry
+    line = geometry.line
     try:
-        bulk = landscape.ppf(np.linspace(tail, 1 - tail, 80))
+        bulk = geometry.ppf(np.linspace(tail, 1 - tail, 80))
     except NotApplicable:
         bulk = line.centre + np.linspace(-5, 5, 80)
     # Heavy tails would squeeze the body of the target into a line.

@@ -12,7 +12,7 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import STREAM_OPTIONS, Method
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.estimands import Estimand
-from simpkg.problems.landscape import Landscape
+from simpkg.problems.geometry import Geometry
 from simpkg.theory.variance import Prediction
 
 
@@ -42,11 +42,11 @@ class MonteCarlo(Method):
 
 
 class _ByInversion(Distribution):
-    def __init__(self, landscape: Landscape) -> None:
-        self._landscape = landscape
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry = geometry
 
     def ppf(self, u: Array) -> Array:
-        return self._landscape.ppf(u)
+        return self._geometry.ppf(u)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return self.ppf(open_uniforms(rng, shape))
@@ -59,8 +59,8 @@ class Inversion(MonteCarlo):
     nanoseconds = 250.0
 
     def prepare(self) -> None:
-        landscape = self.case.problem.landscape
-        if landscape.dim > 1:
+        geometry = self.case.problem.geometry
+        if geometry.dim > 1:
             raise NotApplicable(
                 "Inversion needs a target of one variable. Use monte_carlo or a chain."
             )
@@ -68,4 +68,4 @@ class Inversion(MonteCarlo):
             raise NotApplicable(
                 f"The density cannot be integrated, so it has no CDF: {self.theory.constant.note}."
             )
-        self.source = _ByInversion(landscape)
+        self.source = _ByInversion(geometry)

@@ -46,7 +46,7 @@ class Gibbs(Chain):
             row = wrong.argmax()
             raise CellFailure(
                 f"The conditional of {conditional.name} does not match the target: a move from"
-                f" {space.describe(before[row])} changes the log density by"
+                f" {space.name_point(before[row])} changes the log density by"
                 f" {new[row] - old[row]:.6g}, and the conditional's by {claimed[row]:.6g}. Correct"
                 " one of them."
             )
@@ -66,12 +66,12 @@ class Gibbs(Chain):
                 failures.setdefault(
                     int(row),
                     f"The conditional of {conditional.name} has an impossible parameter at"
-                    f" {space.describe(state[row])}.",
+                    f" {space.name_point(state[row])}.",
                 )
             if not valid.any():
                 return
             family = conditional.given(state[valid], space)
-        box = self.case.problem.landscape.box  # the variables' bounds and the prior's
+        box = self.case.problem.geometry.box  # the variables' bounds and the prior's
         low, high = box.low[part], box.high[part]
         drawn = family.sample(rng, (int(valid.sum()), part.stop - part.start))
         for _ in range(_REDRAWS):  # a variable's bounds truncate its conditional

@@ -15,17 +15,17 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import STREAM_OPTIONS
 from simpkg.methods.direct import Inversion
 from simpkg.problems.estimands import Estimand
-from simpkg.problems.landscape import Landscape
+from simpkg.problems.geometry import Geometry
 from simpkg.problems.target import Target
 from simpkg.theory.truth import Theory
 from simpkg.theory.variance import Prediction
 
 
-def tabulate(landscape: Landscape, points: int) -> PiecewiseUniform:
+def tabulate(geometry: Geometry, points: int) -> PiecewiseUniform:
     """The grid is even on a bounded support. Otherwise it thins out into the tails."""
     tail = max(float(points) ** -3, 1e-14)
-    first, lower, middle, upper, last = landscape.ppf(np.array([tail, 0.25, 0.5, 0.75, 1 - tail]))
-    low, high = landscape.line.low, landscape.line.high
+    first, lower, middle, upper, last = geometry.ppf(np.array([tail, 0.25, 0.5, 0.75, 1 - tail]))
+    low, high = geometry.line.low, geometry.line.high
     if np.isfinite(high - low):
         knots = np.linspace(low, high, points)
     else:
@@ -33,7 +33,7 @@ def tabulate(landscape: Landscape, points: int) -> PiecewiseUniform:
         start, stop = np.arcsinh((ends - middle) / (upper - lower))
         knots = middle + (upper - lower) * np.sinh(np.linspace(start, stop, points))
         knots[[0, -1]] = ends
-    return PiecewiseUniform(knots, np.maximum.accumulate(landscape.cdf(knots)))
+    return PiecewiseUniform(knots, np.maximum.accumulate(geometry.cdf(knots)))
 
 
 class InterpolatedInversion(Inversion):
@@ -49,9 +49,9 @@ class InterpolatedInversion(Inversion):
             raise NotApplicable("A discrete CDF cannot be interpolated. Use inversion.")
         key = ("histogram", self.options["grid"])
         if key not in self.theory.memo:
-            table = tabulate(self.case.problem.landscape, self.options["grid"])
+            table = tabulate(self.case.problem.geometry, self.options["grid"])
             self.theory.memo[key] = Theory(
-                Landscape(Target(self.target.space, table, normalized=True))
+                Geometry(Target(self.target.space, table, normalized=True))
             )
         self._histogram = self.theory.memo[key]
         self.source = self._histogram.target.exact
@@ -64,9 +64,9 @@ class InterpolatedInversion(Inversion):
         return replace(found, bias=None if self.controls else actual - exact)
 
     def illustrate(self, rng: np.random.Generator) -> Spec:
-        landscape = self.case.problem.landscape
+        geometry = self.case.problem.geometry
         u = (np.arange(2000) + 0.5) / 2000
-        x = landscape.ppf(u)
+        x = geometry.ppf(u)
         return {
             "kind": "interpolation",
             "grid": self.options["grid"],

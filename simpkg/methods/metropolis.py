@@ -77,7 +77,7 @@ class IndependenceMetropolis(Metropolis):
         if not np.isfinite(self.proposal.logpdf(self.target.space.points(self.start[None]))[0]):
             raise CellFailure(
                 "The proposal's support misses the start,"
-                f" {self.target.space.describe(self.start)}, so the chain could never move. Use a"
+                f" {self.target.space.name_point(self.start)}, so the chain could never move. Use a"
                 " proposal that covers the target."
             )
 

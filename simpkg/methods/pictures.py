@@ -16,7 +16,7 @@ def densities(theory: Theory, proposal: Distribution) -> Spec:
     x = curves.axis(theory, tail=0.001, margin=0.4)
     return {
         "x": x,
-        "target": theory.landscape.log_density(x) - (theory.constant.log or 0.0),
+        "target": theory.geometry.log_density(x) - (theory.constant.log or 0.0),
         "proposal": proposal.logpdf(x),
     }
 

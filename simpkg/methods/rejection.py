@@ -71,7 +71,7 @@ class Rejection(Method):
     def _violation(self, log_needed: float, point: Array) -> CellFailure:
         return CellFailure(
             f"The bound {_shown(self.log_bound - 1e-7)} is too low, which would bias the draws: at "
-            f"{self.target.space.describe(point)} it must be at least {_shown(log_needed)}."
+            f"{self.target.space.name_point(point)} it must be at least {_shown(log_needed)}."
         )
 
     def _chances(self, x: Array) -> Array:

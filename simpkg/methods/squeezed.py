@@ -24,8 +24,8 @@ class SqueezedRejection(Rejection):
         # Candidates under the squeeze are never compared with the target, so look first.
         self._check_squeeze(self.proposal.sample(np.random.default_rng(0), (4096,)))
         if self.target.space.dim == 1:
-            line = self.case.problem.landscape.line
-            line = line.including(self.case.problem.landscape.landmarks(self.target.squeeze))
+            line = self.case.problem.geometry.line
+            line = line.including(self.case.problem.geometry.landmarks(self.target.squeeze))
             self._check_squeeze(
                 line.mesh
                 if line.discrete
@@ -49,7 +49,7 @@ class SqueezedRejection(Rejection):
             worst = over[squeeze[over].argmax()]
             raise CellFailure(
                 "The squeeze rises above the target, which would bias the draws: at"
-                f" {self.target.space.describe(x[worst])} log_squeeze is {squeeze[worst]:.8g} and"
+                f" {self.target.space.name_point(x[worst])} log_squeeze is {squeeze[worst]:.8g} and"
                 f" the log density is {density[worst]:.8g}."
             )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from simpkg.arrays import Spec
 from simpkg.problems.estimands import build_estimand
-from simpkg.problems.landscape import Landscape
+from simpkg.problems.geometry import Geometry
 from simpkg.problems.target import build_target
 
 
@@ -15,7 +15,7 @@ class Problem:
             column.flags.writeable = False  # users' functions are handed these
         self.target = build_target(spec["target"], self.data)
         self.space = self.target.space
-        self.landscape = Landscape(self.target)
+        self.geometry = Geometry(self.target)
         self.estimands = {
             name: build_estimand(estimand, self.space, self.data)
             for name, estimand in spec["estimands"].items()

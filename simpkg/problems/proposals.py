@@ -9,7 +9,7 @@ from simpkg.arrays import Spec
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture
 from simpkg.errors import NotApplicable, StudyError
-from simpkg.problems.landscape import Landscape
+from simpkg.problems.geometry import Geometry
 from simpkg.problems.target import over_variables
 
 
@@ -49,30 +49,28 @@ def _fit_coordinate(spec: Spec, mode: float, sd: float, digits: int) -> Spec:
     return match(mode, sd)
 
 
-def fitted(spec: Spec, landscape: Landscape, coordinate: int | None = None) -> Spec:
+def fitted(spec: Spec, geometry: Geometry, coordinate: int | None = None) -> Spec:
     """The same description with `fit: true` replaced by numbers."""
     if "mixture" in spec:
-        return spec | {"mixture": [fitted(part, landscape, coordinate) for part in spec["mixture"]]}
+        return spec | {"mixture": [fitted(part, geometry, coordinate) for part in spec["mixture"]]}
     if "variables" in spec:
-        slots, parts = landscape.target.space.slots, spec["variables"]
+        slots, parts = geometry.target.space.slots, spec["variables"]
         if any(
             slots[name].size and part.get("fit") for name, part in parts.items() if name in slots
         ):
             raise NotApplicable("A vector variable cannot be fitted alone: fit the whole proposal.")
         own = {name: slots[name].start if name in slots else 0 for name in parts}
-        return {"variables": {name: fitted(parts[name], landscape, own[name]) for name in parts}}
+        return {"variables": {name: fitted(parts[name], geometry, own[name]) for name in parts}}
     if not spec.get("fit"):
         return spec
     given = {key: value for key, value in spec.items() if key not in ("fit", "inflate")}
-    mode, cov = landscape.normal_fit
+    mode, cov = geometry.normal_fit
     cov, family = cov * spec.get("inflate", 1.0) ** 2, spec["family"]
     exact = (
-        family in ("normal", "multivariate_normal")
-        and "inflate" not in spec
-        and landscape.is_normal
+        family in ("normal", "multivariate_normal") and "inflate" not in spec and geometry.is_normal
     )
     cov = cov * _SAFE_WIDENING**2 if exact else cov
-    if family in MATCH_MODE and (landscape.dim == 1 or coordinate is not None):
+    if family in MATCH_MODE and (geometry.dim == 1 or coordinate is not None):
         k = coordinate or 0
         matched = _fit_coordinate(spec, mode[k], np.sqrt(cov[k, k]), 7 if exact else 5)
         return {"family": family} | matched | given
@@ -86,17 +84,17 @@ def fitted(spec: Spec, landscape: Landscape, coordinate: int | None = None) -> S
     return {"family": given["family"], "mean": mode.tolist(), "cov": cov.tolist()} | given
 
 
-def build_proposal(spec: Spec, landscape: Landscape) -> Distribution:
-    target = landscape.target
+def build_proposal(spec: Spec, geometry: Geometry) -> Distribution:
+    target = geometry.target
     if "prior" in spec:
         if target.prior is None:
             raise NotApplicable("The target has no prior to propose from.")
         return target.prior
     try:
         if any("prior" in part for part in spec.get("mixture", [])):
-            parts = [build_proposal(part, landscape) for part in spec["mixture"]]
+            parts = [build_proposal(part, geometry) for part in spec["mixture"]]
             return Mixture(parts, spec["weights"])
-        proposal = over_variables(fitted(spec, landscape), target.space, truncated=False)
+        proposal = over_variables(fitted(spec, geometry), target.space, truncated=False)
     except StudyError as error:
         raise NotApplicable(f"The proposal does not fit this problem: {error}.") from None
     if proposal.kind != target.kind:

@@ -44,7 +44,7 @@ class Space:
         """From an array whose last axis holds the coordinates to this space's own shape."""
         return rows[..., 0] if self.dim == 1 else rows
 
-    def describe(self, point: Array) -> str:
+    def name_point(self, point: Array) -> str:
         pairs = zip(self.columns[:6], np.ravel(point), strict=False)
         return ", ".join(f"{name} = {value:.8g}" for name, value in pairs) + ", ..." * (
             self.dim > 6

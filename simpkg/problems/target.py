@@ -100,7 +100,7 @@ class Target:
 
     def fault(self, point: Array, proposal: Distribution | None = None) -> str:
         """Say why there is no density or weight at a point."""
-        where = self.space.describe(point)
+        where = self.space.name_point(point)
         if proposal is not None and not np.isfinite(point).all():
             return f"The proposal drew {where}{proposal.explain(point)}."
         at = np.asarray(point)[None]

@@ -10,8 +10,8 @@ import jinja2
 import pandas as pd
 import yaml
 
-from simpkg.analysis.advice import answers, describe_cell, tally
-from simpkg.analysis.results import Stored
+from simpkg.analysis.advice import answers, cell_label, tally
+from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Spec
 from simpkg.report import text
 from simpkg.report.exports import SHOWN, WORDY
@@ -85,7 +85,7 @@ def _matrices(covariances: pd.DataFrame) -> dict[str, list[Spec]]:
                 text.number(n * row["theory_covariance"], 6),
             )
         matrix = {
-            "name": describe_cell(rows[0]),
+            "name": cell_label(rows[0]),
             "n": n,
             "labels": list(own["first"].unique()),
             "entries": entries,
@@ -126,7 +126,7 @@ def _truth(truth: Spec) -> str:
 
 
 def write_report(
-    stored: Stored, summary: pd.DataFrame, covariances: pd.DataFrame, processes: int
+    stored: PublishedStudy, summary: pd.DataFrame, covariances: pd.DataFrame, processes: int
 ) -> list[Path]:
     folder, study, rows = stored.folder, stored.study, summary.to_dict("records")
     orders, limits = plan_figures(stored, summary)

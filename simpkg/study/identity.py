@@ -12,7 +12,7 @@ from simpkg.expressions import canonical
 PACKAGE = Path(__file__).parents[1]
 _NUMERICAL_CODE = (
     *("expressions", "numerics", "distributions", "problems", "diagnostics", "theory", "methods"),
-    *("usercode", "study/cases.py", "study/plan.py", "execution/simulate.py"),
+    *("usercode", "study/prepared.py", "study/plan.py", "execution/simulate.py"),
     *("execution/segments.py", "execution/predict.py", "execution/reference.py"),
 )
 

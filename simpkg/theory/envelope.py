@@ -45,7 +45,7 @@ def log_ratio(theory: Theory, proposal: Distribution) -> Integrand:
             log = np.full(inside.shape, -np.inf)
             log[inside] = target.log_ratio(x[inside], proposal)
             return Values(log)
-        log_q, log_g = theory.landscape.log_density(x), proposal.logpdf(x)
+        log_q, log_g = theory.geometry.log_density(x), proposal.logpdf(x)
         absent = np.isneginf(log_q) | np.isneginf(log_g)
         terms = np.where(absent, 0.0, np.abs(log_q) + np.abs(log_g))
         return Values(np.where(absent, -np.inf, log_q - log_g), 1.0, terms)
@@ -56,7 +56,7 @@ def log_ratio(theory: Theory, proposal: Distribution) -> Integrand:
 def find_envelope(theory: Theory, proposal: Distribution) -> Envelope:
     key = ("envelope", proposal)
     if key not in theory.memo:
-        search = _on_line if theory.landscape.dim == 1 else _in_space
+        search = _on_line if theory.geometry.dim == 1 else _in_space
         try:
             theory.memo[key] = search(theory, proposal)
         except NotApplicable as reason:
@@ -67,7 +67,7 @@ def find_envelope(theory: Theory, proposal: Distribution) -> Envelope:
 
 
 def _narrower(theory: Theory, proposal: Distribution) -> bool:
-    box = theory.landscape.box
+    box = theory.geometry.box
     return bool(np.any(proposal.low > box.low) or np.any(proposal.high < box.high))
 
 
@@ -75,7 +75,7 @@ def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
     missed = theory.missed(ONE, 1, proposal).log
     if _narrower(theory, proposal) if missed is None else missed > -np.inf:
         raise NotApplicable(_UNCOVERED)
-    line = theory.landscape.line.including(proposal.landmarks)
+    line = theory.geometry.line.including(proposal.landmarks)
     top, where = line.supremum(log_ratio(theory, proposal))
     if top.log is None:
         raise _unbounded(top.note, certain=top.finite is False)
@@ -85,7 +85,7 @@ def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
 
 
 def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
-    landscape, box = theory.landscape, theory.landscape.box
+    geometry, box = theory.geometry, theory.geometry.box
     if theory.target.kind != CONTINUOUS:
         raise NotApplicable(
             f"No envelope can be found for several variables that are {theory.target.kind}."
@@ -93,16 +93,16 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
     if _narrower(theory, proposal):
         raise NotApplicable(_UNCOVERED)
     ratio, rng = log_ratio(theory, proposal), np.random.default_rng(0)
-    centre, reach = landscape.rays.centre, landscape.rays.reach
+    centre, reach = geometry.rays.centre, geometry.rays.reach
 
     def height(free: Array) -> Array:
         values = ratio(box.bounded(np.clip(free, *reach))[0])
         return np.where(values.noise < 1e-7, values.log, -np.inf)
 
     pilot = proposal.sample(rng, (2000,))
-    guesses = [box.free(pilot), np.array([peak.place for peak in landscape.peaks])]
+    guesses = [box.free(pilot), np.array([peak.place for peak in geometry.peaks])]
     with np.errstate(all="ignore"):
-        for free in landscape.rays.paths():
+        for free in geometry.rays.paths():
             if toward_infinity(DISTANCES, ratio(box.bounded(free)[0])).bounded is False:
                 raise _unbounded("it grows without bound in a tail or at an edge")
             guesses.append(free[height(free).argmax()][None])
@@ -112,11 +112,11 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
     known = heights[np.isfinite(heights)]
     if len(known) and np.ptp(known) < 1e-6:  # the proposal is the target
         return Envelope(float(np.median(known)), box.bounded(centre)[0], 1e-11)
-    peaks = modes.find_peaks(height, starts, most=8 if landscape.dim <= 12 else 3)
+    peaks = modes.find_peaks(height, starts, most=8 if geometry.dim <= 12 else 3)
     if not peaks:
         raise NotApplicable("No point was found where both densities are positive.")
     top = np.clip(peaks[0].place, *reach)
-    if peaks[0].height - height(_stepped_back(top, landscape.rays)[None])[0] > _LEVELLED_OFF:
+    if peaks[0].height - height(_stepped_back(top, geometry.rays)[None])[0] > _LEVELLED_OFF:
         raise _unbounded("it grows as far as it can be followed", certain=False)
     return Envelope(peaks[0].height, box.bounded(top)[0], 1e-6)
 

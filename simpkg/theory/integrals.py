@@ -12,7 +12,7 @@ from simpkg.errors import NotApplicable
 from simpkg.numerics.line import Line
 from simpkg.numerics.plane import NO_MASS, Plane
 from simpkg.numerics.results import Integral, Integrand, Values
-from simpkg.problems.landscape import Landscape
+from simpkg.problems.geometry import Geometry
 from simpkg.theory.linear import ONE, Linear
 
 _COSTLY_IN_THE_PLANE = 400
@@ -22,15 +22,15 @@ _COSTLY_ON_RAYS = 10_000
 class Integrals:
     """With f the normalised target, g a proposal and L a linear combination."""
 
-    def __init__(self, landscape: Landscape) -> None:
-        self.landscape, self.target = landscape, landscape.target
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry, self.target = geometry, geometry.target
         self.moment = functools.cache(self._moment)
         self.missed = functools.cache(self._missed)
 
     @functools.cached_property
     def obstacle(self) -> str:
         """Why there is no quadrature for this target, if there is none."""
-        dim = self.landscape.dim
+        dim = self.geometry.dim
         if dim > 2 or (dim == 2 and self.target.kind != CONTINUOUS):
             return "quadrature covers one variable, or two continuous ones"
         if dim == 2 and self.target.cost > _COSTLY_IN_THE_PLANE:
@@ -38,11 +38,11 @@ class Integrals:
         return ""
 
     def domain(self, linear: Linear = ONE, proposal: Distribution | None = None) -> Line | Plane:
-        if self.landscape.dim > 1:
-            return self.landscape.plane
-        line = self.landscape.line
+        if self.geometry.dim > 1:
+            return self.geometry.plane
+        line = self.geometry.line
         for function in linear.functions:
-            line = line.including(self.landscape.landmarks(function))
+            line = line.including(self.geometry.landmarks(function))
         return line.including(proposal.landmarks) if proposal else line
 
     def integrate(
@@ -57,9 +57,9 @@ class Integrals:
         return self._divergence_on_rays(integrand) or found or Integral(None, note=self.obstacle)
 
     def _divergence_on_rays(self, integrand: Integrand) -> Integral | None:
-        if self.landscape.dim > 1 and self.target.cost < _COSTLY_ON_RAYS:
+        if self.geometry.dim > 1 and self.target.cost < _COSTLY_ON_RAYS:
             with contextlib.suppress(NotApplicable):  # there is no mode to start from
-                if self.landscape.rays.diverges(integrand):
+                if self.geometry.rays.diverges(integrand):
                     return Integral(False, note="it diverges in a tail or at an edge")
         return None
 
@@ -68,7 +68,7 @@ class Integrals:
         """The integral of the density as the user wrote it."""
         if self.target.exact:
             return Integral(True, 0.0)
-        found = self.integrate(self.landscape.density)
+        found = self.integrate(self.geometry.density)
         return Integral(None, note="no mass was found") if found.log == -np.inf else found
 
     def integrand(
@@ -78,7 +78,7 @@ class Integrals:
         log_constant = self.constant.log or 0.0
 
         def at(x: Array) -> Values:
-            log_q = self.landscape.log_density(x)
+            log_q = self.geometry.log_density(x)
             size, sign = linear.signed_log(x, log_q.shape)
             log_f = log_q - log_constant
             # A function need not be defined where the target has no mass to speak of.
@@ -119,7 +119,7 @@ class Integrals:
 
     def _missed(self, linear: Linear, power: int, proposal: Distribution) -> Integral:
         """The integral of f L^power over the region that the proposal never visits."""
-        box = self.landscape.box
+        box = self.geometry.box
         spans = np.all(proposal.low <= box.low) and np.all(proposal.high >= box.high)
         if spans and proposal.gapless:
             return Integral(True, -np.inf)

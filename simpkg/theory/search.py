@@ -130,7 +130,7 @@ def _exact_cost(
 
 
 def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -> Choice:
-    if theory.landscape.dim > 1:
+    if theory.geometry.dim > 1:
         raise NotApplicable("optimize works in one dimension; in more, use fit: true.")
     if theory.constant.log is None:
         raise NotApplicable(
@@ -173,7 +173,7 @@ def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -
             best = scipy.optimize.minimize(loss, best, method="Nelder-Mead", options=options).x
     for candidate in _widened(described(best), list(movers)):
         try:
-            proposal = build_proposal(candidate, theory.landscape)
+            proposal = build_proposal(candidate, theory.geometry)
         except NotApplicable:
             break
         if math.isfinite(cost := _exact_cost(theory, goal, estimand, proposal)):
@@ -200,14 +200,14 @@ def suggest(
     theory: Theory, goal: str, estimand: Estimand | None, own: Spec | None
 ) -> Choice | None:
     """A proposal that theory says is safe. `own` is the target's family, if it has one."""
-    landscape = theory.landscape
+    geometry = theory.geometry
     tries: list[Spec] = []
-    if landscape.dim == 1 and theory.target.kind == CONTINUOUS:
-        low, high = landscape.line.low, landscape.line.high
+    if geometry.dim == 1 and theory.target.kind == CONTINUOUS:
+        low, high = geometry.line.low, geometry.line.high
         tries = [{"family": "t", "df": df} for df in (4.0, 1.0, 0.25)]
         if low >= 0:  # for a pole at an edge
             tries += [{"family": "beta"}] * (high <= 1) + [{"family": "gamma"}, {"family": "f"}]
-    elif landscape.dim == 1:
+    elif geometry.dim == 1:
         tries = [{"family": "negative_binomial"}]
     for spec in tries:
         try:
@@ -217,9 +217,9 @@ def suggest(
     fitted: list[Spec] = [
         {"family": "t", "df": df, "fit": True, "inflate": 1.5} for df in (4.0, 1.0)
     ]
-    for spec in fitted * (landscape.dim == 2) + ([own] if own and not theory.obstacle else []):
+    for spec in fitted * (geometry.dim == 2) + ([own] if own and not theory.obstacle else []):
         try:
-            cost = _exact_cost(theory, goal, estimand, build_proposal(spec, landscape))
+            cost = _exact_cost(theory, goal, estimand, build_proposal(spec, geometry))
         except NotApplicable:
             continue
         if math.isfinite(cost):

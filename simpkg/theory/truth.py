@@ -13,7 +13,7 @@ from simpkg.distributions.base import DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.expressions import Expression
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
-from simpkg.problems.landscape import Landscape
+from simpkg.problems.geometry import Geometry
 from simpkg.problems.space import Space
 from simpkg.problems.target import Target
 from simpkg.theory.integrals import Integrals
@@ -36,8 +36,8 @@ class _Unconfirmed(Exception):
 
 
 class Theory(Integrals):
-    def __init__(self, landscape: Landscape) -> None:
-        super().__init__(landscape)
+    def __init__(self, geometry: Geometry) -> None:
+        super().__init__(geometry)
         self.truth = functools.cache(self._truth)
         self.mean = functools.cache(self._mean)
         self.influence = functools.cache(self._influence)
@@ -54,7 +54,7 @@ class Theory(Integrals):
         if len(used) > 1 or (marginal := exact.marginal(min(used))) is None:
             return None
         space = Space([{"name": "x", "support": [marginal.low, marginal.high]}])
-        theory = Theory(Landscape(Target(space, marginal, normalized=True, kind=marginal.kind)))
+        theory = Theory(Geometry(Target(space, marginal, normalized=True, kind=marginal.kind)))
         alone: Any = tuple(part.of_one_coordinate() for part in formulas)
         return theory, replace(estimand, parts=alone)
 
@@ -71,7 +71,7 @@ class Theory(Integrals):
         if (value := found.value) is None or (not value and found.log != -np.inf):
             note = found.note or "it is beyond the range of floats"
             return Truth(note=f"The integral could not be confirmed: {note}.", exists=found.finite)
-        if self.landscape.dim == 1 and value:
+        if self.geometry.dim == 1 and value:
             # A second pass about the first keeps the digits of a function far from zero.
             second = self.moment(Linear(((1.0, h),), -value), 1)
             value += (second.finite and second.value) or 0.0
@@ -113,14 +113,14 @@ class Theory(Integrals):
         return value
 
     def _is_straight(self, h: Any) -> bool:
-        return self.landscape.dim == 1 and isinstance(h, Expression) and h.degree == 1
+        return self.geometry.dim == 1 and isinstance(h, Expression) and h.degree == 1
 
     def _rough_quantiles(self, h: Any, levels: list[float]) -> Array:
-        if self.landscape.dim == 1:
-            x = self.landscape.ppf((np.arange(20_000) + 0.5) / 20_000)
+        if self.geometry.dim == 1:
+            x = self.geometry.ppf((np.arange(20_000) + 0.5) / 20_000)
         else:
-            mode, cov = self.landscape.peaks[0].place, self.landscape.free_covariance
-            x = self.landscape.box.bounded(
+            mode, cov = self.geometry.peaks[0].place, self.geometry.free_covariance
+            x = self.geometry.box.bounded(
                 np.random.default_rng(0).multivariate_normal(mode, cov, 20_000)
             )[0]
         return np.nanquantile(h(x), levels)
@@ -133,7 +133,7 @@ class Theory(Integrals):
             return self._lattice_quantile(h, level)
         if self._is_straight(h):
             rising = np.diff(h(np.array([0.0, 1.0])))[0] > 0
-            return float(h(self.landscape.ppf(np.array([level if rising else 1 - level])))[0])
+            return float(h(self.geometry.ppf(np.array([level if rising else 1 - level])))[0])
 
         @functools.cache
         def excess(q: float) -> float:
@@ -146,14 +146,14 @@ class Theory(Integrals):
         step = width = (high - low) or 1.0
         for _ in range(40):
             if excess(low) <= 0 <= excess(high):
-                tolerance = width * (1e-11 if self.landscape.dim == 1 else 1e-5)
+                tolerance = width * (1e-11 if self.geometry.dim == 1 else 1e-5)
                 return float(scipy.optimize.brentq(excess, low, high, xtol=tolerance))
             low, high = (low - step, low) if excess(low) > 0 else (high, high + step)
             step *= 1.5
         raise _Unconfirmed
 
     def _lattice_quantile(self, h: Any, level: float) -> float:
-        lattice = self.landscape.line.lay_out(self.landscape.density).lattice
+        lattice = self.geometry.line.lay_out(self.geometry.density).lattice
         if lattice is None:
             raise _Unconfirmed
         values, mass = h(lattice[0]), np.exp(lattice[1].log - self.constant.log)

@@ -40,7 +40,7 @@ class Prediction:
 
 
 def _from_integral(theory: Theory, found: Integral, variance: float | None) -> Prediction:
-    undecided = found.finite is None and theory.landscape.dim == 1
+    undecided = found.finite is None and theory.geometry.dim == 1
     return Prediction(variance, found.finite, undecided, found.note)
 
 
@@ -60,8 +60,8 @@ def _reflected_moment(
     theory: Theory, linear: Linear, proposal: Distribution | None
 ) -> float | None:
     """E[Y(X) Y(X')] for an antithetic pair, where Y is L or w L."""
-    source: Any = proposal or theory.target.exact or theory.landscape
-    if theory.landscape.dim > 1 or theory.target.kind != CONTINUOUS:
+    source: Any = proposal or theory.target.exact or theory.geometry
+    if theory.geometry.dim > 1 or theory.target.kind != CONTINUOUS:
         return None
     here = theory.integrand(linear, 1)
 
@@ -193,7 +193,7 @@ def _coverage(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[f
     if matters.log == -np.inf:
         return 0.0, ""
     if matters.finite is None:
-        box = theory.landscape.box
+        box = theory.geometry.box
         short = np.any(proposal.low > box.low) or np.any(proposal.high < box.high)
         return math.nan, "The proposal's support is narrower than the target's" * bool(short)
     lost, share = theory.missed(linear, 1, proposal).value, theory.missed(ONE, 1, proposal).value
@@ -209,7 +209,7 @@ def residual_variance(
 ) -> float | None:
     """Residual resampling leaves to chance only the fractional part of the expected copies."""
     linear, key = theory.influence(estimand), ("residual", estimand, proposal, ratio)
-    if linear is None or theory.landscape.dim > 1:
+    if linear is None or theory.geometry.dim > 1:
         return None
 
     def log_share(x: Array, log_q: Array) -> Array:

@@ -72,7 +72,7 @@ class Draws:
                 point = self.points[row, at]
                 failures.setdefault(
                     int(row),
-                    f"The function is {values[row, at]} at {target.space.describe(point)}"
+                    f"The function is {values[row, at]} at {target.space.name_point(point)}"
                     f"{function.explain(point)}, where the target has mass.",
                 )
         return np.where(bad, 0.0, values)

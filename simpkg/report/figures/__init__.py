@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
-from simpkg.analysis.results import Stored
+from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
 from simpkg.execution.predict import ILLUSTRATED_PROBLEMS
 from simpkg.report.figures import accuracy, canvas, coverage, efficiency, methods, proposals
@@ -79,7 +79,7 @@ def _slug(name: str) -> str:
     return plain if plain == name else f"{plain}_{digest(name)[:6]}"
 
 
-def _coloured(stored: Stored, name: str, rows: pd.DataFrame) -> list[str]:
+def _coloured(stored: PublishedStudy, name: str, rows: pd.DataFrame) -> list[str]:
     """Of too many proposals: the best, and those that have pictures."""
     known = list(stored.study["problems"][name]["proposals"])
     best = rows.dropna(subset=["proposal", "rank"]).sort_values(
@@ -90,7 +90,7 @@ def _coloured(stored: Stored, name: str, rows: pd.DataFrame) -> list[str]:
 
 
 def _intervals(
-    stored: Stored, wanted: set[tuple[str, str]]
+    stored: PublishedStudy, wanted: set[tuple[str, str]]
 ) -> dict[tuple[str, str], dict[str, Array]]:
     found = {}
     for cell, columns in stored.groups(["estimate", "se", "lower", "upper"]) if wanted else []:
@@ -100,7 +100,7 @@ def _intervals(
     return found
 
 
-def plan_figures(stored: Stored, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
+def plan_figures(stored: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
     """The figures to draw, and sentences on what a large study's figures leave out."""
     ran = summary[summary["status"] == "ok"]
     problems = by(ran, "problem")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.advice import describe_cell
+from simpkg.analysis.advice import cell_label
 from simpkg.arrays import Array, Spec
 from simpkg.report.figures import canvas
 from simpkg.report.text import shorten
@@ -56,7 +56,7 @@ def some_sizes(rows: pd.DataFrame, most: int) -> list[tuple[Any, pd.DataFrame]]:
 
 
 def labels(rows: pd.DataFrame) -> list[str]:
-    return [describe_cell(row) for row in rows[["method", "proposal", "ratio"]].to_dict("records")]
+    return [cell_label(row) for row in rows[["method", "proposal", "ratio"]].to_dict("records")]
 
 
 class DotPlot:

@@ -20,7 +20,7 @@ Refusal = tuple[str, str]
 
 
 @dataclass
-class Run:
+class MethodRun:
     """One pass of a method, which serves all of a cell's estimands or just one."""
 
     method: Method
@@ -31,7 +31,7 @@ class Run:
 
 @dataclass
 class Setup:
-    runs: list[Run] = field(default_factory=list)
+    runs: list[MethodRun] = field(default_factory=list)
     refusals: dict[str, Refusal] = field(default_factory=dict)
     passing: bool = False  # an unexpected error struck, which the next run may not meet
 
@@ -47,12 +47,12 @@ def goal_of(kind: type[Method], normalized: bool) -> str | None:
     return SELF_NORMALIZED if kind.goal == WEIGHTED and not normalized else kind.goal
 
 
-class Bench:
+class PreparedProblem:
     """One problem, with its theory and its proposals."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self.problem = spec, Problem(spec)
-        self.theory = Theory(self.problem.landscape)
+        self.theory = Theory(self.problem.geometry)
         self.estimands = {
             key: self.problem.estimands[name] for name, key in estimand_keys(spec).items()
         }
@@ -67,7 +67,7 @@ class Bench:
         if key not in self._proposals:
             try:
                 if not spec.get("optimize"):
-                    settled = fitted(spec, self.problem.landscape)
+                    settled = fitted(spec, self.problem.geometry)
                 elif goal is None:
                     raise NotApplicable(
                         "Theory has no best proposal for this method. Give the parameters, or use"
@@ -76,7 +76,7 @@ class Bench:
                 else:
                     settled = optimize(self.theory, spec, goal, estimand).spec
                 self._proposals[key] = (
-                    build_proposal(settled, self.problem.landscape),
+                    build_proposal(settled, self.problem.geometry),
                     settled if settled != spec else None,
                 )
             except NotApplicable as reason:
@@ -126,24 +126,24 @@ class Bench:
                 key: ("skipped", why) for key, one in group.items() if (why := method.declines(one))
             }
             if accepted := {key: one for key, one in group.items() if key not in setup.refusals}:
-                setup.runs.append(Run(method, accepted, alone, chosen))
+                setup.runs.append(MethodRun(method, accepted, alone, chosen))
         return setup
 
 
-class Workshop:
+class PreparedStudy:
     """Holds one problem at a time; cells come to it grouped by problem."""
 
     def __init__(self, study: Spec) -> None:
         self.study = study
-        self._current: tuple[str, Bench] | None = None
+        self._current: tuple[str, PreparedProblem] | None = None
 
-    def bench(self, problem: str) -> Bench:
+    def problem(self, problem: str) -> PreparedProblem:
         if self._current is None or self._current[0] != problem:
-            self._current = problem, Bench(self.study["problems"][problem])
+            self._current = problem, PreparedProblem(self.study["problems"][problem])
         return self._current[1]
 
     def set_up(self, cell: Cell) -> Setup:
         entry = method_entry(self.study, cell)
-        return self.bench(cell.problem).set_up(
+        return self.problem(cell.problem).set_up(
             entry, cell.proposal, cell.n, cell.ratio, self.study["confidence"]
         )

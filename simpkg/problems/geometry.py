@@ -22,7 +22,7 @@ _FAR_OUT = 30.0  # standard deviations
 _NO_MASS = "No point was found where the target's density is positive: check it and its support."
 
 
-class Landscape:
+class Geometry:
     def __init__(self, target: Target) -> None:
         self.target, self.dim = target, target.space.dim
         box, base = target.space.box, target.base

@@ -6,11 +6,11 @@ from typing import Any
 
 from simpkg.arrays import Spec
 from simpkg.errors import unexpected
-from simpkg.execution.predict import Note, plan_notes
+from simpkg.execution.predict import TheoryTask, plan_theory
 from simpkg.execution.store import Store
 from simpkg.methods import method_class
-from simpkg.study.cases import Workshop, goal_of
 from simpkg.study.plan import Cell, estimand_keys, method_entry
+from simpkg.study.prepared import PreparedStudy, goal_of
 
 
 def _settle(
@@ -43,17 +43,17 @@ def _settle(
     return computed | {"value": given, "source": "user", "note": ""}
 
 
-def describe(
+def join_theory(
     study: Spec, cells: list[Cell], store: Store | None
 ) -> tuple[dict[str, list[Spec]], Spec]:
     """The rows of each cell, and the details. Without a store, nothing is simulated."""
-    workshop = Workshop(study)
+    prepared_study = PreparedStudy(study)
 
-    def value(note: Note) -> Any:
+    def value(note: TheoryTask) -> Any:
         if store:
-            return store.remember(note.key, partial(note.compute, workshop), note.failed)
+            return store.remember(note.key, partial(note.compute, prepared_study), note.failed)
         try:
-            return note.compute(workshop)
+            return note.compute(prepared_study)
         except Exception as error:
             return note.failed(unexpected(error))
 
@@ -62,7 +62,7 @@ def describe(
     }
     keys = {name: estimand_keys(problem) for name, problem in study["problems"].items()}
     predicted = {}
-    for note in plan_notes(study, cells):
+    for note in plan_theory(study, cells):
         own, cell = problems[note.problem], note.subject
         if note.kind == "predictions":
             predicted[cell.id] = value(note)
