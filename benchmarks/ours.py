@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from simpkg.analysis.results import PublishedStudy
-from simpkg.execution.cell_rows import join_theory
 from simpkg.execution.folder import Folder
+from simpkg.execution.gather import gather_theory
 from simpkg.execution.publish import publish
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
@@ -28,14 +28,14 @@ def cell(method: Any, replicates: int, target: Any = T3, proposal: Any = CAUCHY)
     (only,) = cells = plan_cells(study)
     prepared_study, scratch = PreparedStudy(study), tempfile.TemporaryDirectory()
     store = Store(Folder(scratch.name))
-    join_theory(study, cells, store)  # theory costs the same for any number of draws
+    gather_theory(study, cells, store)  # theory costs the same for any number of draws
 
     def work() -> tuple[float, float]:
         for file in store.place(only).glob("*"):
             file.unlink()
         simulate(prepared_study, store, only, 0, only.blocks.count(replicates))
         publish(Folder(scratch.name), study)
-        ((_, columns),) = PublishedStudy(scratch.name).groups(["draws", "estimate"])
+        ((_, columns, _),) = PublishedStudy(scratch.name).groups(["draws", "estimate"])
         return columns["draws"].sum(), columns["estimate"].mean()
 
     return work

@@ -5,24 +5,25 @@ import os
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simpkg.analysis.results import Results
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
 from simpkg.execution.owner import owner_environment
-from simpkg.methods import method_class
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.space import Space
+from simpkg.problems.specs import EstimandSpec, FunctionSpec
 from simpkg.study.load import load_study, plain
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import Study
 from simpkg.usercode.code import lending
 
 Location = str | os.PathLike[str]
@@ -48,10 +49,10 @@ def run(
     resolved = load_study(study)
     if cores is not None and (not isinstance(cores, int) or cores < 1):
         raise StudyError(f"cores must be a whole number of at least 1, not {cores!r}")
-    folder = Path(out) if out is not None else default_folder(resolved)
-    Folder(folder).check_owner(resolved["name"], replace)
+    folder = Path(out) if out is not None else default_folder(resolved.name)
+    Folder(folder).check_owner(resolved.name, replace)
     settings = {
-        "study": resolved,
+        "study": resolved.record(),
         "out": str(folder),
         "cores": cores,
         "with_report": report,
@@ -119,12 +120,11 @@ def sample(
         return _draw_once(study, rng, has_estimand=estimand is not None)
 
 
-def _draw_once(study: Spec, rng: np.random.Generator, has_estimand: bool) -> Sample:
-    own = study["problems"]["problem"]
-    if not has_estimand and "burn_in" in method_class(own["methods"][0]["method"]).defaults:
-        own["estimands"]["estimand"]["parts"] = [
-            {"expression": Space(own["target"]["variables"]).columns[0]}
-        ]
+def _draw_once(study: Study, rng: np.random.Generator, has_estimand: bool) -> Sample:
+    own = study.problems["problem"]
+    if not has_estimand and own.methods[0].kind.is_chain:
+        first = EstimandSpec((FunctionSpec(Space(own.target.variables).columns[0]),))
+        study = replace(study, problems={"problem": replace(own, estimands={"estimand": first})})
     cells = plan_cells(study)
     if len(cells) > 1:
         raise StudyError("proposal must be one distribution, not a sweep")

@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 ArrayFunction = Callable[[Array], Array]
-Spec = dict[str, Any]
-"""A piece of a resolved study: plain data that JSON can hold."""
 
 
 def reuse_memory() -> None:

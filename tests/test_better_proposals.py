@@ -97,7 +97,7 @@ def optimised(family, **fixed):
 def test_an_optimised_normal_beats_the_kl_best():
     case = Case(N21, BUMP, "importance", optimised("normal"))
     assert case.unit_variance <= 0.000193090
-    assert Case(N21, BUMP, "importance", case.run.chosen).unit_variance == pytest.approx(
+    assert Case(N21, BUMP, "importance", case.run.chosen.record()).unit_variance == pytest.approx(
         case.unit_variance
     )
 
@@ -111,13 +111,13 @@ def test_rejection_gets_the_highest_acceptance(family, acceptance):
 def test_optimising_never_picks_infinite_variance():
     assert "No normal proposal" in Case(T3, "abs(x)", "importance", optimised("normal")).refusal[1]
     tail = Case("normal", "x > 4.5", "importance", optimised("normal"))
-    assert tail.run.chosen["scale"] >= 0.7071
+    assert tail.run.chosen.record()["scale"] >= 0.7071
     assert tail.unit_variance < 5e-11
 
 
 def test_optimising_sets_a_support_from_the_integrand():
     shifted = Case("normal", "x > 4.5", "importance", optimised("exponential"))
-    assert shifted.run.chosen["loc"] == pytest.approx(4.5)
+    assert shifted.run.chosen.record()["loc"] == pytest.approx(4.5)
     assert shifted.unit_variance < 1.947431e-11 / 100
     assert Case(
         BETA, "x", "rejection", optimised("uniform")
@@ -142,7 +142,7 @@ def test_optimising_sets_a_support_from_the_integrand():
 def test_fitting_by_mode_and_curvature(target, family, expected):
     chosen = Case(
         target, "1", "importance" if "family" in target else "sir", {"family": family, "fit": True}
-    ).run.chosen
+    ).run.chosen.record()
     for name, value in expected.items():
         np.testing.assert_allclose(chosen[name], value, rtol=1e-3)
 

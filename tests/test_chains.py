@@ -77,7 +77,7 @@ def test_a_chain_that_never_moves_has_no_ess():
 
 
 def test_a_start_outside_the_support_is_refused():
-    with pytest.raises(StudyError, match=r"methods\[0\].start: the start x = -1 is outside"):
+    with pytest.raises(StudyError, match=r"methods\[0\]: the start x = -1 is outside"):
         Case("exponential", "x", {"method": "metropolis", "start": -1})
 
 

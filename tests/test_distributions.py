@@ -4,6 +4,7 @@ from scipy import stats
 
 import simpkg
 from simpkg.distributions.catalogue import PARAMETERS, build
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.tangent import cauchy_quantile
 from simpkg.methods.generators.uniforms import LinearCongruential
 from tests.helpers import SIGMAS, Case
@@ -55,6 +56,10 @@ DERIVED = [
 LEVELS = np.array([0.001, 0.031, 0.21, 0.49, 0.77, 0.95, 0.999])
 
 
+def built(record, dim=None):
+    return build(DistributionSpec.from_record(record), dim)
+
+
 def assert_follows(x, reference):
     cuts = reference.ppf(LEVELS)
     expected = reference.cdf(cuts)
@@ -71,7 +76,7 @@ def test_every_family_is_tested():
     [({"family": name} | own, ref) for name, own, ref in UNIVARIATE] + DERIVED,
 )
 def test_one_variable_matches_scipy(spec, reference):
-    ours, x = build(spec), np.r_[reference.ppf(LEVELS), -7.3]
+    ours, x = built(spec), np.r_[reference.ppf(LEVELS), -7.3]
     log = reference.logpmf(x) if hasattr(reference, "logpmf") else reference.logpdf(x)
     np.testing.assert_allclose(ours.logpdf(x), log, rtol=1e-8, atol=1e-9)
     np.testing.assert_allclose(ours.ppf(LEVELS), reference.ppf(LEVELS), rtol=1e-7)
@@ -95,8 +100,8 @@ def test_several_variables_match_scipy(name, parameters, reference, method):
     spec = {"family": name} | parameters
     x = simpkg.sample(spec, method, 50_000, np.random.default_rng(3)).draws
     log = getattr(reference, "logpmf", None) or reference.logpdf
-    np.testing.assert_allclose(build(spec).logpdf(x[:5]), [log(point) for point in x[:5]])
-    mean, cov = build(spec).moments()
+    np.testing.assert_allclose(built(spec).logpdf(x[:5]), [log(point) for point in x[:5]])
+    mean, cov = built(spec).moments()
     theirs = reference.rvs(50_000, random_state=4)
     for sample in (x, theirs):
         products = (sample - mean)[:, :, None] * (sample - mean)[:, None, :]

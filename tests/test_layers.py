@@ -5,8 +5,18 @@ import sys
 from tests.helpers import ROOT
 
 ORDER = [
-    *("errors", "arrays", "limits", "records", "usercode", "expressions", "numerics"),
-    *("distributions", "problems", "diagnostics", "theory", "methods", "study", "execution"),
+    *("errors", "arrays", "limits", "records", "usercode", "expressions", "values", "numerics"),
+    *(
+        "distributions",
+        "problems",
+        "diagnostics",
+        "theory",
+        "methods",
+        "reference",
+        "study",
+        "forecast",
+        "execution",
+    ),
     *("analysis", "report", "cli", "api", "__main__", "__init__"),
 ]
 

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.summary import summarize
+from simpkg.analysis.summary import as_frame, summarize
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.report import text
@@ -89,7 +89,9 @@ def test_the_cost_figure_leads_with_the_recommended_cell(tmp_path):
     summary = run_here(study(method="sir", n=500, ratios=[1, 30], replicates=500), tmp_path).summary
     assert summary.loc[summary["rank"] == 1, "ratio"].tolist() == [1]
     stored = PublishedStudy(tmp_path)
-    (cost,) = [o for o in plan_figures(stored, summarize(stored))[0] if o.stem.endswith("-cost")]
+    (cost,) = [
+        o for o in plan_figures(stored, as_frame(summarize(stored)))[0] if o.stem.endswith("-cost")
+    ]
     assert cost.draw().figure.axes[0].get_yticklabels()[0].get_text().endswith("m/n = 1")
 
 
@@ -119,7 +121,7 @@ def overlaps(folder):
     """Pairs of texts that touch, and texts that leave their figure, in all of a study's figures."""
     stored, found = PublishedStudy(folder), []
     canvas.use_style()
-    for order in plan_figures(stored, summarize(stored))[0]:
+    for order in plan_figures(stored, as_frame(summarize(stored)))[0]:
         with np.errstate(all="ignore"):
             if (drawn := order.draw()) is None:
                 continue

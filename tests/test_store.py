@@ -1,6 +1,8 @@
 """Nothing lost, nothing stale: what a changed study computes, and what it keeps."""
 
 import copy
+import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,12 @@ from simpkg.execution.jobs import pack_cells
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
 from simpkg.methods import METHODS
+from simpkg.study.identity import PACKAGE, imported_files
 from simpkg.study.load import load_study
-from simpkg.study.plan import Blocks, Cell, plan_cells
+from simpkg.study.plan import Blocks, plan_cells
 from simpkg.study.prepared import PreparedStudy
-from tests.helpers import in_order, run_here, stored_files, study
+from simpkg.study.resolved import Study
+from tests.helpers import ROOT, in_order, run_here, stored_files, study
 from tests.test_conformance import PROPOSAL, TARGET
 
 BASE = study(method=["rejection", "sir", "metropolis"], n=[50, 80], ratios=[2], keep_draws=2)
@@ -95,7 +99,7 @@ def test_overlapping_segments_give_each_replicate_once(tmp_path):
     source = study(n=50, replicates=500, keep_draws=100)
     resolved, store = load_study(source), Store(Folder(tmp_path / "pieces"))
     (cell,) = plan_cells(resolved)
-    simulate(PreparedStudy(resolved | {"keep_draws": 0}), store, cell, 2, 5)
+    simulate(PreparedStudy(replace(resolved, keep_draws=0)), store, cell, 2, 5)
     simulate(PreparedStudy(resolved), store, cell, 1, 4)
     pieces, whole = run_here(source, tmp_path / "pieces"), run_here(source, tmp_path / "whole")
     pd.testing.assert_frame_equal(pieces.estimates, whole.estimates, check_exact=True)
@@ -210,9 +214,9 @@ def test_jobs_cover_every_block_once(replicates):
     )
     cells = plan_cells(resolved)
     jobs, reached = pack_cells(resolved, cells), dict.fromkeys(cells, 0)
-    for fields, first, end, _ in (task for job in jobs for task in job.tasks):
-        assert reached[Cell(*fields)] == first < end
-        reached[Cell(*fields)] = end
+    for task in (task for job in jobs for task in job.blocks):
+        assert reached[task.cell] == task.first < task.end
+        reached[task.cell] = task.end
     assert reached == {cell: cell.blocks.count(replicates) for cell in cells}
     assert len(jobs) <= 1200
 
@@ -223,3 +227,17 @@ def test_a_name_cannot_lead_out_of_the_results_folder(name):
     assert safe[0] not in ".-"
     assert not set(safe) & set("/${}")
     assert len(safe.encode()) < 255
+
+
+def test_the_code_hash_follows_imports():
+    files = {str(file.relative_to(PACKAGE)) for file in imported_files("simpkg.execution.simulate")}
+    assert {"methods/generators/recipes.py", "numerics/growth.py", "limits.py"} <= files
+    assert not [file for file in files if file.startswith(("report", "analysis", "cli"))]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/**/*.yaml")), ids=lambda path: path.stem)
+def test_a_study_comes_back_whole_from_its_record(path):
+    resolved = load_study(path)
+    again = Study.from_record(json.loads(json.dumps(resolved.record())))
+    assert again.record() == resolved.record()
+    assert plan_cells(again) == plan_cells(resolved)

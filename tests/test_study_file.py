@@ -12,6 +12,7 @@ from simpkg import StudyError
 from simpkg.study.editor_schema import study_schema
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
+from simpkg.study.resolved import Study
 from tests.helpers import ROOT, bundled, study
 
 CLEAN = """\
@@ -36,7 +37,7 @@ def load(tmp_path, content, name="study.yaml"):
 
 
 def work(resolved):
-    return resolved["name"], sorted(cell.work for cell in plan_cells(resolved))
+    return resolved.name, sorted(cell.work for cell in plan_cells(resolved))
 
 
 def refusal(tmp_path, content):
@@ -73,7 +74,7 @@ def test_the_same_study_however_it_is_typed(tmp_path, content):
 
 @pytest.mark.parametrize("name", ["no", "null", "1e5", "true", "a b.c/é", "010"])
 def test_any_name_stays_as_written(tmp_path, name):
-    assert list(load(tmp_path, CLEAN.replace("  p:", f"  {name}:"))["problems"]) == [name]
+    assert list(load(tmp_path, CLEAN.replace("  p:", f"  {name}:")).problems) == [name]
 
 
 def test_a_code_page_that_cannot_be_known_is_refused(tmp_path):
@@ -86,8 +87,8 @@ def test_commas_and_indices_need_no_quotes(tmp_path):
     content = CLEAN.replace("df: 3", "df: 3, dim: 2").replace(
         "x**2 * (x > 0 and x < 1)", "where(x[0] > 0, max(x[1], 1), 0), f: x[-1]"
     )
-    estimands = load(tmp_path, content)["problems"]["p"]["estimands"]
-    assert [spec["parts"][0]["expression"] for spec in estimands.values()] == [
+    estimands = load(tmp_path, content).problems["p"].estimands
+    assert [spec.parts[0].expression for spec in estimands.values()] == [
         "where(x[0] > 0, max(x[1], 1), 0)",
         "x[-1]",
     ]
@@ -139,7 +140,7 @@ problems:
         ("[100000]", "[]", "at least one"),
         ("[100000]", "[10,000]", "whole number from 2"),
         ("self_normalized", "{method: importance, antithetic: true}", "give one of them a label"),
-        ("self_normalized", "{method: sir, resampling: best}", "'systematic'"),
+        ("self_normalized", "{method: sir, resampling: best}", "stratified, systematic"),
         ("self_normalized", "{method: rejection, stop: {}}", "stop.width: this key is required"),
         ("self_normalized", "{method: transformation, lcg: {a: 5}}", "uniforms: lcg"),
         ("scale: 2", "sd: 2", "unknown key 'sd'; expected one of: loc, scale"),
@@ -303,7 +304,9 @@ def test_any_damage_to_a_study_is_accepted_or_refused_cleanly(data):
     parent[last] = data.draw(_VALUES)
     with contextlib.suppress(StudyError):
         resolved = load_study(source)
-        assert plan_cells(json.loads(json.dumps(resolved, allow_nan=False))) == plan_cells(resolved)
+        assert plan_cells(
+            Study.from_record(json.loads(json.dumps(resolved.record(), allow_nan=False)))
+        ) == plan_cells(resolved)
 
 
 @settings(max_examples=300)

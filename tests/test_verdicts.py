@@ -1,5 +1,6 @@
 import math
 import re
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -9,6 +10,7 @@ from simpkg.analysis.advice import answers, closing_lines
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize
 from simpkg.analysis.verdicts import Judge
+from simpkg.theory.truth import Truth
 from tests.helpers import (
     BETA,
     BUMP,
@@ -167,7 +169,7 @@ def test_no_proposal_is_blamed_for_a_mean_that_does_not_exist(tmp_path):
 )
 def test_a_truth_that_disagrees_with_quadrature_draws_a_warning(tmp_path, given, warns):
     assert row(tmp_path, T3, {"mean": "x > 4.5", "truth": given}, replicates=5)["truth"] == given
-    assert bool(PublishedStudy(tmp_path).details["warnings"]) is warns
+    assert bool(PublishedStudy(tmp_path).details.warnings) is warns
 
 
 def test_only_a_naive_interval_has_a_naive_coverage(tmp_path):
@@ -209,10 +211,10 @@ def test_poor_coverage_is_not_trusted_for_want_of_replicates(tmp_path, replicate
 @pytest.mark.parametrize(("hits", "verdict"), [(462, "trusted"), (461, "undetermined")])
 def test_trust_needs_a_lower_bound_of_ninety_percent(tmp_path, hits, verdict):
     run_here(study(replicates=500), tmp_path)
-    healthy = summarize(PublishedStudy(tmp_path)).iloc[0].to_dict() | {"coverage": hits / 500}
+    healthy = replace(summarize(PublishedStudy(tmp_path))[0], coverage=hits / 500)
     bound = stats.binomtest(hits, 500, alternative="greater").proportion_ci().low
     assert (bound >= 0.9) == (verdict == "trusted")
-    assert Judge(0.95, 1).verdict(healthy, {"direct_variance": 1})[0] == verdict
+    assert Judge(0.95, 1).verdict(healthy, Truth(direct_variance=1))[0] == verdict
 
 
 def test_an_unconfirmed_best_is_named_with_the_replicates_that_would_settle_it(tmp_path):

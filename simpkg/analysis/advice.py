@@ -3,13 +3,11 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
-
-import pandas as pd
 
 from simpkg.analysis.results import PublishedStudy
+from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
-from simpkg.arrays import Spec
+from simpkg.theory.truth import Truth
 
 _Z = 1.96
 _MOST_LINES = 12
@@ -27,7 +25,7 @@ class Avoid:
 class Answer:
     problem: str
     estimand: str
-    truth: Spec
+    truth: Truth
     n: int
     use: str | None = None
     chosen: str | None = None
@@ -40,36 +38,23 @@ class Answer:
     avoid: list[Avoid] = field(default_factory=list)
 
 
-def cell_label(row: Any) -> str:
-    proposal = f" with {row['proposal']}" if isinstance(row["proposal"], str) else ""
-    return (
-        row["method"]
-        + proposal
-        + (f", m/n = {row['ratio']:g}" if row["ratio"] == row["ratio"] else "")
-    )
+def _relative_error(row: SummaryRow) -> float:
+    return row.cost_mcse / row.cost if row.cost else 0.0
 
 
-def _relative_error(row: Any) -> float:
-    return row["cost_mcse"] / row["cost"] if row["cost"] else 0.0
-
-
-def _gain(answer: Answer, best: Any, rows: list[Any]) -> None:
-    direct = answer.truth["direct_variance"]
-    measured = [
-        row
-        for row in rows
-        if row["algorithm"] in ("monte_carlo", "inversion") and row["verdict"] == TRUSTED
-    ]
-    if direct is not None and float(direct) == math.inf:
+def _gain(answer: Answer, best: SummaryRow, rows: list[SummaryRow]) -> None:
+    direct = answer.truth.direct_variance
+    measured = [row for row in rows if row.kind.direct and row.verdict == TRUSTED]
+    if direct == math.inf:
         answer.gain_note = "Direct sampling has infinite variance here."
-    elif not best["cost"] > 1e-24 * best["draws"] * best["mean"] ** 2:
+    elif not best.cost > 1e-24 * best.draws * best.mean**2:
         answer.gain_note = "Its estimates are exact."
     elif direct or measured:
         baseline, error = (
-            (direct, 0.0) if direct else (measured[0]["cost"], _relative_error(measured[0]))
+            (direct, 0.0) if direct else (measured[0].cost, _relative_error(measured[0]))
         )
         gain, spread = (
-            baseline / best["cost"],
+            baseline / best.cost,
             math.exp(_Z * math.hypot(error, _relative_error(best))),
         )
         answer.gain = gain, gain / spread, gain * spread
@@ -77,118 +62,119 @@ def _gain(answer: Answer, best: Any, rows: list[Any]) -> None:
         answer.gain_note = "There is no direct sampling to compare it with."
 
 
-def _avoid(rows: list[Any], largest: int) -> list[Avoid]:
+def _avoid(rows: list[SummaryRow], largest: int) -> list[Avoid]:
     """One line for each proposal and kind of fault, judged at the largest n."""
-    groups: dict[tuple[str, ...], list[Any]] = {}
+    groups: dict[tuple[str, ...], list[SummaryRow]] = {}
     for row in rows:
-        if row["n"] == largest and row["verdict"] in (UNRELIABLE, SUSPECT):
-            by_proposal = isinstance(row["proposal"], str) and (
-                row["theory_variance"] == math.inf or row["theory_misses"]
+        if row.n == largest and row.verdict in (UNRELIABLE, SUSPECT):
+            by_proposal = isinstance(row.proposal, str) and (
+                row.theory_variance == math.inf or row.theory_misses
             )
             key = (
-                ("proposal", row["proposal"])
+                ("proposal", row.proposal)
                 if by_proposal
-                else ("method", row["method"], str(row["proposal"]))
+                else ("method", row.method, str(row.proposal))
             )
-            groups.setdefault((row["verdict"], *key), []).append(row)
+            groups.setdefault((row.verdict, *map(str, key)), []).append(row)
     found = []
     for (verdict, *_), own in sorted(groups.items(), key=lambda item: item[0][0] != UNRELIABLE):
-        first, methods = own[0], list(dict.fromkeys(row["method"] for row in own))
+        first, methods = own[0], list(dict.fromkeys(row.method for row in own))
         what = ", ".join(methods) + (
-            f" with {first['proposal']}" if isinstance(first["proposal"], str) else ""
+            f" with {first.proposal}" if isinstance(first.proposal, str) else ""
         )
-        if len(methods) == 1 and first["ratio"] == first["ratio"]:
-            what += ", m/n = " + " or ".join(f"{row['ratio']:g}" for row in own)
+        if len(methods) == 1 and first.ratio == first.ratio:
+            what += ", m/n = " + " or ".join(f"{row.ratio:g}" for row in own)
         # A proposal that is safe for self-normalised weights suits the most methods.
         remedies = sorted(
-            (row for row in own if isinstance(row["suggestion"], str)), key=lambda row: row["goal"]
+            (row for row in own if isinstance(row.suggestion, str)), key=lambda row: row.goal or ""
         )
         found.append(
             Avoid(
                 verdict,
                 what,
-                first["verdict_reason"],
-                remedies[0]["suggestion"] if remedies else None,
+                str(first.verdict_reason),
+                remedies[0].suggestion if remedies else None,
             )
         )
     return found
 
 
-def _without_a_trusted_cell(answer: Answer, rows: list[Any], largest: int) -> None:
-    ran = [row for row in rows if row["status"] == "ok" and row["n"] == largest]
-    if unconfirmed := [row for row in ran if row["verdict"] == UNDETERMINED]:
+def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], largest: int) -> None:
+    ran = [row for row in rows if row.status == "ok" and row.n == largest]
+    if unconfirmed := [row for row in ran if row.verdict == UNDETERMINED]:
         best = min(unconfirmed, key=_cost_or_variance)
-        answer.candidate, answer.instead = cell_label(best), best["verdict_reason"]
+        answer.candidate, answer.instead = best.label, str(best.verdict_reason)
     else:
         answer.instead = (
-            "No cell can be trusted." if ran else f"No cell gave a result. {rows[0]['reason']}"
+            "No cell can be trusted." if ran else f"No cell gave a result. {rows[0].reason}"
         )
 
 
-def _cost_or_variance(row: Any) -> float:
+def _cost_or_variance(row: SummaryRow) -> float:
     """Without a truth there is no error to measure, only a spread. No spread at all is no merit."""
-    costs = (row["cost"], row["variance"] * row["draws"], row["model_se"] ** 2 * row["draws"])
+    costs = (row.cost, row.variance * row.draws, row.model_se**2 * row.draws)
     return next((cost for cost in costs if cost > 0), math.inf)
 
 
-def _answer(stored: PublishedStudy, rows: list[Any]) -> Answer:
-    problem, estimand = rows[0]["problem"], rows[0]["estimand"]
-    largest = max(row["n"] for row in rows)
-    ranked = [row for row in rows if row["verdict"] == TRUSTED]
-    n = max((row["n"] for row in ranked), default=largest)
+def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
+    problem, estimand = rows[0].problem, rows[0].estimand
+    largest = max(row.n for row in rows)
+    ranked = [row for row in rows if row.verdict == TRUSTED]
+    n = max((row.n for row in ranked), default=largest)
     answer = Answer(
         problem,
         estimand,
-        stored.details["problems"][problem]["truths"][estimand],
+        published.details.truth(problem, estimand),
         n,
         avoid=_avoid(rows, largest),
     )
     # Trusted at a small n and caught out at a larger one is no recommendation.
-    flagged = {
-        cell_label(row) for row in rows if row["n"] > n and row["verdict"] in (UNRELIABLE, SUSPECT)
-    }
+    flagged = {row.label for row in rows if row.n > n and row.verdict in (UNRELIABLE, SUSPECT)}
     ranked = sorted(
-        (row for row in ranked if row["n"] == n and cell_label(row) not in flagged),
-        key=lambda row: row["rank"],
+        (row for row in ranked if row.n == n and row.label not in flagged),
+        key=lambda row: row.rank,
     )
     if not ranked:
         _without_a_trusted_cell(answer, rows, largest)
         return answer
     best = ranked[0]
     answer.use, answer.chosen = (
-        cell_label(best),
-        best["chosen"] if isinstance(best["chosen"], str) else None,
+        best.label,
+        best.chosen if isinstance(best.chosen, str) else None,
     )
-    _gain(answer, best, [row for row in rows if row["n"] == n])
-    if best["truth"] and best["cost"] > 0:
-        answer.draws_for_one_percent = best["cost"] / (0.01 * best["truth"]) ** 2
+    _gain(answer, best, [row for row in rows if row.n == n])
+    if best.truth and best.cost > 0:
+        answer.draws_for_one_percent = best.cost / (0.01 * best.truth) ** 2
     answer.ties = [
-        cell_label(row)
+        row.label
         for row in ranked[1:]
-        if row["cost"] - best["cost"] <= _Z * math.hypot(row["cost_mcse"], best["cost_mcse"])
+        if row.cost - best.cost <= _Z * math.hypot(row.cost_mcse, best.cost_mcse)
     ]
     return answer
 
 
-def answers(stored: PublishedStudy, summary: pd.DataFrame) -> list[Answer]:
-    groups: dict[tuple[str, str], list[Any]] = {}
-    for row in summary.to_dict("records"):
-        groups.setdefault((row["problem"], row["estimand"]), []).append(row)
-    return [_answer(stored, rows) for rows in groups.values()]
+def answers(published: PublishedStudy, summary: list[SummaryRow]) -> list[Answer]:
+    groups: dict[tuple[str, str], list[SummaryRow]] = {}
+    for row in summary:
+        groups.setdefault((row.problem, row.estimand), []).append(row)
+    return [_answer(published, rows) for rows in groups.values()]
 
 
-def tally(summary: pd.DataFrame) -> str:
+def tally(summary: list[SummaryRow]) -> str:
     """A cell counts as run if it gave a result for any estimand."""
-    statuses = summary.groupby("cell")["status"].agg(set)
+    statuses: dict[str, set[str]] = {}
+    for row in summary:
+        statuses.setdefault(row.cell, set()).add(row.status)
     counts = Counter(
-        next(status for status in ("ok", "failed", "skipped") if status in own) for own in statuses
+        next(status for status in ("ok", "failed", "skipped") if status in own)
+        for own in statuses.values()
     )
-    verdicts = summary["verdict"].value_counts()
+    verdicts = dict(Counter(row.verdict for row in summary if row.verdict).most_common())
     line = (
         f"{len(statuses):,} cell{'s' * (len(statuses) > 1)}: {counts['ok']:,} ran,"
         f" {counts['skipped']:,} skipped, {counts['failed']:,} failed."
     )
-    if failures := int(summary.loc[summary["status"] == "ok", "failures"].sum()):
+    if failures := sum(row.failures for row in summary if row.status == "ok"):
         line += f" {failures:,} single estimates failed."
     if len(verdicts):
         line += (
@@ -198,9 +184,9 @@ def tally(summary: pd.DataFrame) -> str:
     return line
 
 
-def closing_lines(stored: PublishedStudy, summary: pd.DataFrame) -> list[str]:
-    found = answers(stored, summary)
-    lines = [f"{stored.study['name']}: {tally(summary)}", ""]
+def closing_lines(published: PublishedStudy, summary: list[SummaryRow]) -> list[str]:
+    found = answers(published, summary)
+    lines = [f"{published.study.name}: {tally(summary)}", ""]
     for answer in found[:_MOST_LINES]:
         advice = f"use {answer.use}" if answer.use else answer.instead
         if answer.candidate:
@@ -220,11 +206,8 @@ def closing_lines(stored: PublishedStudy, summary: pd.DataFrame) -> list[str]:
         ]
     if len(found) > _MOST_LINES:
         lines.append(f"... and {len(found) - _MOST_LINES} more estimands")
-    failed = summary[summary["status"] == "failed"].drop_duplicates(
-        ["problem", "method", "proposal"]
-    )
+    failed = {(r.problem, r.method, r.proposal): r for r in summary if r.status == "failed"}
     lines += [
-        f"failed: {row['problem']} / {cell_label(row)}: {row['reason']}"
-        for _, row in failed.head(3).iterrows()
+        f"failed: {row.problem} / {row.label}: {row.reason}" for row in list(failed.values())[:3]
     ]
-    return lines + [f"warning: {warning}" for warning in stored.details["warnings"]]
+    return lines + [f"warning: {warning}" for warning in published.details.warnings]

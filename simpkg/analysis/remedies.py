@@ -1,73 +1,64 @@
 """For each unreliable cell that is its proposal's fault, a proposal that theory says is safe."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from simpkg.analysis.results import PublishedStudy
+from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import UNRELIABLE
-from simpkg.execution.cell_rows import flow_yaml
-from simpkg.execution.predict import suggestion
 from simpkg.execution.store import Store
+from simpkg.forecast.predictions import suggestion
+from simpkg.records import Record
 from simpkg.study.identity import digest
-from simpkg.study.plan import estimand_keys, problem_key
 from simpkg.study.prepared import PreparedStudy
 from simpkg.theory.search import ACCEPTANCE
 
-
-def _candidates(summary: pd.DataFrame) -> pd.DataFrame:
-    """Exact draws by rejection owe nothing to their proposal but their cost."""
-    weighted = summary["goal"].notna() & ~summary["algorithm"].str.contains("rejection")
-    return summary[(summary["verdict"] == UNRELIABLE) & weighted]
+_WORTH_A_CHANGE = 3.0  # times the error that the suggested proposal would have
 
 
-def find_remedies(
-    stored: PublishedStudy, summary: pd.DataFrame
-) -> dict[str, dict[str, dict[str, object]]]:
+def _owes_its_fault_to_a_proposal(row: SummaryRow) -> bool:
+    return row.verdict == UNRELIABLE and row.goal is not None and not row.kind.rejects
+
+
+def find_remedies(published: PublishedStudy, summary: list[SummaryRow]) -> Record:
     """By problem and estimand, then by goal. This needs the problem and its code."""
-    prepared_study, store = PreparedStudy(stored.study), Store(stored.folder)
-    found: dict[str, dict[str, dict[str, object]]] = {}
-    for problem, estimand, goal in (
-        _candidates(summary)[["problem", "estimand", "goal"]].drop_duplicates().to_numpy()
-    ):
-        spec = stored.study["problems"][problem]
-        key = estimand_keys(spec)[estimand]
-        note = store.remember(
-            digest("suggestion", problem_key(spec), key, goal),
-            partial(suggestion, problem, key, goal, prepared_study),
+    prepared_study, store = PreparedStudy(published.study), Store(published.folder)
+
+    def compute(problem: str, key: str, goal: str) -> Record:
+        choice = suggestion(prepared_study.problem(problem), key, goal)
+        return {"yaml": choice.spec.as_yaml(), "cost": choice.cost} if choice else {}
+
+    found: Record = {}
+    faulty = filter(_owes_its_fault_to_a_proposal, summary)
+    for problem, estimand, goal in dict.fromkeys((r.problem, r.estimand, r.goal) for r in faulty):
+        spec = published.study.problems[problem]
+        key = spec.estimand_keys[estimand]
+        if remedy := store.remember(
+            digest("suggestion", spec.key, key, goal),
+            partial(compute, problem, key, str(goal)),
             lambda reason: {},
-        )
-        if note:
-            found.setdefault(problem, {}).setdefault(estimand, {})[goal] = {
-                "yaml": flow_yaml(note["spec"]),
-                "cost": note["cost"],
-            }
+        ):
+            found.setdefault(problem, {}).setdefault(estimand, {})[goal] = remedy
     return found
 
 
-def attach_remedies(stored: PublishedStudy, summary: pd.DataFrame) -> None:
-    remedies = stored.details.get("remedies", {})
-    for index, row in _candidates(summary).iterrows():
-        remedy = remedies.get(row["problem"], {}).get(row["estimand"], {}).get(row["goal"])
-        if remedy is None:
-            continue
-        unsafe = (
-            row["theory_variance"] == math.inf
-            or row["theory_misses"]
-            or "stick" in row["theory_caution"]
-        )
-        # Resampling has an error of its own, which no proposal removes.
-        direct = float(
-            stored.details["problems"][row["problem"]]["truths"][row["estimand"]]["direct_variance"]
-            or 0
-        )
-        floor = direct / row["n"] if row["algorithm"] == "sir" else 0.0
-        achievable = remedy["cost"] / row["draws"] + floor
-        poor = (
-            row["goal"] != ACCEPTANCE
-            and np.fmax(row["theory_variance"], row["mse"]) > 3 * achievable
-        )
-        if (unsafe or poor) and math.isfinite(floor):
-            summary.loc[index, "suggestion"] = remedy["yaml"]
+def _with_remedy(published: PublishedStudy, row: SummaryRow) -> SummaryRow:
+    remedy = published.details.remedies.get(row.problem, {}).get(row.estimand, {}).get(row.goal)
+    if remedy is None or not _owes_its_fault_to_a_proposal(row):
+        return row
+    unsafe = row.theory_variance == math.inf or row.theory_misses or "stick" in row.theory_caution
+    # Resampling has an error of its own, which no proposal removes.
+    direct = published.details.truth(row.problem, row.estimand).direct_variance or 0.0
+    floor = direct / row.n if row.kind.resamples else 0.0
+    achievable = remedy["cost"] / row.draws + floor
+    error = np.fmax(row.theory_variance, row.mse)
+    poor = row.goal != ACCEPTANCE and error > _WORTH_A_CHANGE * achievable
+    helps = (unsafe or poor) and math.isfinite(floor)
+    return replace(row, suggestion=remedy["yaml"]) if helps else row
+
+
+def with_remedies(published: PublishedStudy, summary: list[SummaryRow]) -> list[SummaryRow]:
+    return [_with_remedy(published, row) for row in summary]

@@ -4,16 +4,25 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
+from simpkg.forecast.details import Details
+from simpkg.forecast.rows import CellRow
+from simpkg.study.resolved import Study
+
+
+class Replicates(NamedTuple):
+    cell: CellRow
+    columns: dict[str, Array]
+    first_error: str | None
 
 
 class PublishedStudy:
@@ -27,7 +36,7 @@ class PublishedStudy:
                 f"{path} holds no finished study: it has no readable provenance.json. Run the study"
                 " first."
             )
-        self.provenance, self.study = provenance, provenance["study"]
+        self.provenance, self.study = provenance, Study.from_record(provenance["study"])
         self._checked: set[str] = set()
         for name in provenance["files"]:
             # Draws are large and can be made again, so a copy of the folder may leave them out.
@@ -57,21 +66,23 @@ class PublishedStudy:
         return pa.concat_tables(tables).to_pandas()
 
     @cached_property
-    def cells(self) -> list[Spec]:
-        return pq.ParquetFile(self.folder.root / "cells.parquet").read().to_pylist()
+    def cells(self) -> list[CellRow]:
+        records = pq.ParquetFile(self.folder.root / "cells.parquet").read().to_pylist()
+        return [CellRow.from_record(record) for record in records]
 
     @cached_property
-    def details(self) -> Spec:
-        return read_json(self.folder.root / "details.json")
+    def details(self) -> Details:
+        return Details.from_record(read_json(self.folder.root / "details.json"))
 
-    def groups(self, columns: list[str]) -> Iterator[tuple[Spec, dict[str, Array]]]:
+    def groups(self, columns: list[str]) -> Iterator[Replicates]:
         """Each cell and estimand with its replicates, one at a time. Empty columns are left out."""
 
         def batches() -> Iterator[dict[str, Array]]:
             for path in self.parts("estimates"):
                 file = pq.ParquetFile(path, page_checksum_verification=True)
+                known = [name for name in file.schema_arrow.names if name in (*columns, "error")]
                 for group in range(file.num_row_groups):
-                    table = file.read_row_group(group, [*columns, "error"], use_threads=False)
+                    table = file.read_row_group(group, known, use_threads=False)
                     held = (
                         name for name in table.column_names if table[name].null_count < len(table)
                     )
@@ -84,20 +95,20 @@ class PublishedStudy:
         for cell in self.cells:
             found: dict[str, Array] = {}
             filled, error = 0, None
-            while filled < cell["rows"]:
+            while filled < cell.rows:
                 if used == len(batch["rows"]):
                     batch, used = next(source), 0
-                take = min(cell["rows"] - filled, len(batch["rows"]) - used)
+                take = min(cell.rows - filled, len(batch["rows"]) - used)
                 for name in batch.keys() & set(columns):
                     if name not in found:
-                        found[name] = np.full(cell["rows"], np.nan)
+                        found[name] = np.full(cell.rows, np.nan)
                     found[name][filled : filled + take] = batch[name][used : used + take]
                 if error is None and "error" in batch:
                     error = next(filter(None, batch["error"][used : used + take]), None)
                 filled, used = filled + take, used + take
             # Cells share row groups, so a column may be held only for a neighbour's sake.
             own = {name: values for name, values in found.items() if not np.isnan(values).all()}
-            yield cell | {"first_error": error}, own
+            yield Replicates(cell, own, error)
 
 
 class Results:
@@ -128,4 +139,4 @@ class Results:
         return self._stored.table("draws")
 
     def __repr__(self) -> str:
-        return f"<simpkg results of {self._stored.study['name']!r} in {self.path}>"
+        return f"<simpkg results of {self._stored.study.name!r} in {self.path}>"

@@ -1,102 +1,111 @@
 """The summary table: a row for each cell and estimand."""
 
 import math
+from collections import Counter
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 
 from simpkg.analysis import measures
-from simpkg.analysis.results import PublishedStudy
+from simpkg.analysis.results import PublishedStudy, Replicates
+from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import TRUSTED, Judge
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
+from simpkg.forecast.rows import KEYS
+from simpkg.methods import own_columns
 from simpkg.methods.estimation.estimators import critical_value
+from simpkg.records import revived
 
-KEYS = ["cell", "problem", "estimand", "method", "proposal", "n", "ratio"]
-_MEANS_WITH_ERROR = ("ess", "draws", "evaluations", "unique_fraction")
-_MEANS = ("capped", "adapted_loc", "adapted_scale")
-_MEDIANS = ("pareto_k", "pareto_k_wh", "rhat")
-_READ = [
-    "estimate",
-    "se",
-    "lower",
-    "upper",
-    "acceptance_rate",
-    "trials",
-    "naive_se",
-    *_MEANS_WITH_ERROR,
-    *_MEANS,
-    *_MEDIANS,
-]
+_SHARED = {
+    **dict.fromkeys(("ess", "draws", "evaluations"), "mean with error"),
+    **dict.fromkeys(("pareto_k", "pareto_k_wh", "rhat"), "median"),
+    "capped": "mean",
+}
 _TEXT = ["status", "reason", "truth_source", "verdict", "verdict_reason", "chosen", "suggestion"]
-COLUMNS = [
-    *KEYS,
-    *("status", "reason", "replicates", "failures", "truth", "truth_source", "truth_error"),
-    *measures.COLUMNS[3:],
-    *(
-        name + suffix
-        for name in ("acceptance_rate", *_MEANS_WITH_ERROR)
-        for suffix in ("", "_mcse")
-    ),
-    *("naive_coverage", "naive_coverage_mcse"),
-    *_MEDIANS,
-    *_MEANS,
-    *("seconds", "theory_variance", "theory_acceptance", "theory_ess", "theory_bias"),
-    *("verdict", "verdict_reason", "rank", "chosen", "suggestion"),
-]
-_NUMBERS = [name for name in COLUMNS if name not in (*KEYS[:5], *_TEXT)] + ["no_spread"]
+_FIELDS = {field.name for field in fields(SummaryRow)}
 
 
-def _measure(cell: Spec, columns: dict[str, Array], confidence: float) -> Spec:
-    if "estimate" not in columns:
-        return {"replicates": 0, "failures": cell["rows"]}
-    truth = math.nan if cell["truth"] is None else cell["truth"]
-    estimate, se = columns.pop("estimate"), columns.pop("se")
-    found = measures.measure(estimate, se, (columns.pop("lower"), columns.pop("upper")), truth)
+def _diagnostics() -> dict[str, str]:
+    """How each is summarised over the replicates."""
+    return _SHARED | {own.name: own.summary for own in own_columns() if own.summary}
+
+
+def summary_columns() -> list[str]:
+    def those(summary: str) -> list[str]:
+        return [name for name, how in _diagnostics().items() if how == summary]
+
+    with_error = ("acceptance_rate", *those("mean with error"), "naive_coverage")
+    return [
+        *KEYS,
+        *("status", "reason", "replicates", "failures", "truth", "truth_source", "truth_error"),
+        *measures.COLUMNS[3:],
+        *(name + suffix for name in with_error for suffix in ("", "_mcse")),
+        *those("median"),
+        *those("mean"),
+        *("seconds", "theory_variance", "theory_acceptance", "theory_ess", "theory_bias"),
+        *("verdict", "verdict_reason", "rank", "chosen", "suggestion"),
+    ]
+
+
+def _measure(columns: dict[str, Array], truth: float, confidence: float) -> dict[str, float]:
+    estimate, se = columns["estimate"], columns["se"]
+    found = measures.measure(estimate, se, (columns["lower"], columns["upper"]), truth)
     used = ~np.isnan(estimate)
-    if not used.any():
-        return found
     found["no_spread"] = np.mean(se[used] == 0)
-    if (naive := columns.pop("naive_se", None)) is not None and cell["truth"] is not None:
-        reach = critical_value(confidence) * naive[used]
+    if "naive_se" in columns and not math.isnan(truth):
+        reach = critical_value(confidence) * columns["naive_se"][used]
         found |= measures.share("naive_coverage", np.abs(estimate[used] - truth) <= reach)
     if "trials" in columns and (counted := ~np.isnan(columns["trials"])).any():
         found |= measures.pooled_rate(
             "acceptance_rate", columns["acceptance_rate"][counted], columns["trials"][counted]
         )
-    for name in columns.keys() - {"acceptance_rate", "trials"}:
-        if len(values := columns[name][used & ~np.isnan(columns[name])]):
-            found |= (
-                {name: np.median(values)}
-                if name in _MEDIANS
-                else measures.mean_and_mcse(name, values)
-            )
+    for name, how in _diagnostics().items():
+        if name in columns and len(values := columns[name][used & ~np.isnan(columns[name])]):
+            median = how == "median"
+            found |= {name: np.median(values)} if median else measures.mean_and_mcse(name, values)
     return found
 
 
-def summarize(stored: PublishedStudy) -> pd.DataFrame:
-    """With the working columns that the report uses beside the published ones."""
-    rows = []
-    for cell, columns in stored.groups(_READ):
-        row = cell | _measure(cell, columns, stored.study["confidence"])
-        row |= {name: math.nan for name in _NUMBERS if row.get(name) is None}
-        if row["failures"]:
-            row["status"] = "ok" if row["replicates"] else "failed"
-            row["reason"] = row["reason"] or row["first_error"]
-        rows.append(row)
-    judged = [row for row in rows if row["status"] == "ok"]
-    judge = Judge(stored.study["confidence"], max(len(judged), 1))
-    for row in judged:
-        truth = stored.details["problems"][row["problem"]]["truths"][row["estimand"]]
-        row["verdict"], row["verdict_reason"] = judge.verdict(row, truth)
-    frame = pd.DataFrame(rows)
-    frame = frame.reindex(columns=[*COLUMNS, *frame.columns.difference(COLUMNS)])
-    frame = frame.astype(dict.fromkeys([*KEYS[:5], *_TEXT], object))
-    frame["cost"], frame["cost_mcse"] = (
-        frame["mse"] * frame["draws"],
-        frame["mse_mcse"] * frame["draws"],
-    )
-    trusted = frame[frame["verdict"] == TRUSTED].sort_values(
-        "cell"
-    )  # ties fall the same way in any order
-    frame["rank"] = trusted.groupby(["problem", "estimand", "n"])["cost"].rank(method="first")
-    return frame
+def _row(replicates: Replicates, confidence: float) -> SummaryRow:
+    cell, columns, first_error = replicates
+    found = _measure(columns, cell.truth, confidence) if "estimate" in columns else {}
+    named = {name: found.pop(name) for name in found.keys() & _FIELDS}
+    row = revived(SummaryRow, vars(cell), **{"failures": cell.rows} | named, more=found)
+    if not row.failures:
+        return row
+    status = "ok" if row.replicates else "failed"
+    return replace(row, status=status, reason=row.reason or first_error)
+
+
+def _ranked(rows: list[SummaryRow]) -> list[SummaryRow]:
+    places: Counter[tuple[str, str, int]] = Counter()
+    ranks = {}
+    trusted = (row for row in rows if row.verdict == TRUSTED)
+    for row in sorted(trusted, key=lambda row: (row.cost, row.cell)):  # ties fall one way
+        places[row.problem, row.estimand, row.n] += 1
+        ranks[row.cell, row.estimand] = float(places[row.problem, row.estimand, row.n])
+    return [replace(row, rank=ranks.get((row.cell, row.estimand), math.nan)) for row in rows]
+
+
+def summarize(published: PublishedStudy) -> list[SummaryRow]:
+    read = ["estimate", "se", "lower", "upper", "acceptance_rate", "trials", *_SHARED]
+    read += [own.name for own in own_columns()]
+    confidence = published.study.confidence
+    rows = [_row(replicates, confidence) for replicates in published.groups(read)]
+    judge = Judge(confidence, max(sum(row.status == "ok" for row in rows), 1))
+    for index, row in enumerate(rows):
+        if row.status == "ok":
+            verdict, reason = judge.verdict(row, published.details.truth(row.problem, row.estimand))
+            rows[index] = replace(row, verdict=verdict, verdict_reason=reason)
+    return _ranked(rows)
+
+
+def as_frame(rows: list[SummaryRow]) -> pd.DataFrame:
+    """With the working columns that figures use, after the published ones."""
+    frame = pd.DataFrame(
+        [{**vars(row), **row.more, "cost": row.cost, "cost_mcse": row.cost_mcse} for row in rows]
+    ).drop(columns="more")
+    columns = summary_columns()
+    frame = frame.reindex(columns=[*columns, *frame.columns.difference(columns)])
+    return frame.astype(dict.fromkeys([*KEYS[:5], *_TEXT], object))

@@ -13,8 +13,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from simpkg.analysis.rows import SummaryRow
 from simpkg.diagnostics.pareto import warning_level
+from simpkg.forecast.rows import CellRow
 from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
+from simpkg.theory.truth import Truth
 
 TRUSTED, SUSPECT, UNRELIABLE, UNDETERMINED = "trusted", "suspect", "unreliable", "undetermined"
 LEAST_REPLICATES = 30  # under this, a spread is too rough to measure a bias against
@@ -87,7 +90,7 @@ class Judge:
                 break
         return more
 
-    def verdict(self, row: Any, truth: Any) -> Finding:
+    def verdict(self, row: SummaryRow, truth: Truth) -> Finding:
         findings = [
             *self._from_theory(row),
             *self._from_failures(row),
@@ -99,21 +102,21 @@ class Judge:
                 return level, _sentence(reasons[:2])
         if doubt := self._doubt(row, truth):
             return UNDETERMINED, doubt
-        theory = "The variance is finite," if row["theory_finite"] else "Theory is silent, but"
-        coverage = f"coverage is {row['coverage']:.1%} for a nominal {100 * self.confidence:g}%"
+        theory = "The variance is finite," if row.theory_finite else "Theory is silent, but"
+        coverage = f"coverage is {row.coverage:.1%} for a nominal {100 * self.confidence:g}%"
         return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
 
-    def _doubt(self, row: Any, truth: Any) -> str:
+    def _doubt(self, row: SummaryRow, truth: Truth) -> str:
         """Why a cell with nothing against it still cannot be trusted."""
-        coverage, count = row["coverage"], row["replicates"]
-        constant = truth["direct_variance"] == 0
+        coverage, count = row.coverage, row.replicates
+        constant = truth.direct_variance == 0
         if not _known(coverage):
-            return f"Coverage cannot be checked without a truth. {truth['note']}".strip()
-        if row["theory_undecided"]:
-            return f"Theory cannot settle whether the variance is finite: {row['theory_note']}."
-        if row["no_spread"] > _MOSTLY and not _known(row["theory_ess"]) and not constant:
+            return f"Coverage cannot be checked without a truth. {truth.note}".strip()
+        if row.theory_undecided:
+            return f"Theory cannot settle whether the variance is finite: {row.theory_note}."
+        if row.no_spread > _MOSTLY and not _known(row.theory_ess) and not constant:
             return "The function never changes within a replicate, so its intervals say nothing."
-        if row["truth_error"] > _ROUGH_TRUTH_ERROR * row["empirical_se"]:
+        if row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se:
             return "The reference run is not precise enough to check this cell: give a truth."
         if count < LEAST_REPLICATES or not self._shows_coverage(round(coverage * count), count):
             return (
@@ -123,15 +126,15 @@ class Judge:
             )
         return ""
 
-    def _from_theory(self, row: Any) -> Iterator[Finding]:
-        if row["theory_variance"] == math.inf:
-            where = row["theory_note"].replace("it diverges", "its integral diverges")
-            if row["algorithm"] == "pareto_smoothed":
+    def _from_theory(self, row: SummaryRow) -> Iterator[Finding]:
+        if row.theory_variance == math.inf:
+            where = row.theory_note.replace("it diverges", "its integral diverges")
+            if row.kind.smooths:
                 yield SUSPECT, f"Smoothing turns an infinite variance into bias ({where})"
             else:
                 yield UNRELIABLE, f"The variance is infinite ({where})"
-        bias, spread, misses = row["theory_bias"], row["empirical_se"], row["theory_misses"]
-        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, _ROUNDING * abs(row["mean"]))
+        bias, spread, misses = row.theory_bias, row.empirical_se, row.theory_misses
+        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, _ROUNDING * abs(row.mean))
         if misses and not _known(bias):
             yield UNRELIABLE, f"{misses}, so the estimate may be biased"
         elif misses and large:
@@ -140,35 +143,33 @@ class Judge:
             yield SUSPECT, f"{misses}, though the bias is too small to show at this n"
         elif large:
             yield SUSPECT, f"The method has a fixed bias of {bias:.3g}, which no n removes"
-        if row["theory_caution"]:
-            yield SUSPECT, row["theory_caution"]
+        if row.theory_caution:
+            yield SUSPECT, row.theory_caution
 
-    def _from_failures(self, row: Any) -> Iterator[Finding]:
-        total = row["replicates"] + row["failures"]
-        if row["failures"]:
-            level = UNRELIABLE if row["failures"] > _GRAVE_FAILURES * total else SUSPECT
+    def _from_failures(self, row: SummaryRow) -> Iterator[Finding]:
+        total = row.replicates + row.failures
+        if row.failures:
+            level = UNRELIABLE if row.failures > _GRAVE_FAILURES * total else SUSPECT
             yield (
                 level,
-                f"{row['failures']} of {total} replicates failed, and the rest may not be typical",
+                f"{row.failures} of {total} replicates failed, and the rest may not be typical",
             )
-        if row["capped"] > 0:
-            yield SUSPECT, f"{row['capped']:.1%} of replicates reached max_draws before the width"
-        if row["no_spread"] > _MOSTLY and not row["coverage"] >= self.confidence:
+        if row.capped > 0:
+            yield SUSPECT, f"{row.capped:.1%} of replicates reached max_draws before the width"
+        if row.no_spread > _MOSTLY and not row.coverage >= self.confidence:
             yield (
                 UNRELIABLE,
                 (
-                    f"{row['no_spread']:.0%} of replicates have a standard error of zero: no draw"
+                    f"{row.no_spread:.0%} of replicates have a standard error of zero: no draw"
                     " hit the event"
                 ),
             )
 
-    def _from_truth(self, row: Any) -> Iterator[Finding]:
-        count, spread = row["replicates"], row["empirical_se"]
+    def _from_truth(self, row: SummaryRow) -> Iterator[Finding]:
+        count, spread = row.replicates, row.empirical_se
         # A truth with an error of its own would count against the intervals.
-        about_mean = (
-            not _known(row["coverage"]) or row["truth_error"] > _NOTICEABLE_TRUTH_ERROR * spread
-        )
-        coverage = row["bias_eliminated_coverage" if about_mean else "coverage"]
+        about_mean = not _known(row.coverage) or row.truth_error > _NOTICEABLE_TRUTH_ERROR * spread
+        coverage = row.bias_eliminated_coverage if about_mean else row.coverage
         chance = self._chance_of_so_few(round(coverage * count), count)
         if chance < self.loose:
             far = coverage < self._missing(_GRAVE_MISSES)
@@ -181,31 +182,34 @@ class Judge:
                     " the time"
                 ),
             )
-        error = math.hypot(row["bias_mcse"], row["truth_error"])
+        error = math.hypot(row.bias_mcse, row.truth_error)
         if (
             count >= LEAST_REPLICATES
-            and spread > _EXACT * abs(row["mean"])
-            and abs(row["bias"]) > max(_LARGE_BIAS * spread, self.z * error)
+            and spread > _EXACT * abs(row.mean)
+            and abs(row.bias) > max(_LARGE_BIAS * spread, self.z * error)
         ):
-            size = abs(row["bias"]) / spread
+            size = abs(row.bias) / spread
             yield (
                 UNRELIABLE if size > _GRAVE_BIAS else SUSPECT,
                 f"The bias is {size:.2g} standard errors",
             )
 
-    def _from_diagnostics(self, row: Any) -> Iterator[Finding]:
-        if row["rhat"] > _LARGEST_RHAT:
-            yield SUSPECT, f"R-hat is {row['rhat']:.2f}, so the chains have not settled"
-        if row["goal"] == SELF_NORMALIZED and row["ess"] < _LEAST_ESS:
-            yield SUSPECT, f"The estimate rests on an effective sample of only {row['ess']:.2g}"
-        expected, count = row["theory_variance"], row["replicates"]
+    def _from_diagnostics(self, row: SummaryRow) -> Iterator[Finding]:
+        if row.rhat > _LARGEST_RHAT:
+            yield SUSPECT, f"R-hat is {row.rhat:.2f}, so the chains have not settled"
+        for column in row.kind.columns:
+            if column.name in row.more and (warning := column.warning(row.more[column.name])):
+                yield SUSPECT, warning
+        if row.goal == SELF_NORMALIZED and row.ess < _LEAST_ESS:
+            yield SUSPECT, f"The estimate rests on an effective sample of only {row.ess:.2g}"
+        expected, count = row.theory_variance, row.replicates
         confirmed = False
         if 0 < expected < math.inf and count >= LEAST_REPLICATES:
-            ratio = row["variance"] / expected
+            ratio = row.variance / expected
             confirmed = ratio > _VARIANCE_SEEN * scipy.special.chdtri(
                 count - 1, 1 - self.strict
             ) / (count - 1)
-            if not confirmed and row["model_se"] ** 2 < _VARIANCE_SEEN * expected:
+            if not confirmed and row.model_se**2 < _VARIANCE_SEEN * expected:
                 yield (
                     SUSPECT,
                     (
@@ -214,25 +218,25 @@ class Judge:
                     ),
                 )
         # Plain importance sampling needs only w h to be tame, whatever w does elsewhere.
-        plain = row["goal"] == WEIGHTED and _known(row["pareto_k_wh"])
-        k = row["pareto_k_wh"] if plain else np.fmax(row["pareto_k"], row["pareto_k_wh"])
+        plain = row.goal == WEIGHTED and _known(row.pareto_k_wh)
+        k = row.pareto_k_wh if plain else np.fmax(row.pareto_k, row.pareto_k_wh)
         # k can mistake a skewed, bounded tail for a heavy one, so theory borne out overrules it.
-        if k > warning_level(row["draws"]) and not confirmed:
-            yield SUSPECT, f"Pareto k is {k:.2f}, above {warning_level(row['draws']):.2f}"
+        if k > warning_level(row.draws) and not confirmed:
+            yield SUSPECT, f"Pareto k is {k:.2f}, above {warning_level(row.draws):.2f}"
 
 
-def forecast(row: Any) -> str:
+def outlook(row: CellRow) -> str:
     """What theory alone says of a cell."""
-    if row["theory_variance"] == math.inf:
-        return f"{UNRELIABLE}: infinite variance ({row['theory_note']})"
-    if row["theory_misses"]:
-        return f"biased: {row['theory_misses']}" + (
-            f" (bias {row['theory_bias']:.3g})" if row["theory_bias"] else ""
+    if row.theory_variance == math.inf:
+        return f"{UNRELIABLE}: infinite variance ({row.theory_note})"
+    if row.theory_misses:
+        return f"biased: {row.theory_misses}" + (
+            f" (bias {row.theory_bias:.3g})" if abs(row.theory_bias) > 0 else ""
         )
-    if row["theory_caution"]:
-        return f"{SUSPECT}: {row['theory_caution']}"
-    if row["theory_finite"]:
+    if row.theory_caution:
+        return f"{SUSPECT}: {row.theory_caution}"
+    if row.theory_finite:
         return "finite variance" + (
-            f", bias {row['theory_bias']:.3g}" if row["theory_bias"] else ""
+            f", bias {row.theory_bias:.3g}" if abs(row.theory_bias) > 0 else ""
         )
-    return "unknown" + (f": {row['theory_note']}" if row["theory_note"] else "")
+    return "unknown" + (f": {row.theory_note}" if row.theory_note else "")

@@ -2,29 +2,33 @@
 
 import math
 
-from simpkg.analysis.verdicts import forecast
-from simpkg.arrays import Spec
-from simpkg.execution.cell_rows import join_theory
-from simpkg.execution.jobs import cell_seconds
+from simpkg.analysis.verdicts import outlook
+from simpkg.execution.gather import gather_theory
+from simpkg.forecast.rows import CellRow
 from simpkg.report.text import number
+from simpkg.study.costs import cell_seconds
 from simpkg.study.plan import kept_draw_bytes, plan_cells
+from simpkg.study.resolved import Study
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
 _CELL_BYTES = 16_000
 _HEADINGS = ["method", "proposal", "n", "m/n", "variance", "acceptance", "ESS", "prediction"]
 
 
-def _line(row: Spec) -> list[str]:
-    outlook = forecast(row) if row["status"] == "ok" else f"{row['status']}: {row['reason']}"
-    values = [number(row[f"theory_{key}"], 6) or "-" for key in ("variance", "acceptance", "ess")]
-    chosen = f"; uses {row['chosen']}" if row["chosen"] and len(row["chosen"]) < 200 else ""
+def _line(row: CellRow) -> list[str]:
+    verdict = outlook(row) if row.status == "ok" else f"{row.status}: {row.reason}"
+    values = [
+        number(value, 6) or "-"
+        for value in (row.theory_variance, row.theory_acceptance, row.theory_ess)
+    ]
+    chosen = f"; uses {row.chosen}" if row.chosen and len(row.chosen) < 200 else ""
     return [
-        row["method"],
-        row["proposal"] or "-",
-        str(row["n"]),
-        number(row["ratio"], 6) or "-",
+        row.method,
+        row.proposal or "-",
+        str(row.n),
+        number(row.ratio, 6) or "-",
         *values,
-        outlook + chosen,
+        verdict + chosen,
     ]
 
 
@@ -35,19 +39,19 @@ def _duration(seconds: float) -> str:
     return f"{math.ceil(seconds)} seconds"
 
 
-def check(study: Spec) -> list[str]:
+def check(study: Study) -> list[str]:
     cells = plan_cells(study)
-    rows, details = join_theory(study, cells, None)
+    rows, details = gather_theory(study, cells, None)
     tables: dict[tuple[str, str], list[list[str]]] = {}
     for row in (row for own in rows.values() for row in own):
-        tables.setdefault((row["problem"], row["estimand"]), [_HEADINGS]).append(_line(row))
+        tables.setdefault((row.problem, row.estimand), [_HEADINGS]).append(_line(row))
     lines = []
     for (problem, estimand), table in tables.items():
-        truth = details["problems"][problem]["truths"][estimand]
+        truth = details.truth(problem, estimand)
         known = (
-            f"truth {truth['value']:.8g} ({truth['source']})"
-            if truth["value"] is not None
-            else f"no truth yet. {truth['note']}"
+            f"truth {truth.value:.8g} ({truth.source})"
+            if truth.value is not None
+            else f"no truth yet. {truth.note}"
         )
         widths = [max(len(line[k]) for line in table) for k in range(len(_HEADINGS) - 1)] + [0]
         lines += [
@@ -55,20 +59,20 @@ def check(study: Spec) -> list[str]:
             *("  " + "  ".join(map(str.ljust, line, widths)) for line in table),
             "",
         ]
-    running = [cell for cell in cells if any(row["status"] == "ok" for row in rows[cell.id])]
+    running = [cell for cell in cells if any(row.status == "ok" for row in rows[cell.id])]
     seconds = 3 + sum(
-        cell_seconds(study, cell, rows[cell.id][0]["theory_acceptance"]) for cell in running
+        cell_seconds(study, cell, rows[cell.id][0].theory_acceptance) for cell in running
     )
-    estimates = study["replicates"] * sum(len(rows[cell.id]) for cell in running)
+    estimates = study.replicates * sum(len(rows[cell.id]) for cell in running)
     disk = (
         estimates * _ROW_BYTES
         + len(cells) * _CELL_BYTES
         + kept_draw_bytes(study) * len(running) / len(cells)
     )
-    lines += [f"warning: {warning}" for warning in details["warnings"]]
+    lines += [f"warning: {warning}" for warning in details.warnings]
     lines.append(
-        f"{study['name']} is valid: {len(cells):,} cells, of which {len(running):,} will run, with"
-        f" {study['replicates']:,} replicates each."
+        f"{study.name} is valid: {len(cells):,} cells, of which {len(running):,} will run, with"
+        f" {study.replicates:,} replicates each."
     )
     lines.append(
         f"Expected time: very roughly {_duration(seconds)} on one core, before the report. Expected"

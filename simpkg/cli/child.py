@@ -7,12 +7,16 @@ from pathlib import Path
 from simpkg.cli.launch import launch
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.owner import die_with_owner
+from simpkg.study.resolved import Study
 
 if __name__ == "__main__":
     die_with_owner()
     settings = json.load(sys.stdin)
     try:
-        if launch(**settings | {"out": Path(settings["out"])}):
+        if launch(
+            **settings
+            | {"study": Study.from_record(settings["study"]), "out": Path(settings["out"])}
+        ):
             sys.exit("error: No cell produced a result. summary.csv gives the reasons.")
     except (StudyError, RunError, OSError) as error:
         sys.exit(f"error: {error}")

@@ -15,9 +15,9 @@ def write_draws(folder: Path, cell: str, replicate: int, out: Path) -> int:
     """Gives the number of draws."""
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise StudyError(f"--out must end in .parquet or .csv, not {out.name}")
-    stored = PublishedStudy(folder)
-    batches, estimates = replay(stored.study, cell, replicate)
-    kept = stored.table(
+    published = PublishedStudy(folder)
+    batches, estimates = replay(published.study, cell, replicate)
+    kept = published.table(
         "estimates",
         columns=["estimand", "estimate"],
         filters=[("cell", "==", cell), ("replicate", "==", replicate)],
@@ -25,7 +25,7 @@ def write_draws(folder: Path, cell: str, replicate: int, out: Path) -> int:
     for estimand, estimate in kept.dropna().to_numpy():
         if not np.isclose(estimates.get(estimand, estimate), estimate, rtol=1e-9, atol=1e-13):
             versions = ", ".join(
-                f"{name} {stored.provenance['packages'][name]}"
+                f"{name} {published.provenance['packages'][name]}"
                 for name in ("simpkg", "numpy", "scipy")
             )
             raise RunError(

@@ -10,13 +10,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simpkg.arrays import Spec, reuse_memory
+from simpkg.arrays import reuse_memory
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
+from simpkg.execution.jobs import BlockTask
 from simpkg.execution.owner import die_with_owner
 from simpkg.execution.store import Store
-from simpkg.study.plan import Cell, plan_cells
+from simpkg.execution.tasks import plan_theory
+from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import Study
 
 
 class _Progress:
@@ -31,40 +34,35 @@ class _Progress:
             self._next = time.monotonic() + 0.5
 
 
-def _predict(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress) -> None:
-    from simpkg.execution.predict import plan_theory
-
+def _predict(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
     keys, problems = {key for _, key in tasks}, {problem for problem, _ in tasks}
     store, prepared_study = Store(folder), PreparedStudy(study)
-    notes = [note for note in plan_theory(study, plan_cells(study, problems)) if note.key in keys]
-    for done, note in enumerate(notes):
-        store.remember(note.key, partial(note.compute, prepared_study), note.failed)
-        progress(done / len(notes))
+    own = [task for task in plan_theory(study, plan_cells(study, problems)) if task.key in keys]
+    for done, task in enumerate(own):
+        store.remember(task.key, partial(task.compute, prepared_study), task.failed)
+        progress(done / len(own))
 
 
-def _simulate(folder: Folder, study: Spec, tasks: list[Any], progress: _Progress) -> None:
+def _simulate(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
     import scipy.special  # noqa: F401  (now, so that no cell's time includes it)
 
     from simpkg.execution.simulate import simulate
 
     store, prepared_study = Store(folder), PreparedStudy(study)
-    total, finished = sum(task[-1] for task in tasks), 0.0
-    for fields, first, end, seconds in tasks:
+    own = [BlockTask.from_record(task) for task in tasks]
+    total, finished = sum(task.seconds for task in own), 0.0
 
-        def done(
-            block: int,
-            before: float = finished,
-            first: int = first,
-            rate: float = seconds / (end - first),
-        ) -> None:
-            progress((before + rate * (block - first)) / total)
+    def done(task: BlockTask, block: int) -> None:
+        progress((finished + task.seconds * (block - task.first) / (task.end - task.first)) / total)
 
-        simulate(prepared_study, store, Cell(*fields), first, end, done)
-        finished += seconds
+    for task in own:
+        simulate(prepared_study, store, task.cell, task.first, task.end, partial(done, task))
+        finished += task.seconds
 
 
 def main(marker: Path, threads: int) -> None:
-    folder, study = Folder(marker.parents[3]), read_json(marker.parent / "study.json")
+    folder = Folder(marker.parents[3])
+    study = Study.from_record(read_json(marker.parent / "study.json"))
     if marker.stem in ("collect", "report"):
         from simpkg.cli import stages
 

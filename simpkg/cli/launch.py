@@ -8,11 +8,11 @@ import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from simpkg.arrays import Spec
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.owner import owner_environment
 from simpkg.execution.workflow import PIPELINE, SNAKEFILE, JobPlan, hand_over, plan_run, prepare
+from simpkg.study.resolved import Study
 
 
 def available_cores() -> int:
@@ -125,7 +125,7 @@ def _with_bundled_profile(words: Sequence[str]) -> list[str]:
 
 
 def launch(
-    study: Spec,
+    study: Study,
     out: Path,
     cores: int | None,
     with_report: bool,

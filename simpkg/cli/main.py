@@ -43,7 +43,12 @@ def run(
     resolved = load_study(study)
     sys.exit(
         launch(
-            resolved, out or default_folder(resolved), cores, not no_report, replace, snakemake_args
+            resolved,
+            out or default_folder(resolved.name),
+            cores,
+            not no_report,
+            replace,
+            snakemake_args,
         )
     )
 
@@ -66,9 +71,9 @@ def report(folder: Path) -> None:
     from simpkg.cli import stages
     from simpkg.cli.launch import available_cores
 
-    stored = PublishedStudy(folder)
-    results = stored.folder
-    results.claim(stored.study["name"], replace=True)
+    published = PublishedStudy(folder)
+    results = published.folder
+    results.claim(published.study.name, replace=True)
     stages.report(results, available_cores(), with_tables=True)
     print(f"Report: {results.root / 'report.html'}")
 
@@ -110,14 +115,24 @@ def init(example: str | None) -> None:
     print(f"Wrote {path}. Run it with: simpkg run {path}")
 
 
+def _about(method: Any) -> str:
+    from simpkg.distributions.spec import flow_yaml
+
+    lines = [method.__doc__.splitlines()[0]]
+    for option in method.Options.declared().values():
+        default = "" if option.default in (None, ()) else f" ({flow_yaml(option.default)})"
+        lines.append(f"{'':35}{option.name}{default}: {option.help}")
+    return "\n".join(lines)
+
+
 @simpkg.command("list")
 def list_() -> None:
     """List the methods, families and examples."""
     from simpkg.distributions.catalogue import PARAMETERS
     from simpkg.methods import METHODS
 
-    sections: dict[str, dict[str, Any]] = {
-        "Methods": {name: method.__doc__ for name, method in METHODS.items()},
+    sections: dict[str, dict[str, str]] = {
+        "Methods, with their options": {name: _about(kind) for name, kind in METHODS.items()},
         "Families (and any SciPy distribution, as {scipy: NAME})": {
             name: ", ".join(keys) for name, keys in PARAMETERS.items()
         },

@@ -2,38 +2,38 @@
 
 from simpkg.analysis.advice import closing_lines
 from simpkg.analysis.covariances import quantile_covariances
-from simpkg.analysis.remedies import attach_remedies, find_remedies
+from simpkg.analysis.remedies import find_remedies, with_remedies
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize
-from simpkg.arrays import Spec
 from simpkg.execution.folder import Folder
 from simpkg.execution.publish import amend_details, publish
+from simpkg.records import Record
 from simpkg.report.exports import write_tables
+from simpkg.study.resolved import Study
 
 
-def collect(folder: Folder, study: Spec) -> Spec:
+def collect(folder: Folder, study: Study) -> Record:
     publish(folder, study)
-    stored = PublishedStudy(folder.root)
-    summary = summarize(stored)
-    amend_details(folder, {"remedies": find_remedies(stored, summary)})
-    stored = PublishedStudy(folder.root)
-    attach_remedies(stored, summary)
-    tables = write_tables(folder, summary, quantile_covariances(stored))
-    published = [folder.root / name for name in (*stored.provenance["files"], "provenance.json")]
-    return folder.inventory([*published, *tables]) | {
-        "findings": closing_lines(stored, summary),
-        "any_result": bool((summary["status"] == "ok").any()),
+    published = PublishedStudy(folder.root)
+    summary = summarize(published)
+    amend_details(folder, {"remedies": find_remedies(published, summary)})
+    published = PublishedStudy(folder.root)
+    summary = with_remedies(published, summary)
+    tables = write_tables(folder, summary, quantile_covariances(published))
+    files = [folder.root / name for name in (*published.provenance["files"], "provenance.json")]
+    return folder.inventory([*files, *tables]) | {
+        "findings": closing_lines(published, summary),
+        "any_result": any(row.status == "ok" for row in summary),
     }
 
 
-def report(folder: Folder, threads: int, with_tables: bool = False) -> Spec:
+def report(folder: Folder, threads: int, with_tables: bool = False) -> Record:
     """Uses the published files alone: no store, no users' code and no simulation."""
     from simpkg.report.page import write_report
 
-    stored = PublishedStudy(folder.root)
-    summary = summarize(stored)
-    attach_remedies(stored, summary)
-    covariances = quantile_covariances(stored)
+    published = PublishedStudy(folder.root)
+    summary = with_remedies(published, summarize(published))
+    covariances = quantile_covariances(published)
     if with_tables:
-        write_tables(stored.folder, summary, covariances)
-    return stored.folder.inventory(write_report(stored, summary, covariances, threads))
+        write_tables(published.folder, summary, covariances)
+    return published.folder.inventory(write_report(published, summary, covariances, threads))

@@ -1,20 +1,21 @@
 """From a distribution's description to the distribution."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture, Transformed, Truncated
 from simpkg.distributions.families import COUNT, FAMILIES, POSITIVE, Parameter
 from simpkg.distributions.foreign import UserDistribution
 from simpkg.distributions.multivariate import Dirichlet, Elliptical, Independent, Multinomial
 from simpkg.distributions.scipy_families import by_name
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.expressions import Expression
-from simpkg.usercode.code import Code
 
 VECTOR, MATRIX = "a number or a list of numbers", "a number, a list of variances or a matrix"
 SHARES, SIZES = "a list of probabilities that add up to 1", "a list of positive numbers"
@@ -39,30 +40,24 @@ ALIASES = {
     "double_exponential": "laplace",
     "exp": "exponential",
 }
-MODIFIERS = ("family", "scipy", "support", "transform", "fit", "inflate", "optimize", "dim")
 
 
-def parameters_of(spec: Spec) -> dict[str, Any]:
-    return {key: value for key, value in spec.items() if key not in MODIFIERS}
-
-
-def build(spec: Spec, dim: int | None = None) -> Distribution:
+def build(spec: DistributionSpec, dim: int | None = None) -> Distribution:
     """With `dim`, a distribution of one variable stands for independent copies of itself."""
-    dim = spec.get("dim", dim)
-    if "mixture" in spec:
-        made: Distribution = Mixture(
-            [build(part, dim) for part in spec["mixture"]], spec["weights"]
-        )
-    elif "python" in spec:
-        made = UserDistribution(Code.from_record(spec))
-    elif "scipy" in spec:
-        made = by_name(spec["scipy"], parameters_of(spec))
+    dim = spec.dim or dim
+    if spec.mixture:
+        made: Distribution = Mixture([build(part, dim) for part in spec.mixture], spec.weights)
+    elif spec.code:
+        made = UserDistribution(spec.code)
+    elif spec.scipy:
+        made = by_name(spec.scipy, dict(spec.parameters))
     else:
-        made = _family(spec["family"], parameters_of(spec), dim)
-    if "support" in spec:
-        made = truncate(made, *map(float, spec["support"]))
-    if "transform" in spec:
-        made = Transformed(made, Expression.parse(spec["transform"]["expression"]))
+        assert spec.family is not None
+        made = _family(spec.family, spec.parameters, dim)
+    if spec.support:
+        made = truncate(made, *spec.support)
+    if spec.transform:
+        made = Transformed(made, Expression.parse(spec.transform))
     return Independent([made] * dim) if made.dim == 1 and dim and dim > 1 else made
 
 
@@ -77,7 +72,7 @@ def truncate(distribution: Distribution, low: float, high: float) -> Distributio
     return Truncated(distribution, low, high)
 
 
-def _family(name: str, parameters: dict[str, Any], dim: int | None) -> Distribution:
+def _family(name: str, parameters: Mapping[str, Any], dim: int | None) -> Distribution:
     if name == "uniform" and not parameters.get("low", 0) < parameters.get("high", 1):
         raise StudyError("a uniform's low must be below its high")
     if name in FAMILIES:

@@ -1,5 +1,6 @@
 """Distributions of one variable: a family with its parameters, and a table of probabilities."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ class Univariate(Distribution):
 
     def __init__(self, name: str, **parameters: Any) -> None:
         self.name, self._family = name, FAMILIES[name]
-        self.parameters: dict[str, Any] = {
+        self.parameters: Mapping[str, Any] = {
             key: parameters.get(key, parameter.default)
             for key, parameter in self._family.parameters.items()
         }

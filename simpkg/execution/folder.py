@@ -8,14 +8,15 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Spec
 from simpkg.errors import StudyError
 from simpkg.execution import locking
+from simpkg.records import Record
 
 FORMAT_VERSION = 1
 TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
@@ -30,14 +31,16 @@ def folder_name(name: str) -> str:
     return safe.encode()[:200].decode(errors="ignore") or "study"
 
 
-def default_folder(study: Spec) -> Path:
-    return Path("results") / folder_name(study["name"])
+def default_folder(name: str) -> Path:
+    return Path("results") / folder_name(name)
 
 
 def jsonable(value: Any) -> Any:
     """Strict JSON has no NaN or infinity: they become null and text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if is_dataclass(value):
+        value = vars(value)
     if isinstance(value, dict):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -102,7 +105,7 @@ class Folder:
         found = (self.root / table).glob("simpkg-*.parquet")
         return sorted(path for path in found if re.fullmatch(r"simpkg-\d{5}", path.stem))
 
-    def inventory(self, paths: list[Path]) -> Spec:
+    def inventory(self, paths: list[Path]) -> Record:
         """The size and checksum of each file, by its name in the folder."""
         named = {path.relative_to(self.root).as_posix(): path for path in paths}
         return {
@@ -110,14 +113,14 @@ class Folder:
             "checksums": {name: checksum(path) for name, path in named.items()},
         }
 
-    def is_whole(self, name: str, inventory: Spec, by_checksum: bool = True) -> bool:
+    def is_whole(self, name: str, inventory: Record, by_checksum: bool = True) -> bool:
         """The first release recorded sizes alone."""
         path, expected = self.root / name, inventory.get("checksums", {}).get(name)
         if not path.is_file() or inventory["files"].get(name) not in (None, path.stat().st_size):
             return False
         return not (by_checksum and expected) or checksum(path) == expected
 
-    def amend_provenance(self, inventory: Spec) -> None:
+    def amend_provenance(self, inventory: Record) -> None:
         record = read_json(self.root / "provenance.json")
         merged = {key: record.get(key, {}) | entries for key, entries in inventory.items()}
         if record | merged != record:
@@ -130,7 +133,7 @@ class Folder:
         if names or (self.root / _FIGURE_LIST).exists():
             self.write_json(self.root / _FIGURE_LIST, names)
 
-    def provenance(self) -> Spec | None:
+    def provenance(self) -> Record | None:
         record = read_json(self.root / "provenance.json")
         if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):
             return None

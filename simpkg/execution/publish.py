@@ -2,86 +2,59 @@
 
 import platform
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.arrays import Spec
-from simpkg.execution.cell_rows import join_theory
 from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder, read_json
+from simpkg.execution.gather import gather_theory
 from simpkg.execution.parts import PartWriter
 from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Segment, Store
+from simpkg.forecast.rows import KEYS, CellRow
+from simpkg.methods import own_columns
 from simpkg.problems.space import Space
+from simpkg.records import Record
 from simpkg.study.identity import code_digest
-from simpkg.study.plan import Cell, estimand_keys, kept_replicates, plan_cells
-from simpkg.study.prepared import PreparedStudy
+from simpkg.study.plan import Cell, plan_cells
+from simpkg.study.prepared import PreparedStudy, Refusal
+from simpkg.study.resolved import Study
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
-_KEYS = {
-    **dict.fromkeys(("cell", "problem", "estimand", "method", "proposal"), _TEXT),
-    "n": _WHOLE,
-    "ratio": _REAL,
+_CELL_TYPES = {
+    float: _REAL,
+    int: _WHOLE,
+    bool: pa.bool_(),
+    bool | None: pa.bool_(),
+    str: _TEXT,
+    str | None: _TEXT,
 }
-ESTIMATES = pa.schema(
-    {
-        **_KEYS,
-        "replicate": _WHOLE,
-        **dict.fromkeys(
-            ("estimate", "se", "lower", "upper", "ess", "acceptance_rate", "pareto_k"), _REAL
-        ),
-        **dict.fromkeys(("draws", "evaluations"), _WHOLE),
-        "error": _TEXT,
-        **dict.fromkeys(
-            (
-                "pareto_k_wh",
-                "rhat",
-                "trials",
-                "unique_fraction",
-                "naive_se",
-                "capped",
-                "adapted_loc",
-                "adapted_scale",
-            ),
-            _REAL,
-        ),
-    }
-)
-CELLS = pa.schema(
-    {
-        **_KEYS,
-        **dict.fromkeys(("algorithm", "goal", "status", "reason", "truth_source", "chosen"), _TEXT),
-        "rows": _WHOLE,
-        **dict.fromkeys(
-            (
-                "seconds",
-                "truth",
-                "truth_error",
-                "theory_variance",
-                "theory_acceptance",
-                "theory_ess",
-                "theory_bias",
-            ),
-            _REAL,
-        ),
-        **dict.fromkeys(("theory_finite", "theory_undecided"), pa.bool_()),
-        **dict.fromkeys(("theory_note", "theory_misses", "theory_caution"), _TEXT),
-    }
-)
+_CELLS = pa.schema({name: _CELL_TYPES[kind] for name, kind in get_type_hints(CellRow).items()})
 _PACKAGES = ("simpkg", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
 
 
+def estimates_schema() -> Any:
+    first = ("estimate", "se", "lower", "upper", "ess", "acceptance_rate", "pareto_k")
+    last = ("pareto_k_wh", "rhat", "trials", "capped", *(own.name for own in own_columns()))
+    return pa.schema(
+        {name: _CELLS.field(name).type for name in KEYS}
+        | {"replicate": _WHOLE, **dict.fromkeys(first, _REAL)}
+        | {"draws": _WHOLE, "evaluations": _WHOLE, "error": _TEXT, **dict.fromkeys(last, _REAL)}
+    )
+
+
 class _Publisher:
-    def __init__(self, folder: Folder, study: Spec) -> None:
+    def __init__(self, folder: Folder, study: Study) -> None:
         self.study, self.store, self.prepared_study = study, Store(folder), PreparedStudy(study)
-        self.kept, self.replicates = kept_replicates(study), study["replicates"]
-        self.keys = {name: estimand_keys(problem) for name, problem in study["problems"].items()}
-        spaces = (Space(problem["target"]["variables"]) for problem in study["problems"].values())
+        self.kept, self.replicates = study.kept_replicates, study.replicates
+        self.keys = {name: problem.estimand_keys for name, problem in study.problems.items()}
+        spaces = (Space(problem.target.variables) for problem in study.problems.values())
         coordinates = dict.fromkeys((name for space in spaces for name in space.columns), _REAL)
         draws = {
             "cell": _TEXT,
@@ -91,7 +64,7 @@ class _Publisher:
             "estimand": _TEXT,
         }
         self.estimates, self.draws = (
-            PartWriter(folder, ESTIMATES),
+            PartWriter(folder, estimates_schema()),
             PartWriter(folder, pa.schema(draws)),
         )
 
@@ -106,7 +79,8 @@ class _Publisher:
                 reached = stop
         return cover
 
-    def add(self, cell: Cell, rows: list[Spec]) -> None:
+    def add(self, cell: Cell, rows: list[CellRow]) -> list[CellRow]:
+        """Gives the rows again, with what became of them."""
         cover = self._cover(cell)
         only = read_estimates(cover[0][0]) if len(cover) == 1 else None
 
@@ -115,42 +89,43 @@ class _Publisher:
             for segment, start, stop in cover:
                 yield only or read_estimates(segment), cell.blocks.start(segment.first), start, stop
 
-        refusals: Spec = {}
+        refusals: dict[str, Refusal] = {}
         for part, *_ in stored():
-            refusals = part.notes["refusals"] | refusals
+            refusals = part.refusals | refusals
+        finished = []
         for row in rows:
-            key, names = (
-                self.keys[cell.problem][row["estimand"]],
-                {name: row[name] for name in _KEYS},
-            )
-            row["status"], row["reason"] = refusals.get(key, ("ok", None))
-            row["rows"] = 0 if row["status"] == "skipped" else self.replicates
-            if row["status"] == "failed":
-                self.estimates.add(
-                    self.replicates,
-                    names | {"replicate": np.arange(self.replicates), "error": row["reason"]},
-                )
-            elif row["status"] == "ok":
+            key, record = self.keys[cell.problem][row.estimand], row.record()
+            names = {name: record[name] for name in KEYS}
+            status, reason = refusals.get(key, ("ok", None))
+            count = 0 if status == "skipped" else self.replicates
+            row = replace(row, status=status, reason=reason, rows=count)
+            if status == "failed":
+                self.estimates.add(count, names | {"replicate": np.arange(count), "error": reason})
+            elif status == "ok":
                 timings = [self._add_rows(names, key, *piece) for piece in stored()]
-                row["seconds"] = np.divide(*np.sum(timings, axis=0))
+                row = replace(row, seconds=np.divide(*np.sum(timings, axis=0)))
+            finished.append(row)
         self._add_draws(cell, cover, refusals)
+        return finished
 
     def _add_rows(
-        self, names: Spec, key: str, part: SegmentContent, origin: int, start: int, stop: int
+        self, names: Record, key: str, part: SegmentContent, origin: int, start: int, stop: int
     ) -> tuple[float, int]:
-        columns: Spec = {
+        columns: Record = {
             name: values[start - origin : stop - origin]
             for name, values in part.columns[key].items()
         }
         computed = len(part.columns[key]["estimate"])
-        if failures := part.notes["errors"][key]:
+        if failures := part.errors[key]:
             errors = np.full(computed, None, dtype=object)
             errors[list(map(int, failures))] = list(failures.values())
             columns["error"] = errors[start - origin : stop - origin]
         self.estimates.add(stop - start, names | columns | {"replicate": np.arange(start, stop)})
-        return part.notes["seconds"][key], computed
+        return part.seconds[key], computed
 
-    def _add_draws(self, cell: Cell, cover: list[tuple[Segment, int, int]], refusals: Spec) -> None:
+    def _add_draws(
+        self, cell: Cell, cover: list[tuple[Segment, int, int]], refusals: dict[str, Refusal]
+    ) -> None:
         labels = {key: name for name, key in self.keys[cell.problem].items()}
         keys = sorted(labels)
         wanted = {index: labels[key] for index, key in enumerate(keys) if key not in refusals}
@@ -163,18 +138,17 @@ class _Publisher:
                 )
                 for index, estimand in ({-1: None} | wanted).items():
                     if count := int((mine := current & (batch["estimand"] == index)).sum()):
-                        columns: Spec = {name: values[mine] for name, values in batch.items()}
+                        columns: Record = {name: values[mine] for name, values in batch.items()}
                         self.draws.add(count, columns | {"cell": cell.id, "estimand": estimand})
 
 
-def publish(folder: Folder, study: Spec) -> None:
+def publish(folder: Folder, study: Study) -> None:
     cells = plan_cells(study)
-    rows, details = join_theory(study, cells, Store(folder))
+    rows, details = gather_theory(study, cells, Store(folder))
     while True:
         publisher = _Publisher(folder, study)
         try:
-            for cell in cells:
-                publisher.add(cell, rows[cell.id])
+            finished = [row for cell in cells for row in publisher.add(cell, rows[cell.id])]
             break
         except Damaged as damage:
             damage.segment.estimates.unlink()  # so the next pass computes it again
@@ -182,9 +156,7 @@ def publish(folder: Folder, study: Spec) -> None:
             publisher.estimates.close()
             publisher.draws.close()
     cells_file = folder.temporary()
-    pq.write_table(
-        pa.Table.from_pylist([row for own in rows.values() for row in own], CELLS), cells_file
-    )
+    pq.write_table(pa.Table.from_pylist([row.record() for row in finished], _CELLS), cells_file)
     # From here until the provenance is back, the folder does not pass for a finished study.
     for name in ("provenance.json", "report.html", *TABLES):
         (folder.root / name).unlink(missing_ok=True)
@@ -206,7 +178,7 @@ def publish(folder: Folder, study: Spec) -> None:
     )
 
 
-def _provenance(study: Spec) -> dict[str, Any]:
+def _provenance(study: Study) -> Record:
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -214,11 +186,11 @@ def _provenance(study: Spec) -> dict[str, Any]:
         | {name: version(name) for name in _PACKAGES},
         "platform": f"{platform.system()} {platform.machine()}",
         "numerical_code": code_digest(),
-        "study": study,
+        "study": study.record(),
     }
 
 
-def amend_details(folder: Folder, more: Spec) -> None:
+def amend_details(folder: Folder, more: Record) -> None:
     details = folder.root / "details.json"
     folder.write_json(details, read_json(details) | more)
     folder.amend_provenance(folder.inventory([details]))

@@ -1,27 +1,25 @@
 """Make one replicate's draws again, from its cell's stream."""
 
-from typing import Any
-
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution.segments import draw_columns
 from simpkg.methods.block import Outcome, run_block
 from simpkg.methods.estimation.draws import Draws
-from simpkg.study.plan import estimand_keys, plan_cells
+from simpkg.records import Record
+from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import Study
 
 
-def replay(
-    study: Spec, cell_id: str, replicate: int
-) -> tuple[list[dict[str, Any]], dict[str, float]]:
+def replay(study: Study, cell_id: str, replicate: int) -> tuple[list[Record], dict[str, float]]:
     """Batches of columns, and the estimates that they give, by estimand."""
     cells = {cell.id: cell for cell in plan_cells(study)}
     if cell_id not in cells:
         raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
-    if not 0 <= replicate < study["replicates"]:
-        raise StudyError(f"--replicate must be from 0 to {study['replicates'] - 1}")
+    if not 0 <= replicate < study.replicates:
+        raise StudyError(f"--replicate must be from 0 to {study.replicates - 1}")
     cell, prepared_study = cells[cell_id], PreparedStudy(study)
     setup, coordinates = (
         prepared_study.set_up(cell),
@@ -30,15 +28,15 @@ def replay(
     if not setup.runs:
         status, reason = next(iter(setup.refusals.values()))
         raise StudyError(f"cell {cell_id} has no draws: it was {status}. {reason}")
-    labels = {key: name for name, key in estimand_keys(study["problems"][cell.problem]).items()}
+    labels = {key: name for name, key in study.problems[cell.problem].estimand_keys.items()}
     block = cell.blocks.holding(replicate)
     start, stop = cell.blocks.start(block), cell.blocks.start(block + 1)
-    batches: list[dict[str, Any]] = []
+    batches: list[Record] = []
     outcomes: dict[str, Outcome] = {}
     for run in setup.runs:
         shared = {"estimand": labels[next(iter(run.estimands))]} if run.alone else {}
 
-        def keep(rows: Array, draws: Draws, shared: Spec = shared) -> None:
+        def keep(rows: Array, draws: Draws, shared: Record = shared) -> None:
             for row in np.flatnonzero(rows == replicate - start):
                 batches.append(
                     {"cell": cell_id, "replicate": replicate}

@@ -10,11 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.execution.store import Seal, Segment, Store
 from simpkg.methods.block import Outcome
 from simpkg.methods.estimation.draws import Draws
+from simpkg.records import Record
 from simpkg.study.plan import Cell
+from simpkg.study.prepared import Refusal
 
 # Random floats neither compress nor repeat.
 _PLAIN = {"compression": "none", "use_dictionary": False, "write_statistics": False}
@@ -85,12 +87,12 @@ class SegmentWriter:
             self._draws_writer.write_table(table)
             self._draws, self._buffered = [], 0
 
-    def commit(self, end: int, refusals: dict[str, tuple[str, str]], passing: bool) -> None:
+    def commit(self, end: int, refusals: dict[str, Refusal], passing: bool) -> None:
         self._flush_draws()
         if self._draws_writer:
             self._draws_writer.close()
-        columns: Spec = {}
-        errors: Spec = {}
+        columns: Record = {}
+        errors: Record = {}
         for key in self._outcomes.keys() - refusals.keys():
             outcomes, errors[key], start = self._outcomes[key], {}, 0
             sizes = [len(outcome.columns["estimate"]) for outcome in outcomes]
@@ -118,10 +120,14 @@ class SegmentWriter:
         file.replace(segment.estimates)  # last, so that the segment exists only when whole
 
 
-@dataclass
+@dataclass(frozen=True)
 class SegmentContent:
-    notes: Spec
-    columns: dict[str, dict[str, Array]]  # by estimand key
+    """Each is by estimand key."""
+
+    columns: dict[str, dict[str, Array]]
+    seconds: dict[str, float]
+    refusals: dict[str, Refusal]
+    errors: dict[str, dict[str, str]]  # then by row
 
 
 def _open(segment: Segment, path: Path, seal: Seal) -> Any:
@@ -138,7 +144,7 @@ def read_estimates(segment: Segment) -> SegmentContent:
     for label, column in zip(table.column_names, table.columns, strict=True):
         key, name = label.split()
         columns[key][name] = column.to_numpy()
-    return SegmentContent(notes, columns)
+    return SegmentContent(columns, **notes)
 
 
 def read_draws(segment: Segment) -> Iterator[dict[str, Array]]:

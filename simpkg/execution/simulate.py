@@ -12,7 +12,7 @@ from simpkg.execution.store import Store
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.space import Space
-from simpkg.study.plan import Cell, estimand_keys, kept_replicates
+from simpkg.study.plan import Cell
 from simpkg.study.prepared import MethodRun, PreparedStudy, Setup
 
 SAVE_EVERY_SECONDS = 15.0
@@ -31,13 +31,13 @@ def simulate(
     end: int,
     done: Callable[[int], None] = lambda block: None,
 ) -> None:
-    kept = kept_replicates(prepared_study.study)
+    kept = prepared_study.study.kept_replicates
     gaps = store.gaps(cell, kept, first, end)
     if not gaps:
         return
-    problem = prepared_study.study["problems"][cell.problem]
-    keys = sorted(set(estimand_keys(problem).values()))
-    coordinates = Space(problem["target"]["variables"]).columns
+    problem = prepared_study.study.problems[cell.problem]
+    keys = sorted(set(problem.estimand_keys.values()))
+    coordinates = Space(problem.target.variables).columns
     try:
         setup = prepared_study.set_up(cell)
     except Exception as error:

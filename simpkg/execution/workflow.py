@@ -11,15 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simpkg.arrays import Spec
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder, jsonable, read_json
 from simpkg.execution.jobs import Job, pack_cells, pack_theory
 from simpkg.execution.owner import owner_environment
-from simpkg.execution.predict import plan_theory
 from simpkg.execution.store import Store
-from simpkg.study.identity import PACKAGE, code_digest, digest
-from simpkg.study.plan import Cell, kept_replicates, plan_cells
+from simpkg.execution.tasks import plan_theory
+from simpkg.records import Record
+from simpkg.study.identity import PACKAGE, digest, package_digest
+from simpkg.study.plan import plan_cells
+from simpkg.study.resolved import Study
 
 PIPELINE = PACKAGE / "pipeline" if (PACKAGE / "pipeline").is_dir() else PACKAGE.parent
 """Holds the Snakefile, rules, profiles and bundled studies: inside a wheel, or the checkout."""
@@ -34,7 +35,7 @@ _planned: dict[str, "JobPlan"] = {}
 @dataclass
 class JobPlan:
     folder: Folder
-    study: Spec
+    study: Study
     key: str
     jobs: dict[str, Job]
     with_report: bool = True
@@ -68,7 +69,7 @@ class JobPlan:
 
     @property
     def table_megabytes(self) -> int:
-        return 1500 + self.study["replicates"] // 5000
+        return 1500 + self.study.replicates // 5000
 
     def close(self) -> int:
         """Print the findings, and give the exit status."""
@@ -81,7 +82,7 @@ class JobPlan:
         return 0 if outcome["any_result"] else 1
 
 
-def plan_run(study: Spec, folder: Folder, with_report: bool = True) -> JobPlan:
+def plan_run(study: Study, folder: Folder, with_report: bool = True) -> JobPlan:
     cells = plan_cells(study)
     packed = {
         "predict": pack_theory(plan_theory(study, cells)),
@@ -92,28 +93,28 @@ def plan_run(study: Spec, folder: Folder, with_report: bool = True) -> JobPlan:
     }
     # The order of the file decides the order of the rows, so it is part of the key.
     return JobPlan(
-        folder, study, digest(repr(study), code_digest(everything=True))[:16], jobs, with_report
+        folder, study, digest(repr(study.record()), package_digest())[:16], jobs, with_report
     )
 
 
 def prepare(run: JobPlan, replace: bool = False) -> None:
     """Take the folder, write the manifest, and bring the markers into line with the store."""
-    folder, store, kept = run.folder, Store(run.folder), kept_replicates(run.study)
-    folder.claim(run.study["name"], replace)
+    folder, store, kept = run.folder, Store(run.folder), run.study.kept_replicates
+    folder.claim(run.study.name, replace)
     for stale in [
         folder.scratch,
         *(path for path in run.manifest.parent.glob("*") if path != run.manifest),
     ]:
         shutil.rmtree(stale, ignore_errors=True)
     retrying = store.forget_failures()
-    if read_json(run.manifest / "study.json") != jsonable(run.study):
-        folder.write_json(run.manifest / "study.json", run.study)
+    if read_json(run.manifest / "study.json") != jsonable(run.study.record()):
+        folder.write_json(run.manifest / "study.json", run.study.record())
     for name, job in run.jobs.items():
         if name.startswith("predict"):
-            finished = all(store.recall(key) is not None for _, key in job.tasks)
+            finished = all(store.recall(task.key) is not None for task in job.theory)
         else:
             finished = not any(
-                store.gaps(Cell(*fields), kept, first, end) for fields, first, end, _ in job.tasks
+                store.gaps(task.cell, kept, task.first, task.end) for task in job.blocks
             )
         marker = Path(run.marker(name))
         if not finished:
@@ -121,8 +122,9 @@ def prepare(run: JobPlan, replace: bool = False) -> None:
             marker.with_suffix(".progress").unlink(missing_ok=True)
         elif not marker.exists():
             marker.touch()
-        if read_json(run.manifest / f"{name}.json") != jsonable(job.tasks):
-            folder.write_json(run.manifest / f"{name}.json", job.tasks)
+        tasks = job.blocks or [[task.problem, task.key] for task in job.theory]
+        if read_json(run.manifest / f"{name}.json") != jsonable(tasks):
+            folder.write_json(run.manifest / f"{name}.json", tasks)
     for name in ("collect", "report"):
         outcome = read_json(Path(run.marker(name)))
         whole = outcome and all(folder.is_whole(file, outcome) for file in outcome["files"])
@@ -136,11 +138,11 @@ def hand_over(run: JobPlan) -> list[str]:
     return [f"plan=p{run.key}", f"no_report={not run.with_report}"]
 
 
-def _is_on(config: Spec, key: str) -> bool:
+def _is_on(config: Record, key: str) -> bool:
     return str(config.get(key)).lower() in ("true", "1", "yes")
 
 
-def _study_from(config: Spec, workflow: Any) -> Spec:
+def _study_from(config: Record, workflow: Any) -> Study:
     from simpkg.study.load import load_study
 
     settings = {key: value for key, value in config.items() if key not in _RUN_KEYS}
@@ -162,7 +164,7 @@ def _study_from(config: Spec, workflow: Any) -> Spec:
     )
 
 
-def from_snakemake(config: Spec, workflow: Any) -> JobPlan:
+def from_snakemake(config: Record, workflow: Any) -> JobPlan:
     """A cluster job reads the Snakefile again, and must not claim the folder a second time."""
     with_report = not _is_on(config, "no_report")
     try:
@@ -171,12 +173,12 @@ def from_snakemake(config: Spec, workflow: Any) -> JobPlan:
             if key in _planned:
                 return _planned[key]
             return plan_run(
-                read_json(Folder(".").private / "run" / key / "study.json"),
+                Study.from_record(read_json(Folder(".").private / "run" / key / "study.json")),
                 Folder("."),
                 with_report,
             )
         study = _study_from(config, workflow)
-        run = plan_run(study, Folder(config.get("out") or default_folder(study)), with_report)
+        run = plan_run(study, Folder(config.get("out") or default_folder(study.name)), with_report)
         if workflow.is_main_process:
             prepare(run, _is_on(config, "replace"))
             os.environ.update(owner_environment())

@@ -8,6 +8,7 @@ from simpkg.methods.gibbs import Gibbs
 from simpkg.methods.importance import Importance, ParetoSmoothed, SelfNormalized
 from simpkg.methods.interpolated import InterpolatedInversion
 from simpkg.methods.metropolis import IndependenceMetropolis, Metropolis
+from simpkg.methods.options import Column
 from simpkg.methods.quasi import QuasiImportance
 from simpkg.methods.rejection import Rejection
 from simpkg.methods.sir import Sir
@@ -40,3 +41,8 @@ METHODS: dict[str, type[Method]] = {
 
 def method_class(name: str) -> type[Method]:
     return UserMethod if name == UserMethod.name else METHODS[name]
+
+
+def own_columns() -> list[Column]:
+    """Every table has the columns of every method, so that all studies' tables are alike."""
+    return list({own.name: own for kind in METHODS.values() for own in kind.columns}.values())

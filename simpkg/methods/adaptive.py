@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
 from simpkg.distributions.multivariate import Elliptical, Independent, radial_logpdf
 from simpkg.distributions.univariate import Univariate
@@ -19,7 +19,9 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.importance import require_normalized
+from simpkg.methods.options import Column, WeightOptions, option, whole
 from simpkg.problems.estimands import Constant, Estimand, Quantile
+from simpkg.records import Record
 from simpkg.theory.search import WEIGHTED
 from simpkg.theory.variance import Prediction
 
@@ -90,23 +92,33 @@ def _tempered(log_weight: Array, least_ess: Array) -> Array:
     return result
 
 
+@dataclass(frozen=True)
+class AdaptiveOptions(WeightOptions):
+    rounds: int = option(8, whole(1, 200), "Rounds of adaptation")
+    round_draws: int | None = option(None, whole(20, 10**6), "By default n/10, from 200 to 5000")
+
+
 class AdaptiveImportance(Method):
     """Moves a normal, t or Cauchy proposal toward |h| f before estimating."""
 
     name = "adaptive_importance"
-    defaults = {"rounds": 8, "round_draws": None, "pareto_k": True}
-    adapts = True
+    Options = AdaptiveOptions
+    options: AdaptiveOptions
+    columns = (
+        Column("adapted_loc", "The final centre, in one dimension"),
+        Column("adapted_scale", "The final scale, in one dimension"),
+    )
+    adapts = weighted = estimates_constant = True
     goal = WEIGHTED
-    estimates_constant = True
     nanoseconds = 220.0
 
     @classmethod
-    def _round_draws(cls, n: int, options: Spec) -> int:
-        return options.get("round_draws") or min(max(n // 10, 200), 5000)
+    def _round_draws(cls, n: int, options: AdaptiveOptions) -> int:
+        return options.round_draws or min(max(n // 10, 200), 5000)
 
     @classmethod
-    def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> float:
-        return n + (cls.defaults | options)["rounds"] * cls._round_draws(n, options)
+    def draws_per_replicate(cls, n: int, ratio: float | None, options: AdaptiveOptions) -> float:
+        return n + options.rounds * cls._round_draws(n, options)
 
     def prepare(self) -> None:
         if self.target.normalized:
@@ -161,7 +173,7 @@ class AdaptiveImportance(Method):
     ) -> list[_Ellipses]:
         centre, root, df = self._start
         path = [_Ellipses(np.tile(centre, (replicates, 1)), np.tile(root, (replicates, 1, 1)), df)]
-        for _ in range(self.options["rounds"]):
+        for _ in range(self.options.rounds):
             current = _Ellipses(**vars(path[-1]))
             x, log_g, distance = current.draw(
                 rng, self._round_draws(self.case.n, self.options), 0.0
@@ -200,7 +212,7 @@ class AdaptiveImportance(Method):
         )
         return Prediction(None, found.finite, found.undecided, found.note).only_finiteness()
 
-    def illustrate(self, rng: np.random.Generator) -> Spec:
+    def illustrate(self, rng: np.random.Generator) -> Record:
         path = self._adapt(rng, 12, {})
         centres = np.array([step.centre[:, 0] for step in path]).T
         return {

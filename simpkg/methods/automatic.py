@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.arrays import Spec
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
 from simpkg.methods.direct import Inversion
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.estimands import Estimand
+from simpkg.records import Record
 from simpkg.theory.variance import Prediction
 
 _NOT_CONCAVE = (
@@ -30,10 +30,11 @@ class TransformedDensityRejection(Inversion):
     """SciPy's automatic rejection sampler, which needs no proposal."""
 
     name = "transformed_density_rejection"
+    direct, rejects = False, True
     nanoseconds = 150.0
 
     @classmethod
-    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Spec) -> tuple[int, int]:
+    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Any) -> tuple[int, int]:
         first, most = super().block_rows(max(n // 8, 1), ratio, dim, options)  # set-up is per block
         return 4 * first, most
 
@@ -124,7 +125,7 @@ class TransformedDensityRejection(Inversion):
             acceptance=min(area / self._sampler(np.random.default_rng(0)).hat_area, 1.0),
         )
 
-    def illustrate(self, rng: np.random.Generator) -> Spec:
+    def illustrate(self, rng: np.random.Generator) -> Record:
         sampler, x = self._sampler(rng), curves.axis(self.theory)
         unit = self.theory.constant.log or 0.0
         u = np.linspace(1e-4, 1 - 1e-4, 4000)

@@ -1,22 +1,26 @@
 """What a method is: a way to draw a block of replicates, and what theory says of it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution, open_uniforms
 from simpkg.errors import NotApplicable
+from simpkg.methods import options as declared
+from simpkg.methods.controls import resolve_controls
 from simpkg.methods.estimation.draws import Draws
+from simpkg.methods.options import Column
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.problems.problem import Problem
+from simpkg.problems.target import Target
+from simpkg.records import Record
 from simpkg.theory.linear import Linear
 from simpkg.theory.truth import Theory
 from simpkg.theory.variance import Prediction, predict_average
 
 BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache
-STREAM_OPTIONS: Spec = {"stop": None, "antithetic": False, "control_variates": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,7 @@ class Case:
     problem: Problem
     theory: Theory
     n: int
-    options: Spec = field(default_factory=dict)
+    options: declared.Options
     proposal: Distribution | None = None
     ratio: float | None = None
     confidence: float = 0.95
@@ -32,41 +36,59 @@ class Case:
 
 
 class Method:
-    """Construction raises NotApplicable to decline a case, or CellFailure to fail it."""
+    """Construction raises NotApplicable to decline a case, or CellFailure to fail it.
+
+    The class variables are a method's traits. Other code asks about those, never about its name.
+    """
 
     name: ClassVar[str]
+    Options: ClassVar[type[Any]] = declared.Options
+    columns: ClassVar[tuple[Column, ...]] = ()
+
     uses_proposal: ClassVar[bool] = True
     uses_ratio: ClassVar[bool] = False
-    defaults: ClassVar[Spec] = {}
     streams: ClassVar[bool] = False  # a replicate can be drawn in batches
     spawns: ClassVar[bool] = False  # generators from rng's seed, whatever state it is in
     adapts: ClassVar[bool] = False  # to each estimand in turn
     goal: ClassVar[str | None] = None  # what `optimize: true` aims at
-    nanoseconds: ClassVar[float] = 40.0  # for each draw, for planning only
+    estimates_constant: ClassVar[bool] = False
+    direct: ClassVar[bool] = False  # its cost is the yardstick for the others'
+    rejects: ClassVar[bool] = False  # its proposal decides its cost, and not its error
+    weighted: ClassVar[bool] = False  # its draws have weights
+    smooths: ClassVar[bool] = False  # it turns an infinite variance into bias
+    resamples: ClassVar[bool] = False  # it adds the error of n exact draws
+    is_chain: ClassVar[bool] = False
+
+    # For planning only.
+    nanoseconds: ClassVar[float] = 40.0  # for each draw
     replicate_nanoseconds: ClassVar[float] = 2000.0
     step_nanoseconds: ClassVar[float] = 0.0  # for each step of a whole block
-    estimates_constant: ClassVar[bool] = False
+
     log_bound: float | None = None
 
     def __init__(self, case: Case) -> None:
         self.case, self.theory, self.target = case, case.theory, case.problem.target
-        self.options = self.defaults | case.options
-        self.controls = self._resolve_controls()
+        self.options = case.options
+        self.controls = resolve_controls(case.options.control_variates, case.problem, case.theory)
         self.prepare()
-        if self.options.get("antithetic"):
+        if self.options.antithetic:
             with np.errstate(all="ignore"):  # to decline now if the source has no inverse CDF
                 self.draw(np.random.default_rng(0), 1, 32)
 
     @classmethod
-    def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> float:
+    def draws_per_replicate(cls, n: int, ratio: float | None, options: Any) -> float:
         """A guess from the study alone, for planning."""
         return n
 
     @classmethod
-    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Spec) -> tuple[int, int]:
+    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Any) -> tuple[int, int]:
         """Replicates in the first block, and in the largest."""
         most = int(BLOCK_VALUES // (cls.draws_per_replicate(n, ratio, options) * dim))
-        return 32, min(max(most, 1), 128 if options.get("stop") else most + 1)
+        return 32, min(max(most, 1), 128 if options.stop else most + 1)
+
+    @classmethod
+    def check_options(cls, options: Any, target: Target) -> None:
+        """Raise CellFailure, while the study is read, for options that do not suit the target."""
 
     @property
     def proposal(self) -> Distribution:
@@ -82,7 +104,7 @@ class Method:
     def predict(self, estimand: Estimand) -> Prediction:
         return Prediction()
 
-    def illustrate(self, rng: np.random.Generator) -> Spec | None:
+    def illustrate(self, rng: np.random.Generator) -> Record | None:
         """Numbers for the picture that explains this method."""
         return None
 
@@ -95,30 +117,6 @@ class Method:
             return "Control variates apply to means and functions of means only."
         return ""
 
-    def _resolve_controls(self) -> list[tuple[Any, float]]:
-        controls = []
-        for spec in self.options.get("control_variates") or []:
-            key = ("control", repr(spec["function"]))
-            if key not in self.theory.memo:
-                self.theory.memo[key] = self.case.problem.space.function(
-                    spec["function"], self.case.problem.data
-                )
-            control = self.theory.memo[key]
-            known, given = self.theory.mean(control), spec.get("mean")
-            if known.exists is False or (known.value is None and given is None):
-                raise NotApplicable(f"The control {control.text} needs a known mean. {known.note}")
-            if (
-                known.value is not None
-                and given is not None
-                and abs(given - known.value) > 1e-4 * max(abs(known.value), 1e-4)
-            ):
-                raise NotApplicable(
-                    f"The control {control.text} has mean {known.value:.8g}, not {given:.8g}."
-                    " Correct or remove it."
-                )
-            controls.append((control, given if known.value is None else known.value))
-        return controls
-
     def predict_independent(
         self,
         estimand: Estimand,
@@ -127,7 +125,7 @@ class Method:
         theory: Theory | None = None,
     ) -> Prediction:
         """The prediction for n independent draws, with this case's options."""
-        antithetic = bool(self.options.get("antithetic"))
+        antithetic = self.options.antithetic
         normalized = self_normalized or isinstance(estimand, Quantile)
         found = predict_average(
             theory or self.theory,
@@ -140,13 +138,13 @@ class Method:
         for control, _ in self.controls:
             if self.theory.moment(Linear(((1.0, control),)), 2, proposal).finite is False:
                 found = replace(found, caution=f"The control {control.text} has infinite variance")
-        return replace(found.only_finiteness(), ess=None) if self.options.get("stop") else found
+        return replace(found.only_finiteness(), ess=None) if self.options.stop else found
 
     def sample_from(
         self, source: Distribution, rng: np.random.Generator, replicates: int, n: int
     ) -> tuple[Array, int]:
         """Draws, in antithetic pairs if asked, and the size of an independent group."""
-        if not self.options.get("antithetic"):
+        if not self.options.antithetic:
             return source.sample(rng, (replicates, n)), 1
         if source.symmetric:
             first = source.sample(rng, (replicates, n // 2))
@@ -157,7 +155,7 @@ class Method:
         return np.stack(pairs, axis=2).reshape(replicates, -1, *pairs[0].shape[2:]), 2
 
     def refuse_antithetic(self) -> None:
-        if self.options.get("antithetic"):
+        if self.options.antithetic:
             raise NotApplicable(
                 "Antithetic pairs need each draw to come from a fixed set of uniforms, and "
                 f"{self.name} draws do not. Use inversion or importance."

@@ -39,7 +39,7 @@ class _Progress:
         self, method: Method, estimands: list[Estimand], replicates: int, most: int
     ) -> None:
         self.rows, self._drawn = np.arange(replicates), 0
-        self._tail_length = tail_length(most) + 1 if method.options.get("pareto_k") else 0
+        self._tail_length = tail_length(most) + 1 if method.options.pareto_k else 0
         self._estimators = [self._estimator(method, estimand) for estimand in estimands]
         self._failures: list[Failures] = [{} for _ in estimands]
         self._counts: dict[str, Array] = {}
@@ -137,8 +137,8 @@ def run_block(
     replicates: int,
     keeper: Keeper | None = None,
 ) -> list[Outcome]:
-    case, stop = method.case, method.options.get("stop")
-    most = (stop.get("max_draws") or DEFAULT_BATCHES * case.n) if stop else 0
+    case, stop = method.case, method.options.stop
+    most = (stop.max_draws or DEFAULT_BATCHES * case.n) if stop else 0
     planned = int(max(most, method.draws_per_replicate(case.n, case.ratio, method.options)))
     progress = _Progress(method, estimands, replicates, planned)
 
@@ -151,7 +151,7 @@ def run_block(
 
     with np.errstate(all="ignore"):
         if stop:
-            outcomes = [_until_narrow(progress, draw_n_more, stop["width"], max(most // case.n, 1))]
+            outcomes = [_until_narrow(progress, draw_n_more, stop.width, max(most // case.n, 1))]
         else:
             draw_n_more()
             outcomes = progress.outcomes()

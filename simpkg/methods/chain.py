@@ -1,21 +1,27 @@
 """What all Markov chains share. Each replicate is one chain, and all advance in step."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.diagnostics.chains import autocovariance, ess_and_rhat
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
+from simpkg.methods.options import Kind, Options, option, whole
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.target import Target
+from simpkg.records import Record
 from simpkg.theory.variance import Prediction, predict_average
+from simpkg.values import nested_numbers
 
 _HELD_VALUES = 6_000_000
 _STRETCH_VALUES = 1 << 16
+Start = float | list[float] | Mapping[str, float | list[float]]
 
 
 class ChainDraws(DependentDraws):
@@ -35,17 +41,17 @@ def never_moved(x: Array, target: Target) -> Failures:
     return {
         int(row): "The chain never moved"
         + ("" if still[row].all() else f" in {target.space.columns[still[row].argmax()]}")
-        + f" from {target.space.name_point(x[row, 0])}, so it has no ESS. Its steps may be too large"
-        " for the target, or its start a singular point: try another proposal or start."
+        + f" from {target.space.name_point(x[row, 0])}, so it has no ESS. Its steps may be too"
+        " large for the target, or its start a singular point: try another proposal or start."
         for row in np.flatnonzero(stuck)
     }
 
 
-def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
+def starting_point(start: Start, target: Target) -> Array:
     """The user's `start` as coordinates, if the target has mass there."""
     space = target.space
     try:
-        if isinstance(start, dict):
+        if isinstance(start, Mapping):
             if set(start) != set(space.slots):
                 raise ValueError
             point = np.concatenate(
@@ -63,25 +69,48 @@ def starting_point(start: float | list[float] | Spec, target: Target) -> Array:
     return point
 
 
+def _start(raw: Any) -> Start:
+    if isinstance(raw, dict):
+        return {name: nested_numbers(value) for name, value in raw.items()}
+    return nested_numbers(raw)
+
+
+@dataclass(frozen=True)
+class ChainOptions(Options):
+    burn_in: int = option(500, whole(0, 10**9), "Steps that are thrown away")
+    start: Start | None = option(
+        None, Kind(_start, {}, takes_lists=True), "A number, a list, or a value for each variable"
+    )
+
+
 class Chain(Method):
-    defaults = {"burn_in": 500, "start": None}
+    Options: ClassVar[type[Any]] = ChainOptions
+    options: ChainOptions
+    is_chain = True
     nanoseconds = 250.0
     step_nanoseconds = 3e4
     evaluates_target = True
 
     @classmethod
-    def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> float:
-        return n + (cls.defaults | options)["burn_in"]
+    def draws_per_replicate(cls, n: int, ratio: float | None, options: ChainOptions) -> float:
+        return n + options.burn_in
 
     @classmethod
-    def block_rows(cls, n: int, ratio: float | None, dim: int, options: Spec) -> tuple[int, int]:
+    def block_rows(
+        cls, n: int, ratio: float | None, dim: int, options: ChainOptions
+    ) -> tuple[int, int]:
         # A step costs the same for one chain as for a hundred, so blocks are wide.
         return 128, min(max(_HELD_VALUES // (n * dim), 1), 1024)
+
+    @classmethod
+    def check_options(cls, options: ChainOptions, target: Target) -> None:
+        if options.start is not None:
+            starting_point(options.start, target)
 
     def prepare(self) -> None:
         if self.case.n < 8:
             raise NotApplicable("A chain needs n of at least 8 to estimate its autocorrelation.")
-        given = self.options["start"]
+        given = self.options.start
         self.start = (
             self.case.problem.geometry.start
             if given is None
@@ -97,7 +126,7 @@ class Chain(Method):
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         state = self.target.space.points(np.tile(self.start, (replicates, 1)))
         x = np.empty((replicates, n, *state.shape[1:]))
-        stretch, burn_in = max(_STRETCH_VALUES // state.size, 16), self.options["burn_in"]
+        stretch, burn_in = max(_STRETCH_VALUES // state.size, 16), self.options.burn_in
         accepted = np.zeros(replicates)
         failures: Failures = {}
         for begin in [*range(-burn_in, 0, stretch), *range(0, n, stretch)]:
@@ -108,7 +137,10 @@ class Chain(Method):
                 x[:, begin : begin + steps] = states.swapaxes(0, 1)
                 accepted += moves
         failures = never_moved(x, self.target) | failures
-        counts = {"draws": n + burn_in, "evaluations": (n + burn_in) * self.evaluates_target}
+        counts: dict[str, Any] = {
+            "draws": n + burn_in,
+            "evaluations": (n + burn_in) * self.evaluates_target,
+        }
         if self.evaluates_target:
             counts |= {"accepted": accepted, "trials": n}
         return ChainDraws(x, failures=failures, counts=counts)
@@ -119,7 +151,7 @@ class Chain(Method):
         finite = False if direct.finite is False else None
         return replace(direct.only_finiteness(), finite=finite, ess=None, bias=None)
 
-    def illustrate(self, rng: np.random.Generator) -> Spec:
+    def illustrate(self, rng: np.random.Generator) -> Record:
         x = self.draw(rng, 4, min(self.case.n, 2000)).x
         first = x if x.ndim == 2 else x[..., 0]
         covariance = autocovariance(first).mean(axis=0)[:100]

@@ -9,8 +9,9 @@ import numpy as np
 from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import Distribution, open_uniforms
 from simpkg.errors import NotApplicable
-from simpkg.methods.base import STREAM_OPTIONS, Method
+from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws
+from simpkg.methods.options import StreamOptions
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.geometry import Geometry
 from simpkg.theory.variance import Prediction
@@ -21,7 +22,8 @@ class MonteCarlo(Method):
 
     name = "monte_carlo"
     uses_proposal = False
-    defaults = STREAM_OPTIONS
+    Options = StreamOptions
+    direct = True
     streams = True
     source: Distribution
 

@@ -6,15 +6,17 @@ are heavy enough. Pareto smoothing trades the largest weights for a fitted tail,
 variance for bias.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from simpkg.diagnostics import pareto
 from simpkg.diagnostics.weights import Weights
 from simpkg.errors import NotApplicable
-from simpkg.methods.base import STREAM_OPTIONS, Method
+from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
+from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
 from simpkg.theory.truth import Theory
@@ -35,11 +37,22 @@ def require_normalized(theory: Theory) -> None:
         )
 
 
+@dataclass(frozen=True)
+class ImportanceOptions(WeightOptions, StreamOptions):
+    pass
+
+
+@dataclass(frozen=True)
+class SmoothingOptions(WeightOptions, VarianceOptions):
+    pass
+
+
 class SelfNormalized(Method):
     """Importance sampling with the weights scaled to sum to one; any density will do."""
 
     name = "self_normalized"
-    defaults = STREAM_OPTIONS | {"pareto_k": True}
+    Options: ClassVar[type[Any]] = ImportanceOptions
+    weighted = True
     streams = True
     goal = SELF_NORMALIZED
     estimates_constant = True
@@ -69,12 +82,13 @@ class ParetoSmoothed(SelfNormalized):
     """Self-normalised sampling with the largest weights replaced by a fitted Pareto tail."""
 
     name = "pareto_smoothed"
-    defaults = {"pareto_k": True, "antithetic": False, "control_variates": None}
+    Options = SmoothingOptions
+    smooths = True
     streams = False
     nanoseconds = 110.0
 
     def prepare(self) -> None:
-        if pareto.tail_length(self.case.n - self.case.n % 2 * self.options["antithetic"]) < 5:
+        if pareto.tail_length(self.case.n - self.case.n % 2 * self.options.antithetic) < 5:
             raise NotApplicable("Pareto smoothing needs n of at least 25, to have a tail to fit.")
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:

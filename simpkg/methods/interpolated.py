@@ -4,19 +4,19 @@ The draws are exact for a histogram of the target, so the error is a fixed bias 
 never remove. It falls as the grid grows, and theory reports it.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simpkg.arrays import Spec
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.distributions.univariate import PiecewiseUniform
 from simpkg.errors import NotApplicable
-from simpkg.methods.base import STREAM_OPTIONS
 from simpkg.methods.direct import Inversion
+from simpkg.methods.options import StreamOptions, option, whole
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.target import Target
+from simpkg.records import Record
 from simpkg.theory.truth import Theory
 from simpkg.theory.variance import Prediction
 
@@ -36,20 +36,27 @@ def tabulate(geometry: Geometry, points: int) -> PiecewiseUniform:
     return PiecewiseUniform(knots, np.maximum.accumulate(geometry.cdf(knots)))
 
 
+@dataclass(frozen=True)
+class InterpolationOptions(StreamOptions):
+    grid: int = option(1000, whole(3, 100_000), "The points at which the CDF is known")
+
+
 class InterpolatedInversion(Inversion):
     """Inversion of the CDF interpolated on `grid` points, with its bias reported."""
 
     name = "interpolated_inversion"
-    defaults = STREAM_OPTIONS | {"grid": 1000}
+    Options = InterpolationOptions
+    options: InterpolationOptions
+    direct = False
     nanoseconds = 80.0
 
     def prepare(self) -> None:
         super().prepare()
         if self.target.kind != CONTINUOUS:
             raise NotApplicable("A discrete CDF cannot be interpolated. Use inversion.")
-        key = ("histogram", self.options["grid"])
+        key = ("histogram", self.options.grid)
         if key not in self.theory.memo:
-            table = tabulate(self.case.problem.geometry, self.options["grid"])
+            table = tabulate(self.case.problem.geometry, self.options.grid)
             self.theory.memo[key] = Theory(
                 Geometry(Target(self.target.space, table, normalized=True))
             )
@@ -63,12 +70,12 @@ class InterpolatedInversion(Inversion):
         found = self.predict_independent(estimand, theory=self._histogram)
         return replace(found, bias=None if self.controls else actual - exact)
 
-    def illustrate(self, rng: np.random.Generator) -> Spec:
+    def illustrate(self, rng: np.random.Generator) -> Record:
         geometry = self.case.problem.geometry
         u = (np.arange(2000) + 0.5) / 2000
         x = geometry.ppf(u)
         return {
             "kind": "interpolation",
-            "grid": self.options["grid"],
+            "grid": self.options.grid,
             "error": float(np.abs(self.source.cdf(x) - u).max()),
         }

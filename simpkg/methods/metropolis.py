@@ -5,6 +5,7 @@ sampler needs what rejection needs: unless f / g is bounded, it sticks wherever 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +32,11 @@ class Metropolis(Chain):
             )
         super().prepare()
 
-    def _record(self, log: Array, candidates: Array, failures: Failures) -> None:
+    def _record(
+        self, log: Array, candidates: Array, failures: Failures, proposal: Any = None
+    ) -> None:
         """Both are shaped (steps, chains, ...)."""
         if not log.max() < np.inf:
-            proposal = self.proposal if self.name != Metropolis.name else None
             for row, fault in note_faults(
                 log.T, candidates.swapaxes(0, 1), self.target, proposal
             ).items():
@@ -89,7 +91,7 @@ class IndependenceMetropolis(Metropolis):
             [state[None], self.proposal.sample(rng, (chains, steps)).swapaxes(0, 1)]
         )
         logs = self.target.log_ratio(candidates, self.proposal)
-        self._record(logs, candidates, failures)
+        self._record(logs, candidates, failures, self.proposal)
         raised = logs[1:] + rng.standard_exponential((steps, chains))
         taken, current = np.empty((steps, chains), dtype=bool), logs[0]
         for step in range(steps):

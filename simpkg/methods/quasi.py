@@ -4,7 +4,7 @@ The points are spread more evenly than random ones, so they are not independent.
 several independent scramblings, and the interval is Student's t over their means.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -13,6 +13,7 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
 from simpkg.methods.importance import require_normalized
+from simpkg.methods.options import WeightOptions, option, whole
 from simpkg.problems.estimands import Estimand
 from simpkg.theory.search import WEIGHTED
 from simpkg.theory.variance import Prediction
@@ -20,11 +21,18 @@ from simpkg.theory.variance import Prediction
 _BITS = 30
 
 
+@dataclass(frozen=True)
+class QuasiOptions(WeightOptions):
+    scramblings: int = option(8, whole(2, 10_000), "The least number of independent point sets")
+
+
 class QuasiImportance(Method):
     """Importance sampling on scrambled Sobol points, self-normalised if it must be."""
 
     name = "quasi_importance"
-    defaults = {"scramblings": 8, "pareto_k": True}
+    Options = QuasiOptions
+    options: QuasiOptions
+    weighted = True
     goal = WEIGHTED
     spawns = True
     estimates_constant = True
@@ -35,7 +43,7 @@ class QuasiImportance(Method):
         if self.target.normalized:
             require_normalized(self.theory)
         self._sobol = scipy.stats.qmc.Sobol  # imported now, outside the timed work
-        self._uniforms, least = self.proposal.uniforms, self.options["scramblings"]
+        self._uniforms, least = self.proposal.uniforms, self.options.scramblings
         if self.case.n < 2 * least:
             raise NotApplicable(f"{least} scramblings need n of at least {2 * least}.")
         # Sobol points are balanced only in powers of two.

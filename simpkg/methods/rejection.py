@@ -4,16 +4,18 @@ The kept draws are exact if M g lies above q everywhere, so that is checked on e
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.errors import CellFailure
 from simpkg.methods import curves
-from simpkg.methods.base import BLOCK_VALUES, STREAM_OPTIONS, Method
+from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation.draws import Draws, Failures
+from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
 from simpkg.problems.estimands import Constant, Estimand
+from simpkg.records import Record
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.search import ACCEPTANCE
 from simpkg.theory.variance import Prediction
@@ -26,11 +28,19 @@ def _shown(log: float) -> str:
     return f"{math.exp(log) * (1 + 1e-7):.8g}" if abs(log) < 700 else f"exp({log:.10g})"
 
 
+@dataclass(frozen=True)
+class RejectionOptions(StreamOptions):
+    bound: float | None = option(None, POSITIVE, "M; by default the least that simpkg finds")
+    max_trials: int | None = option(None, whole(1), "By default the larger of 1e6 and 1000 n")
+
+
 class Rejection(Method):
     """Exact draws by accepting candidates under an envelope that simpkg finds."""
 
     name = "rejection"
-    defaults = STREAM_OPTIONS | {"bound": None, "max_trials": None}
+    Options = RejectionOptions
+    options: RejectionOptions
+    rejects = True
     streams = True
     goal = ACCEPTANCE
     estimates_constant = True
@@ -42,8 +52,8 @@ class Rejection(Method):
         envelope = find_envelope(self.theory, self.proposal)
         self.log_bound = envelope.log_bound + envelope.margin
         self._slack = ROUNDING + 1e-14 * abs(self.log_bound)
-        if self.options["bound"] is not None:
-            self.log_bound = math.log(self.options["bound"])
+        if self.options.bound is not None:
+            self.log_bound = math.log(self.options.bound)
             if self.log_bound < envelope.log_bound - self._slack:
                 raise self._violation(envelope.log_bound, envelope.touches)
         log_constant = self.theory.constant.log
@@ -55,7 +65,7 @@ class Rejection(Method):
             else min(math.exp(min(log_constant - self.log_bound, 0)), 1.0)
         )
         self._rate = self._pilot_rate() if self._exact_rate is None else self._exact_rate
-        self._budget = self.options["max_trials"] or max(10**6, 1000 * self.case.n)
+        self._budget = self.options.max_trials or max(10**6, 1000 * self.case.n)
         if self._rate * self._budget < 0.5 * self.case.n:
             raise CellFailure(
                 f"The acceptance rate is about {self._rate:.2g}, so {self.case.n:,} acceptances "
@@ -142,7 +152,7 @@ class Rejection(Method):
         rate, value = self._exact_rate, self.theory.truth(estimand).value
         if not isinstance(estimand, Constant):
             return replace(self.predict_independent(estimand), acceptance=rate)
-        if rate is None or value is None or self.options["stop"]:
+        if rate is None or value is None or self.options.stop:
             return Prediction(finite=True, acceptance=rate)
         variance = (1 - rate) * (1 if estimand.log else value**2)
         return Prediction(variance, True, acceptance=rate, ess=1.0).per(self.case.n)
@@ -151,7 +161,7 @@ class Rejection(Method):
         envelope = self.log_bound + self.proposal.logpdf(x)
         return {"target": self.target.log_density(x), "envelope": envelope}
 
-    def illustrate(self, rng: np.random.Generator) -> Spec | None:
+    def illustrate(self, rng: np.random.Generator) -> Record | None:
         if self.target.space.dim > 1:
             return None
         x, unit = curves.axis(self.theory), self.theory.constant.log or 0.0

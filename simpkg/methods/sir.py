@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, weigh
+from simpkg.methods.options import Column, WeightOptions, choice, option
 from simpkg.methods.resampling import SCHEMES
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.theory.search import SELF_NORMALIZED
@@ -44,25 +45,39 @@ class Resampled(DependentDraws):
         return Estimate(mean, naive if self.naive else adjusted, columns={"naive_se": naive})
 
 
+@dataclass(frozen=True)
+class SirOptions(WeightOptions):
+    interval: str = option(
+        "adjusted", choice("adjusted", "naive"), "naive under-covers", changes_draws=False
+    )
+    resampling: str = option("multinomial", choice(*SCHEMES), "How the n draws are picked")
+
+
 class Sir(Method):
     """Resamples n of m = ratio x n weighted candidates."""
 
     name = "sir"
     uses_ratio = True
-    defaults = {"interval": "adjusted", "resampling": "multinomial", "pareto_k": True}
+    Options = SirOptions
+    options: SirOptions
+    columns = (
+        Column("unique_fraction", "The share of distinct draws", "mean with error"),
+        Column("naive_se", "s / sqrt(n), which leaves out the candidates' error", None),
+    )
+    resamples = True
     goal = SELF_NORMALIZED
     estimates_constant = True
     nanoseconds = 70.0
 
     @classmethod
-    def draws_per_replicate(cls, n: int, ratio: float | None, options: Spec) -> int:
+    def draws_per_replicate(cls, n: int, ratio: float | None, options: SirOptions) -> int:
         return round(n * (ratio or 1))
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         m = self.draws_per_replicate(n, self.case.ratio, self.options)
         pool = weigh(self.proposal.sample(rng, (replicates, m)), self.target, self.proposal)
         assert pool.weights is not None
-        scheme, usable = SCHEMES[self.options["resampling"]], np.isfinite(pool.weights.shift)
+        scheme, usable = SCHEMES[self.options.resampling], np.isfinite(pool.weights.shift)
         picks = np.zeros((replicates, n), dtype=int)
         for row in np.flatnonzero(usable):
             picks[row] = scheme(rng, pool.weights.scaled[row], n)
@@ -79,7 +94,7 @@ class Sir(Method):
             raw_weights=pool.weights,
             candidates=pool.x,
             picks=picks,
-            naive=self.options["interval"] == "naive",
+            naive=self.options.interval == "naive",
         )
 
     def predict(self, estimand: Estimand) -> Prediction:
@@ -95,14 +110,14 @@ class Sir(Method):
         if pool.variance is None or direct.variance is None:
             return pool.only_finiteness()
         found = replace(pool, variance=pool.variance + direct.variance)
-        if self.options["resampling"] == "residual":
+        if self.options.resampling == "residual":
             noise = residual_variance(self.theory, estimand, self.proposal, m / self.case.n)
             return replace(
                 pool, variance=None if noise is None else pool.variance + noise / self.case.n
             )
-        if self.options["resampling"] != "multinomial":
+        if self.options.resampling != "multinomial":
             return found.only_finiteness()  # the multinomial variance is then only an upper bound
-        if self.options["interval"] == "naive" and pool.variance > 0.1 * direct.variance:
+        if self.options.interval == "naive" and pool.variance > 0.1 * direct.variance:
             share = pool.variance / (pool.variance + direct.variance)
             return replace(
                 found, caution=f"The naive interval leaves out {share:.0%} of the variance"

@@ -5,6 +5,7 @@ It returns one replicate's draws, or its draws and their log weights.
 
 import inspect
 from collections.abc import Callable
+from dataclasses import MISSING, dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from simpkg.errors import CellFailure, Outage, StudyError
 from simpkg.methods.base import Method
 from simpkg.methods.chain import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures
+from simpkg.methods.options import FLAG, Kind, WeightOptions, option
 from simpkg.problems.target import Target
 from simpkg.usercode.code import Code
 
@@ -59,14 +61,22 @@ class _Proposal:
         return self._distribution.logpdf(np.asarray(x, dtype=float)[None])[0]
 
 
+@dataclass(frozen=True, kw_only=True)
+class UserOptions(WeightOptions):
+    code: Code = option(MISSING, Kind(lambda record: record, {}, Code.from_record, Code.record), "")
+    chain: bool = option(False, FLAG, "The draws are a Markov chain")
+
+
 class UserMethod(Method):
     name = "python"
-    defaults = {"chain": False, "pareto_k": True}
+    Options = UserOptions
+    options: UserOptions
+    weighted = True
     spawns = True
     nanoseconds = 500.0
 
     def prepare(self) -> None:
-        self._code = Code.from_record(self.options["code"])
+        self._code = self.options.code
         self._function = self._code.load()
         self._arguments = arguments_of(self._function, self._code)
 
@@ -79,9 +89,7 @@ class UserMethod(Method):
             found = f"shape {x.shape}" + (
                 "" if log is None else f" with log weights of shape {log.shape}"
             )
-            if x.shape == shape and (
-                log is None or (log.shape == (n,) and not self.options["chain"])
-            ):
+            if x.shape == shape and (log is None or (log.shape == (n,) and not self.options.chain)):
                 return x, log
         except (TypeError, ValueError):
             found = type(result).__name__
@@ -120,11 +128,11 @@ class UserMethod(Method):
                     f"{self._code.locate(self._function)}: a draw or its log weight is"
                     " NaN or infinite."
                 )
-        if self.options["chain"] or self.target.kind == CONTINUOUS:
+        if self.options.chain or self.target.kind == CONTINUOUS:
             failures = never_moved(x, self.target) | failures
         # What the function rejected is not seen, but each candidate needs an evaluation.
         counts = {"draws": np.maximum(evaluations, n), "evaluations": evaluations}
-        if self.options["chain"]:
+        if self.options.chain:
             return ChainDraws(x, failures=failures, counts=counts)
         return Draws(
             x,

@@ -1,12 +1,14 @@
 """The quantities that a problem asks for."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.expressions import Expression, Slot
 from simpkg.problems.space import Function, Space
+from simpkg.problems.specs import EstimandSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +44,14 @@ class Constant:
 Estimand = Means | Quantile | Constant
 
 
-def combination(text: str, names: list[str]) -> Expression:
+def combination(text: str, names: Sequence[str]) -> Expression:
     return Expression.parse(text, {name: Slot(k) for k, name in enumerate(names)})
 
 
-def build_estimand(spec: Spec, space: Space, data: dict[str, Array]) -> Estimand:
-    if "constant" in spec:
-        return Constant(log=spec["constant"] == "log")
-    parts = tuple(space.function(part, data) for part in spec["parts"])
-    if "quantile" in spec:
-        return Quantile(spec["quantile"], (parts[0],))
-    if "value" in spec:
-        return Means(parts, combination(spec["value"]["expression"], spec["names"]))
-    return Means(parts)
+def build_estimand(spec: EstimandSpec, space: Space, data: Mapping[str, Array]) -> Estimand:
+    if spec.constant:
+        return Constant(log=spec.constant == "log")
+    parts = tuple(space.function(part, data) for part in spec.parts)
+    if spec.quantile is not None:
+        return Quantile(spec.quantile, (parts[0],))
+    return Means(parts, combination(spec.value, spec.names) if spec.value else None)

@@ -2,27 +2,28 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from simpkg.arrays import Spec
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.target import over_variables
 
 
-def _beta(mode: float, sd: float) -> Spec:
+def _beta(mode: float, sd: float) -> dict[str, float]:
     size = mode * (1 - mode) / sd**2
     return {"a": 1 + mode * size, "b": 1 + (1 - mode) * size}
 
 
-def _placed(mode: float, sd: float) -> Spec:
+def _placed(mode: float, sd: float) -> dict[str, float]:
     return {"loc": mode, "scale": sd}
 
 
-MATCH_MODE: dict[str, tuple[tuple[float, float], Callable[[float, float], Spec]]] = {
+MATCH_MODE: dict[str, tuple[tuple[float, float], Callable[[float, float], dict[str, float]]]] = {
     **dict.fromkeys(("normal", "cauchy", "t", "laplace", "logistic"), ((-np.inf, np.inf), _placed)),
     "gamma": ((0, np.inf), lambda mode, sd: {"shape": 1 + (mode / sd) ** 2, "rate": mode / sd**2}),
     "lognormal": (
@@ -40,60 +41,62 @@ FITTABLE = (*MATCH_MODE, "multivariate_normal", "multivariate_t")
 _SAFE_WIDENING = 1 + 1e-5
 
 
-def _fit_coordinate(spec: Spec, mode: float, sd: float, digits: int) -> Spec:
-    (low, high), match = MATCH_MODE[spec["family"]]
+def _fit_coordinate(family: str, mode: float, sd: float, digits: int) -> dict[str, float]:
+    (low, high), match = MATCH_MODE[family]
     if not low < mode < high:
-        raise NotApplicable(f"A {spec['family']} cannot be fitted to a mode at {mode:.4g}.")
+        raise NotApplicable(f"A {family} cannot be fitted to a mode at {mode:.4g}.")
     # Rounded far below the curvature's own accuracy, so that the parameters read well.
     mode, sd = round(float(mode), 7 - math.floor(math.log10(sd))), float(f"{sd:.{digits}g}")
     return match(mode, sd)
 
 
-def fitted(spec: Spec, geometry: Geometry, coordinate: int | None = None) -> Spec:
-    """The same description with `fit: true` replaced by numbers."""
-    if "mixture" in spec:
-        return spec | {"mixture": [fitted(part, geometry, coordinate) for part in spec["mixture"]]}
-    if "variables" in spec:
-        slots, parts = geometry.target.space.slots, spec["variables"]
-        if any(
-            slots[name].size and part.get("fit") for name, part in parts.items() if name in slots
-        ):
-            raise NotApplicable("A vector variable cannot be fitted alone: fit the whole proposal.")
-        own = {name: slots[name].start if name in slots else 0 for name in parts}
-        return {"variables": {name: fitted(parts[name], geometry, own[name]) for name in parts}}
-    if not spec.get("fit"):
+def _as_multivariate(spec: DistributionSpec) -> DistributionSpec:
+    if spec.family not in MATCH_MODE:
         return spec
-    given = {key: value for key, value in spec.items() if key not in ("fit", "inflate")}
-    mode, cov = geometry.normal_fit
-    cov, family = cov * spec.get("inflate", 1.0) ** 2, spec["family"]
-    exact = (
-        family in ("normal", "multivariate_normal") and "inflate" not in spec and geometry.is_normal
-    )
-    cov = cov * _SAFE_WIDENING**2 if exact else cov
-    if family in MATCH_MODE and (geometry.dim == 1 or coordinate is not None):
-        k = coordinate or 0
-        matched = _fit_coordinate(spec, mode[k], np.sqrt(cov[k, k]), 7 if exact else 5)
-        return {"family": family} | matched | given
-    if family in ("normal", "cauchy", "t") and not given.keys() - {"family", "df"}:
-        given = {"df": 1.0} if family == "cauchy" else given
-        given |= {"family": "multivariate_normal" if family == "normal" else "multivariate_t"}
-    elif family in MATCH_MODE:
+    placed = spec.parameters.keys() - {"df"} or spec.support or spec.dim
+    if spec.family not in ("normal", "cauchy", "t") or placed:
         raise NotApplicable(
             "In several dimensions fit needs a normal, t or Cauchy with no loc, scale or support."
         )
-    return {"family": given["family"], "mean": mode.tolist(), "cov": cov.tolist()} | given
+    if spec.family == "normal":
+        return replace(spec, family="multivariate_normal")
+    return replace(spec, family="multivariate_t", parameters={"df": 1.0, **spec.parameters})
 
 
-def build_proposal(spec: Spec, geometry: Geometry) -> Distribution:
+def fitted(
+    spec: DistributionSpec, geometry: Geometry, coordinate: int | None = None
+) -> DistributionSpec:
+    """The same description with `fit: true` replaced by numbers."""
+    if spec.mixture:
+        parts = tuple(fitted(part, geometry, coordinate) for part in spec.mixture)
+        return replace(spec, mixture=parts)
+    if spec.variables:
+        slots, each = geometry.target.space.slots, spec.variables
+        if any(slots[name].size and part.fit for name, part in each.items() if name in slots):
+            raise NotApplicable("A vector variable cannot be fitted alone: fit the whole proposal.")
+        own = {name: slots[name].start if name in slots else 0 for name in each}
+        return replace(spec, variables={k: fitted(each[k], geometry, own[k]) for k in each})
+    if not spec.fit:
+        return spec
+    mode, cov = geometry.normal_fit
+    normal = spec.family in ("normal", "multivariate_normal")
+    exact = normal and spec.inflate is None and geometry.is_normal
+    cov = cov * (_SAFE_WIDENING if exact else spec.inflate or 1.0) ** 2
+    if spec.family in MATCH_MODE and (geometry.dim == 1 or coordinate is not None):
+        k, digits = coordinate or 0, 7 if exact else 5
+        return spec.settled(_fit_coordinate(spec.family, mode[k], np.sqrt(cov[k, k]), digits))
+    return _as_multivariate(spec).settled({"mean": mode.tolist(), "cov": cov.tolist()})
+
+
+def build_proposal(spec: DistributionSpec, geometry: Geometry) -> Distribution:
     target = geometry.target
-    if "prior" in spec:
+    if spec.prior:
         if target.prior is None:
             raise NotApplicable("The target has no prior to propose from.")
         return target.prior
     try:
-        if any("prior" in part for part in spec.get("mixture", [])):
-            parts = [build_proposal(part, geometry) for part in spec["mixture"]]
-            return Mixture(parts, spec["weights"])
+        if any(part.prior for part in spec.mixture):
+            return Mixture([build_proposal(part, geometry) for part in spec.mixture], spec.weights)
         proposal = over_variables(fitted(spec, geometry), target.space, truncated=False)
     except StudyError as error:
         raise NotApplicable(f"The proposal does not fit this problem: {error}.") from None

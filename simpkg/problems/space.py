@@ -1,29 +1,30 @@
 """The variables of a problem, and functions of them."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.expressions import Expression, Slot
 from simpkg.numerics.box import Box
-from simpkg.usercode.code import Code
+from simpkg.problems.specs import FunctionSpec, VariableSpec
 from simpkg.usercode.function import UserFunction
 
 Function = Expression | UserFunction
 
 
 class Space:
-    def __init__(self, variables: list[Spec]) -> None:
+    def __init__(self, variables: Sequence[VariableSpec]) -> None:
         self.slots: dict[str, Slot] = {}
         self.columns: list[str] = []
-        bounds: list[list[float]] = []
+        bounds: list[tuple[float, float]] = []
         for variable in variables:
-            name, size = variable["name"], variable.get("size")
+            name, size = variable.name, variable.size
             self.slots[name] = Slot(len(self.columns), size)
             self.columns += [f"{name}[{k}]" for k in range(size)] if size else [name]
-            bounds += [[float(edge) for edge in variable["support"]]] * (size or 1)
+            bounds += [variable.support] * (size or 1)
         self.dim = len(self.columns)
         self.box = Box(*np.array(bounds).T)
 
@@ -50,9 +51,8 @@ class Space:
             self.dim > 6
         )
 
-    def function(self, spec: Spec, data: dict[str, Array]) -> Function:
-        used = {name: data[name] for name in spec.get("columns", {})}
-        if "python" in spec:
-            code = Code.from_record(spec)
-            return UserFunction(code.load(), code, self.dim, used)
-        return Expression.parse(spec["expression"], self.slots, used)
+    def function(self, spec: FunctionSpec, data: Mapping[str, Array]) -> Function:
+        used = {name: data[name] for name in spec.columns}
+        if spec.code:
+            return UserFunction(spec.code.load(), spec.code, self.dim, used)
+        return Expression.parse(spec.expression, self.slots, used)

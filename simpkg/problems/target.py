@@ -1,17 +1,20 @@
 """The distribution that a problem is about."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.distributions import catalogue
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.distributions.multivariate import Independent
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.univariate import Univariate
 from simpkg.errors import NotApplicable
 from simpkg.problems.space import Function, Space
+from simpkg.problems.specs import ConditionalSpec, TargetSpec
 
 
 @dataclass(frozen=True)
@@ -118,17 +121,17 @@ class Target:
         )
 
 
-def over_variables(spec: Spec, space: Space, truncated: bool) -> Distribution:
+def over_variables(spec: DistributionSpec, space: Space, truncated: bool) -> Distribution:
     """A distribution on a space, from one description or from one for each variable."""
-    if "variables" not in spec:
+    if not spec.variables:
         made = catalogue.build(spec, space.dim)
         if made.dim != space.dim:
             raise NotApplicable(f"It has {made.dim} dimensions, and the target has {space.dim}.")
         parts = list(made.parts) if isinstance(made, Independent) else [made]
-    elif set(spec["variables"]) != set(space.slots):
+    elif set(spec.variables) != set(space.slots):
         raise NotApplicable(f"It must name exactly the variables {', '.join(space.slots)}.")
     else:
-        built = {name: catalogue.build(part) for name, part in spec["variables"].items()}
+        built = {name: catalogue.build(part) for name, part in spec.variables.items()}
         if any(part.dim > 1 for part in built.values()):
             raise NotApplicable("Each variable takes a distribution of one variable.")
         parts = [built[name] for name, slot in space.slots.items() for _ in range(slot.size or 1)]
@@ -141,23 +144,21 @@ def over_variables(spec: Spec, space: Space, truncated: bool) -> Distribution:
     return Independent(parts) if len(parts) > 1 else parts[0]
 
 
-def build_target(spec: Spec, data: dict[str, Array]) -> Target:
-    space = Space(spec["variables"])
-    base = over_variables(spec["base"], space, truncated=True) if "base" in spec else None
-    conditionals = []
-    for part in spec.get("conditionals", []):
-        name = part["variable"]
-        start, size = space.slots.get(name) or (space.columns.index(name), None)
-        parameters = {key: space.function(value, data) for key, value in part["parameters"].items()}
-        conditionals.append(
-            Conditional(name, slice(start, start + (size or 1)), part["family"], parameters)
-        )
+def _conditional(spec: ConditionalSpec, space: Space, data: Mapping[str, Array]) -> Conditional:
+    start, size = space.slots.get(spec.variable) or (space.columns.index(spec.variable), None)
+    parameters = {key: space.function(value, data) for key, value in spec.parameters.items()}
+    return Conditional(spec.variable, slice(start, start + (size or 1)), spec.family, parameters)
+
+
+def build_target(spec: TargetSpec, data: Mapping[str, Array]) -> Target:
+    space = Space(spec.variables)
+    base = over_variables(spec.base, space, truncated=True) if spec.base else None
     return Target(
         space,
         base,
-        factor=space.function(spec["factor"], data) if "factor" in spec else None,
-        normalized="factor" not in spec or spec.get("normalized", False),
-        kind=base.kind if base else DISCRETE if spec.get("discrete") else CONTINUOUS,
-        squeeze=space.function(spec["squeeze"], data) if "squeeze" in spec else None,
-        conditionals=tuple(conditionals),
+        factor=space.function(spec.factor, data) if spec.factor else None,
+        normalized=spec.normalized,
+        kind=base.kind if base else DISCRETE if spec.discrete else CONTINUOUS,
+        squeeze=space.function(spec.squeeze, data) if spec.squeeze else None,
+        conditionals=tuple(_conditional(part, space, data) for part in spec.conditionals),
     )

@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.analysis.summary import COLUMNS
+from simpkg.analysis.rows import SummaryRow
+from simpkg.analysis.summary import as_frame, summary_columns
 from simpkg.execution.folder import Folder
 from simpkg.report import text
 
@@ -88,8 +89,12 @@ def as_csv(frame: pd.DataFrame) -> str:
     )
 
 
-def write_tables(folder: Folder, summary: pd.DataFrame, covariances: pd.DataFrame) -> list[Path]:
-    published = summary[COLUMNS].astype({"replicates": "int64", "failures": "int64"})
+def write_tables(
+    folder: Folder, summary: list[SummaryRow], covariances: pd.DataFrame
+) -> list[Path]:
+    published = as_frame(summary)[summary_columns()].astype(
+        {"replicates": "int64", "failures": "int64"}
+    )
     types = {
         name: pa.string() if dtype.kind == "O" else pa.from_numpy_dtype(dtype)
         for name, dtype in published.dtypes.items()
@@ -99,7 +104,7 @@ def write_tables(folder: Folder, summary: pd.DataFrame, covariances: pd.DataFram
         pq.write_table(pa.Table.from_arrays(arrays, list(types)), file)
     sealed = folder.inventory([folder.root / "summary.parquet"])["checksums"]
     folder.amend_provenance({"checksums": sealed})  # not among the files: it can be rebuilt
-    rows = [[SHOWN[name][1](row) for name in _IN_PRINT] for row in summary.to_dict("records")]
+    rows = [[SHOWN[name][1](row) for name in _IN_PRINT] for row in published.to_dict("records")]
     texts = {
         "summary.csv": as_csv(published),
         "summary.md": _markdown(rows),

@@ -10,20 +10,24 @@ import jinja2
 import pandas as pd
 import yaml
 
-from simpkg.analysis.advice import answers, cell_label, tally
+from simpkg.analysis.advice import answers, tally
 from simpkg.analysis.results import PublishedStudy
-from simpkg.arrays import Spec
+from simpkg.analysis.rows import SummaryRow
+from simpkg.analysis.summary import as_frame
+from simpkg.forecast.rows import cell_label
+from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.exports import SHOWN, WORDY
 from simpkg.report.figures import plan_figures, render_all
+from simpkg.theory.truth import Truth
 
 _ASSETS = Path(__file__).parent / "assets"
 _MOST_ROWS = 10_000
 _MOST_LISTED = 200
 
 
-def _table_rows(rows: list[Spec]) -> list[Spec]:
-    def why(row: Spec) -> str:
+def _table_rows(rows: list[Record]) -> list[Record]:
+    def why(row: Record) -> str:
         reason = row["verdict_reason"] if row["status"] == "ok" else row["reason"]
         return reason + (f" Try {row['suggestion']}." if isinstance(row["suggestion"], str) else "")
 
@@ -33,9 +37,9 @@ def _table_rows(rows: list[Spec]) -> list[Spec]:
     ]
 
 
-def _troubles(rows: list[Spec]) -> list[Spec]:
+def _troubles(rows: list[Record]) -> list[Record]:
     """Skipped and failed cells, and failed replicates, with one line for each cause."""
-    groups: dict[tuple[Any, ...], list[Spec]] = {}
+    groups: dict[tuple[Any, ...], list[Record]] = {}
     for row in rows:
         if row["status"] != "ok" or row["failures"]:
             cause = row["reason"] if row["status"] == "skipped" else row["reason"][:25]
@@ -44,7 +48,7 @@ def _troubles(rows: list[Spec]) -> list[Spec]:
                 [],
             ).append(row)
 
-    def listed(own: list[Spec], column: str) -> str:
+    def listed(own: list[Record], column: str) -> str:
         names = list(dict.fromkeys(row[column] for row in own if isinstance(row[column], str)))
         return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
 
@@ -59,8 +63,8 @@ def _troubles(rows: list[Spec]) -> list[Spec]:
     ]
 
 
-def _chosen(rows: list[Spec]) -> list[Spec]:
-    found: dict[tuple[str, ...], Spec] = {}
+def _chosen(rows: list[Record]) -> list[Record]:
+    found: dict[tuple[str, ...], Record] = {}
     for row in rows:
         if isinstance(row["chosen"], str):
             entry = found.setdefault(
@@ -71,9 +75,9 @@ def _chosen(rows: list[Spec]) -> list[Spec]:
     return list(found.values())
 
 
-def _matrices(covariances: pd.DataFrame) -> dict[str, list[Spec]]:
+def _matrices(covariances: pd.DataFrame) -> dict[str, list[Record]]:
     """n times each covariance, at each problem's largest n."""
-    matrices: dict[str, list[Spec]] = {}
+    matrices: dict[str, list[Record]] = {}
     largest = covariances[covariances["n"] == covariances.groupby("problem")["n"].transform("max")]
     for _, own in largest.groupby("cell", sort=False):
         rows = own.astype({"theory_covariance": float, "ratio": float}).to_dict("records")
@@ -85,7 +89,7 @@ def _matrices(covariances: pd.DataFrame) -> dict[str, list[Spec]]:
                 text.number(n * row["theory_covariance"], 6),
             )
         matrix = {
-            "name": cell_label(rows[0]),
+            "name": cell_label(rows[0]["method"], rows[0]["proposal"], rows[0]["ratio"]),
             "n": n,
             "labels": list(own["first"].unique()),
             "entries": entries,
@@ -109,28 +113,29 @@ def _abridged(value: Any) -> Any:
     return value
 
 
-def _truth(truth: Spec) -> str:
-    if truth["value"] is None:
-        return f"No truth is known, so bias and coverage are empty. {truth['note']}"
-    if truth["source"] == "reference":
+def _truth(truth: Truth) -> str:
+    if truth.value is None:
+        return f"No truth is known, so bias and coverage are empty. {truth.note}"
+    if truth.source == "reference":
         return (
-            f"Truth {text.with_error(truth['value'], truth['error'])}, with its own standard error"
-            f" in brackets, from a reference run: {truth['note']}."
+            f"Truth {text.with_error(truth.value, truth.error)}, with its own standard error"
+            f" in brackets, from a reference run: {truth.note}."
         )
     source = {
         "user": "as given in the study",
         "closed_form": "by closed form",
         "quadrature": "by quadrature",
     }
-    return f"Truth {text.number(truth['value'], 8)}, {source[truth['source']]}."
+    return f"Truth {text.number(truth.value, 8)}, {source[str(truth.source)]}."
 
 
 def write_report(
-    stored: PublishedStudy, summary: pd.DataFrame, covariances: pd.DataFrame, processes: int
+    published: PublishedStudy, summary: list[SummaryRow], covariances: pd.DataFrame, processes: int
 ) -> list[Path]:
-    folder, study, rows = stored.folder, stored.study, summary.to_dict("records")
-    orders, limits = plan_figures(stored, summary)
-    pictures = render_all(orders, study["report"]["dpi"], processes)
+    frame = as_frame(summary)
+    folder, study, rows = published.folder, published.study, frame.to_dict("records")
+    orders, limits = plan_figures(published, frame)
+    pictures = render_all(orders, study.report.dpi, processes)
     files = {
         f"{picture.stem}.{suffix}": content
         for picture in pictures
@@ -155,12 +160,12 @@ def write_report(
         "key": lambda name: name if name.isidentifier() else json.dumps(name, ensure_ascii=False),
     }
     page = environment.get_template("page.html").render(
-        title=study["report"]["title"] or study["name"],
+        title=study.report.title or study.name,
         study=study,
-        provenance=stored.provenance,
+        provenance=published.provenance,
         tally=tally(summary),
-        warnings=stored.details["warnings"],
-        answers=answers(stored, summary),
+        warnings=published.details.warnings,
+        answers=answers(published, summary),
         chosen=_chosen(rows),
         pictures=pictures,
         limits=limits,
@@ -171,7 +176,7 @@ def write_report(
         troubles=_troubles(rows),
         most=_MOST_LISTED,
         resolved=yaml.safe_dump(
-            _abridged(study), sort_keys=False, allow_unicode=True, default_flow_style=None
+            _abridged(study.record()), sort_keys=False, allow_unicode=True, default_flow_style=None
         )[:200_000],
     )
     folder.write_text(folder.root / "report.html", page)

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from simpkg.errors import CellFailure, NotApplicable, Outage, unknown
 from simpkg.study import schema
 from simpkg.study.document import Document, Place
+from simpkg.values import as_name, shown
 
 Model = TypeVar("Model", bound=schema.Part)
 
@@ -50,9 +51,7 @@ def check(
     """The part with its faulty keys left out, or None if it cannot do without them."""
     if not isinstance(raw, dict):
         keys = ", ".join(list(model.model_fields)[:8])
-        document.complain(
-            place, f"expected a mapping with keys such as {keys}, not {schema.shown(raw)}"
-        )
+        document.complain(place, f"expected a mapping with keys such as {keys}, not {shown(raw)}")
         return None
     given = {}
     for key, value in raw.items():
@@ -82,7 +81,7 @@ def _word(error: Any) -> str:
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     expected = _EXPECTED.get(error["type"]) or error.get("ctx", {}).get("expected")
-    return f"expected {expected}, not {schema.shown(error['input'])}" if expected else error["msg"]
+    return f"expected {expected}, not {shown(error['input'])}" if expected else error["msg"]
 
 
 def named(
@@ -92,7 +91,7 @@ def named(
     for key, raw in entries.items():
         name = None
         with at(document, (*place, key)):
-            name = schema.as_name(key)
+            name = as_name(key)
         if name in seen:
             document.complain((*place, key), "duplicate name")
         elif name is not None:

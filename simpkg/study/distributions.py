@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from simpkg import limits
-from simpkg.arrays import Spec
 from simpkg.distributions import catalogue
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.distributions.families import FAMILIES, RANGES
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
 from simpkg.problems.proposals import FITTABLE
+from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import function_spec, names_code
 from simpkg.usercode.code import Code
+from simpkg.values import as_list, as_number, nested_numbers, shown
 
 KINDS = ("family", "scipy", "mixture", "python")
 _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}
@@ -29,12 +31,6 @@ def family_name(raw: Any) -> str:
     if name not in PARAMETERS:
         raise StudyError(misspelt("family", str(raw), PARAMETERS))
     return name
-
-
-def nested_numbers(raw: Any) -> Any:
-    return (
-        [nested_numbers(item) for item in raw] if isinstance(raw, list) else schema.as_number(raw)
-    )
 
 
 def _parameter(raw: Any, expected: str) -> Any:
@@ -59,17 +55,17 @@ def _parameter(raw: Any, expected: str) -> Any:
     else:
         fits = array.ndim <= (2 if expected == catalogue.MATRIX else 1)
     if not (finite and fits):
-        raise StudyError(f"expected {expected}, not {schema.shown(raw)}")
+        raise StudyError(f"expected {expected}, not {shown(raw)}")
     return value
 
 
-def _family(document: Document, place: Place, raw: Spec, modifiers: schema.Modifiers) -> Spec:
+def _family(document: Document, place: Place, raw: Record, modifiers: schema.Modifiers) -> Record:
     name = None
     with at(document, (*place, "family")):
         name = family_name(raw["family"])
     if name is None:
         return {}
-    spec: Spec = {"family": name}
+    spec: Record = {"family": name}
     for key in raw.keys() - {"family", *PARAMETERS[name]}:
         known = [*PARAMETERS[name], *(schema.Modifiers.model_fields if len(key) > 5 else ())]
         document.complain((*place, key), misspelt("key", key, known) + colon_hint(key))
@@ -92,7 +88,7 @@ def _family(document: Document, place: Place, raw: Spec, modifiers: schema.Modif
     return spec
 
 
-def _mixture(document: Document, place: Place, raw: Spec, proposal: bool) -> Spec:
+def _mixture(document: Document, place: Place, raw: Record, proposal: bool) -> Record:
     for key in raw.keys() - {"mixture", "weights"}:
         refuse_key(document, place, key, ["mixture", "weights"])
     if not isinstance(raw["mixture"], list) or not raw["mixture"]:
@@ -103,10 +99,7 @@ def _mixture(document: Document, place: Place, raw: Spec, proposal: bool) -> Spe
         for k, part in enumerate(raw["mixture"])
     ]
     with at(document, (*place, "weights")):
-        weights = [
-            schema.as_number(w)
-            for w in schema.as_list(raw.get("weights", [1 / len(parts)] * len(parts)))
-        ]
+        weights = [as_number(w) for w in as_list(raw.get("weights", [1 / len(parts)] * len(parts)))]
         if len(weights) != len(parts) or min(weights) <= 0 or abs(sum(weights) - 1) > 0.011:
             raise StudyError(f"expected {len(parts)} positive weights that add up to 1")
         return {"mixture": parts, "weights": weights}
@@ -119,7 +112,7 @@ def _is_distribution(raw: Any) -> bool:
 
 def resolve_distribution(
     document: Document, place: Place, raw: Any, proposal: bool = False, whole: bool = True
-) -> Spec:
+) -> Record:
     """Empty if there is anything to complain of."""
     before = len(document.complaints)
     if isinstance(raw, str):
@@ -128,7 +121,7 @@ def resolve_distribution(
         raw = {"python" if names_code(raw) else "family": raw}
     if not isinstance(raw, dict) or not raw:
         document.complain(
-            place, f"expected a distribution such as {{family: normal}}, not {schema.shown(raw)}"
+            place, f"expected a distribution such as {{family: normal}}, not {shown(raw)}"
         )
         return {}
     near = [key for key in raw if get_close_matches(key.lower(), KINDS, cutoff=0.75)]
@@ -147,7 +140,7 @@ def resolve_distribution(
     }
     own = {key: value for key, value in raw.items() if key not in shared}
     modifiers = check(document, place, schema.Modifiers, shared) or schema.Modifiers()
-    spec: Spec = {}
+    spec: Record = {}
     with at(document, place):
         if kinds == ["family"]:
             spec = _family(document, place, own, modifiers)
@@ -164,11 +157,13 @@ def resolve_distribution(
             spec = Code.read(str(own["python"]), document.folder).record()
         spec |= _modifiers(document, modifiers, "family" in kinds and proposal, whole)
         if len(document.complaints) == before:
-            _try_to_build(spec)
+            _try_to_build(DistributionSpec.from_record(spec))
     return spec if len(document.complaints) == before else {}
 
 
-def _modifiers(document: Document, given: schema.Modifiers, adjustable: bool, whole: bool) -> Spec:
+def _modifiers(
+    document: Document, given: schema.Modifiers, adjustable: bool, whole: bool
+) -> Record:
     spec = given.model_dump(exclude_defaults=True)
     if (given.fit or given.optimize) and not adjustable:
         raise StudyError("fit and optimize apply only to a proposal that is a built-in family")
@@ -185,15 +180,9 @@ def _modifiers(document: Document, given: schema.Modifiers, adjustable: bool, wh
     return spec
 
 
-def _needs_problem(spec: Spec) -> bool:
-    return bool(spec.keys() & {"fit", "optimize", "prior"}) or any(
-        map(_needs_problem, spec.get("mixture", []))
-    )
-
-
-def _try_to_build(spec: Spec) -> None:
+def _try_to_build(spec: DistributionSpec) -> None:
     try:
-        if not _needs_problem(spec):
+        if not spec.needs_problem:
             catalogue.build(spec)
     except NotApplicable:
         pass  # its dimension will come from the problem
@@ -217,9 +206,9 @@ def _swept(raw: Any) -> list[str]:
     ]
 
 
-def resolve_proposals(document: Document, place: Place, entries: Spec) -> dict[str, Spec]:
+def resolve_proposals(document: Document, place: Place, entries: Record) -> dict[str, Record]:
     """Each name maps to its distribution, and to its place in a sweep if it is part of one."""
-    proposals: dict[str, Spec] = {}
+    proposals: dict[str, Record] = {}
     for name, own, raw in named(document, place, entries):
         keys = _swept(raw)
         if len(proposals) + math.prod(len(raw[key]) for key in keys) > limits.CELLS:
@@ -228,7 +217,7 @@ def resolve_proposals(document: Document, place: Place, entries: Spec) -> dict[s
         for values in itertools.product(*(raw[key] for key in keys)):
             chosen = dict(zip(keys, values, strict=True))
             spec = resolve_distribution(document, own, raw | chosen if keys else raw, proposal=True)
-            entry: Spec = {"distribution": spec}
+            entry: Record = {"distribution": spec}
             label = name
             if keys and spec:
                 entry["sweep"] = {"name": name, "at": {key: spec[key] for key in keys}}

@@ -3,21 +3,24 @@
 from typing import Any
 
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
-from simpkg.methods import METHODS
+from simpkg.methods import METHODS, method_class
+from simpkg.methods.options import group_schema
+from simpkg.methods.user import UserMethod
+from simpkg.records import Record
 from simpkg.study import schema
 
 _MODELS = (
     *(schema.Problem, schema.Report, schema.Variable, schema.Target, schema.Estimand),
-    *(schema.Method, schema.Stop, schema.Lcg, schema.Control),
+    schema.MethodName,
 )
 
 
-def _suggesting(names: list[str]) -> dict[str, Any]:
+def _suggesting(names: list[str]) -> Record:
     # Other spellings are accepted too, so the names are offered and not enforced.
     return {"anyOf": [{"enum": names}, {"type": "string"}]}
 
 
-def study_schema() -> dict[str, Any]:
+def study_schema() -> Record:
     parts = {model.__name__: _of(model) for model in _MODELS}
     parameters = sorted({key for family in PARAMETERS.values() for key in family})
     family = {
@@ -30,7 +33,10 @@ def study_schema() -> dict[str, Any]:
     }
     from_scipy = {"type": "object", "required": ["scipy"]}
     target = parts.pop("Target")
-    parts["Method"]["properties"]["method"] = _suggesting(list(METHODS))
+    method = parts.pop("MethodName")
+    for kind in map(method_class, [*METHODS, UserMethod.name]):
+        method["properties"] |= group_schema(kind.Options)["properties"]
+    method["properties"]["method"] = _suggesting(list(METHODS))
     parts["Problem"]["required"] = ["target", "estimands"]
     parts |= {
         "function": {"anyOf": [schema.NUMBER_SCHEMA, {"type": "object", "required": ["python"]}]},
@@ -55,7 +61,7 @@ def study_schema() -> dict[str, Any]:
             ]
         },
         "estimand": {"anyOf": [schema.NUMBER_SCHEMA, parts.pop("Estimand")]},
-        "method": {"anyOf": [_suggesting(list(METHODS)), parts.pop("Method")]},
+        "method": {"anyOf": [_suggesting(list(METHODS)), method]},
     }
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return (
@@ -69,7 +75,7 @@ def study_schema() -> dict[str, Any]:
     )
 
 
-def _of(model: type[schema.Part]) -> dict[str, Any]:
+def _of(model: type[schema.Part]) -> Record:
     def restore(node: Any) -> Any:
         if isinstance(node, dict):
             return {

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from simpkg.arrays import Spec
 from simpkg.errors import StudyError
 from simpkg.problems.estimands import combination
 from simpkg.problems.space import Space
+from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check
 from simpkg.study.document import Document, Place
@@ -16,12 +16,12 @@ _FORMS = ("mean", "python", "quantile", "value", "normalizing_constant", "log_no
 
 def resolve_estimand(
     document: Document, place: Place, raw: Any, space: Space | None, functions: Functions
-) -> Spec:
+) -> Record:
     before = len(document.complaints)
     given = check(document, place, schema.Estimand, raw if isinstance(raw, dict) else {"mean": raw})
     if given is None:
         return {}
-    spec: Spec = {} if given.truth is None else {"truth": given.truth}
+    spec: Record = {} if given.truth is None else {"truth": given.truth}
     forms = [
         key
         for key in _FORMS
@@ -60,7 +60,7 @@ def resolve_estimand(
 
 def _function_of_means(
     document: Document, place: Place, given: schema.Estimand, functions: Functions
-) -> Spec:
+) -> Record:
     if not isinstance(given.of, dict) or not given.of:
         raise StudyError("value needs the means that it combines, as in of: {a: abs(x), b: x > 1}")
     names = sorted(given.of)

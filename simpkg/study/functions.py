@@ -9,31 +9,32 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.expressions import CONSTANTS, names_in
 from simpkg.problems.space import Space
+from simpkg.problems.specs import FunctionSpec
+from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check
 from simpkg.study.data import read_data
 from simpkg.study.document import Document, Place
 from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction, data_parameters
+from simpkg.values import as_list, as_number, shown
 
 
 def names_code(raw: Any) -> bool:
     return isinstance(raw, str) and bool(re.search(r"\.py\s*:", raw))
 
 
-def function_spec(raw: Any, folder: Path) -> Spec:
+def function_spec(raw: Any, folder: Path) -> Record:
     if isinstance(raw, dict) and list(raw) == ["python"]:
         return Code.read(str(raw["python"]), folder).record()
     if names_code(raw):
         return Code.read(raw, folder).record()
     if isinstance(raw, bool) or not isinstance(raw, str | numbers.Real):
-        raise StudyError(
-            f"expected a formula such as abs(x), or file.py:name, not {schema.shown(raw)}"
-        )
+        raise StudyError(f"expected a formula such as abs(x), or file.py:name, not {shown(raw)}")
     return {"expression": str(raw)}
 
 
@@ -42,11 +43,11 @@ class Functions:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._pending: list[tuple[Place, Spec, dict[str, bool], int | None]] = []
+        self._pending: list[tuple[Place, Record, dict[str, bool], int | None]] = []
 
-    def add(self, place: Place, raw: Any, size: int | None = None) -> Spec:
+    def add(self, place: Place, raw: Any, size: int | None = None) -> Record:
         """The description, which `finish` completes. `size` allows a vector of that length."""
-        spec: Spec = {}
+        spec: Record = {}
         with at(self._document, place):
             spec = function_spec(raw, self._document.folder)
             if "expression" in spec:
@@ -91,7 +92,7 @@ class Functions:
                     if "expression" in spec
                     else {"columns": names.keys() & data}
                 )
-                function = space.function(spec | scope, arrays)
+                function = space.function(FunctionSpec.from_record(spec | scope), arrays)
                 spec["columns"] = {name: digests[name] for name in names if name in data}
                 if isinstance(function, UserFunction):
                     function.probe(probes)
@@ -128,11 +129,9 @@ class Functions:
                         "a column needs a name of letters, digits and _ that no variable has"
                     )
                 values = []
-                for row, cell in enumerate(schema.as_list(column), 1):
+                for row, cell in enumerate(as_list(column), 1):
                     try:
-                        values.append(
-                            float(cell) if isinstance(cell, bool) else schema.as_number(cell)
-                        )
+                        values.append(float(cell) if isinstance(cell, bool) else as_number(cell))
                     except ValueError as error:
                         raise StudyError(f"row {row}: {error}") from None
                     if math.isinf(values[-1]):

@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import json
+import re
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,11 +12,7 @@ from typing import Any
 from simpkg.expressions import canonical
 
 PACKAGE = Path(__file__).parents[1]
-_NUMERICAL_CODE = (
-    *("expressions", "numerics", "distributions", "problems", "diagnostics", "theory", "methods"),
-    *("usercode", "study/prepared.py", "study/plan.py", "execution/simulate.py"),
-    *("execution/segments.py", "execution/predict.py", "execution/reference.py"),
-)
+_IMPORT = re.compile(r"^ *from (simpkg[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def digest(*parts: Any) -> str:
@@ -41,14 +39,31 @@ def meaning(spec: Any, with_code: bool = True) -> Any:
     return {key: meaning(value, with_code) for key, value in spec.items()}
 
 
+def imported_files(*modules: str) -> list[Path]:
+    """The modules' files, and those of every part of simpkg that they import in turn."""
+    found: set[Path] = set()
+    pending = list(modules)
+    while pending:
+        place = PACKAGE.joinpath(*pending.pop().split(".")[1:])
+        file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+        if file.is_file() and file not in found and place != PACKAGE:
+            found.add(file)
+            for module, names in _IMPORT.findall(file.read_text("utf-8")):
+                pending += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
+    return sorted(found)
+
+
+def _digest_of(files: Iterable[Path]) -> str:
+    return digest([file.read_text("utf-8") for file in files], version("numpy"), version("scipy"))
+
+
 @functools.cache
-def code_digest(everything: bool = False) -> str:
-    """Of the numerical code and its libraries, or of the whole package."""
-    roots = [PACKAGE] if everything else [PACKAGE / name for name in _NUMERICAL_CODE]
-    files = [
-        file for root in roots for file in (sorted(root.rglob("*")) if root.is_dir() else [root])
-    ]
-    texts = [
-        file.read_text("utf-8") for file in files if file.suffix in (".py", ".html", ".css", ".js")
-    ]
-    return digest(texts, version("numpy"), version("scipy"))
+def code_digest() -> str:
+    """Of all the code that a job can run on its way to the store."""
+    return _digest_of(imported_files("simpkg.execution.simulate", "simpkg.execution.tasks"))
+
+
+@functools.cache
+def package_digest() -> str:
+    sources = (".py", ".html", ".css", ".js")
+    return _digest_of(sorted(file for file in PACKAGE.rglob("*") if file.suffix in sources))

@@ -1,19 +1,15 @@
-"""Read and check a study. The result is plain data, complete in itself, and ready to run."""
+"""Read and check a study."""
 
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simpkg import limits
-from simpkg.arrays import Spec
 from simpkg.errors import StudyError
 from simpkg.methods import method_class
-from simpkg.methods.chain import starting_point
-from simpkg.problems.space import Space
 from simpkg.problems.target import build_target
+from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, named, spelling
 from simpkg.study.distributions import resolve_proposals
@@ -22,7 +18,8 @@ from simpkg.study.estimands import resolve_estimand
 from simpkg.study.functions import Functions
 from simpkg.study.methods import resolve_methods
 from simpkg.study.plan import kept_draw_bytes
-from simpkg.study.targets import probe_points, resolve_target
+from simpkg.study.resolved import ProblemSpec, Study
+from simpkg.study.targets import probe_points, resolve_target, space_of
 
 
 def plain(value: Any, lend: Callable[[Any], str] | None = None, depth: int = 0) -> Any:
@@ -49,7 +46,7 @@ def plain(value: Any, lend: Callable[[Any], str] | None = None, depth: int = 0) 
 
 def load_study(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
-) -> Spec:
+) -> Study:
     """Raises StudyError with every mistake that was found."""
     document = (
         Document(plain(source)) if isinstance(source, Mapping) else read_document(Path(source))
@@ -59,14 +56,14 @@ def load_study(
     return resolve_study(document)
 
 
-def resolve_study(document: Document) -> Spec:
+def resolve_study(document: Document) -> Study:
     given = check(document, (), schema.Study, document.content)
     if given is None:
         document.raise_complaints()
     assert given is not None
     report = check(document, ("report",), schema.Report, given.report) or schema.Report()
     shared = resolve_proposals(document, ("proposals",), given.proposals)
-    study = {
+    study: Record = {
         "name": given.name or Path(document.name).stem,
         **{key: getattr(given, key) for key in ("seed", "replicates", "confidence", "keep_draws")},
         "report": report.model_dump(),
@@ -93,7 +90,8 @@ def resolve_study(document: Document) -> Spec:
             )
             break
     document.raise_complaints()
-    if (size := kept_draw_bytes(study)) > limits.KEPT_DRAW_BYTES:
+    resolved = Study.from_record(study)
+    if (size := kept_draw_bytes(resolved)) > limits.KEPT_DRAW_BYTES:
         document.complain(
             ("keep_draws",),
             f"the kept draws would take {size / 1e9:,.0f} GB, and the limit is"
@@ -101,23 +99,23 @@ def resolve_study(document: Document) -> Spec:
             " replicate's again",
         )
     document.raise_complaints()
-    return study
+    return resolved
 
 
-def _require(document: Document, place: Place, raw: Spec, key: str, expected: str) -> None:
+def _require(document: Document, place: Place, raw: Record, key: str, expected: str) -> None:
     """Complain of an absent or empty key. A faulty one has had its complaint already."""
     if {spelling(name): value for name, value in raw.items()}.get(key, {}) == {}:
         document.complain((*place, key), f"this key is required: expected {expected}")
 
 
 def resolve_problem(
-    document: Document, place: Place, raw: Any, study: schema.Study, shared: dict[str, Spec]
-) -> Spec:
+    document: Document, place: Place, raw: Any, study: schema.Study, shared: dict[str, Record]
+) -> Record:
     before = len(document.complaints)
     if (given := check(document, place, schema.Problem, raw)) is None:
         return {}
     functions, own = Functions(document), given.model_fields_set
-    target: Spec = {}
+    target: Record = {}
     raw_data = None
     if given.target is None:
         _require(
@@ -129,7 +127,7 @@ def resolve_problem(
         )
     else:
         target, raw_data = resolve_target(document, (*place, "target"), given.target, functions)
-    space = Space(target["variables"]) if "variables" in target else None
+    space = space_of(target["variables"]) if "variables" in target else None
     if not given.estimands:
         _require(document, place, raw, "estimands", "at least one, such as {mean: x}")
     estimands = {
@@ -144,7 +142,7 @@ def resolve_problem(
         if not axes[key] and key not in raw:
             _require(document, (), document.content, key, f"a list such as {example}")
     at_methods = (*place, "methods") if "methods" in own else ("methods",)
-    problem: Spec = {
+    problem: Record = {
         "target": target,
         "estimands": estimands,
         "reference": given.reference,
@@ -174,41 +172,37 @@ def resolve_problem(
                 space, (*place, "target", "data"), raw_data, probe_points(target, space)
             )
             if len(document.complaints) == before:
-                _check_against_target(document, at_methods, problem, space)
+                problem["cost"] = _check_against_target(document, at_methods, problem)
     return problem
 
 
-def _check_against_target(document: Document, place: Place, problem: Spec, space: Space) -> None:
-    target = build_target(
-        problem["target"], {name: np.array(column) for name, column in problem["data"].items()}
-    )
-    problem["cost"] = target.cost
-    n, ratio = max(problem["sample_sizes"], default=2), max(problem["ratios"])
-    has_quantile = any("quantile" in estimand for estimand in problem["estimands"].values())
-    for index, entry in enumerate(problem["methods"]):
-        kind, options = method_class(entry["method"]), entry["options"]
-        if "start" in options:
-            with at(document, (*place, index, "start")):
-                starting_point(options["start"], target)
-        cap = options.get("stop", {}).get("max_draws", n)
+def _check_against_target(document: Document, place: Place, record: Record) -> float:
+    """Gives the target's cost."""
+    problem = ProblemSpec.from_record(record | {"cost": 1.0})
+    target = build_target(problem.target, problem.data)
+    n, ratio = max(problem.sample_sizes, default=2), max(problem.ratios)
+    for index, entry in enumerate(problem.methods):
+        kind, stop = entry.kind, entry.options.stop
+        with at(document, (*place, index)):
+            kind.check_options(entry.options, target)
+        cap = (stop and stop.max_draws) or n
         if cap < n:
             document.complain(
                 (*place, index, "stop"), f"max_draws must be at least the batch size, n = {n:,}"
             )
-        limit = limits.STREAMED_VALUES if kind.streams and not has_quantile else limits.HELD_VALUES
-        size = (
-            max(kind.draws_per_replicate(n, ratio if kind.uses_ratio else None, options), cap)
-            * space.dim
-        )
-        if size > limit:
+        streams = kind.streams and not problem.has_quantile
+        limit = limits.STREAMED_VALUES if streams else limits.HELD_VALUES
+        draws = entry.draws_per_replicate(n, ratio if kind.uses_ratio else None)
+        if (size := max(draws, cap) * problem.dim) > limit:
             document.complain(
                 (*place, index),
-                f"one replicate of {entry['label']} would hold {size:.3g} values, and the limit is "
+                f"one replicate of {entry.label} would hold {size:.3g} values, and the limit is "
                 f"{limit:.0e}; lower sample_sizes" + " or ratios" * kind.uses_ratio,
             )
+    return target.cost
 
 
-def _count_cells(problem: Spec) -> int:
+def _count_cells(problem: Record) -> int:
     return sum(
         len(problem["sample_sizes"])
         * (len(problem["proposals"]) if entry["uses_proposal"] else 1)

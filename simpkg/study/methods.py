@@ -2,34 +2,28 @@
 
 from typing import Any
 
-from simpkg.arrays import Spec
 from simpkg.errors import StudyError, unknown
 from simpkg.methods import METHODS, method_class
-from simpkg.methods.generators.uniforms import LCG_CONSTANTS
+from simpkg.methods.options import CONTROLS, Group, Option
 from simpkg.methods.user import UserMethod, arguments_of
+from simpkg.records import Record
 from simpkg.study import schema
-from simpkg.study.checking import at, check, spelling
-from simpkg.study.distributions import nested_numbers
+from simpkg.study.checking import at, check, colon_hint, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
 from simpkg.usercode.code import Code
-
-_IDENTITY = {"method", "python", "label"}
+from simpkg.values import shown
 
 
 def resolve_methods(
     document: Document, place: Place, entries: list[Any], functions: Functions
-) -> list[Spec]:
-    methods: dict[str, Spec] = {}
+) -> list[Record]:
+    methods: dict[str, Record] = {}
     for index, raw in enumerate(entries):
         own = (*place, index)
-        raw = {"method": raw} if isinstance(raw, str) else raw
-        if (given := check(document, own, schema.Method, raw)) is None:
-            continue
         with at(document, own):
-            entry = _identify(given, document)
-            entry["options"] |= _options(document, own, given, entry["method"], functions)
-            if methods.setdefault(entry["label"], entry) != entry:
+            entry = _MethodReader(document, functions).entry(own, raw)
+            if entry and methods.setdefault(entry["label"], entry) != entry:
                 raise StudyError(
                     f"{entry['label']} is listed twice with different options; give one of them a"
                     " label"
@@ -37,74 +31,85 @@ def resolve_methods(
     return list(methods.values())
 
 
-def _identify(given: schema.Method, document: Document) -> Spec:
-    if (given.method is None) == (given.python is None):
-        raise StudyError("expected the key method, or python for a method of your own")
-    if given.python or names_code(given.method):
-        code = Code.read(given.python or given.method or "", document.folder)
-        uses_proposal = "proposal" in arguments_of(code.load(), code)
-        label = given.label or code.name
+class _MethodReader:
+    def __init__(self, document: Document, functions: Functions) -> None:
+        self._document, self._functions = document, functions
+
+    def entry(self, place: Place, raw: Any) -> Record | None:
+        raw = {"method": raw} if isinstance(raw, str) else raw
+        if not isinstance(raw, dict):
+            raise StudyError(f"expected a method's name, or a mapping, not {shown(raw)}")
+        naming = {k: v for k, v in raw.items() if spelling(k) in schema.MethodName.model_fields}
+        given = check(self._document, place, schema.MethodName, naming) or schema.MethodName()
+        if (given.method is None) == (given.python is None):
+            for key in raw.keys() - naming.keys():
+                self._refuse(place, key, list(schema.MethodName.model_fields))
+            raise StudyError("expected the key method, or python for a method of your own")
+        entry, before = self._identify(given), len(self._document.complaints)
+        kind = method_class(entry["method"])
+        typed = {key: value for key, value in raw.items() if key not in naming}
+        record = self._group(place, kind.Options, entry["options"] | typed, entry["method"])
+        if len(self._document.complaints) > before:
+            return None
+        # The controls' own records are kept, since their columns are filled in later.
+        controls = {key: record[key] for key in record.keys() & {"control_variates"}}
+        return entry | {"options": kind.Options.from_record(record).check().record() | controls}
+
+    def _identify(self, given: schema.MethodName) -> Record:
+        options = {}
+        if given.python or names_code(given.method):
+            code = Code.read(given.python or given.method or "", self._document.folder)
+            name, label, options = UserMethod.name, code.name, {"code": code.record()}
+            uses_proposal = "proposal" in arguments_of(code.load(), code)
+        elif (name := spelling(given.method)) in METHODS:
+            label, uses_proposal = name, METHODS[name].uses_proposal
+        else:
+            raise StudyError(unknown("method", str(given.method), METHODS))
         return {
-            "method": UserMethod.name,
-            "label": label,
+            "method": name,
+            "label": given.label or label,
             "uses_proposal": uses_proposal,
-            "options": {"code": code.record()},
+            "options": options,
         }
-    if (name := spelling(given.method)) not in METHODS:
-        raise StudyError(unknown("method", str(given.method), METHODS))
-    return {
-        "method": name,
-        "label": given.label or name,
-        "uses_proposal": METHODS[name].uses_proposal,
-        "options": {},
-    }
 
+    def _refuse(self, place: Place, key: str, known: list[str], owner: str = "") -> None:
+        elsewhere = any(spelling(key) in kind.Options.declared() for kind in METHODS.values())
+        if not elsewhere:
+            self._document.complain((*place, key), unknown("key", key, known) + colon_hint(key))
+        elif owner:
+            listed = f"its options are {', '.join(known) or 'none'}"
+            self._document.complain((*place, key), f"{owner} has no option {key}; {listed}")
 
-def _options(
-    document: Document, place: Place, given: schema.Method, name: str, functions: Functions
-) -> Spec:
-    """Those that differ from the method's defaults, so that spelling one out changes nothing."""
-    defaults, options = method_class(name).defaults, {}
-    for key in sorted(given.model_fields_set - _IDENTITY):
-        own, value = (*place, key), getattr(given, key)
-        with at(document, own):
-            if key not in defaults:
-                raise StudyError(
-                    f"{name} has no option {key}; its options are {', '.join(defaults)}"
-                )
-            if key == "stop":
-                stop = check(document, own, schema.Stop, value)
-                value = stop and stop.model_dump(exclude_none=True)
-            elif key == "lcg":
-                value = _lcg(check(document, own, schema.Lcg, value), given.uniforms)
-            elif key == "start":
-                value = (
-                    {k: nested_numbers(v) for k, v in value.items()}
-                    if isinstance(value, dict)
-                    else nested_numbers(value)
-                )
-            elif key == "control_variates":
-                value = [
-                    _control(document, (*own, k), item, functions) for k, item in enumerate(value)
-                ]
-            if value != defaults[key]:
-                options[key] = value
-    return options
+    def _group(self, place: Place, group: type[Group], raw: Any, owner: str) -> Record:
+        declared, record = group.declared(), {}
+        if not isinstance(raw, dict):
+            keys = ", ".join(declared)
+            raise StudyError(f"expected a mapping with keys such as {keys}, not {shown(raw)}")
+        for key, value in raw.items():
+            if (name := spelling(key)) not in declared:
+                self._refuse(place, key, [k for k, own in declared.items() if own.help], owner)
+                continue
+            with at(self._document, (*place, key)):
+                if name in record:
+                    raise StudyError(f"duplicate of the key {name}")
+                record[name] = self._value((*place, key), declared[name], value)
+        for name, own in declared.items():
+            if own.required and name not in map(spelling, raw):
+                self._document.complain((*place, name), "this key is required")
+        return record
 
+    def _value(self, place: Place, option: Option, raw: Any) -> Any:
+        if raw is None:
+            raise StudyError("expected a value after this key")
+        if option.kind.group:
+            return self._group(place, option.kind.group, raw, option.name)
+        value = option.kind.check(raw)
+        if option.kind is CONTROLS:
+            return [self._control((*place, k), item) for k, item in enumerate(value)]
+        return value
 
-def _lcg(given: schema.Lcg | None, uniforms: str | None) -> Spec:
-    if uniforms != "lcg":
-        raise StudyError("these constants need uniforms: lcg")
-    constants = LCG_CONSTANTS["lcg"] | (given.model_dump(exclude_none=True) if given else {})
-    if constants["m"] > 2**32 and constants["m"].bit_count() > 1:
-        raise StudyError("m must be at most 2^32, or a power of two up to 2^64")
-    if max(constants["a"], constants["c"]) >= constants["m"]:
-        raise StudyError("a and c must be below m")
-    return constants
-
-
-def _control(document: Document, place: Place, raw: Any, functions: Functions) -> Spec:
-    described = raw if isinstance(raw, dict) and "python" not in raw else {"of": raw}
-    if (control := check(document, place, schema.Control, described)) is None:
-        return {}
-    return {"function": functions.add(place, control.of), "mean": control.mean}
+    def _control(self, place: Place, raw: Any) -> Record:
+        described = raw if isinstance(raw, dict) and "python" not in raw else {"of": raw}
+        if (control := check(self._document, place, schema.Control, described)) is None:
+            return {}
+        return {"function": self._functions.add(place, control.of), "mean": control.mean}

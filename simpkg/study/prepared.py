@@ -1,17 +1,18 @@
 """Build the methods that a cell stands for, sharing what is costly between cells."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from simpkg.arrays import Spec
 from simpkg.distributions.base import Distribution
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
-from simpkg.methods import method_class
 from simpkg.methods.base import Case, Method
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.problem import Problem
 from simpkg.problems.proposals import build_proposal, fitted
-from simpkg.study.plan import Cell, estimand_keys, method_entry
+from simpkg.study.plan import Cell
+from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.theory.search import ACCEPTANCE, SELF_NORMALIZED, WEIGHTED, optimize
 from simpkg.theory.truth import Theory
 
@@ -19,14 +20,19 @@ Refusal = tuple[str, str]
 """A status, `skipped` or `failed`, and the reason."""
 
 
-@dataclass
+class SettledProposal(NamedTuple):
+    distribution: Distribution
+    chosen: DistributionSpec | None  # its parameters, where simpkg chose them
+
+
+@dataclass(frozen=True)
 class MethodRun:
     """One pass of a method, which serves all of a cell's estimands or just one."""
 
     method: Method
     estimands: dict[str, Estimand]  # by key
     alone: bool
-    chosen: Spec | None  # the proposal's parameters, where simpkg chose them
+    chosen: DistributionSpec | None
 
 
 @dataclass
@@ -50,74 +56,54 @@ def goal_of(kind: type[Method], normalized: bool) -> str | None:
 class PreparedProblem:
     """One problem, with its theory and its proposals."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec, self.problem = spec, Problem(spec)
+    def __init__(self, spec: ProblemSpec) -> None:
+        self.spec, self.problem = spec, Problem(spec.target, spec.estimands, spec.data)
         self.theory = Theory(self.problem.geometry)
-        self.estimands = {
-            key: self.problem.estimands[name] for name, key in estimand_keys(spec).items()
-        }
-        self.estimands = dict(sorted(self.estimands.items()))
-        self._proposals: dict[tuple[object, ...], tuple[Distribution, Spec | None] | str] = {}
+        keyed = {key: self.problem.estimands[name] for name, key in spec.estimand_keys.items()}
+        self.estimands = dict(sorted(keyed.items()))
+        self._proposals: dict[tuple[object, ...], SettledProposal | str] = {}
 
-    def proposal(
-        self, name: str, goal: str | None, estimand: Estimand | None
-    ) -> tuple[Distribution, Spec | None]:
-        spec = self.spec["proposals"][name]["distribution"]
-        key = (name, goal, estimand) if spec.get("optimize") else (name,)
+    def _settle(
+        self, spec: DistributionSpec, goal: str | None, estimand: Estimand | None
+    ) -> SettledProposal:
+        if not spec.optimize:
+            settled = fitted(spec, self.problem.geometry)
+        elif goal is None:
+            raise NotApplicable(
+                "Theory has no best proposal for this method. Give the parameters, or use"
+                " fit: true."
+            )
+        else:
+            settled = optimize(self.theory, spec, goal, estimand).spec
+        built = build_proposal(settled, self.problem.geometry)
+        return SettledProposal(built, settled if settled != spec else None)
+
+    def proposal(self, name: str, goal: str | None, estimand: Estimand | None) -> SettledProposal:
+        spec = self.spec.proposals[name].distribution
+        key = (name, goal, estimand) if spec.optimize else (name,)
         if key not in self._proposals:
             try:
-                if not spec.get("optimize"):
-                    settled = fitted(spec, self.problem.geometry)
-                elif goal is None:
-                    raise NotApplicable(
-                        "Theory has no best proposal for this method. Give the parameters, or use"
-                        " fit: true."
-                    )
-                else:
-                    settled = optimize(self.theory, spec, goal, estimand).spec
-                self._proposals[key] = (
-                    build_proposal(settled, self.problem.geometry),
-                    settled if settled != spec else None,
-                )
+                self._proposals[key] = self._settle(spec, goal, estimand)
             except NotApplicable as reason:
                 self._proposals[key] = str(reason)
         if isinstance(found := self._proposals[key], str):
             raise NotApplicable(found)
         return found
 
-    def set_up(
-        self, entry: Spec, proposal: str | None, n: int, ratio: float | None, confidence: float
-    ) -> Setup:
-        kind, setup = method_class(entry["method"]), Setup()
-        goal = goal_of(kind, self.problem.target.normalized)
-        optimized = proposal is not None and self.spec["proposals"][proposal]["distribution"].get(
-            "optimize"
+    def set_up(self, cell: Cell, confidence: float) -> Setup:
+        entry, setup, name = self.spec.method(cell.method), Setup(), cell.proposal
+        goal = goal_of(entry.kind, self.problem.target.normalized)
+        optimized = name is not None and self.spec.proposals[name].distribution.optimize
+        alone = entry.runs_for_each_estimand or (optimized and goal != ACCEPTANCE)
+        groups = [{key: one} for key, one in self.estimands.items()] if alone else [self.estimands]
+        shared = Case(
+            self.problem, self.theory, cell.n, entry.options, None, cell.ratio, confidence
         )
-        alone = bool(
-            kind.adapts or "stop" in entry["options"] or (optimized and goal != ACCEPTANCE)
-        )
-        for group in (
-            [{key: one} for key, one in self.estimands.items()] if alone else [self.estimands]
-        ):
+        for group in groups:
             estimand = next(iter(group.values())) if alone else None
             try:
-                built, chosen = (
-                    self.proposal(proposal, goal, estimand)
-                    if proposal is not None
-                    else (None, None)
-                )
-                method = kind(
-                    Case(
-                        self.problem,
-                        self.theory,
-                        n,
-                        entry["options"],
-                        built,
-                        ratio,
-                        confidence,
-                        estimand,
-                    )
-                )
+                proposal, chosen = self.proposal(name, goal, estimand) if name else (None, None)
+                method = entry.kind(replace(shared, proposal=proposal, estimand=estimand))
             except (NotApplicable, CellFailure) as reason:
                 status = "skipped" if isinstance(reason, NotApplicable) else "failed"
                 setup.refusals |= dict.fromkeys(group, (status, str(reason)))
@@ -133,17 +119,14 @@ class PreparedProblem:
 class PreparedStudy:
     """Holds one problem at a time; cells come to it grouped by problem."""
 
-    def __init__(self, study: Spec) -> None:
+    def __init__(self, study: Study) -> None:
         self.study = study
         self._current: tuple[str, PreparedProblem] | None = None
 
-    def problem(self, problem: str) -> PreparedProblem:
-        if self._current is None or self._current[0] != problem:
-            self._current = problem, PreparedProblem(self.study["problems"][problem])
+    def problem(self, name: str) -> PreparedProblem:
+        if self._current is None or self._current[0] != name:
+            self._current = name, PreparedProblem(self.study.problems[name])
         return self._current[1]
 
     def set_up(self, cell: Cell) -> Setup:
-        entry = method_entry(self.study, cell)
-        return self.problem(cell.problem).set_up(
-            entry, cell.proposal, cell.n, cell.ratio, self.study["confidence"]
-        )
+        return self.problem(cell.problem).set_up(cell, self.study.confidence)

@@ -5,89 +5,25 @@ the others. Parts that hold other parts keep them raw, and name them for the JSO
 """
 
 import math
-import numbers
-import re
-import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from simpkg import limits
-from simpkg.expressions import constant
+from simpkg.distributions.spec import bounds_record
+from simpkg.values import as_finite, as_list, as_name, as_number, as_whole, shown
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 
 
-def as_number(value: Any) -> float:
-    """A number, or text such as `1e5`, `100_000` or `pi/2`."""
-    if isinstance(value, str):
-        try:
-            number = float(value)
-        except ValueError:
-            try:
-                number = constant(value)
-            except ValueError as error:
-                raise ValueError(
-                    f"expected a number or a constant such as pi/2, not '{value[:60]}' ({error})"
-                ) from None
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
-    else:
-        raise ValueError(f"expected a number, not {shown(value)}")
-    if math.isnan(number):
-        raise ValueError("expected a number, not NaN")
-    return number
-
-
-def shown(value: Any) -> str:
-    kinds = {dict: "a mapping", list: "a list", type(None): "an empty value"}
-    return kinds.get(type(value)) or str(value)[:60]
-
-
 def _number(expected: str, holds: Callable[[float], bool]) -> Any:
-    def check(value: Any) -> float:
-        if not (math.isfinite(number := as_number(value)) and holds(number)):
-            raise ValueError(f"expected {expected}, not {shown(value)}")
-        return number
-
-    return PlainValidator(check), WithJsonSchema(NUMBER_SCHEMA)
-
-
-def as_whole(value: Any, least: int, most: int) -> int:
-    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", value):
-        raise ValueError(
-            f"write {value} with no separator, as {re.sub('[.,]', '', value)} or with _"
-        )
-    exact = isinstance(value, str) and re.fullmatch(r"[0-9]{1,40}", value)
-    number = int(value) if exact or type(value) is int else as_number(value)
-    if not least <= number <= most or number != int(number):
-        raise ValueError(f"expected a whole number from {least} to {most:,}, not {shown(value)}")
-    return int(number)
+    check = PlainValidator(lambda value: as_finite(value, expected, holds))
+    return check, WithJsonSchema(NUMBER_SCHEMA)
 
 
 def _whole(least: int, most: int) -> Any:
     return PlainValidator(lambda value: as_whole(value, least, most)), WithJsonSchema(NUMBER_SCHEMA)
-
-
-def as_name(value: Any) -> str:
-    if isinstance(value, dict | list) or value is None:
-        raise ValueError(f"expected a name, not {shown(value)}")
-    name = unicodedata.normalize(
-        "NFC", str(value).lower() if isinstance(value, bool) else str(value)
-    ).strip()
-    if not 0 < len(name) <= limits.NAME_LENGTH or any(
-        unicodedata.category(c) in ("Cc", "Cs") for c in name
-    ):
-        raise ValueError(f"expected a name on one line, of 1 to {limits.NAME_LENGTH} characters")
-    return name
-
-
-def as_list(value: Any) -> list[Any]:
-    items = value if isinstance(value, list) else [value]
-    if not items or value is None:
-        raise ValueError("expected at least one value")
-    return items
 
 
 def as_support(value: Any) -> list[float | str]:
@@ -96,9 +32,7 @@ def as_support(value: Any) -> list[float | str]:
     low, high = map(as_number, value)
     if not low < high:
         raise ValueError(f"expected [low, high] with low below high, not [{low:g}, {high:g}]")
-    return [
-        edge if math.isfinite(edge) else str(edge) for edge in (low, high)
-    ]  # JSON has no infinity
+    return bounds_record((low, high))
 
 
 def _kept(value: Any) -> int | str:
@@ -256,46 +190,14 @@ class Modifiers(Part):
     optimize: bool = False
 
 
-class Stop(Part):
-    width: Positive
-    max_draws: Count | None = None
-
-
-class Lcg(Part):
-    a: Annotated[int, *_whole(1, 2**64 - 1)] | None = None
-    c: Annotated[int, *_whole(0, 2**64 - 1)] | None = None
-    m: Annotated[int, *_whole(3, 2**64)] | None = None
-
-
 class Control(Part):
     of: Function
     mean: Finite | None = None
 
 
-class Method(Part):
-    """Every option of every method. Each method lists those that it takes."""
+class MethodName(Part):
+    """Beside these keys, an entry has the options that its method declares."""
 
     method: str | None = None
     python: str | None = None
     label: Name | None = None
-    stop: Annotated[Any, WithJsonSchema(_part("Stop"))] = None
-    antithetic: bool = False
-    control_variates: Annotated[
-        list[Any], Listed, _one_or_more({"anyOf": [_part("function"), _part("Control")]})
-    ] = []
-    pareto_k: bool = True
-    grid: Annotated[int, *_whole(3, 100_000)] | None = None
-    uniforms: Annotated[Literal["pcg64", "lcg", "randu"], _lower] | None = None
-    lcg: Annotated[Any, WithJsonSchema(_part("Lcg"))] = None
-    bound: Positive | None = None
-    max_trials: Count | None = None
-    interval: Annotated[Literal["adjusted", "naive"], _lower] | None = None
-    resampling: (
-        Annotated[Literal["multinomial", "stratified", "systematic", "residual"], _lower] | None
-    ) = None
-    scramblings: Annotated[int, *_whole(2, 10_000)] | None = None
-    rounds: Annotated[int, *_whole(1, 200)] | None = None
-    round_draws: Annotated[int, *_whole(20, 10**6)] | None = None
-    burn_in: Annotated[int, *_whole(0, 10**9)] | None = None
-    start: Any = None
-    chain: bool = False

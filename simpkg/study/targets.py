@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from simpkg import limits
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.distributions import catalogue
 from simpkg.distributions.families import FAMILIES
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.problems.space import Space
+from simpkg.problems.specs import VariableSpec
 from simpkg.problems.target import over_variables
+from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import family_name, resolve_distribution
@@ -21,9 +24,13 @@ _FAMILY_KINDS = ("family", "scipy", "mixture")
 _WHOLE_LINE = ["-inf", "inf"]
 
 
+def space_of(variables: list[Record]) -> Space:
+    return Space([VariableSpec.from_record(variable) for variable in variables])
+
+
 def resolve_target(
     document: Document, place: Place, raw: Any, functions: Functions
-) -> tuple[Spec, Any]:
+) -> tuple[Record, Any]:
     """The target, which lacks `variables` if they could not be settled, and its raw data."""
     if isinstance(raw, str):
         raw = {"python" if names_code(raw) else "family": raw}
@@ -49,7 +56,7 @@ def resolve_target(
                 " log_likelihood",
             )
         return {}, None
-    spec: Spec = {}
+    spec: Record = {}
     if family or given.prior is not None:
         spec["base"] = resolve_distribution(
             document, place if family else (*place, "prior"), family or given.prior
@@ -70,7 +77,7 @@ def resolve_target(
                 "discrete applies to a log_density: a family or a prior settles it itself"
             )
         if variables := _variables(document, place, given, spec.get("base")):
-            space = Space(variables)
+            space = space_of(variables)
             if space.dim > limits.DIMENSIONS:
                 raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
             spec["variables"] = variables
@@ -82,8 +89,8 @@ def resolve_target(
 
 
 def _variables(
-    document: Document, place: Place, given: schema.Target, base: Spec | None
-) -> list[Spec]:
+    document: Document, place: Place, given: schema.Target, base: Record | None
+) -> list[Record]:
     if given.variables and given.support:
         raise StudyError("variables replaces support: give each variable its own bounds")
     if given.variables:
@@ -103,7 +110,7 @@ def _variables(
     support = given.support or _WHOLE_LINE
     if base and "variables" in base:
         return [{"name": name, "support": support} for name in base["variables"]]
-    dim = catalogue.build(base).dim if base else 1
+    dim = catalogue.build(DistributionSpec.from_record(base)).dim if base else 1
     return (
         [{"name": "x", "support": support} | ({"size": dim} if dim > 1 else {})]
         if base != {}
@@ -112,8 +119,8 @@ def _variables(
 
 
 def _conditionals(
-    document: Document, place: Place, entries: Spec, space: Space, functions: Functions
-) -> list[Spec]:
+    document: Document, place: Place, entries: Record, space: Space, functions: Functions
+) -> list[Record]:
     conditionals = []
     covered: list[int] = []
     for name, raw in entries.items():
@@ -142,12 +149,13 @@ def _conditionals(
     return sorted(conditionals, key=lambda conditional: conditional["variable"])
 
 
-def probe_points(spec: Spec, space: Space) -> Array:
+def probe_points(spec: Record, space: Space) -> Array:
     """A few points of the support, at which to try users' functions before the run."""
     rng = np.random.default_rng(0)
     count = 7 if space.dim != 7 else 9
     if spec.get("base"):
-        return over_variables(spec["base"], space, truncated=True).sample(rng, (count,))
+        base = DistributionSpec.from_record(spec["base"])
+        return over_variables(base, space, truncated=True).sample(rng, (count,))
     x = space.box.bounded(rng.standard_normal((count, space.dim)))[0]
     return space.points(
         np.clip(np.round(x), np.ceil(space.box.low), np.floor(space.box.high))

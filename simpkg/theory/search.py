@@ -6,16 +6,17 @@ analysis of the tails, so a proposal with infinite variance is never chosen.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.distributions import catalogue
 from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.distributions.families import CHANCE, COUNT, FAMILIES, POSITIVE, PROBABILITY
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import Values
@@ -32,7 +33,7 @@ _WIDEN = {"scale": 1, "sigma": 1, "rate": -1, "shape": -1, "a": -1, "b": -1, "df
 
 @dataclass(frozen=True)
 class Choice:
-    spec: Spec
+    spec: DistributionSpec
     cost: float  # one draw's variance, or for rejection the bound's logarithm
 
 
@@ -80,7 +81,9 @@ def _nodes(theory: Theory, linear: Linear, pieces: int) -> _Nodes:
     return _Nodes(points[keep][order], np.log(widths[keep])[order], values.log[keep][order])
 
 
-def _start(family: str, nodes: _Nodes, line: Any) -> tuple[Spec, Spec, float]:
+def _start(
+    family: str, nodes: _Nodes, line: Any
+) -> tuple[dict[str, float], dict[str, float], float]:
     """Parameters set by the support, starting values for the others, and the integrand's spread."""
     mass = np.cumsum(
         np.exp(nodes.log_ideal + nodes.log_width - (nodes.log_ideal + nodes.log_width).max())
@@ -129,7 +132,9 @@ def _exact_cost(
     return math.inf if found.variance is None or found.misses else found.variance
 
 
-def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -> Choice:
+def optimize(
+    theory: Theory, spec: DistributionSpec, goal: str, estimand: Estimand | None
+) -> Choice:
     if theory.geometry.dim > 1:
         raise NotApplicable("optimize works in one dimension; in more, use fit: true.")
     if theory.constant.log is None:
@@ -137,25 +142,22 @@ def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -
             "No proposal can be optimised, as the target's integral is unknown:"
             f" {theory.constant.note}."
         )
-    family, linear = spec["family"], _linear(theory, goal, estimand)
+    assert spec.family is not None
+    family, linear = spec.family, _linear(theory, goal, estimand)
     nodes = _nodes(theory, linear, 16 if goal == ACCEPTANCE else 1)  # a maximum needs closer nodes
     settled, guess, spread = _start(family, nodes, theory.domain(linear))
-    given = settled | {key: value for key, value in spec.items() if key != "optimize"}
+    given = {**settled, **spec.parameters}
     kinds = {name: parameter.range for name, parameter in FAMILIES[family].parameters.items()}
     movers = {name: _mover(kinds[name], guess[name], spread) for name in guess if name not in given}
     if any(kinds[name] == COUNT for name in movers):
         raise NotApplicable(f"Give n: optimize cannot choose a {family}'s whole-number parameter.")
 
-    def described(z: Array) -> Spec:
-        return (
-            {"family": family}
-            | given
-            | {name: move(at) for (name, move), at in zip(movers.items(), z, strict=True)}
-        )
+    def described(z: Array) -> dict[str, float]:
+        return given | {name: move(at) for (name, move), at in zip(movers.items(), z, strict=True)}
 
     def loss(z: Array) -> float:
         try:
-            log_g = catalogue.build(described(z)).logpdf(nodes.x)
+            log_g = catalogue.build(replace(spec, parameters=described(z))).logpdf(nodes.x)
         except StudyError:
             return 1e3
         if goal == ACCEPTANCE:
@@ -171,7 +173,8 @@ def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -
             simplex = best + size * np.vstack([np.zeros(len(best)), np.eye(len(best))])
             options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
             best = scipy.optimize.minimize(loss, best, method="Nelder-Mead", options=options).x
-    for candidate in _widened(described(best), list(movers)):
+    for parameters in _widened(described(best), list(movers)):
+        candidate = spec.settled(parameters)
         try:
             proposal = build_proposal(candidate, theory.geometry)
         except NotApplicable:
@@ -184,39 +187,35 @@ def optimize(theory: Theory, spec: Spec, goal: str, estimand: Estimand | None) -
     raise NotApplicable(f"No {family} proposal was found that has {lacks}. Try a t or a Cauchy.")
 
 
-def _widened(spec: Spec, free: list[str]) -> Iterator[Spec]:
+def _widened(best: dict[str, float], free: list[str]) -> Iterator[dict[str, float]]:
     """The optimum often lies on the brink of infinite variance, so step back until it is safe."""
-    places = 3 - math.floor(math.log10(spec.get("scale", 1.0)))
+    places = 3 - math.floor(math.log10(best.get("scale", 1.0)))
     for factor in (1.0, 1.001, 1.01, 1.1, 1.5, 3.0) if _WIDEN.keys() & set(free) else (1.0,):
-        moved = {name: float(f"{spec[name] * factor ** _WIDEN.get(name, 0):.4g}") for name in free}
-        yield (
-            spec
-            | moved
-            | ({"loc": round(float(spec["loc"]), places) + 0.0} if "loc" in free else {})
-        )
+        moved = {name: float(f"{best[name] * factor ** _WIDEN.get(name, 0):.4g}") for name in free}
+        if "loc" in free:
+            moved["loc"] = round(float(best["loc"]), places) + 0.0
+        yield best | moved
 
 
 def suggest(
-    theory: Theory, goal: str, estimand: Estimand | None, own: Spec | None
+    theory: Theory, goal: str, estimand: Estimand | None, own: DistributionSpec | None
 ) -> Choice | None:
     """A proposal that theory says is safe. `own` is the target's family, if it has one."""
     geometry = theory.geometry
-    tries: list[Spec] = []
+    tries: list[DistributionSpec] = []
     if geometry.dim == 1 and theory.target.kind == CONTINUOUS:
         low, high = geometry.line.low, geometry.line.high
-        tries = [{"family": "t", "df": df} for df in (4.0, 1.0, 0.25)]
+        tries = [DistributionSpec("t", {"df": df}) for df in (4.0, 1.0, 0.25)]
         if low >= 0:  # for a pole at an edge
-            tries += [{"family": "beta"}] * (high <= 1) + [{"family": "gamma"}, {"family": "f"}]
+            tries += map(DistributionSpec, ["beta"] * (high <= 1) + ["gamma", "f"])
     elif geometry.dim == 1:
-        tries = [{"family": "negative_binomial"}]
+        tries = [DistributionSpec("negative_binomial")]
     for spec in tries:
         try:
             return optimize(theory, spec, goal, estimand)
         except NotApplicable:
             continue
-    fitted: list[Spec] = [
-        {"family": "t", "df": df, "fit": True, "inflate": 1.5} for df in (4.0, 1.0)
-    ]
+    fitted = [DistributionSpec("t", {"df": df}, fit=True, inflate=1.5) for df in (4.0, 1.0)]
     for spec in fitted * (geometry.dim == 2) + ([own] if own and not theory.obstacle else []):
         try:
             cost = _exact_cost(theory, goal, estimand, build_proposal(spec, geometry))

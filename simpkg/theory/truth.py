@@ -15,7 +15,9 @@ from simpkg.expressions import Expression
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.space import Space
+from simpkg.problems.specs import VariableSpec
 from simpkg.problems.target import Target
+from simpkg.records import Record, revived
 from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import ONE, Linear, between
 
@@ -29,6 +31,13 @@ class Truth:
     note: str = ""  # why there is no value
     exists: bool | None = True
     error: float = 0.0
+    direct_variance: float | None = None  # of one exact draw
+    density: float | None = None  # at a quantile
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Truth":
+        variance = record.get("direct_variance")  # infinity is stored as text
+        return revived(cls, record, direct_variance=variance and float(variance))
 
 
 class _Unconfirmed(Exception):
@@ -53,7 +62,7 @@ class Theory(Integrals):
         used = set().union(*(part.coordinates for part in formulas)) or {0}
         if len(used) > 1 or (marginal := exact.marginal(min(used))) is None:
             return None
-        space = Space([{"name": "x", "support": [marginal.low, marginal.high]}])
+        space = Space([VariableSpec("x", (float(marginal.low), float(marginal.high)))])
         theory = Theory(Geometry(Target(space, marginal, normalized=True, kind=marginal.kind)))
         alone: Any = tuple(part.of_one_coordinate() for part in formulas)
         return theory, replace(estimand, parts=alone)

@@ -12,6 +12,7 @@ from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
 from simpkg.problems.estimands import Constant, Estimand, Means
+from simpkg.records import Record, revived
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.truth import Theory
 
@@ -29,6 +30,11 @@ class Prediction:
     caution: str = ""  # a sentence, if theory doubts the interval for another reason
     acceptance: float | None = None
     ess: float | None = None
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Prediction":
+        variance = record["variance"]  # infinity is stored as text
+        return revived(cls, record, variance=variance and float(variance))
 
     def per(self, draws: float) -> "Prediction":
         """From one draw's variance and ESS to those of many."""

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from simpkg.analysis.summary import COLUMNS
+from simpkg.analysis.summary import summary_columns
 from simpkg.distributions.catalogue import PARAMETERS
-from simpkg.execution.publish import ESTIMATES
+from simpkg.execution.publish import estimates_schema
 from simpkg.methods import METHODS
 from tests.helpers import ROOT
 
@@ -52,12 +52,19 @@ def test_links_lead_somewhere():
     [
         (
             "methods.md",
-            [*METHODS, *(option for method in METHODS.values() for option in method.defaults)],
+            [
+                *METHODS,
+                *(option for method in METHODS.values() for option in method.Options.declared()),
+            ],
         ),
         ("study-file.md", PARAMETERS),
         (
             "results.md",
-            [name for name in (*COLUMNS, *ESTIMATES.names) if not name.endswith("_mcse")],
+            [
+                name
+                for name in (*summary_columns(), *estimates_schema().names)
+                if not name.endswith("_mcse")
+            ],
         ),
     ],
 )

@@ -17,12 +17,11 @@ from PIL import Image
 
 from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
-from simpkg.execution.predict import ILLUSTRATED_PROBLEMS
+from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
 from simpkg.report.figures import accuracy, canvas, coverage, efficiency, methods, proposals
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import View, by
 from simpkg.study.identity import digest
-from simpkg.study.plan import dimensions
 
 _OF_PROBLEM = (
     *(
@@ -79,28 +78,30 @@ def _slug(name: str) -> str:
     return plain if plain == name else f"{plain}_{digest(name)[:6]}"
 
 
-def _coloured(stored: PublishedStudy, name: str, rows: pd.DataFrame) -> list[str]:
+def _coloured(published: PublishedStudy, name: str, rows: pd.DataFrame) -> list[str]:
     """Of too many proposals: the best, and those that have pictures."""
-    known = list(stored.study["problems"][name]["proposals"])
+    known = list(published.study.problems[name].proposals)
     best = rows.dropna(subset=["proposal", "rank"]).sort_values(
         ["n", "rank"], ascending=[False, True]
     )["proposal"][:1]
-    chosen = list(dict.fromkeys([*best, *stored.details["problems"][name]["proposals"], *known]))
+    chosen = list(dict.fromkeys([*best, *published.details.problems[name].proposals, *known]))
     return sorted(chosen[: canvas.MOST_COLOURS], key=known.index)
 
 
 def _intervals(
-    stored: PublishedStudy, wanted: set[tuple[str, str]]
+    published: PublishedStudy, wanted: set[tuple[str, str]]
 ) -> dict[tuple[str, str], dict[str, Array]]:
     found = {}
-    for cell, columns in stored.groups(["estimate", "se", "lower", "upper"]) if wanted else []:
-        if (key := (cell["cell"], cell["estimand"])) in wanted:
+    for cell, columns, _ in (
+        published.groups(["estimate", "se", "lower", "upper"]) if wanted else []
+    ):
+        if (key := (cell.cell, cell.estimand)) in wanted:
             rows = np.flatnonzero(~np.isnan(columns["estimate"]))[: coverage.ZIPPED_REPLICATES]
             found[key] = {name: values[rows] for name, values in columns.items()}
     return found
 
 
-def plan_figures(stored: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
+def plan_figures(published: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
     """The figures to draw, and sentences on what a large study's figures leave out."""
     ran = summary[summary["status"] == "ok"]
     problems = by(ran, "problem")
@@ -108,24 +109,24 @@ def plan_figures(stored: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Or
         len(problems) > ILLUSTRATED_PROBLEMS
     )
     problems = problems[:ILLUSTRATED_PROBLEMS]
-    coloured = {name: _coloured(stored, name, rows) for name, rows in problems}
+    coloured = {name: _coloured(published, name, rows) for name, rows in problems}
     palette, each = (
         canvas.Palette(list(coloured.values())),
         min(max(_ILLUSTRATED_ESTIMANDS // max(len(problems), 1), 1), 6),
     )
     views, wanted = [], set()
     for name, rows in problems:
-        entries = stored.study["problems"][name]["proposals"]
-        sweeps = {label: entry["sweep"] for label, entry in entries.items() if "sweep" in entry}
+        entries = published.study.problems[name].proposals
+        sweeps = {label: entry.sweep for label, entry in entries.items() if entry.sweep}
         view = View(
             name,
             rows,
             coloured[name],
             sweeps,
-            stored.details["problems"][name],
+            published.details.problems[name],
             {},
             palette,
-            stored.study["confidence"],
+            published.study.confidence,
         )
         estimands = list(rows["estimand"].unique())
         limits += [
@@ -141,9 +142,9 @@ def plan_figures(stored: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Or
             for e in estimands[:each]
             for cell in coverage.zipped_cells(view.rows(e, all_ratios=True))["cell"]
         }
-    intervals, orders = _intervals(stored, wanted), []
+    intervals, orders = _intervals(published, wanted), []
     dims = ran["problem"].map(
-        {name: dimensions(problem) for name, problem in stored.study["problems"].items()}
+        {name: problem.dim for name, problem in published.study.problems.items()}
     )
     if dims.nunique() >= 3:
         orders.append(

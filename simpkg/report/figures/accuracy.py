@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from simpkg.analysis.verdicts import TRUSTED
+from simpkg.methods import method_class
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by, some_sizes
@@ -29,7 +30,7 @@ def variance(view: View, estimand: str) -> Drawn | None:
         return None
     methods, sizes, limits = by(rows, "method")[:16], rows["n"].unique(), _variance_span(rows)
     figure, grid = canvas.panels(len(methods), 4, 2.2, sharex=True, sharey=True)
-    direct = float(view.details["truths"][estimand]["direct_variance"] or math.inf)
+    direct = float(view.details.truths[estimand].direct_variance or math.inf)
     reach = np.array([sizes.min() / 1.6, sizes.max() * 1.6])
     canvas.log_axis(grid[0], "x", (reach[0], reach[1]), sizes, most=4)
     canvas.log_axis(grid[0], "y", limits, most=6)
@@ -123,7 +124,8 @@ def cost(view: View, estimand: str) -> Drawn | None:
 def bias(view: View, estimand: str) -> Drawn | None:
     """Only where a method is biased by design, or a proposal misses part of the target."""
     rows = view.rows(estimand).dropna(subset="bias_mcse")
-    if not ((rows["algorithm"] == "pareto_smoothed") | (rows["theory_bias"].abs() > 0)).any():
+    smooths = rows["algorithm"].map(lambda name: method_class(name).smooths).astype(bool)
+    if not (smooths | (rows["theory_bias"].abs() > 0)).any():
         return None
     sizes = some_sizes(rows, 3)
     plot = DotPlot(view, rows, len(sizes))
@@ -157,7 +159,7 @@ def parameters(view: View, estimand: str) -> Drawn | None:
     )
     if rows.empty:
         return None
-    rows = rows.assign(sweep=[view.sweeps[name]["name"] for name in rows["proposal"]])
+    rows = rows.assign(sweep=[view.sweeps[name].name for name in rows["proposal"]])
     groups = [
         (sweep, method, own)
         for sweep, part in by(rows, "sweep")
@@ -186,7 +188,7 @@ def parameters(view: View, estimand: str) -> Drawn | None:
 
 
 def _parameter_grid(axes: Any, view: View, rows: pd.DataFrame, limits: tuple[float, float]) -> None:
-    places = [view.sweeps[name]["at"] for name in rows["proposal"]]
+    places = [view.sweeps[name].at for name in rows["proposal"]]
     first, *others = places[0]
     across = sorted({place[first] for place in places})
     up = sorted({tuple(place[name] for name in others) for place in places})

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from simpkg.analysis.advice import cell_label
 from simpkg.analysis.measures import covers, wilson
+from simpkg.forecast.rows import cell_label
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import DotPlot, View, by, labels, some_sizes
@@ -172,7 +172,13 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
         axes.set(xlim=(-reach, reach), ylim=(0, 100))
         tick = float(f"{0.6 * reach:.1g}")
         axes.set_xticks([-tick, 0, tick], [f"{-tick:g}", "0", f"{tick:g}"])
-        canvas.heading(axes, cell_label(row).replace(" = ", "\u00a0=\u00a0"), 26)
+        canvas.heading(
+            axes,
+            cell_label(row["method"], row["proposal"], row["ratio"]).replace(
+                " = ", "\u00a0=\u00a0"
+            ),
+            26,
+        )
         axes.set_title(f"{axes.get_title()}\ncovers {row['coverage']:.0%}")
     keys = [
         canvas.key("misses the truth", color=canvas.ALARM),

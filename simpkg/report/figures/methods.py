@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from simpkg.arrays import Spec
+from simpkg.records import Record
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.proposals import floats
@@ -14,11 +14,11 @@ from simpkg.report.figures.view import View
 _MOST = 6
 
 
-def _pictures(view: View, kind: str) -> list[Spec]:
-    return [own for own in view.details["pictures"] if own["kind"] == kind][:_MOST]
+def _pictures(view: View, kind: str) -> list[Record]:
+    return [own for own in view.details.pictures if own["kind"] == kind][:_MOST]
 
 
-def _name(picture: Spec) -> str:
+def _name(picture: Record) -> str:
     return (
         picture["method"]
         + f" with {picture['proposal']}" * bool(picture["proposal"])
@@ -59,7 +59,7 @@ def envelopes(view: View) -> Drawn | None:
     )
 
 
-def _pairs(pictures: list[Spec]) -> tuple[Any, list[tuple[Any, Any, Spec]]]:
+def _pairs(pictures: list[Record]) -> tuple[Any, list[tuple[Any, Any, Record]]]:
     figure, grid = canvas.panels(2 * len(pictures), 2, 1.8)
     for axes, picture in zip(grid[::2], pictures, strict=True):
         canvas.heading(axes, _name(picture), 50)

@@ -18,7 +18,7 @@ def _pictured(view: View, part: str) -> dict[str, dict]:
     return {
         name: own
         for name in view.proposals
-        if (own := view.details["proposals"].get(name, {})).get(part)
+        if (own := view.details.proposals.get(name, {})).get(part)
     }
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.advice import cell_label
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
+from simpkg.forecast.details import ProblemDetails
+from simpkg.forecast.rows import cell_label
 from simpkg.report.figures import canvas
 from simpkg.report.text import shorten
+from simpkg.study.resolved import SweepPoint
 
 _MOST_ROWS = 26
 
@@ -19,8 +21,8 @@ class View:
     name: str
     every: pd.DataFrame  # the cells that ran
     proposals: list[str]  # those that are drawn in colour
-    sweeps: dict[str, Spec]  # by proposal
-    details: Spec
+    sweeps: dict[str, SweepPoint]  # by proposal
+    details: ProblemDetails
     intervals: dict[tuple[str, str], dict[str, Array]]  # by cell and estimand
     palette: canvas.Palette
     confidence: float
@@ -40,7 +42,7 @@ class View:
         )
 
     def truth(self, estimand: str) -> float | None:
-        return self.details["truths"][estimand]["value"]
+        return self.details.truths[estimand].value
 
 
 def by(rows: pd.DataFrame, column: str) -> list[tuple[Any, pd.DataFrame]]:
@@ -56,7 +58,7 @@ def some_sizes(rows: pd.DataFrame, most: int) -> list[tuple[Any, pd.DataFrame]]:
 
 
 def labels(rows: pd.DataFrame) -> list[str]:
-    return [cell_label(row) for row in rows[["method", "proposal", "ratio"]].to_dict("records")]
+    return [cell_label(**row) for row in rows[["method", "proposal", "ratio"]].to_dict("records")]
 
 
 class DotPlot:

@@ -6,7 +6,7 @@ their own standard errors, or a few stand far out, no truth is claimed.
 
 import numpy as np
 
-from simpkg.arrays import Array, Spec
+from simpkg.arrays import Array
 from simpkg.diagnostics.pareto import pareto_k
 from simpkg.diagnostics.weights import Weights
 from simpkg.distributions.base import CONTINUOUS
@@ -19,8 +19,8 @@ from simpkg.methods.direct import MonteCarlo
 from simpkg.methods.estimation.draws import Failures, note_faults
 from simpkg.methods.gibbs import Gibbs
 from simpkg.problems.estimands import Constant, Estimand
-from simpkg.study.prepared import PreparedProblem
-from simpkg.theory.truth import CONSTANT_RANGE, Truth
+from simpkg.problems.problem import Problem
+from simpkg.theory.truth import CONSTANT_RANGE, Theory, Truth
 
 _REPLICATES = 128
 _HELD_VALUES = 16_000_000
@@ -85,11 +85,11 @@ class TunedWalk(Chain):
         return self._geometry.box.bounded(states)[0], moves
 
 
-def _sampler(prepared: PreparedProblem, n: int, needs_constant: bool) -> Method:
-    target = prepared.problem.target
+def _sampler(problem: Problem, theory: Theory, n: int, needs_constant: bool) -> Method:
+    target = problem.target
     if target.exact:
-        return MonteCarlo(Case(prepared.problem, prepared.theory, n))
-    case = Case(prepared.problem, prepared.theory, n, {"burn_in": n // 8})
+        return MonteCarlo(Case(problem, theory, n, MonteCarlo.Options()))
+    case = Case(problem, theory, n, Chain.Options(burn_in=n // 8))
     if target.conditionals and not (needs_constant and target.kind == CONTINUOUS):
         try:
             return Gibbs(case)
@@ -134,10 +134,10 @@ def _constant(walk: TunedWalk, estimand: Constant, rng: np.random.Generator) -> 
     return Truth(value, "reference", description, error=relative * (1 if estimand.log else value))
 
 
-def reference_truths(
-    prepared: PreparedProblem, estimands: dict[str, Estimand], rng: np.random.Generator
+def run_reference(
+    problem: Problem, theory: Theory, estimands: dict[str, Estimand], rng: np.random.Generator
 ) -> dict[str, Truth]:
-    target = prepared.problem.target
+    target = problem.target
     n = int(
         min(
             _LONGEST,
@@ -147,11 +147,11 @@ def reference_truths(
     )
     if n < _SHORTEST / 10:
         return dict.fromkeys(estimands, Truth(note="The target is too costly for a reference run."))
-    constants: Spec = {key: one for key, one in estimands.items() if isinstance(one, Constant)}
+    constants = {key: one for key, one in estimands.items() if isinstance(one, Constant)}
     others = {key: one for key, one in estimands.items() if key not in constants}
     try:
         with np.errstate(all="ignore"):
-            method = _sampler(prepared, max(n, _SHORTEST), bool(constants))
+            method = _sampler(problem, theory, max(n, _SHORTEST), bool(constants))
             truths = {
                 key: _constant(method, one, rng)
                 for key, one in constants.items()

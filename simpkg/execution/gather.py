@@ -1,0 +1,87 @@
+"""Join the results of the theory tasks to the study's own names."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+
+from simpkg.errors import unexpected
+from simpkg.execution.folder import jsonable
+from simpkg.execution.store import Store
+from simpkg.execution.tasks import TheoryTask, plan_theory
+from simpkg.forecast.details import Details, ProblemDetails
+from simpkg.forecast.predictions import Forecast
+from simpkg.forecast.rows import CellRow
+from simpkg.forecast.truths import disagreement, settle
+from simpkg.records import Record
+from simpkg.study.plan import Cell
+from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import Study
+from simpkg.theory.truth import Truth
+
+_WITHOUT_A_STORE = ("truths", "forecasts")  # the tasks that simulate nothing
+
+
+class _Gatherer:
+    def __init__(self, study: Study, store: Store | None) -> None:
+        self._study, self._store, self._prepared = study, store, PreparedStudy(study)
+        self.rows: dict[str, list[CellRow]] = {}
+        self.warnings: list[str] = []
+
+    def _result(self, task: TheoryTask) -> Record:
+        compute = partial(task.compute, self._prepared)
+        if self._store:
+            return self._store.remember(task.key, compute, task.failed)
+        try:
+            return jsonable(compute()) if task.kind in _WITHOUT_A_STORE else {}
+        except Exception as error:
+            return task.failed(unexpected(error))
+
+    def _of_cells(self, tasks: list[TheoryTask], kind: str) -> Iterator[tuple[Cell, Record]]:
+        return ((one.cell, self._result(one)) for one in tasks if one.kind == kind and one.cell)
+
+    def _truths(self, name: str, tasks: list[TheoryTask]) -> dict[str, Truth]:
+        found = {
+            (task.kind, key): Truth.from_record(record)
+            for task in tasks
+            if task.kind in ("truths", "reference")
+            for key, record in self._result(task).items()
+        }
+        problem, truths = self._study.problems[name], {}
+        for label, key in problem.estimand_keys.items():
+            given, computed = problem.estimands[label].truth, found["truths", key]
+            truths[label] = settle(given, computed, found.get(("reference", key)))
+            if warning := disagreement(given, computed):
+                self.warnings.append(f"{name} / {label}: {warning}")
+        return truths
+
+    def problem(self, name: str, tasks: list[TheoryTask]) -> ProblemDetails:
+        truths, keys = self._truths(name, tasks), self._study.problems[name].estimand_keys
+        for cell, record in self._of_cells(tasks, "forecasts"):
+            self.rows[cell.id] = [
+                CellRow.of(
+                    self._study, cell, label, truths[label], Forecast.from_record(record[key])
+                )
+                for label, key in keys.items()
+            ]
+        labels = {key: label for label, key in keys.items()}
+        pictures = [
+            {"method": cell.method, "proposal": cell.proposal, "estimand": labels.get(key)} | one
+            for cell, record in self._of_cells(tasks, "method_picture")
+            for key, one in record.items()
+        ]
+        proposals: dict[str, Record] = {}
+        for cell, record in self._of_cells(tasks, "proposal_picture"):
+            running = record.get("running", {})
+            named = {label: running[key] for label, key in keys.items() if key in running}
+            proposals |= {str(cell.proposal): record | {"running": named}} if record else {}
+        return ProblemDetails(truths, pictures, proposals)
+
+
+def gather_theory(
+    study: Study, cells: list[Cell], store: Store | None
+) -> tuple[dict[str, list[CellRow]], Details]:
+    """The rows of each cell, and the details. Without a store, nothing is simulated."""
+    gatherer = _Gatherer(study, store)
+    by_problem = itertools.groupby(plan_theory(study, cells), key=lambda task: task.problem)
+    problems = {name: gatherer.problem(name, list(tasks)) for name, tasks in by_problem}
+    return {cell.id: gatherer.rows[cell.id] for cell in cells}, Details(problems, gatherer.warnings)

@@ -1,0 +1,131 @@
+"""The work on a study besides its replicates, as tasks whose results the store keeps."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, Literal
+
+from simpkg.forecast import pictures
+from simpkg.forecast.predictions import Forecast, forecasts
+from simpkg.forecast.truths import reference_truths, theory_truths
+from simpkg.methods.base import Method
+from simpkg.records import Record
+from simpkg.study.identity import digest, meaning
+from simpkg.study.plan import Cell
+from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import ProblemSpec, Study
+from simpkg.theory.search import WEIGHTED
+from simpkg.theory.truth import Truth
+from simpkg.theory.variance import Prediction
+
+ILLUSTRATED_PROBLEMS = 12
+ILLUSTRATED_PROPOSALS = 8
+_ILLUSTRATED_CELLS = 16
+
+
+@dataclass(frozen=True)
+class TheoryTask:
+    kind: Literal["truths", "reference", "forecasts", "method_picture", "proposal_picture"]
+    problem: str
+    key: str
+    seconds: float  # a guess, for packing jobs
+    compute: Callable[[PreparedStudy], Record]
+    failed: Callable[[str], Record] = lambda reason: {}  # stands in after an unexpected error
+    cell: Cell | None = None
+
+
+def _records(found: Mapping[str, Any]) -> Record:
+    return {key: asdict(value) for key, value in found.items()}
+
+
+def _no_truths(keys: Iterable[str], reason: str) -> Record:
+    return _records(dict.fromkeys(keys, Truth(note=f"Theory failed: {reason}", exists=None)))
+
+
+def _no_forecasts(keys: Iterable[str], reason: str) -> Record:
+    unknown = Forecast(Prediction(undecided=True, note=reason.rstrip(".")))
+    return _records(dict.fromkeys(keys, unknown))
+
+
+def plan_theory(study: Study, cells: list[Cell]) -> list[TheoryTask]:
+    by_problem: dict[str, list[Cell]] = {name: [] for name in study.problems}
+    for cell in cells:
+        by_problem[cell.problem].append(cell)
+    tasks: list[TheoryTask] = []
+    for index, (name, own) in enumerate(by_problem.items()):
+        if own:
+            problem = study.problems[name]
+            tasks += [*_truth_tasks(name, problem, study.seed), *_forecast_tasks(problem, own)]
+            tasks += _picture_tasks(problem, own) if index < ILLUSTRATED_PROBLEMS else []
+    return tasks
+
+
+def _integral_seconds(problem: ProblemSpec) -> float:
+    return (1.5 if problem.dim == 2 else 0.02) * len(problem.estimands)
+
+
+def _truth_tasks(name: str, problem: ProblemSpec, study_seed: int) -> Iterator[TheoryTask]:
+    keys = problem.estimand_keys
+    yield TheoryTask(
+        "truths",
+        name,
+        digest("truths", problem.key),
+        2 * _integral_seconds(problem),
+        lambda prepared: _records(theory_truths(prepared.problem(name))),
+        partial(_no_truths, keys.values()),
+    )
+    lacking = sorted({keys[label] for label, one in problem.estimands.items() if one.truth is None})
+    if problem.dim > 1 and lacking and problem.reference:
+        seed = digest("reference", study_seed, meaning(problem.target.record(), False))
+        yield TheoryTask(
+            "reference",
+            name,
+            digest(seed, problem.key, lacking),
+            10.0,
+            lambda prepared: _records(reference_truths(prepared.problem(name), lacking, seed)),
+            partial(_no_truths, lacking),
+        )
+
+
+def _forecast_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTask]:
+    def compute(cell: Cell, prepared: PreparedStudy) -> Record:
+        return _records(forecasts(prepared.set_up(cell)))
+
+    seen = set()
+    for cell in sorted(cells, key=lambda cell: cell.proposal or ""):
+        first = (cell.proposal, cell.method) not in seen  # the others reuse its integrals
+        seen.add((cell.proposal, cell.method))
+        yield TheoryTask(
+            "forecasts",
+            cell.problem,
+            digest("forecasts", cell.work),
+            0.002 + _integral_seconds(problem) * first,
+            partial(compute, cell),
+            partial(_no_forecasts, problem.estimand_keys.values()),
+            cell,
+        )
+
+
+def _picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTask]:
+    def task(kind: Any, cell: Cell, picture: Callable[..., Record], **more: bool) -> TheoryTask:
+        compute = partial(pictures.if_possible, partial(picture, cell=cell, **more))
+        return TheoryTask(
+            kind, cell.problem, digest(kind, cell.work, more), 0.1, compute, cell=cell
+        )
+
+    kinds = {entry.label: entry.kind for entry in problem.methods}
+    names = sorted(problem.proposals)
+    shown = {None, *names[:: -(-len(names) // ILLUSTRATED_PROPOSALS) or 1]}
+    largest = [
+        cell
+        for cell in sorted(cells, key=lambda cell: (cell.proposal or "", cell.method))
+        if cell.n == problem.sample_sizes[-1]
+        and cell.ratio in (None, problem.ratios[0])
+        and cell.proposal in shown
+    ]
+    illustrated = [one for one in largest if kinds[one.method].illustrate is not Method.illustrate]
+    for cell in illustrated[:_ILLUSTRATED_CELLS]:
+        yield task("method_picture", cell, pictures.method_picture)
+    plain = any(kind.goal == WEIGHTED for kind in kinds.values())
+    for cell in {cell.proposal: cell for cell in largest if kinds[cell.method].goal}.values():
+        yield task("proposal_picture", cell, pictures.proposal_picture, self_normalized=not plain)

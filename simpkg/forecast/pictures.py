@@ -1,0 +1,115 @@
+"""The numbers that the report draws, from small runs apart from the study's replicates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.distributions.base import Distribution
+from simpkg.errors import CellFailure, NotApplicable
+from simpkg.methods import curves
+from simpkg.methods.estimation.draws import weigh
+from simpkg.problems.estimands import Estimand, Means
+from simpkg.records import Record
+from simpkg.study.plan import Cell
+from simpkg.study.prepared import PreparedStudy, goal_of
+from simpkg.theory.truth import Theory
+
+_RUNS = 24
+
+
+def _densities(theory: Theory, proposal: Distribution) -> Record:
+    x = curves.axis(theory, tail=0.001, margin=0.4)
+    return {
+        "x": x,
+        "target": theory.geometry.log_density(x) - (theory.constant.log or 0.0),
+        "proposal": proposal.logpdf(x),
+    }
+
+
+def _weighted_runs(
+    theory: Theory,
+    proposal: Distribution,
+    estimands: dict[str, Estimand],
+    self_normalized: bool,
+    rng: np.random.Generator,
+) -> Record:
+    target = theory.target
+    n = int(np.clip(2e5 / target.cost, 100, 10_000))
+    draws = weigh(proposal.sample(rng, (_RUNS, n)), target, proposal)
+    assert draws.weights is not None
+    good = [
+        row for row in range(_RUNS) if row not in draws.failures and draws.weights.total[row] > 0
+    ]
+    if not good:
+        return {}
+    scaled, unit = (
+        draws.weights.scaled[good],
+        np.exp(draws.weights.shift[good] - draws.weights.shift[good].max()),
+    )
+    pooled = np.sort((scaled * unit[:, None]).ravel())[::-1]
+    ranks = np.unique(np.geomspace(1, len(pooled), 90).astype(int))
+    at = np.unique(np.geomspace(10, n, 150).astype(int))
+    sizes = (
+        np.cumsum(scaled, axis=1)[:, at - 1]
+        if self_normalized
+        else at * np.exp(-draws.weights.shift[good, None])
+    )
+    running: dict[str, Array] = {}
+    for key, estimand in estimands.items():
+        if isinstance(estimand, Means):
+            sums = [
+                np.cumsum(scaled * draws.values(h, {}, target)[good], axis=1)[:, at - 1]
+                for h in estimand.parts
+            ]
+            means = np.stack(sums, axis=-1) / sizes[..., None]
+            running[key] = estimand.combine(means.reshape(-1, len(sums)))[0].reshape(len(good), -1)
+    tail = {"weight": pooled[ranks - 1] / pooled.mean(), "share": ranks / len(pooled)}
+    return {"tail": tail, "at": at, "running": running, "self_normalized": self_normalized}
+
+
+def method_picture(prepared_study: PreparedStudy, cell: Cell) -> Record:
+    """By estimand key, or under "" where one run serves all the estimands."""
+    found = {}
+    for run in prepared_study.set_up(cell).runs[:3]:
+        if picture := run.method.illustrate(np.random.default_rng(int(cell.stream, 16))):
+            found[next(iter(run.estimands)) if run.alone else ""] = picture
+    return found
+
+
+def proposal_picture(prepared_study: PreparedStudy, cell: Cell, self_normalized: bool) -> Record:
+    """Its density, its weights, and running estimates."""
+    prepared, rng = (
+        prepared_study.problem(cell.problem),
+        np.random.default_rng(int(cell.stream, 16)),
+    )
+    assert cell.proposal is not None
+    theory, normalized = prepared.theory, prepared.problem.target.normalized
+    goal = goal_of(cell.entry(prepared_study.study).kind, normalized)
+    proposal, _ = prepared.proposal(cell.proposal, goal, next(iter(prepared.estimands.values())))
+    self_normalized = self_normalized or not normalized
+    found = _weighted_runs(theory, proposal, prepared.estimands, self_normalized, rng)
+    return found | ({"densities": _densities(theory, proposal)} if prepared.spec.dim == 1 else {})
+
+
+def if_possible(picture: Callable[[PreparedStudy], Record], prepared: PreparedStudy) -> Record:
+    """A case that is skipped or fails has no picture. Its cell says why."""
+    try:
+        with np.errstate(all="ignore"):
+            return _rounded(picture(prepared))
+    except (NotApplicable, CellFailure):
+        return {}
+
+
+def _rounded(value: Any) -> Any:
+    """Enough digits to draw with, relative to the spread of the values."""
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if (
+        isinstance(value, np.ndarray)
+        and value.ndim == 2
+        and (spread := np.nanmedian(np.abs(value - np.nanmedian(value)))) > 1e-200
+    ):
+        return value.round(4 - int(np.log10(min(spread, 1e200))))
+    return value

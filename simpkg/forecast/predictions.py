@@ -1,0 +1,40 @@
+"""What theory says of each cell before it is run."""
+
+from dataclasses import dataclass
+
+from simpkg.records import Record, revived
+from simpkg.study.prepared import PreparedProblem, Setup
+from simpkg.theory.search import Choice, suggest
+from simpkg.theory.variance import Prediction
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For one cell and estimand."""
+
+    prediction: Prediction = Prediction()
+    status: str = "ok"
+    reason: str | None = None
+    chosen: str | None = None  # as YAML, the proposal that simpkg fitted or optimised
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Forecast":
+        return revived(cls, record, prediction=Prediction.from_record(record["prediction"]))
+
+
+def forecasts(setup: Setup) -> dict[str, Forecast]:
+    """By estimand key."""
+    found = {
+        key: Forecast(status=status, reason=why) for key, (status, why) in setup.refusals.items()
+    }
+    for run in setup.runs:
+        chosen = run.chosen.as_yaml() if run.chosen else None
+        for key, estimand in run.estimands.items():
+            found[key] = Forecast(run.method.predict(estimand), chosen=chosen)
+    return found
+
+
+def suggestion(prepared: PreparedProblem, key: str, goal: str) -> Choice | None:
+    target = prepared.spec.target
+    family = target.base if target.base and not (target.factor or target.base.code) else None
+    return suggest(prepared.theory, goal, prepared.estimands[key], family)

@@ -1,0 +1,35 @@
+"""Control variates: functions whose known means show how lucky a replicate's draws were."""
+
+from collections.abc import Sequence
+
+from simpkg.errors import NotApplicable
+from simpkg.methods.options import Control
+from simpkg.problems.problem import Problem
+from simpkg.problems.space import Function
+from simpkg.theory.truth import Theory
+
+_AGREEMENT = 1e-4  # a mean that is typed to five digits
+
+
+def _resolve(spec: Control, problem: Problem, theory: Theory) -> tuple[Function, float]:
+    key = ("control", repr(spec.function))
+    if key not in theory.memo:
+        theory.memo[key] = problem.space.function(spec.function, problem.data)
+    control = theory.memo[key]
+    known, given = theory.mean(control), spec.mean
+    mean = given if known.value is None else known.value
+    if known.exists is False or mean is None:
+        raise NotApplicable(f"The control {control.text} needs a known mean. {known.note}")
+    if given is not None and abs(given - mean) > _AGREEMENT * max(abs(mean), _AGREEMENT):
+        raise NotApplicable(
+            f"The control {control.text} has mean {mean:.8g}, not {given:.8g}. Correct or remove"
+            " it."
+        )
+    return control, mean
+
+
+def resolve_controls(
+    specs: Sequence[Control], problem: Problem, theory: Theory
+) -> list[tuple[Function, float]]:
+    """Each function with its mean."""
+    return [_resolve(spec, problem, theory) for spec in specs]

@@ -1,0 +1,138 @@
+"""The descriptions from which a problem is built, and the records in which they are stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from simpkg.distributions.spec import Bounds, DistributionSpec, bounds_record, read_bounds
+from simpkg.records import Record, present
+from simpkg.usercode.code import Code
+
+
+@dataclass(frozen=True)
+class FunctionSpec:
+    """A formula or a Python function, with a digest of each data column that it uses."""
+
+    expression: str = ""
+    code: Code | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_record(cls, record: Record) -> "FunctionSpec":
+        code = Code.from_record(record) if "python" in record else None
+        return cls(record.get("expression", ""), code, record.get("columns", {}))
+
+    def record(self) -> Record:
+        source = self.code.record() if self.code else {"expression": self.expression}
+        return source | {"columns": dict(self.columns)}
+
+
+def _function(record: Record, key: str) -> FunctionSpec | None:
+    return FunctionSpec.from_record(record[key]) if key in record else None
+
+
+@dataclass(frozen=True)
+class VariableSpec:
+    name: str
+    support: Bounds
+    size: int | None = None
+
+    @classmethod
+    def from_record(cls, record: Record) -> "VariableSpec":
+        return cls(record["name"], read_bounds(record["support"]), record.get("size"))
+
+    def record(self) -> Record:
+        return present(name=self.name, support=bounds_record(self.support), size=self.size)
+
+
+@dataclass(frozen=True)
+class ConditionalSpec:
+    variable: str
+    family: str
+    parameters: Mapping[str, FunctionSpec]
+
+    @classmethod
+    def from_record(cls, record: Record) -> "ConditionalSpec":
+        parameters = {k: FunctionSpec.from_record(v) for k, v in record["parameters"].items()}
+        return cls(record["variable"], record["family"], parameters)
+
+    def record(self) -> Record:
+        parameters = {name: value.record() for name, value in self.parameters.items()}
+        return {"variable": self.variable, "family": self.family, "parameters": parameters}
+
+
+@dataclass(frozen=True)
+class TargetSpec:
+    """The log density is that of `base` plus `factor`, and either may be absent."""
+
+    variables: tuple[VariableSpec, ...]
+    base: DistributionSpec | None = None
+    factor: FunctionSpec | None = None
+    squeeze: FunctionSpec | None = None
+    declared_normalized: bool = False
+    discrete: bool = False
+    conditionals: tuple[ConditionalSpec, ...] = ()
+
+    @classmethod
+    def from_record(cls, record: Record) -> "TargetSpec":
+        return cls(
+            tuple(map(VariableSpec.from_record, record["variables"])),
+            DistributionSpec.from_record(record["base"]) if "base" in record else None,
+            _function(record, "factor"),
+            _function(record, "squeeze"),
+            record.get("normalized", False),
+            record.get("discrete", False),
+            tuple(map(ConditionalSpec.from_record, record.get("conditionals", []))),
+        )
+
+    def record(self) -> Record:
+        return present(
+            base=self.base and self.base.record(),
+            factor=self.factor and self.factor.record(),
+            squeeze=self.squeeze and self.squeeze.record(),
+            normalized=self.declared_normalized,
+            discrete=self.discrete,
+            variables=[variable.record() for variable in self.variables],
+            conditionals=[conditional.record() for conditional in self.conditionals] or None,
+        )
+
+    @property
+    def dim(self) -> int:
+        return sum(variable.size or 1 for variable in self.variables)
+
+    @property
+    def normalized(self) -> bool:
+        return self.factor is None or self.declared_normalized
+
+
+@dataclass(frozen=True)
+class EstimandSpec:
+    """The mean of its one part, unless `quantile`, `value` or `constant` says otherwise."""
+
+    parts: tuple[FunctionSpec, ...] = ()
+    quantile: float | None = None
+    value: str | None = None  # a formula in the `names` of the parts' means
+    names: tuple[str, ...] = ()
+    constant: Literal["plain", "log"] | None = None
+    truth: float | None = None
+
+    @classmethod
+    def from_record(cls, record: Record) -> "EstimandSpec":
+        return cls(
+            tuple(map(FunctionSpec.from_record, record.get("parts", []))),
+            record.get("quantile"),
+            record.get("value", {}).get("expression"),
+            tuple(record.get("names", [])),
+            record.get("constant"),
+            record.get("truth"),
+        )
+
+    def record(self) -> Record:
+        return present(
+            truth=self.truth,
+            constant=self.constant,
+            quantile=self.quantile,
+            names=list(self.names) or None,
+            parts=[part.record() for part in self.parts] or None,
+            value=self.value and {"expression": self.value},
+        )

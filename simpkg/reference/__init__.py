@@ -1,0 +1,1 @@
+"""Long runs that stand in for the truth where theory has none."""

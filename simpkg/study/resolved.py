@@ -1,0 +1,183 @@
+"""A study once it has been read and checked: complete in itself, and ready to run.
+
+Its record is what `provenance.json` holds, and what streams and stored work are keyed on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.distributions.spec import DistributionSpec
+from simpkg.methods import method_class
+from simpkg.methods.base import Method
+from simpkg.methods.options import Options
+from simpkg.problems.specs import EstimandSpec, TargetSpec
+from simpkg.records import Record, present, revived
+from simpkg.study.identity import code_digest, digest, meaning
+
+
+@dataclass(frozen=True)
+class MethodEntry:
+    kind: type[Method]
+    label: str
+    uses_proposal: bool
+    options: Options
+
+    @classmethod
+    def from_record(cls, record: Record) -> "MethodEntry":
+        kind = method_class(record["method"])
+        options = kind.Options.from_record(record["options"])
+        return cls(kind, record["label"], record["uses_proposal"], options)
+
+    def record(self) -> Record:
+        return {
+            "method": self.kind.name,
+            "label": self.label,
+            "uses_proposal": self.uses_proposal,
+            "options": self.options.record(),
+        }
+
+    @property
+    def runs_for_each_estimand(self) -> bool:
+        return self.kind.adapts or self.options.stop is not None
+
+    def draws_per_replicate(self, n: int, ratio: float | None) -> float:
+        return self.kind.draws_per_replicate(n, ratio, self.options)
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """One member of a sweep: the name that all share, and this one's values."""
+
+    name: str
+    at: Mapping[str, float]
+
+    @classmethod
+    def from_record(cls, record: Record | None) -> "SweepPoint | None":
+        return cls(record["name"], record["at"]) if record else None
+
+    def record(self) -> Record:
+        return {"name": self.name, "at": dict(self.at)}
+
+
+@dataclass(frozen=True)
+class ProposalEntry:
+    distribution: DistributionSpec
+    sweep: SweepPoint | None = None
+
+    @classmethod
+    def from_record(cls, record: Record) -> "ProposalEntry":
+        distribution = DistributionSpec.from_record(record["distribution"])
+        return cls(distribution, SweepPoint.from_record(record.get("sweep")))
+
+    def record(self) -> Record:
+        sweep = self.sweep and self.sweep.record()
+        return present(distribution=self.distribution.record(), sweep=sweep)
+
+
+def read_columns(record: Record) -> dict[str, Array]:
+    columns = {name: np.array(column, dtype=float) for name, column in record.items()}
+    for column in columns.values():
+        column.flags.writeable = False  # users' functions are handed these
+    return columns
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemSpec:
+    target: TargetSpec
+    estimands: Mapping[str, EstimandSpec]
+    reference: bool
+    proposals: Mapping[str, ProposalEntry]
+    methods: tuple[MethodEntry, ...]
+    sample_sizes: tuple[int, ...]
+    ratios: tuple[float, ...]
+    data: Mapping[str, Array]
+    cost: float  # of one evaluation of the target, in units of a normal density's
+
+    @classmethod
+    def from_record(cls, record: Record) -> "ProblemSpec":
+        return cls(
+            TargetSpec.from_record(record["target"]),
+            {name: EstimandSpec.from_record(one) for name, one in record["estimands"].items()},
+            record["reference"],
+            {name: ProposalEntry.from_record(one) for name, one in record["proposals"].items()},
+            tuple(map(MethodEntry.from_record, record["methods"])),
+            tuple(record["sample_sizes"]),
+            tuple(record["ratios"]),
+            read_columns(record["data"]),
+            record["cost"],
+        )
+
+    def record(self) -> Record:
+        return {
+            "target": self.target.record(),
+            "estimands": {name: estimand.record() for name, estimand in self.estimands.items()},
+            "reference": self.reference,
+            "proposals": {name: proposal.record() for name, proposal in self.proposals.items()},
+            "methods": [entry.record() for entry in self.methods],
+            "sample_sizes": list(self.sample_sizes),
+            "ratios": list(self.ratios),
+            "data": {name: column.tolist() for name, column in self.data.items()},
+            "cost": self.cost,
+        }
+
+    @property
+    def dim(self) -> int:
+        return self.target.dim
+
+    @property
+    def has_quantile(self) -> bool:
+        return any(estimand.quantile is not None for estimand in self.estimands.values())
+
+    def method(self, label: str) -> MethodEntry:
+        return next(entry for entry in self.methods if entry.label == label)
+
+    @cached_property
+    def estimand_keys(self) -> dict[str, str]:
+        """What each estimand is stored under, so that renaming one recomputes nothing."""
+        return {
+            name: digest(meaning(replace(estimand, truth=None).record()))[:12]
+            for name, estimand in self.estimands.items()
+        }
+
+    @cached_property
+    def key(self) -> str:
+        """From all that decides what theory says of the problem."""
+        keys = sorted(set(self.estimand_keys.values()))
+        return digest(code_digest(), meaning(self.target.record()), keys)
+
+
+@dataclass(frozen=True)
+class ReportSettings:
+    title: str | None
+    dpi: int
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    seed: int
+    replicates: int
+    confidence: float
+    keep_draws: int | Literal["all"]
+    report: ReportSettings
+    problems: Mapping[str, ProblemSpec]
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Study":
+        problems = {name: ProblemSpec.from_record(one) for name, one in record["problems"].items()}
+        return revived(cls, record, report=ReportSettings(**record["report"]), problems=problems)
+
+    def record(self) -> Record:
+        problems = {name: problem.record() for name, problem in self.problems.items()}
+        return vars(self) | {"report": vars(self.report), "problems": problems}
+
+    @property
+    def kept_replicates(self) -> int:
+        """Those whose draws are stored."""
+        every = self.keep_draws == "all"
+        return self.replicates if every else min(int(self.keep_draws), self.replicates)
