@@ -7,19 +7,35 @@ from simpkg.errors import RunError, StudyError
 
 if TYPE_CHECKING:
     from simpkg.analysis.measures import performance
-    from simpkg.api import load, run, sample
+    from simpkg.api.once import estimate, sample
+    from simpkg.api.studies import check, load, run
     from simpkg.execution.workflow import SNAKEFILE
 
-__all__ = ["SNAKEFILE", "RunError", "StudyError", "load", "performance", "run", "sample"]
+__all__ = [
+    "SNAKEFILE",
+    "RunError",
+    "StudyError",
+    "check",
+    "estimate",
+    "load",
+    "performance",
+    "run",
+    "sample",
+]
 
 # Imported on first use, so that a job does not pay for pandas.
-_HOMES = {"performance": "analysis.measures", "SNAKEFILE": "execution.workflow"}
+_HOMES = {
+    **dict.fromkeys(("check", "load", "run"), "api.studies"),
+    **dict.fromkeys(("estimate", "sample"), "api.once"),
+    "performance": "analysis.measures",
+    "SNAKEFILE": "execution.workflow",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'simpkg' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"simpkg.{_HOMES.get(name, 'api')}"), name)
+    return getattr(importlib.import_module(f"simpkg.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -17,7 +17,7 @@ ORDER = [
         "forecast",
         "execution",
     ),
-    *("analysis", "report", "cli", "api", "__main__", "__init__"),
+    *("analysis", "report", "api", "cli", "__main__", "__init__"),
 ]
 
 

@@ -67,7 +67,7 @@ def _measure(columns: dict[str, Array], truth: float, confidence: float) -> dict
     return found
 
 
-def _row(replicates: Replicates, confidence: float) -> SummaryRow:
+def measured_row(replicates: Replicates, confidence: float) -> SummaryRow:
     cell, columns, first_error = replicates
     found = _measure(columns, cell.truth, confidence) if "estimate" in columns else {}
     named = {name: found.pop(name) for name in found.keys() & _FIELDS}
@@ -92,7 +92,7 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     read = ["estimate", "se", "lower", "upper", "acceptance_rate", "trials", *_SHARED]
     read += [own.name for own in own_columns()]
     confidence = published.study.confidence
-    rows = [_row(replicates, confidence) for replicates in published.groups(read)]
+    rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
     judge = Judge(confidence, max(sum(row.status == "ok" for row in rows), 1))
     for index, row in enumerate(rows):
         if row.status == "ok":

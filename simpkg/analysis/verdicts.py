@@ -106,6 +106,15 @@ class Judge:
         coverage = f"coverage is {row.coverage:.1%} for a nominal {100 * self.confidence:g}%"
         return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
 
+    def objections(self, row: SummaryRow) -> list[str]:
+        """What can be held against a single replicate, which has no coverage to measure."""
+        findings = [
+            *self._from_theory(row),
+            *self._from_failures(row),
+            *self._from_diagnostics(row),
+        ]
+        return [f"{reason}." for _, reason in findings]
+
     def _doubt(self, row: SummaryRow, truth: Truth) -> str:
         """Why a cell with nothing against it still cannot be trusted."""
         coverage, count = row.coverage, row.replicates
@@ -227,6 +236,8 @@ class Judge:
 
 def outlook(row: CellRow) -> str:
     """What theory alone says of a cell."""
+    if row.status != "ok":
+        return f"{row.status}: {row.reason}"
     if row.theory_variance == math.inf:
         return f"{UNRELIABLE}: infinite variance ({row.theory_note})"
     if row.theory_misses:

@@ -16,7 +16,7 @@ _HEADINGS = ["method", "proposal", "n", "m/n", "variance", "acceptance", "ESS", 
 
 
 def _line(row: CellRow) -> list[str]:
-    verdict = outlook(row) if row.status == "ok" else f"{row.status}: {row.reason}"
+    verdict = outlook(row)
     values = [
         number(value, 6) or "-"
         for value in (row.theory_variance, row.theory_acceptance, row.theory_ess)

@@ -14,8 +14,26 @@ from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction
 
 
+def is_distribution(thing: Any) -> bool:
+    return hasattr(thing, "logpdf") or hasattr(thing, "logpmf")
+
+
+class _NewerScipy:
+    """Gives objects such as `scipy.stats.Normal()` the methods of a frozen distribution."""
+
+    def __init__(self, source: Any) -> None:
+        self._source, self.support = source, source.support()
+        if any(kind.__name__ == "DiscreteDistribution" for kind in type(source).__mro__):
+            self.logpmf = source.logpmf
+        else:
+            self.logpdf = source.logpdf
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        return self._source.sample(size, rng=random_state)
+
+
 class UserDistribution(Distribution):
-    """An object with `logpdf(x)` and `sample(rng, size)`, or a frozen SciPy distribution."""
+    """An object with `logpdf(x)` and `sample(rng, size)`, or a SciPy distribution."""
 
     cost = 5.0
 
@@ -27,6 +45,9 @@ class UserDistribution(Distribution):
             self._source = code.call(source) if is_factory else source
         except Exception as error:
             raise StudyError(self._code.explain(error)) from None
+        if hasattr(self._source, "icdf") and hasattr(self._source, "iccdf"):
+            self._source = _NewerScipy(self._source)
+            self.low, self.high = map(float, self._source.support)
         family = getattr(self._source, "dist", self._source)
         self.kind = DISCRETE if hasattr(family, "logpmf") else CONTINUOUS
         density = getattr(self._source, "logpmf" if self.kind == DISCRETE else "logpdf", None)

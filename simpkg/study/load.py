@@ -1,12 +1,11 @@
 """Read and check a study."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from simpkg import limits
-from simpkg.errors import StudyError
 from simpkg.methods import method_class
 from simpkg.problems.target import build_target
 from simpkg.records import Record
@@ -17,31 +16,10 @@ from simpkg.study.document import Document, Place, read_document
 from simpkg.study.estimands import resolve_estimand
 from simpkg.study.functions import Functions
 from simpkg.study.methods import resolve_methods
+from simpkg.study.objects import plain
 from simpkg.study.plan import kept_draw_bytes
 from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.study.targets import probe_points, resolve_target, space_of
-
-
-def plain(value: Any, lend: Callable[[Any], str] | None = None, depth: int = 0) -> Any:
-    """A study written in Python, as the lists, mappings and scalars that a file would give."""
-    if depth > limits.STUDY_DEPTH:
-        raise StudyError(f"a study may nest at most {limits.STUDY_DEPTH} levels deep")
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, lend, depth + 1) for key, item in value.items()}
-    if hasattr(value, "columns") and hasattr(value, "to_dict"):
-        return plain(value.select_dtypes(["number", "bool"]).to_dict("list"), lend, depth)
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [plain(item, lend, depth + 1) for item in value]
-    if callable(value) or hasattr(value, "logpdf") or hasattr(value, "logpmf"):
-        if lend:
-            return lend(value)
-        raise StudyError(
-            "a study runs in other processes, so put a function in a file and name it as"
-            " file.py:name"
-        )
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def load_study(

@@ -8,6 +8,7 @@ from simpkg import limits
 from simpkg.arrays import Array
 from simpkg.distributions import catalogue
 from simpkg.distributions.families import FAMILIES
+from simpkg.distributions.foreign import is_distribution
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.problems.space import Space
@@ -19,6 +20,7 @@ from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import family_name, resolve_distribution
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
+from simpkg.usercode.code import Code
 
 _FAMILY_KINDS = ("family", "scipy", "mixture")
 _WHOLE_LINE = ["-inf", "inf"]
@@ -28,6 +30,14 @@ def space_of(variables: list[Record]) -> Space:
     return Space([VariableSpec.from_record(variable) for variable in variables])
 
 
+def _is_an_object(document: Document, raw: Record) -> bool:
+    """Whether `python` names a distribution, and not a log density."""
+    try:
+        return "python" in raw and is_distribution(Code.read(raw["python"], document.folder).load())
+    except (StudyError, AttributeError, TypeError):
+        return False  # it is reported where it is read as a function
+
+
 def resolve_target(
     document: Document, place: Place, raw: Any, functions: Functions
 ) -> tuple[Record, Any]:
@@ -35,8 +45,9 @@ def resolve_target(
     if isinstance(raw, str):
         raw = {"python" if names_code(raw) else "family": raw}
     family = {}
-    if isinstance(raw, dict) and not raw.keys().isdisjoint(_FAMILY_KINDS):
+    if isinstance(raw, dict) and (raw.keys() & _FAMILY_KINDS or _is_an_object(document, raw)):
         own = schema.Target.model_fields.keys() - ({"support"} if "transform" in raw else set())
+        own -= set() if raw.keys() & _FAMILY_KINDS else {"python"}
         family = {key: value for key, value in raw.items() if spelling(key) not in own}
         raw = {key: value for key, value in raw.items() if key not in family}
     before = len(document.complaints)

@@ -1,0 +1,153 @@
+"""One sampler, run once, with no files."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array, reuse_memory
+from simpkg.distributions.foreign import is_distribution
+from simpkg.errors import CellFailure, RunError, StudyError
+from simpkg.forecast.predictions import Forecast
+from simpkg.forecast.rows import CellRow
+from simpkg.methods.block import run_block
+from simpkg.methods.estimation.draws import Draws
+from simpkg.problems.space import Space
+from simpkg.problems.specs import EstimandSpec, FunctionSpec
+from simpkg.study.load import load_study
+from simpkg.study.objects import dimension_of, plain
+from simpkg.study.plan import plan_cells
+from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import Study
+from simpkg.theory.truth import Truth
+from simpkg.usercode.code import lending
+
+MethodChoice = str | Mapping[str, Any] | Callable[..., Any]
+_DIAGNOSTICS = ("ess", "acceptance_rate", "pareto_k", "rhat", "draws", "evaluations")
+
+
+@dataclass(frozen=True)
+class Sample:
+    draws: Array
+    """Shaped (n,), or (n, dimensions)."""
+    log_weight: Array | None
+    diagnostics: dict[str, float]
+    """Those of ess, acceptance_rate, pareto_k, rhat, draws and evaluations that apply, and the
+    method's own."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    se: float
+    lower: float
+    upper: float
+    diagnostics: dict[str, float]
+    warnings: list[str]
+    """What theory and the diagnostics hold against the interval. None is no proof of it."""
+
+
+@contextmanager
+def _one_cell(
+    target: Any, estimand: Any, method: MethodChoice, n: int, proposal: Any, **settings: float
+) -> Iterator[Study]:
+    if callable(target) and not is_distribution(target) and (dim := dimension_of(proposal)) > 1:
+        target = {"log_density": target, "variables": {"x": {"size": dim}}}
+    problem = {"target": target, "estimands": {"estimand": estimand}}
+    study = {"problems": {"problem": problem}, "methods": [method], "sample_sizes": [n]}
+    proposals = {} if proposal is None else {"proposals": {"proposal": proposal}}
+    with lending() as lend:
+        yield load_study(plain({**study, **proposals, **settings, "keep_draws": 0}, lend))
+
+
+class _Replicate:
+    def __init__(self, study: Study, rng: np.random.Generator, keep: bool) -> None:
+        if not isinstance(rng, np.random.Generator):
+            raise StudyError("rng must be a NumPy Generator, such as numpy.random.default_rng(1)")
+        self.cell, *others = plan_cells(study)
+        if others or len(study.problems[self.cell.problem].estimands) > 1:
+            raise StudyError("expected one method, proposal and estimand, not a sweep or a vector")
+        reuse_memory()
+        setup = PreparedStudy(study).set_up(self.cell)
+        for status, reason in setup.refusals.values():
+            raise StudyError(reason) if status == "skipped" else RunError(reason)
+        self.method, (self.estimand,) = setup.runs[0].method, setup.runs[0].estimands.values()
+        if self.method.spawns:
+            rng = np.random.default_rng(rng.integers(2**63, size=4))
+        self.batches: list[Draws] = []
+        keeper = (lambda _, draws: self.batches.append(draws)) if keep else None
+        try:
+            (outcome,) = run_block(self.method, [self.estimand], rng, 1, keeper)
+        except CellFailure as failure:
+            raise RunError(str(failure)) from None
+        if outcome.failures:
+            raise RunError(outcome.failures[0])
+        self.columns = {name: np.asarray(one, float) for name, one in outcome.columns.items()}
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        names = (*_DIAGNOSTICS, *(column.name for column in self.method.columns))
+        return {name: float(self.columns[name][0]) for name in names if name in self.columns}
+
+
+def sample(
+    target: Any,
+    method: MethodChoice,
+    n: int,
+    rng: np.random.Generator,
+    *,
+    proposal: Any = None,
+    ratio: float = 10,
+    estimand: Any = None,
+) -> Sample:
+    """Draw once from one sampler. The arguments are written as in a study file,
+    and a function or a SciPy distribution can stand where `file.py:name` would.
+
+    `estimand` is what an adaptive method adapts to, and what a chain's ESS is of. Without one,
+    adaptation aims at the target itself, and the ESS is that of the first coordinate.
+    """
+    aim = "1" if estimand is None else estimand
+    with _one_cell(target, aim, method, n, proposal, ratios=ratio) as study:
+        (own,) = study.problems.values()
+        if estimand is None and own.methods[0].kind.is_chain:
+            first = EstimandSpec((FunctionSpec(Space(own.target.variables).columns[0]),))
+            study = replace(study, problems={"problem": replace(own, estimands={"first": first})})
+        replicate = _Replicate(study, rng, keep=True)
+    logs = [batch.weights.log[0] for batch in replicate.batches if batch.weights]
+    return Sample(
+        np.concatenate([batch.x[0] for batch in replicate.batches]),
+        np.concatenate(logs) if logs else None,
+        replicate.diagnostics,
+    )
+
+
+def estimate(
+    target: Any,
+    estimand: Any,
+    method: MethodChoice,
+    n: int,
+    rng: np.random.Generator,
+    *,
+    proposal: Any = None,
+    ratio: float = 10,
+    confidence: float = 0.95,
+) -> Estimate:
+    """Estimate one quantity with one run of one sampler. The arguments are as for `sample`."""
+    from simpkg.analysis.results import Replicates
+    from simpkg.analysis.summary import measured_row
+    from simpkg.analysis.verdicts import Judge
+
+    settings = {"ratios": ratio, "confidence": confidence}
+    with _one_cell(target, estimand, method, n, proposal, **settings) as study:
+        replicate = _Replicate(study, rng, keep=False)
+        forecast = Forecast(replicate.method.predict(replicate.estimand))
+    value, se, lower, upper = (
+        float(replicate.columns[name][0]) for name in ("estimate", "se", "lower", "upper")
+    )
+    cell = CellRow.of(study, replicate.cell, "estimand", Truth(), forecast)
+    row = measured_row(Replicates(cell, replicate.columns, None), confidence)
+    warnings = Judge(confidence, 1).objections(replace(row, empirical_se=se, coverage=math.nan))
+    return Estimate(value, se, lower, upper, replicate.diagnostics, warnings)
