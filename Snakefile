@@ -6,22 +6,25 @@
 
 import sys
 
-from simpkg.execution.workflow import from_snakemake
+from simpkg.execution.workflow import Bridge
 
-RUN = from_snakemake(config, workflow)
+STUDY = Bridge(config, workflow)
 
 
 rule all:
-    default_target: True
     input:
-        RUN.goal,
+        STUDY.goal,
 
 
 include: "workflow/rules/compute.smk"
 include: "workflow/rules/results.smk"
 
 
-onsuccess:
-    # The simpkg command prints the findings itself.
-    if "plan" not in config and RUN.close():
-        sys.exit(1)
+STUDY.leave_default_target()
+
+# A host workflow has its own handlers, and the simpkg command prints the findings itself.
+if not (STUDY.is_module or STUDY.from_command):
+
+    onsuccess:
+        if STUDY.plan.marker("collect").exists() and STUDY.plan.close():
+            sys.exit(1)

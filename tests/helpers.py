@@ -142,3 +142,7 @@ def stored_files(out):
     """The simulated work, with the time at which each file was written."""
     files = (Path(out) / ".simpkg" / "store" / "cells").glob("*/*.parquet")
     return {file: file.stat().st_mtime_ns for file in files}
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -1,8 +1,6 @@
 """The real commands, through Snakemake."""
 
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -10,26 +8,19 @@ import pytest
 
 import simpkg
 from simpkg.cli.launch import _with_bundled_profile
-from tests.helpers import ROOT, T3, command, in_order, run_here, stored_files, study, write
+from tests.helpers import (
+    ROOT,
+    command,
+    run_here,
+    snapshot,
+    stored_files,
+    study,
+    write,
+)
 
 SMALL = study(
     method=["rejection", "importance", "sir"], n=[100, 200], ratios=[1, 3], replicates=500
 )
-
-
-def snakemake(*arguments, cwd, status=0):
-    done = subprocess.run(
-        [sys.executable, "-m", "snakemake", *map(str, arguments)],
-        cwd=cwd,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == status, done.stdout + done.stderr
-    return done
-
-
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_a_study_from_start_to_finish(tmp_path):
@@ -88,52 +79,6 @@ def test_cores_and_job_packing_change_no_estimate(tmp_path):
     )
 
 
-def test_snakemake_itself_runs_the_users_study_and_nothing_else(tmp_path):
-    text = write(tmp_path / "s.yaml", SMALL).read_text()
-    (tmp_path / "s.yaml").write_text(
-        text.replace("  p:", "  no:").replace("replicates: 500", "replicates: 5e2")
-    )
-    arguments = [
-        "-s",
-        ROOT / "Snakefile",
-        "--cores",
-        "all",
-        "--configfile",
-        "s.yaml",
-        "--config",
-        "no_report=true",
-    ]
-    assert "no / e: use importance" in snakemake(*arguments, cwd=tmp_path).stdout
-    estimates = simpkg.load(tmp_path / "results" / "test").estimates
-    assert set(estimates["problem"]) == {"no"}
-    np.testing.assert_array_equal(
-        estimates["estimate"], run_here(SMALL, tmp_path / "here").estimates["estimate"]
-    )
-    assert "Nothing to be done" in snakemake(*arguments, cwd=tmp_path).stderr
-    failure = snakemake(*arguments, "replicates=-1", cwd=tmp_path, status=2).stderr
-    assert "replicates: expected a whole number" in failure
-    assert "Traceback" not in failure
-
-
-def test_snakemake_defaults_to_the_default_study(tmp_path):
-    snakemake("-s", ROOT / "Snakefile", "--dry-run", cwd=tmp_path)
-    assert (tmp_path / "results" / "default").is_dir()
-
-
-def test_the_workflow_is_a_module_and_has_a_snakemake_report(tmp_path):
-    write(tmp_path / "s.yaml", study(method="monte_carlo", n=50))
-    (tmp_path / "outer.yaml").write_text("unrelated: 1\n")
-    (tmp_path / "Snakefile").write_text(
-        "import simpkg\nmodule study:\n    snakefile: simpkg.SNAKEFILE\n    config: {'study':"
-        " 's.yaml', 'out': 'inner'}\nuse rule * from study as study_*\nrule copy:\n    input:"
-        " 'inner/summary.csv'\n    output: 'copy.csv'\n    shell: 'cp {input} {output}'\n"
-    )
-    snakemake("copy.csv", "study_all", "--cores", 2, "--configfile", "outer.yaml", cwd=tmp_path)
-    assert len(pd.read_csv(tmp_path / "copy.csv")) == 1
-    snakemake("--report", "workflow.html", cwd=tmp_path)
-    assert "report.html" in (tmp_path / "workflow.html").read_text()
-
-
 @pytest.mark.parametrize("flag", [["--profile", "slurm"], ["--profile=slurm"]])
 def test_the_users_own_slurm_profile_wins(tmp_path, monkeypatch, flag):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
@@ -185,31 +130,3 @@ def test_init_list_and_check(tmp_path):
         for words in ("0.000516197", "infinite variance", "No finite envelope", "Expected time")
     )
     assert [path.name for path in tmp_path.iterdir()] == ["study.yaml"]
-
-
-def test_the_python_interface(tmp_path, capsys):
-    results = simpkg.run(study(n=np.array([50])), out=tmp_path, cores=1, report=False)
-    assert "1 cell: 1 ran" in capsys.readouterr().out
-    assert (len(results.summary), len(results.estimates), len(results.draws)) == (1, 40, 50)
-    pd.testing.assert_frame_equal(
-        in_order(simpkg.load(tmp_path).estimates), in_order(results.estimates)
-    )
-    with pytest.raises(simpkg.StudyError, match="replicates"):
-        simpkg.run(study(replicates=0), out=tmp_path)
-
-
-def test_one_sampler_called_directly():
-    drawn = simpkg.sample(T3, "rejection", 20_000, np.random.default_rng(0), proposal="cauchy")
-    assert (drawn.draws.shape, drawn.log_weight) == ((20_000,), None)
-    assert drawn.diagnostics["acceptance_rate"] == pytest.approx(0.7698, abs=4.5 * 0.0026)
-    chain = simpkg.sample(
-        {"family": "normal", "dim": 3},
-        "metropolis",
-        500,
-        np.random.default_rng(0),
-        proposal="normal",
-    )
-    assert chain.draws.shape == (500, 3)
-    assert 1 < chain.diagnostics["ess"] < 250
-    with pytest.raises(simpkg.StudyError, match="No finite envelope"):
-        simpkg.sample(T3, "rejection", 10, np.random.default_rng(0), proposal="normal")

@@ -4,14 +4,15 @@ import contextlib
 import os
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
-from simpkg.execution.owner import owner_environment
-from simpkg.execution.workflow import PIPELINE, SNAKEFILE, JobPlan, hand_over, plan_run, prepare
+from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
+from simpkg.execution.workflow import PIPELINE, SNAKEFILE, hand_over
 from simpkg.study.resolved import Study
 
 
@@ -19,24 +20,24 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _status(run: JobPlan) -> tuple[float, str]:
+def _status(plan: JobPlan) -> tuple[float, str]:
     """The share of the simulation that is done, and what is happening."""
     done, waiting = 0.0, 0
-    for name, job in run.jobs.items():
-        marker = Path(run.marker(name))
+    for name, job in plan.jobs.items():
+        marker = plan.marker(name)
         if marker.exists():
             done += job.seconds
             continue
         waiting += 1
         with contextlib.suppress(OSError, ValueError):
             done += job.seconds * float(marker.with_suffix(".progress").read_text())
-    reporting = run.with_report and Path(run.marker("collect")).exists()
+    reporting = plan.with_report and plan.marker("collect").exists()
     stage = "Drawing the report" if reporting else "Summarising"
-    return done / sum(job.seconds for job in run.jobs.values()), "Simulating" if waiting else stage
+    return done / sum(job.seconds for job in plan.jobs.values()), "Simulating" if waiting else stage
 
 
 @contextlib.contextmanager
-def _progress(run: JobPlan) -> Iterator[None]:
+def _progress(plan: JobPlan) -> Iterator[None]:
     """A bar on a terminal, and otherwise a line for each tenth."""
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
@@ -57,7 +58,7 @@ def _progress(run: JobPlan) -> Iterator[None]:
     def follow() -> None:
         shown, share = None, 0.0
         while not stop.wait(0.25):
-            now, stage = _status(run)
+            now, stage = _status(plan)
             share = max(share, now)  # a job that is tried again reports from its start
             bar.update(task, completed=share, description=stage)
             line = f"{stage}: {10 * int(10 * share)}%" if stage == "Simulating" else stage
@@ -90,12 +91,8 @@ def _snakemake(arguments: list[str]) -> bool:
     return True
 
 
-def _failure(run: JobPlan, otherwise: str) -> RunError:
-    logs = [
-        Path(run.log(name))
-        for name in (*run.jobs, "collect", "report")
-        if not Path(run.marker(name)).exists()
-    ]
+def _failure(plan: JobPlan, otherwise: str) -> RunError:
+    logs = [plan.log(name) for name in (*plan.jobs, *STAGES) if not plan.marker(name).exists()]
     cause = otherwise
     for log in logs:
         lines = log.read_text("utf-8", "replace").strip().splitlines() if log.exists() else []
@@ -124,31 +121,41 @@ def _with_bundled_profile(words: Sequence[str]) -> list[str]:
     ]
 
 
+def _is_dry_run(extra: Sequence[str]) -> bool:
+    from snakemake.cli import parse_args
+
+    return parse_args(list(extra))[1].dryrun
+
+
+def _arguments(plan: JobPlan, directory: Path, settings: list[str]) -> list[str]:
+    folder = Folder(".") if directory == plan.folder.root else plan.folder
+    arguments = ["--snakefile", SNAKEFILE, "--directory", str(directory)]
+    arguments += ["--workflow-profile", str(PIPELINE / "profiles" / "default")]
+    return [*arguments, "--config", *hand_over(plan, folder), *settings]
+
+
 def launch(
     study: Study,
     out: Path,
     cores: int | None,
     with_report: bool,
     replace: bool,
+    fresh: bool = False,
     extra: Sequence[str] = (),
 ) -> int:
     """Gives the exit status."""
-    run = plan_run(study, Folder(out.absolute()), with_report)
-    prepare(run, replace)
-    if not extra and run.finished:
-        return run.close()  # starting Snakemake to learn that would take longer than all the rest
-    os.environ.update(owner_environment())
-    arguments = ["--snakefile", SNAKEFILE, "--directory", str(run.folder.root)]
-    arguments += [
-        "--workflow-profile",
-        str(PIPELINE / "profiles" / "default"),
-        "--config",
-        *hand_over(run),
-    ]
-    extra = _with_bundled_profile(extra)
+    plan = plan_jobs(study, Folder(out.absolute()), with_report)
+    extra = extra and _with_bundled_profile(extra)
     on_cluster = any(word.startswith(("--profile", "--executor", "-e")) for word in extra)
-    arguments += ["--cores", str(cores or available_cores())] if cores or not on_cluster else []
-    interrupted, log_file = threading.Event(), run.folder.private / "snakemake.log"
+    using = ["--cores", str(cores or available_cores())] if cores or not on_cluster else []
+    if extra and _is_dry_run(extra):
+        with tempfile.TemporaryDirectory() as elsewhere:  # for Snakemake's own records
+            arguments = _arguments(plan, Path(elsewhere), [f"fresh={fresh}"])
+            return 0 if _snakemake([*arguments, *using, *extra]) else 1
+    if plan.last_stage not in plan.prepare(replace, fresh) and not extra:
+        return plan.close()  # starting Snakemake to learn that would take longer than all the rest
+    arguments = [*_arguments(plan, plan.folder.root, []), *using]
+    interrupted, log_file = threading.Event(), plan.folder.private / "snakemake.log"
 
     def interrupt(*_: object) -> None:
         interrupted.set()
@@ -159,11 +166,11 @@ def launch(
         succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
     else:
         log = log_file.open("w", encoding="utf-8")
-        with _progress(run), contextlib.redirect_stderr(log), contextlib.redirect_stdout(log):
+        with _progress(plan), contextlib.redirect_stderr(log), contextlib.redirect_stdout(log):
             succeeded = _snakemake(arguments)
     if interrupted.is_set():
         raise KeyboardInterrupt
     if not succeeded:
         killed = f"a job was killed or the disk is full (see {log_file})"
-        raise _failure(run, "see Snakemake's messages above" if extra else killed)
-    return run.close() if Path(run.goal).exists() else 0  # a dry run reaches no goal
+        raise _failure(plan, "see Snakemake's messages above" if extra else killed)
+    return plan.close() if plan.marker(plan.last_stage).exists() else 0  # as after --until

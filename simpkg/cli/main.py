@@ -26,6 +26,7 @@ def simpkg() -> None:
 @click.option("--cores", type=click.IntRange(min=1), help="Default: all.")
 @click.option("--no-report", is_flag=True, help="Stop after the summary tables.")
 @click.option("--replace", is_flag=True, help="Use a folder that holds a study of another name.")
+@click.option("--fresh", is_flag=True, help="Discard the saved work, and compute it all again.")
 @click.argument("snakemake_args", nargs=-1, type=click.UNPROCESSED, metavar="[-- SNAKEMAKE_ARGS]")
 def run(
     study: Path,
@@ -33,6 +34,7 @@ def run(
     cores: int | None,
     no_report: bool,
     replace: bool,
+    fresh: bool,
     snakemake_args: tuple[str, ...],
 ) -> None:
     """Run a study, or resume or extend it."""
@@ -41,16 +43,8 @@ def run(
     from simpkg.study.load import load_study
 
     resolved = load_study(study)
-    sys.exit(
-        launch(
-            resolved,
-            out or default_folder(resolved.name),
-            cores,
-            not no_report,
-            replace,
-            snakemake_args,
-        )
-    )
+    folder = out or default_folder(resolved.name)
+    sys.exit(launch(resolved, folder, cores, not no_report, replace, fresh, snakemake_args))
 
 
 @simpkg.command()

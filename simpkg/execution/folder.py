@@ -133,6 +133,12 @@ class Folder:
         if names or (self.root / _FIGURE_LIST).exists():
             self.write_json(self.root / _FIGURE_LIST, names)
 
+    def foreign_files(self, name: str) -> list[Path]:
+        """Those in `estimates`, `draws` or `figures` that simpkg did not write."""
+        figures = read_json(self.root / _FIGURE_LIST) or []
+        own = {*(path.name for path in self.parts(name)), *figures, ".snakemake_timestamp"}
+        return [path for path in (self.root / name).glob("*") if path.name not in own]
+
     def provenance(self) -> Record | None:
         record = read_json(self.root / "provenance.json")
         if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):

@@ -62,16 +62,19 @@ def _whole_segments(place: Path) -> Iterator[Segment]:
 
 
 class Store:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, with_failures: bool = True) -> None:
         self.folder = folder
         self._lasting = folder.private / "store"
         self._passing = self._lasting / "passing"
+        self._roots = [self._lasting, self._passing] if with_failures else [self._lasting]
 
-    def forget_failures(self) -> bool:
-        """Gives whether there were any."""
-        found = self._passing.exists()
-        shutil.rmtree(self._passing, ignore_errors=True)
-        return found
+    @property
+    def has_failures(self) -> bool:
+        return self._passing.exists()
+
+    def forget(self, everything: bool) -> None:
+        """Otherwise only the failures, so that they are tried again."""
+        shutil.rmtree(self._lasting if everything else self._passing, ignore_errors=True)
 
     def place(self, cell: Cell, passing: bool = False) -> Path:
         return (self._passing if passing else self._lasting) / "cells" / cell.work
@@ -80,8 +83,8 @@ class Store:
         """The whole segments that hold all the draws now wanted, in order."""
         found = [
             segment
-            for passing in (False, True)
-            for segment in _whole_segments(self.place(cell, passing))
+            for root in self._roots
+            for segment in _whole_segments(root / "cells" / cell.work)
             if min(kept, cell.blocks.start(segment.end))
             <= max(segment.kept, cell.blocks.start(segment.first))
         ]
@@ -98,7 +101,7 @@ class Store:
 
     def recall(self, key: str) -> Any:
         """None if it is absent or damaged."""
-        for root in (self._lasting, self._passing):
+        for root in self._roots:
             try:
                 expected, text = (root / "theory" / key).read_bytes().split(b"\n", 1)
                 if zlib.crc32(text) == int(expected):

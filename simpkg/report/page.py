@@ -142,6 +142,7 @@ def write_report(
         for suffix, content in picture.files.items()
     }
     folder.replace_figures(list(files))
+    (folder.root / "figures").mkdir(exist_ok=True)
     for name, content in files.items():
         with folder.writing(folder.root / "figures" / name) as temporary:
             temporary.write_bytes(content)

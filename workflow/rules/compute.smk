@@ -1,14 +1,24 @@
+def job_of(wildcards):
+    return STUDY.plan.jobs[wildcards.job]
+
+
 rule predict:
     """Truths, theory and the numbers for the pictures."""
+    input:
+        STUDY.job_inputs,
     output:
-        RUN.marker("{job}"),
+        STUDY.marker("{job}"),
     log:
-        RUN.log("{job}"),
+        STUDY.log("{job}"),
     wildcard_constraints:
         job=r"predict-\d+",
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * RUN.jobs[wildcards.job].megabytes,
-        runtime=lambda wildcards, attempt: attempt * RUN.jobs[wildcards.job].minutes,
+        mem_mb=lambda wildcards, attempt: attempt * job_of(wildcards).megabytes,
+        runtime=lambda wildcards, attempt: attempt * job_of(wildcards).minutes,
+    params:
+        holds=lambda wildcards: job_of(wildcards).message,
+    message:
+        "{params.holds}"
     shell:
         "{sys.executable:q} -P -m simpkg.cli.job {output:q} > {log:q} 2>&1"
 

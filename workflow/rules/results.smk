@@ -1,15 +1,19 @@
 rule collect:
     """The estimates, the draws and the summary."""
     input:
-        RUN.markers,
+        STUDY.collect_inputs,
     output:
-        marker=RUN.marker("collect"),
-        summary=report(RUN.result("summary.csv"), category="Results"),
+        [directory(path) for path in STUDY.folders("estimates", "draws")],
+        marker=STUDY.marker("collect"),
+        table=STUDY.result("summary.parquet"),
+        summary=report(STUDY.result("summary.csv"), category="Results"),
     log:
-        RUN.log("collect"),
+        STUDY.log("collect"),
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * RUN.table_megabytes,
+        mem_mb=lambda wildcards, attempt: attempt * STUDY.plan.table_megabytes,
         runtime=lambda wildcards, attempt: attempt * 60,
+    message:
+        "Collecting the estimates, the draws and the summary"
     shell:
         "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
 
@@ -17,15 +21,18 @@ rule collect:
 rule draw_report:
     """The figures and the page."""
     input:
-        RUN.marker("collect"),
+        STUDY.report_inputs,
     output:
-        marker=RUN.marker("report"),
-        page=report(RUN.result("report.html"), category="Results"),
+        [directory(path) for path in STUDY.folders("figures")],
+        marker=STUDY.marker("report"),
+        page=report(STUDY.result("report.html"), category="Results"),
     log:
-        RUN.log("report"),
+        STUDY.log("report"),
     threads: 4
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * RUN.table_megabytes,
+        mem_mb=lambda wildcards, attempt: attempt * STUDY.plan.table_megabytes,
         runtime=lambda wildcards, attempt: attempt * 60,
+    message:
+        "Drawing the figures and the report"
     shell:
         "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} {threads} > {log:q} 2>&1"

@@ -1,0 +1,156 @@
+"""What the Snakefile sees of a study."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from simpkg.errors import RunError, StudyError
+from simpkg.execution.folder import Folder, default_folder, read_json
+from simpkg.execution.job_plan import JobPlan, plan_jobs
+from simpkg.execution.owner import owner_environment
+from simpkg.records import Record
+from simpkg.study.identity import PACKAGE
+from simpkg.study.resolved import Study
+
+PIPELINE = PACKAGE / "pipeline" if (PACKAGE / "pipeline").is_dir() else PACKAGE.parent
+"""Holds the Snakefile, rules, profiles and bundled studies: inside a wheel, or the checkout."""
+
+SNAKEFILE = str(PIPELINE / "Snakefile")
+
+_RUN_KEYS = ("study", "out", "replace", "no_report", "fresh", "plan")
+_handed_over: dict[str, JobPlan] = {}
+
+
+def hand_over(plan: JobPlan, folder: Folder) -> list[str]:
+    """Settings with which the Snakefile finds this plan. `folder` is as Snakemake sees it."""
+    _handed_over[plan.key] = replace(plan, folder=folder)
+    return [f"plan=p{plan.key}", f"no_report={not plan.with_report}"]
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (StudyError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, StudyError) else 1)
+
+
+class _UnlessTheHostHasOne(str):
+    """A default target. Snakemake takes a false one for none, so a host's next rule replaces it."""
+
+    def __bool__(self) -> bool:
+        return False
+
+
+class Bridge:
+    """Nothing is written or locked until Snakemake is about to run one of the study's jobs."""
+
+    def __init__(self, config: Record, workflow: Any) -> None:
+        self._config, self._workflow = config, workflow
+        self._host_target = workflow.default_target
+        self.is_module = len(workflow.modifier_stack) > 1
+        self.from_command = "plan" in config
+        with _plain_errors():
+            self.plan = self._plan()
+
+    def _is_on(self, key: str) -> bool:
+        return str(self._config.get(key)).lower() in ("true", "1", "yes")
+
+    def _plan(self) -> JobPlan:
+        with_report = not self._is_on("no_report")
+        if not self.from_command:
+            study = self._study()
+            folder = Folder(self._config.get("out") or default_folder(study.name))
+            return plan_jobs(study, folder, with_report)
+        key = self._config["plan"].removeprefix("p")
+        if key in _handed_over:
+            return _handed_over[key]
+        # A cluster job reads the Snakefile again, in a process of its own.
+        record = read_json(Folder(".").private / "run" / key / "study.json")
+        return plan_jobs(Study.from_record(record), Folder("."), with_report)
+
+    def _study(self) -> Study:
+        from simpkg.study.load import load_study
+
+        def settings(config: Record) -> Record:
+            return {key: value for key, value in config.items() if key not in _RUN_KEYS}
+
+        workflow, own = self._workflow, settings(self._config)
+        files = [] if workflow.modifier.skip_configfile else list(workflow.overwrite_configfiles)
+        if "study" in self._config:
+            return load_study(str(self._config["study"]), own)
+        if len(files) > 1:
+            raise StudyError("give one --configfile: a study is a single file")
+        if files:
+            # Read again by simpkg's own rules: Snakemake takes 1e5 for text and no for false.
+            return load_study(files[0], settings(workflow.config_settings.config))
+        default = PIPELINE / "config" / "config.yaml"
+        return load_study(own) if "problems" in own else load_study(default, own)
+
+    def leave_default_target(self) -> None:
+        if self.is_module and not self._host_target and self._workflow.default_target:
+            self._workflow.default_target = _UnlessTheHostHasOne(self._workflow.default_target)
+
+    @property
+    def _executes(self) -> bool:
+        workflow = self._workflow
+        return workflow.execution_settings is not None and not (workflow.dryrun or workflow.touch)
+
+    @cached_property
+    def _pending(self) -> list[str]:
+        if not self._workflow.is_main_process:
+            return []
+        settings = self._workflow.dag_settings
+        forced = any(name.endswith(("predict", "simulate")) for name in settings.forcerun)
+        afresh = self._is_on("fresh") or settings.forceall or forced
+        if not self._executes:
+            return self.plan.pending(afresh)
+        os.environ.update(owner_environment())
+        with _plain_errors():
+            return self.plan.prepare(self._is_on("replace"), afresh)
+
+    @cached_property
+    def _newer_than_all(self) -> Any:
+        """Stands in a dry run for the files that a real one would write first."""
+        return tempfile.NamedTemporaryFile(prefix="simpkg-out-of-date-")
+
+    def _if_pending(self, name: str) -> list[str]:
+        return [self._newer_than_all.name] if name in self._pending and not self._executes else []
+
+    def job_inputs(self, wildcards: Any) -> list[str]:
+        return self._if_pending(wildcards.job) if self.plan.marker(wildcards.job).exists() else []
+
+    def collect_inputs(self, wildcards: Any) -> list[str]:
+        markers = {name: self.marker(name) for name in self.plan.jobs}
+        if stand_in := self._if_pending("collect"):
+            return [*stand_in, *(markers[name] for name in markers if name in self._pending)]
+        return [str(self.plan.study_file), *markers.values()]
+
+    def report_inputs(self, wildcards: Any) -> list[str]:
+        return [*self._if_pending("report"), self.marker("collect")]
+
+    def goal(self, wildcards: Any) -> list[str]:
+        _ = self._pending  # before Snakemake looks at any marker
+        return [self.marker(self.plan.last_stage)]
+
+    def marker(self, name: str) -> str:
+        return str(self.plan.marker(name))
+
+    def log(self, name: str) -> str:
+        return str(self.plan.log(name))
+
+    def result(self, name: str) -> str:
+        return str(self.plan.folder.root / name)
+
+    def folders(self, *names: str) -> list[str]:
+        """Snakemake empties a folder that it is told of, so one with a user's file is left out."""
+        folder = self.plan.folder
+        own = [] if self.from_command else [n for n in names if not folder.foreign_files(n)]
+        return [str(Path(folder.root, name)) for name in own]

@@ -1,0 +1,147 @@
+"""The workflow as Snakemake's own users meet it."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simpkg
+from simpkg.execution.folder import Folder
+from tests.helpers import ROOT, command, run_here, snapshot, stored_files, study, write
+from tests.test_pipeline import SMALL
+
+TINY = study(method="monte_carlo", n=50)
+MODULE = """
+import simpkg
+module study:
+    snakefile: simpkg.SNAKEFILE
+    config: {"study": "s.yaml", "out": "mc", "no_report": True}
+use rule * from study as study_*
+"""
+HOST = """
+rule all:
+    input: "mine.txt"
+rule mine:
+    output: "mine.txt"
+    shell: "touch {output}"
+onsuccess:
+    print("MINE DONE")
+"""
+ASKING = """
+rule count:
+    input: "mc/summary.parquet", "mc/estimates", "mc/draws", "mc/figures", "mc/report.html"
+    output: "listed.txt"
+    shell: "ls -R {input} > {output}"
+"""
+
+
+def snakemake(*arguments, cwd, status=0):
+    done = subprocess.run(
+        [sys.executable, "-m", "snakemake", *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def test_snakemake_itself_runs_the_users_study_and_nothing_else(tmp_path):
+    text = write(tmp_path / "s.yaml", SMALL).read_text()
+    (tmp_path / "s.yaml").write_text(
+        text.replace("  p:", "  no:").replace("replicates: 500", "replicates: 5e2")
+    )
+    arguments = [
+        "-s",
+        ROOT / "Snakefile",
+        "--cores",
+        "all",
+        "--configfile",
+        "s.yaml",
+        "--config",
+        "no_report=true",
+    ]
+    assert "no / e: use importance" in snakemake(*arguments, cwd=tmp_path).stdout
+    estimates = simpkg.load(tmp_path / "results" / "test").estimates
+    assert set(estimates["problem"]) == {"no"}
+    np.testing.assert_array_equal(
+        estimates["estimate"], run_here(SMALL, tmp_path / "here").estimates["estimate"]
+    )
+    assert "Nothing to be done" in snakemake(*arguments, cwd=tmp_path).stderr
+    failure = snakemake(*arguments, "replicates=-1", cwd=tmp_path, status=2).stderr
+    assert "replicates: expected a whole number" in failure
+    assert "Traceback" not in failure
+
+
+def test_a_dry_run_of_the_default_study_says_what_it_would_do(tmp_path):
+    planned = snakemake("-s", ROOT / "Snakefile", "--dry-run", cwd=tmp_path).stdout
+    assert "results/default/" in planned
+    assert "Simulating t3, with monte_carlo, inversion" in planned
+    assert not (tmp_path / "results").exists()
+
+
+def test_the_workflow_is_a_module_and_has_a_snakemake_report(tmp_path):
+    write(tmp_path / "s.yaml", study(method="monte_carlo", n=50))
+    (tmp_path / "outer.yaml").write_text("unrelated: 1\n")
+    (tmp_path / "Snakefile").write_text(
+        "import simpkg\nmodule study:\n    snakefile: simpkg.SNAKEFILE\n    config: {'study':"
+        " 's.yaml', 'out': 'inner'}\nuse rule * from study as study_*\nrule copy:\n    input:"
+        " 'inner/summary.csv'\n    output: 'copy.csv'\n    shell: 'cp {input} {output}'\n"
+    )
+    snakemake("copy.csv", "study_all", "--cores", 2, "--configfile", "outer.yaml", cwd=tmp_path)
+    assert len(pd.read_csv(tmp_path / "copy.csv")) == 1
+    snakemake("study_all", "--report", "workflow.html", cwd=tmp_path)
+    assert "report.html" in (tmp_path / "workflow.html").read_text()
+
+
+@pytest.mark.parametrize("snakefile", [HOST + MODULE, MODULE + HOST], ids=["before", "after"])
+def test_a_module_leaves_the_hosts_target_and_handlers(tmp_path, snakefile):
+    write(tmp_path / "s.yaml", TINY)
+    (tmp_path / "Snakefile").write_text(snakefile)
+    assert "MINE DONE" in snakemake("--cores", 1, cwd=tmp_path).stdout
+    assert (tmp_path / "mine.txt").exists()
+    assert not (tmp_path / "mc").exists()
+
+
+def test_a_module_alone_is_the_default_target(tmp_path):
+    write(tmp_path / "s.yaml", TINY)
+    (tmp_path / "Snakefile").write_text(MODULE)
+    assert "Simulating p, with monte_carlo" in snakemake("-n", cwd=tmp_path).stdout
+
+
+def test_a_users_rule_can_ask_for_every_result_and_never_gets_a_stale_one(tmp_path):
+    (tmp_path / "Snakefile").write_text(ASKING + MODULE)
+    run_here(TINY | {"replicates": 7}, tmp_path / "mc")
+    (tmp_path / "mc" / "draws" / "_notes.txt").write_text("mine")
+    write(tmp_path / "s.yaml", TINY)
+    snakemake("--cores", 2, cwd=tmp_path)
+    assert len(pd.read_parquet(tmp_path / "mc" / "estimates")) == 40
+    assert all(word in (tmp_path / "listed.txt").read_text() for word in ("_notes.txt", ".png"))
+    assert "Nothing to be done" in snakemake("-n", cwd=tmp_path).stdout
+
+
+def test_a_dry_run_writes_nothing_and_takes_no_lock(tmp_path):
+    write(tmp_path / "s.yaml", TINY)
+    assert (
+        "Simulating p" in command("run", "s.yaml", "--out", "mc", "--", "-n", cwd=tmp_path).stdout
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["s.yaml"]
+    run_here(TINY, tmp_path / "mc")
+    Folder(tmp_path / "mc").claim("test", False)
+    before = snapshot(tmp_path / "mc")
+    (tmp_path / "Snakefile").write_text(MODULE)
+    planned = snakemake("-n", "mc/summary.parquet", cwd=tmp_path).stdout
+    assert "Collecting" in planned
+    assert "Simulating" not in planned
+    assert snapshot(tmp_path / "mc") == before
+
+
+@pytest.mark.parametrize("how", [["--fresh"], ["--", "--forceall"]])
+def test_a_forced_run_computes_afresh(tmp_path, how):
+    first = run_here(TINY, tmp_path / "mc").estimates
+    before = stored_files(tmp_path / "mc")
+    command("run", write(tmp_path / "s.yaml", TINY), "--out", tmp_path / "mc", "--no-report", *how)
+    assert min(stored_files(tmp_path / "mc").values()) > max(before.values())
+    pd.testing.assert_frame_equal(simpkg.load(tmp_path / "mc").estimates, first)
