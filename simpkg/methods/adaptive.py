@@ -4,6 +4,8 @@ The best proposal is proportional to |h| f. Each round draws from the current pr
 it toward that by weighted maximum likelihood. The estimate then comes from n fresh draws of the
 last proposal, so its interval is an ordinary one. The best-fitting normal is often too narrow
 to have a variance, so a tenth of those draws come from a Cauchy of the same centre and scale.
+
+De Boer, Kroese, Mannor and Rubinstein (2005), A tutorial on the cross-entropy method.
 """
 
 from dataclasses import dataclass

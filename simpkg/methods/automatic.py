@@ -1,6 +1,8 @@
 """SciPy's transformed density rejection, which builds its own envelope and squeeze.
 
 Tangents to -1 / sqrt(q) make the envelope, so that function has to be concave.
+
+Hörmann, Leydold and Derflinger, Automatic Nonuniform Random Variate Generation.
 """
 
 import math

@@ -1,6 +1,6 @@
 """What all Markov chains share. Each replicate is one chain, and all advance in step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
+from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Kind, Options, option, whole
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.target import Target
@@ -32,6 +33,10 @@ class ChainDraws(DependentDraws):
         # The variance is itself estimated from about a quarter as many independent pieces.
         df = np.where(np.isnan(ess), 1.0, np.maximum(ess / 4, 1.0))
         return Estimate(values.mean(axis=1), se, df, {"ess": ess, "rhat": rhat})
+
+
+def choose(moves: Array, candidate: Array, state: Array) -> Array:
+    return np.where(moves if state.ndim == 1 else moves[:, None], candidate, state)
 
 
 def never_moved(x: Array, target: Target) -> Failures:
@@ -117,26 +122,27 @@ class Chain(Method):
             else starting_point(given, self.target)
         )
 
-    def advance(
-        self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
-    ) -> tuple[Array, Array]:
-        """The next states, shaped (steps, chains, ...), and each chain's moves."""
+    def walk(
+        self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
+    ) -> Iterator[tuple[Array, Array]]:
+        """After each step, every chain's state, and whether it moved."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         state = self.target.space.points(np.tile(self.start, (replicates, 1)))
-        x = np.empty((replicates, n, *state.shape[1:]))
+        x, accepted = np.empty((replicates, n, *state.shape[1:])), np.zeros(replicates)
+        # Random numbers are drawn for a stretch of steps at a time.
         stretch, burn_in = max(_STRETCH_VALUES // state.size, 16), self.options.burn_in
-        accepted = np.zeros(replicates)
-        failures: Failures = {}
+        watched = WatchedTarget(self.target)
         for begin in [*range(-burn_in, 0, stretch), *range(0, n, stretch)]:
             steps = min(stretch, (0 if begin < 0 else n) - begin)
-            states, moves = self.advance(rng, state, steps, failures)
-            state = states[-1]
+            walked = list(self.walk(rng, state, steps, watched))
+            state = walked[-1][0]
             if begin >= 0:
+                states, moves = map(np.array, zip(*walked, strict=True))
                 x[:, begin : begin + steps] = states.swapaxes(0, 1)
-                accepted += moves
-        failures = never_moved(x, self.target) | failures
+                accepted += moves.sum(axis=0)
+        failures = never_moved(x, self.target) | watched.failures
         counts: dict[str, Any] = {
             "draws": n + burn_in,
             "evaluations": (n + burn_in) * self.evaluates_target,

@@ -2,6 +2,8 @@
 
 `monte_carlo` uses the family's own generator. `inversion` maps a uniform u to
 inf{x: F(x) >= u}, through a numerical inverse where there is only a density.
+
+Devroye (1986), Non-Uniform Random Variate Generation.
 """
 
 import numpy as np

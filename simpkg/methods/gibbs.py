@@ -2,7 +2,12 @@
 
 A slip in deriving a conditional gives a chain that looks healthy and samples something else.
 So each one is first compared with the target's density, of which it must be a slice.
+
+Geman and Geman (1984), Stochastic relaxation, Gibbs distributions, and the Bayesian restoration of
+images.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +16,7 @@ from simpkg.distributions.families import FAMILIES, RANGES
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chain import Chain
 from simpkg.methods.estimation.draws import Failures
+from simpkg.methods.faults import WatchedTarget
 from simpkg.problems.target import Conditional
 
 _REDRAWS = 200
@@ -88,13 +94,11 @@ class Gibbs(Chain):
             drawn = np.where(outside, state[valid, part], drawn)
         state[valid, part] = drawn
 
-    def advance(
-        self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
-    ) -> tuple[Array, Array]:
-        state = state.reshape(len(state), -1).copy()
-        states = np.empty((steps, *state.shape))
-        for step in range(steps):
+    def walk(
+        self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
+    ) -> Iterator[tuple[Array, Array]]:
+        for _ in range(steps):
+            state = state.reshape(len(state), -1).copy()
             for conditional in self.target.conditionals:
-                self._update(rng, state, conditional, failures)
-            states[step] = state
-        return self.target.space.points(states), np.zeros(len(state))
+                self._update(rng, state, conditional, target.failures)
+            yield self.target.space.points(state), np.ones(len(state), dtype=bool)

@@ -4,6 +4,9 @@ The mean of w h is unbiased if f is normalised. Dividing by the sum of the weigh
 no normalising constant, and their mean estimates it. Either has a variance only if g's tails
 are heavy enough. Pareto smoothing trades the largest weights for a fitted tail, and so trades
 variance for bias.
+
+Geweke (1989), Bayesian inference in econometric models using Monte Carlo integration. Vehtari and
+others (2024), Pareto smoothed importance sampling.
 """
 
 from dataclasses import dataclass, replace

@@ -2,6 +2,8 @@
 
 The draws are exact for a histogram of the target, so the error is a fixed bias that more draws
 never remove. It falls as the grid grows, and theory reports it.
+
+Devroye (1986), Non-Uniform Random Variate Generation.
 """
 
 from dataclasses import dataclass, replace

@@ -2,18 +2,20 @@
 
 A random walk needs only a good step size, and keeps working in many dimensions. An independence
 sampler needs what rejection needs: unless f / g is bounded, it sticks wherever that is large.
+
+Hastings (1970), Monte Carlo sampling methods using Markov chains and their applications.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.distributions.base import SIMPLEX
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.methods.chain import Chain
-from simpkg.methods.estimation.draws import Failures, note_faults
+from simpkg.methods.chain import Chain, choose
+from simpkg.methods.faults import WatchedTarget
 from simpkg.problems.estimands import Estimand
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.search import ACCEPTANCE
@@ -32,39 +34,26 @@ class Metropolis(Chain):
             )
         super().prepare()
 
-    def _record(
-        self, log: Array, candidates: Array, failures: Failures, proposal: Any = None
-    ) -> None:
-        """Both are shaped (steps, chains, ...)."""
-        if not log.max() < np.inf:
-            for row, fault in note_faults(
-                log.T, candidates.swapaxes(0, 1), self.target, proposal
-            ).items():
-                failures.setdefault(row, fault)
+    def _steps(self, rng: np.random.Generator, chains: int, count: int) -> tuple[Array, Array]:
+        """Steps, and for each the fall in log density that it is allowed: -log U."""
+        proposal = self.proposal
+        drawn = proposal.sample(rng, (chains, count)).swapaxes(0, 1)
+        steps = np.subtract(drawn, proposal.centre, order="C")
+        allowance = rng.standard_exponential((count, chains))
+        if not proposal.symmetric:  # Hastings' correction: the chance of the step back
+            allowance += proposal.logpdf(proposal.centre - steps) - proposal.logpdf(drawn)
+        return steps, allowance
 
-    def advance(
-        self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
-    ) -> tuple[Array, Array]:
-        proposal, chains = self.proposal, len(state)
-        drawn = proposal.sample(rng, (chains, steps)).swapaxes(0, 1)
-        candidates = np.subtract(drawn, proposal.centre, order="C")
-        allowance = rng.standard_exponential((steps, chains))  # -log U
-        if not proposal.symmetric:
-            allowance += proposal.logpdf(proposal.centre - candidates) - proposal.logpdf(drawn)
-        states, logs = np.empty_like(candidates), np.empty((steps, chains))
-        taken = np.empty((steps, chains), dtype=bool)
-        log_density, current = self.target.log_density, self.target.log_density(state)
-        for step in range(steps):
-            candidate = candidates[step]
-            candidate += state
-            log = logs[step] = log_density(candidate)
-            move = np.greater(log + allowance[step], current, out=taken[step])
-            current = np.where(move, log, current)
-            state = states[step] = np.where(
-                move if state.ndim == 1 else move[:, None], candidate, state
-            )
-        self._record(logs, candidates, failures)
-        return states, taken.sum(axis=0)
+    def walk(
+        self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
+    ) -> Iterator[tuple[Array, Array]]:
+        current = target.log_density(state)
+        for step, allowance in zip(*self._steps(rng, len(state), steps), strict=True):
+            candidate = state + step
+            proposed = target.log_density(candidate)
+            moves = proposed + allowance > current
+            state, current = choose(moves, candidate, state), choose(moves, proposed, current)
+            yield state, moves
 
 
 class IndependenceMetropolis(Metropolis):
@@ -83,23 +72,17 @@ class IndependenceMetropolis(Metropolis):
                 " proposal that covers the target."
             )
 
-    def advance(
-        self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
-    ) -> tuple[Array, Array]:
-        chains = len(state)
-        candidates = np.concatenate(
-            [state[None], self.proposal.sample(rng, (chains, steps)).swapaxes(0, 1)]
-        )
-        logs = self.target.log_ratio(candidates, self.proposal)
-        self._record(logs, candidates, failures, self.proposal)
-        raised = logs[1:] + rng.standard_exponential((steps, chains))
-        taken, current = np.empty((steps, chains), dtype=bool), logs[0]
-        for step in range(steps):
-            current = np.where(
-                np.greater(raised[step], current, out=taken[step]), logs[step + 1], current
-            )
-        latest = np.maximum.accumulate(taken * np.arange(1, steps + 1)[:, None], axis=0)
-        return candidates[latest, np.arange(chains)], taken.sum(axis=0)
+    def walk(
+        self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
+    ) -> Iterator[tuple[Array, Array]]:
+        candidates = self.proposal.sample(rng, (len(state), steps))
+        log_weights = target.log_ratio(candidates, self.proposal)
+        current = target.log_ratio(state, self.proposal)
+        for step, allowance in enumerate(rng.standard_exponential((steps, len(state)))):
+            moves = log_weights[:, step] + allowance > current
+            state = choose(moves, candidates[:, step], state)
+            current = choose(moves, log_weights[:, step], current)
+            yield state, moves
 
     def predict(self, estimand: Estimand) -> Prediction:
         found = super().predict(estimand)

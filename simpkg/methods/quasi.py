@@ -2,6 +2,8 @@
 
 The points are spread more evenly than random ones, so they are not independent. A replicate is
 several independent scramblings, and the interval is Student's t over their means.
+
+Owen (1997), Monte Carlo variance of scrambled net quadrature.
 """
 
 from dataclasses import dataclass, replace

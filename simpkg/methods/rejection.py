@@ -1,6 +1,8 @@
 """Rejection sampling: keep a candidate from g when U <= q / (M g).
 
 The kept draws are exact if M g lies above q everywhere, so that is checked on every candidate.
+
+Von Neumann (1951), Various techniques used in connection with random digits.
 """
 
 import math
@@ -13,6 +15,7 @@ from simpkg.errors import CellFailure
 from simpkg.methods import curves
 from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation.draws import Draws, Failures
+from simpkg.methods.ledger import Ledger
 from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.records import Record
@@ -107,46 +110,28 @@ class Rejection(Method):
         return u < chance, np.isnan(chance), None
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
-        """Candidates form one stream, and each replicate takes the next n acceptances from it."""
-        dim, budget = self.target.space.dim, self._budget * max(n / self.case.n, 1e-3)
-        wanted, tried, evaluated, found = replicates * n, 0, 0, 0
-        kept, ends, evaluations, faults = [], [], [], []
-        while found < wanted and tried < 2 * replicates * budget:
-            expected = (wanted - found + 3 * math.sqrt(wanted - found)) / self._rate
-            size = int(min(expected + 8, max(BLOCK_VALUES // 2 // dim, 64)))
-            x = self.proposal.sample(rng, (size,))
-            accepted, undefined, needed = self._judge(x, rng.random(size))
-            places = np.flatnonzero(accepted)[: wanted - found]
-            kept.append(x[places])
-            last = places[(n - 1 - found) % n :: n]  # each replicate's n-th acceptance
-            ends.append(tried + last + 1)
-            spent = np.cumsum(needed) if needed is not None else None
-            evaluations.append(ends[-1] if spent is None else evaluated + spent[last])
-            if undefined.any():
-                bad = np.flatnonzero(undefined)
-                owners, first = np.unique(
-                    (found + np.searchsorted(places, bad)) // n, return_index=True
-                )
-                faults += list(zip(owners, x[bad[first]], strict=True))
-            tried, found = tried + size, found + len(places)
-            evaluated += size if spent is None else spent[-1]
-        trials, used = (
-            np.diff(np.r_[0, *marks, np.full(replicates - found // n, total)])
-            for marks, total in ((ends, tried), (evaluations, evaluated))
+        ledger, budget = Ledger(replicates, n), self._budget * max(n / self.case.n, 1e-3)
+        most = max(BLOCK_VALUES // 2 // self.target.space.dim, 64)
+        while ledger.wanted and ledger.tried < 2 * replicates * budget:
+            x = self.proposal.sample(rng, (ledger.batch_size(self._rate, most),))
+            ledger.enter(x, *self._judge(x, rng.random(len(x))))
+        trials = ledger.trials
+        counts = {
+            "draws": trials,
+            "evaluations": ledger.evaluations,
+            "trials": trials,
+            "accepted": n,
+        }
+        return Draws(ledger.draws(), failures=self._failures(ledger, budget), counts=counts)
+
+    def _failures(self, ledger: Ledger, budget: float) -> Failures:
+        spent = (
+            f"The budget of {self._budget:,} trials ran out. Use a proposal nearer the target, or"
+            " raise max_trials."
         )
-        failures: Failures = {}
-        for row, point in faults:
-            if row < replicates and row not in failures:
-                failures[int(row)] = self.target.fault(point, self.proposal)
-        for row in np.flatnonzero((trials > budget) | (np.arange(replicates) >= found // n)):
-            failures.setdefault(
-                int(row),
-                f"The budget of {self._budget:,} trials ran out. Use a proposal nearer the target,"
-                " or raise max_trials.",
-            )
-        x = np.concatenate([*kept, np.full((wanted - found, *x.shape[1:]), np.nan)])
-        counts = {"draws": trials, "evaluations": used, "trials": trials, "accepted": n}
-        return Draws(x.reshape(replicates, n, *x.shape[1:]), failures=failures, counts=counts)
+        over = np.flatnonzero((ledger.trials > budget) | ledger.unfinished)
+        faults = {row: self.target.fault(x, self.proposal) for row, x in ledger.faults.items()}
+        return dict.fromkeys(map(int, over), spent) | faults
 
     def predict(self, estimand: Estimand) -> Prediction:
         rate, value = self._exact_rate, self.theory.truth(estimand).value

@@ -2,6 +2,8 @@
 
 The estimate has two errors, the candidates' and the resampling's. Treating the n draws as
 independent (`interval: naive`) counts only the second, and under-covers unless m is far above n.
+
+Rubin (1988), Using the SIR algorithm to simulate posterior distributions.
 """
 
 from dataclasses import dataclass, replace

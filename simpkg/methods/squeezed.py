@@ -1,6 +1,8 @@
 """Rejection with a squeeze: a cheap function under q accepts most candidates by itself.
 
 The draws are the same as plain rejection's, and only the evaluations of the target are saved.
+
+Devroye (1986), Non-Uniform Random Variate Generation.
 """
 
 import numpy as np

@@ -1,6 +1,8 @@
 """Exact draws by transforming uniforms, from PCG64 or a linear congruential generator.
 
 The recipes are exact, so any error that shows is the generator's own.
+
+Devroye (1986), Non-Uniform Random Variate Generation.
 """
 
 from dataclasses import dataclass, replace

@@ -4,6 +4,8 @@ It is many independent replicates. Their spread is its stated error, and if they
 their own standard errors, or a few stand far out, no truth is claimed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from simpkg.arrays import Array
@@ -17,6 +19,7 @@ from simpkg.methods.block import Outcome, run_block
 from simpkg.methods.chain import Chain
 from simpkg.methods.direct import MonteCarlo
 from simpkg.methods.estimation.draws import Failures, note_faults
+from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.gibbs import Gibbs
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.problems.problem import Problem
@@ -78,11 +81,11 @@ class TunedWalk(Chain):
         self._free = state
         return states, moves
 
-    def advance(
-        self, rng: np.random.Generator, state: Array, steps: int, failures: Failures
-    ) -> tuple[Array, Array]:
-        states, moves = self._walk(rng, steps, failures)
-        return self._geometry.box.bounded(states)[0], moves
+    def walk(
+        self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
+    ) -> Iterator[tuple[Array, Array]]:
+        states, moves = self._walk(rng, steps, target.failures)
+        return ((x, moves / steps) for x in self._geometry.box.bounded(states)[0])
 
 
 def _sampler(problem: Problem, theory: Theory, n: int, needs_constant: bool) -> Method:
