@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from simpkg import StudyError
 from simpkg.expressions import Expression, Slot, canonical, constant
-from simpkg.expressions.calculus import _SLOPES
+from simpkg.expressions.gradient import _SLOPES
 from tests.helpers import Case
 
 X = np.array([-2.0, -0.5, 0.25, 0.5, 3.0])

@@ -5,7 +5,17 @@ import sys
 from tests.helpers import ROOT
 
 ORDER = [
-    *("errors", "arrays", "limits", "records", "usercode", "expressions", "values", "numerics"),
+    *(
+        "errors",
+        "arrays",
+        "limits",
+        "compiling",
+        "records",
+        "usercode",
+        "expressions",
+        "values",
+        "numerics",
+    ),
     *(
         "distributions",
         "problems",

@@ -1,52 +1,14 @@
-"""What can be read from a tree without evaluating it: derivatives, degree, special points."""
+"""What can be read from a tree without evaluating it: its degree, and its special points."""
 
-import functools
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from simpkg.errors import StudyError
-from simpkg.expressions.nodes import Node, make, number
-from simpkg.expressions.parse import parse
+from simpkg.expressions.nodes import Node, in_order, is_number, make, reduce
+from simpkg.expressions.vectors import part
 
-_SLOPES = {
-    "neg": "-1",
-    "abs": "sign(u)",
-    "sqrt": "0.5 / sqrt(u)",
-    "exp": "exp(u)",
-    "expm1": "exp(u)",
-    "log": "1 / u",
-    "log1p": "1 / (1 + u)",
-    "log2": "1 / (u * log(2))",
-    "log10": "1 / (u * log(10))",
-    "sin": "cos(u)",
-    "cos": "-sin(u)",
-    "tan": "cos(u)^-2",
-    "arcsin": "(1 - u^2)^-0.5",
-    "arccos": "-(1 - u^2)^-0.5",
-    "arctan": "1 / (1 + u^2)",
-    "sinh": "cosh(u)",
-    "cosh": "sinh(u)",
-    "tanh": "cosh(u)^-2",
-    "arcsinh": "(1 + u^2)^-0.5",
-    "arctanh": "1 / (1 - u^2)",
-    "erf": "2 * exp(-u^2) / sqrt(pi)",
-    "erfc": "-2 * exp(-u^2) / sqrt(pi)",
-    "expit": "expit(u) * expit(-u)",
-    "logit": "1 / (u * (1 - u))",
-    "normal_cdf": "exp(-u^2 / 2) / sqrt(2 * pi)",
-}
-_PARTIALS = {
-    "+": ("1", "1"),
-    "-": ("1", "-1"),
-    "*": ("v", "u"),
-    "/": ("1 / v", "-u / v / v"),
-    "**": ("v * u^(v - 1)", "u^v * log(u)"),
-    "min": ("u <= v", "u > v"),
-    "max": ("u >= v", "u < v"),
-    "logaddexp": ("expit(u - v)", "expit(v - u)"),
-    **{name: (slope,) for name, slope in _SLOPES.items()},
-}
+_MOST_BRANCHES = 64
 
 
 def coordinates(tree: Node) -> set[int]:
@@ -61,34 +23,18 @@ def renumbered(tree: Node) -> Node:
     return replace(tree, args=tuple(map(renumbered, tree.args)))
 
 
-def derivative(tree: Node, coordinate: int) -> Node:
-    if coordinate not in coordinates(tree):
-        return number(0)
-    if tree.op == "var":
-        return number(1)
-    if tree.op not in _PARTIALS:
-        raise StudyError(f"it must be differentiable, and simpkg has no derivative of '{tree.op}'")
-    scope = dict(zip("uv", tree.args, strict=False))
-    terms = [
-        make("*", parse(partial, scope), derivative(arg, coordinate))
-        for partial, arg in zip(_PARTIALS[tree.op], tree.args, strict=True)
-        if coordinate in coordinates(arg)
-    ]
-    return functools.reduce(lambda a, b: make("+", a, b), terms)
-
-
 def degree(tree: Node) -> float:
     """The degree as a polynomial in the variables; infinite if it is no polynomial."""
     if not tree.args:
         return float(not tree.fixed)
-    if tree.op in ("+", "-", "neg", "element", "reduce sum"):
+    if tree.op in ("+", "-", "neg", "part", "matmul", "cumsum", "reduce sum"):
         return max(map(degree, tree.args))
     if tree.op == "*":
         return sum(map(degree, tree.args))
     last = tree.args[-1]
     if tree.op == "/" and last.fixed:
         return degree(tree.args[0])
-    if tree.op == "**" and last.fixed and last.size is None and last.value in (1, 2):
+    if tree.op == "**" and last.fixed and last.size is None and last.value in range(1, 21):
         return degree(tree.args[0]) * last.value
     return math.inf
 
@@ -106,3 +52,48 @@ def switches(tree: Node) -> Iterator[Node]:
             yield node.args[1]
         elif node.op == "tan":
             yield make("cos", node.args[0])
+
+
+def limit_state(tree: Node) -> Node | None:
+    """For an event: a function that is positive where it happens, and grows toward there."""
+    if tree.op in ("<", "<=", ">", ">="):
+        return make("-", *(tree.args if ">" in tree.op else tree.args[::-1]))
+    joins = {"and": "min", "or": "max", "*": "min", "min": "min", "max": "max"}
+    reductions = {"reduce max": "max", "reduce min": "min", "reduce prod": "min"}
+    if tree.op == "where" and is_number(tree.args[1], 1) and is_number(tree.args[2], 0):
+        return limit_state(tree.args[0])
+    if tree.op not in (*joins, *reductions, "not"):
+        return None
+    parts = [state for arg in tree.args if (state := limit_state(arg))]
+    if len(parts) < len(tree.args):
+        return None
+    if tree.op in reductions:
+        return reduce(reductions[tree.op], parts[0])
+    return make(joins.get(tree.op, "neg"), *parts)
+
+
+def _alternatives(node: Node) -> list[Node]:
+    if node.op in ("logaddexp", "max") and node.size is None:
+        return [leaf for arg in node.args for leaf in _alternatives(arg)]
+    if node.op in ("reduce logsumexp", "reduce max"):
+        return [part(node.args[0], k) for k in range(min(node.args[0].size or 0, _MOST_BRANCHES))]
+    return [node]
+
+
+def branches(tree: Node) -> list[Node]:
+    """The tree with one term kept of each sum of exponentials. Each may have a mode of its own."""
+    sums = [node for node in tree.walk() if len(_alternatives(node)) > 1]
+    inner = {arg for node in sums for arg in node.args}
+    outer = [node for node in in_order([tree]) if node in sums and node not in inner]
+    choices = itertools.product(*map(_alternatives, outer)) if outer else ()
+    return [
+        _substituted(tree, dict(zip(outer, chosen, strict=True)))
+        for chosen in itertools.islice(choices, _MOST_BRANCHES)
+    ]
+
+
+def _substituted(tree: Node, chosen: dict[Node, Node]) -> Node:
+    new = dict(chosen)
+    for node in in_order([tree], lambda node: () if node in chosen else node.args):
+        new.setdefault(node, replace(node, args=tuple(new.get(arg, arg) for arg in node.args)))
+    return new[tree]

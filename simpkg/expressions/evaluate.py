@@ -1,8 +1,9 @@
-"""Evaluate a tree at many points, on the plain scale or the log scale.
+"""Evaluate a tree with care, on the plain scale or the log scale.
 
 People write `log(exp(a) + exp(b))`, which underflows a little way into the tails and would
 pass for the edge of the support. Where a value leaves the range of floats, it is worked out
-again as a logarithm and a sign.
+again as a logarithm and a sign. This is the meaning of a formula; a compiled program is its
+quick way, and hands back the points that it is unsure of.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.expressions.nodes import Node
 from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS
+from simpkg.expressions.vectors import rearranged
 
 _TINY = 1e-290
 
@@ -38,13 +40,13 @@ class Evaluation:
             log, sign = self.signed_log(node.args[0])
             return np.where(sign < 0, np.nan, log)
         args = [self.value(arg) for arg in node.args]
-        if node.op == "element":
-            return args[0][node.value]
         if node.op.startswith("reduce "):
             return REDUCTIONS[node.op.removeprefix("reduce ")](args[0], axis=0)
         if node.op == "log1p" and node.args[0].can_overflow and np.isposinf(args[0]).any():
             return np.where(np.isposinf(args[0]), self.signed_log(node.args[0])[0], np.log1p(*args))
-        return ELEMENTWISE[node.op](*args)
+        if node.op in ELEMENTWISE:
+            return ELEMENTWISE[node.op](*args)
+        return rearranged(node, args, self._coordinates.shape[1])
 
     def signed_log(self, node: Node) -> tuple[Any, Any]:
         if node not in self._logs:

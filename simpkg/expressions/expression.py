@@ -1,18 +1,26 @@
 """A parsed formula as a function of arrays of points."""
 
+import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import Array, central_differences
 from simpkg.errors import StudyError
-from simpkg.expressions import calculus
+from simpkg.expressions import calculus, gradient
 from simpkg.expressions.evaluate import Evaluation
-from simpkg.expressions.nodes import Node, number
+from simpkg.expressions.nodes import Node, in_order
+from simpkg.expressions.operations import TESTS
 from simpkg.expressions.parse import parse
+from simpkg.expressions.program import Program
+from simpkg.expressions.ranges import Range, range_of
+from simpkg.expressions.simplify import simplified, tidied
+from simpkg.expressions.vectors import data_node
 
 _WORKING_VALUES = 1 << 16
+_COST_UNIT = 2.5  # nanoseconds
 
 
 class Slot(NamedTuple):
@@ -20,6 +28,15 @@ class Slot(NamedTuple):
 
     start: int
     size: int | None = None
+    range: Range = (-math.inf, math.inf)
+
+    @property
+    def node(self) -> Node:
+        return Node("var", (), *self)
+
+    @property
+    def coordinates(self) -> slice:
+        return slice(self.start, self.start + (self.size or 1))
 
 
 class Expression:
@@ -29,13 +46,9 @@ class Expression:
     """
 
     def __init__(self, tree: Node, dim: int, text: str) -> None:
-        self._tree, self.dim, self.text = tree, dim, text
+        self.tree, self.dim, self.text = tree, dim, text
         self.size = tree.size
-        sizes = [node.size or 1 for node in tree.walk() if not node.fixed]
-        self.cost = float(sum(sizes))
-        # Long data columns are met a few points at a time, which bounds memory.
-        points = _WORKING_VALUES // max(sizes, default=1)
-        self._chunk = points if points >= 16 else 1
+        self._vector = () if tree.size is None else (tree.size,)
 
     @classmethod
     def parse(
@@ -43,60 +56,145 @@ class Expression:
         text: str,
         variables: Mapping[str, Slot] | None = None,
         data: Mapping[str, Any] | None = None,
+        names: Mapping[str, Node] | None = None,
     ) -> "Expression":
+        """`names` are a model's formulas."""
         variables = {"x": Slot(0)} if variables is None else variables
-        scope = {name: number(column) for name, column in (data or {}).items()}
-        scope |= {name: Node("var", (), *slot) for name, slot in variables.items()}
+        scope = {name: data_node(column) for name, column in (data or {}).items()}
+        scope |= {**(names or {}), **{name: slot.node for name, slot in variables.items()}}
         dim = sum(slot.size or 1 for slot in variables.values())
         return cls(parse(text, scope), dim, text)
 
+    @cached_property
+    def _simplified(self) -> Node:
+        return simplified([self.tree])[0]
+
+    @cached_property
+    def _program(self) -> Program | None:
+        """None where a comparison would swallow the NaN that asks for a careful evaluation."""
+        tests = [node for node in self._simplified.walk() if node.op in TESTS]
+        hidden = any(node.op.startswith("checked_") for node in in_order(tests))
+        return None if hidden else Program([self._simplified])
+
+    @cached_property
+    def _gradient_program(self) -> tuple[Program, list[slice]]:
+        slopes = gradient.adjoints(self._simplified)
+        places = [Slot(variable.value, variable.size).coordinates for variable in slopes]
+        return Program(tidied([self._simplified, *slopes.values()])), places
+
+    @cached_property
+    def cost(self) -> float:
+        return (self._program or Program([self.tree])).nanoseconds / _COST_UNIT
+
+    def _shape(self, x: Array) -> tuple[int, ...]:
+        return x.shape if self.dim == 1 else x.shape[:-1]
+
     def __call__(self, x: Array) -> Array:
-        return self._map(x, lambda at: (at.value(self._tree),))[0]
+        points = x.reshape(-1, self.dim)
+        values = np.empty((*self._vector, len(points)))
+        with np.errstate(all="ignore"):
+            if self._program is None:
+                values.fill(np.nan)
+            else:
+                for tile, (result,) in self._program.tiles(points):
+                    values[..., tile] = result
+            self._mend(points, values)
+        return values.T.reshape((*self._shape(x), *self._vector))
+
+    def _mend(self, points: Array, values: Array) -> None:
+        if not values.max(initial=0.0) < np.inf:
+            again = ~(values < np.inf).reshape(-1, len(points)).all(axis=0)
+            values[..., again] = self._carefully(points[again], lambda at: (at.value(self.tree),))[
+                0
+            ]
+
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        """For points shaped (k, dim): the values, and the gradients shaped like the points."""
+        program, places = self._gradient_program
+        values, slopes = np.empty(len(points)), np.zeros((self.dim, len(points)))
+        with np.errstate(all="ignore"):
+            for tile, (value, *parts) in program.tiles(points):
+                values[tile] = value
+                for place, part in zip(places, parts, strict=True):
+                    slopes[place, tile] += part
+            if self._program is None:
+                values.fill(np.nan)
+            self._mend(points, values)
+            # As where a branch that is not taken is undefined, and 0 times NaN spoils the slope.
+            if np.isnan(slopes.sum()):
+                again = np.isnan(slopes).any(axis=0) & np.isfinite(values)
+                slopes[:, again] = central_differences(self._of_rows, points[again]).T
+        return values, slopes.T
+
+    def _of_rows(self, points: Array) -> Array:
+        return self(points[..., 0] if self.dim == 1 else points)
 
     def signed_log(self, x: Array) -> tuple[Array, Array]:
         """The logarithm of the size of the value, and its sign, free of overflow."""
-        log, sign = self._map(x, lambda at: at.signed_log(self._tree))
+        with np.errstate(all="ignore"):
+            found = self._carefully(x.reshape(-1, self.dim), lambda at: at.signed_log(self.tree))
+        log, sign = (part.T.reshape((*self._shape(x), *self._vector)) for part in found)
         return log, sign
 
-    def _map(self, x: Array, compute: Callable[[Evaluation], tuple[Any, ...]]) -> list[Array]:
-        shape = x.shape if self.dim == 1 else x.shape[:-1]
-        coordinates = np.ascontiguousarray(x.reshape(-1, self.dim).T, dtype=float)
-        vector = () if self.size is None else (self.size,)
-        pieces = []
-        with np.errstate(all="ignore"):
-            for start in range(0, max(coordinates.shape[1], 1), self._chunk):
-                part = coordinates[:, start : start + self._chunk]
-                full = (*vector, part.shape[1])
-                results = compute(Evaluation(part))
-                pieces.append([r if np.shape(r) == full else np.full(full, r) for r in results])
-        joined = [
-            parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-            for parts in zip(*pieces, strict=True)
-        ]
-        return [result.T.reshape((*shape, *vector)) for result in joined]
+    @cached_property
+    def _chunk(self) -> int:
+        """Long data columns are met a few points at a time, which bounds memory."""
+        points = _WORKING_VALUES // max(node.size or 1 for node in self.tree.walk())
+        return points if points >= 16 else 1
+
+    def _carefully(
+        self, points: Array, compute: Callable[[Evaluation], tuple[Any, ...]]
+    ) -> list[Array]:
+        coordinates, pieces = np.ascontiguousarray(points.T, dtype=float), []
+        for start in range(0, max(len(points), 1), self._chunk):
+            part = coordinates[:, start : start + self._chunk]
+            full = (*self._vector, part.shape[1])
+            pieces.append([np.broadcast_to(r, full) for r in compute(Evaluation(part))])
+        return [np.concatenate(parts, axis=-1) for parts in zip(*pieces, strict=True)]
 
     def explain(self, point: Array) -> str:
         """Why there is no value at this point, where more can be said than that."""
-        return ""
+        with np.errstate(all="ignore"):
+            at = Evaluation(np.reshape(point, (-1, 1)).astype(float))
+            tests = (node.args[0] for node in self.tree.walk() if node.op == "require")
+            broken = any(not np.all(at.value(test)) for test in tests)
+        return " (a family's parameter is out of its range there)" * broken
 
     def derivative(self, coordinate: int) -> "Expression":
-        return Expression(calculus.derivative(self._tree, coordinate), self.dim, self.text)
+        return Expression(gradient.derivative(self.tree, coordinate), self.dim, self.text)
 
     def of_one_coordinate(self) -> "Expression":
         """For an expression that uses one coordinate only: a function of that alone."""
-        return Expression(calculus.renumbered(self._tree), 1, self.text)
+        return Expression(calculus.renumbered(self.tree), 1, self.text)
 
     def switches(self) -> list["Expression"]:
-        parts = calculus.switches(self._tree)
+        parts = calculus.switches(self.tree)
         return [Expression(part, self.dim, self.text) for part in parts if not part.fixed]
+
+    def branches(self) -> list["Expression"]:
+        return [Expression(one, self.dim, self.text) for one in calculus.branches(self._simplified)]
+
+    def constants(self) -> list[Array]:
+        """The numbers and the short vectors in it."""
+        found = (node.value for node in in_order([self.tree]) if node.fixed)
+        return [np.ravel(one) for one in found if one.size <= self.dim and np.isfinite(one).all()]
+
+    @cached_property
+    def limit_state(self) -> "Expression | None":
+        state = calculus.limit_state(self.tree)
+        return Expression(state, self.dim, self.text) if state else None
 
     @property
     def coordinates(self) -> set[int]:
-        return calculus.coordinates(self._tree)
+        return calculus.coordinates(self.tree)
 
     @property
     def degree(self) -> float:
-        return calculus.degree(self._tree)
+        return calculus.degree(self.tree)
+
+    @property
+    def range(self) -> Range:
+        return range_of(self.tree)
 
 
 def constant(text: str) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from simpkg.errors import misspelt
+from simpkg.expressions.signatures import SIGNATURES
 
 _DENSITIES_IN_R = {
     **{"dnorm": "normal", "dlnorm": "lognormal", "dexp": "exponential", "dunif": "uniform"},
@@ -13,7 +14,11 @@ _DENSITIES_IN_R = {
     **{f"d{name}": name for name in ("gamma", "beta", "cauchy", "t")},
 }
 _INSTEAD = {
-    "dnorm": "exp(-(x - mu)^2/(2*sd^2)) / (sd*sqrt(2*pi))",
+    **{
+        name: f"exp({family}_lp{'m' if SIGNATURES[family].discrete else 'd'}f(x, "
+        f"{', '.join(SIGNATURES[family].parameters)}))"
+        for name, family in _DENSITIES_IN_R.items()
+    },
     "median": "the estimand {quantile: 0.5, of: x}",
     "quantile": "the estimand {quantile: 0.9, of: x}",
     **dict.fromkeys(("var", "variance"), "the estimand {of: {a: x, b: x^2}, value: b - a^2}"),
@@ -54,8 +59,8 @@ def how_to_type(text: str) -> str:
 def unknown_function(name: str, known: list[str]) -> str:
     if name in _INSTEAD:
         return f"unknown function '{name}'; write {_INSTEAD[name]}"
-    if name in _DENSITIES_IN_R or name.endswith(("pdf", "pmf")):
-        return f"unknown function '{name}'; write the density out as a formula"
+    if name.endswith(("pdf", "pmf")) or name in SIGNATURES:
+        return f"unknown function '{name}'; a log density is written as in normal_lpdf(x, 0, 1)"
     if hasattr(np, name) or hasattr(scipy.special, name):  # a real function, so no slip of another
         return f"simpkg has no function '{name}'; write it in Python, as file.py:name"
     return misspelt("function", name, known)

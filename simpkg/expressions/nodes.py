@@ -1,10 +1,11 @@
 """The expression tree, simplified as it is built.
 
 A scalar evaluates to shape (points,) and a vector to (size, points), so the two broadcast.
+A constant vector has shape (size, 1).
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from simpkg.errors import StudyError
 from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS, TESTS
 
+MATRICES = ("matrix", "columns")
 _EXTREME = {"exp", "**", "reduce prod", "gamma", "normal_cdf", "erfc", "expit", "cosh"}
 
 
@@ -22,6 +24,13 @@ class Node:
     args: tuple["Node", ...] = ()
     value: Any = None
     size: int | None = None
+    range: tuple[float, float] = (-np.inf, np.inf)  # of a variable
+    depth: int = field(init=False)
+    operations: int = field(init=False)  # counting a shared part each time that it is used
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "depth", 1 + max((arg.depth for arg in self.args), default=0))
+        object.__setattr__(self, "operations", 1 + sum(arg.operations for arg in self.args))
 
     @property
     def fixed(self) -> bool:
@@ -41,21 +50,57 @@ class Node:
                 yield node
 
 
+def in_order(
+    roots: Iterable[Node], args: Callable[[Node], Iterable[Node]] | None = None
+) -> list[Node]:
+    """Every node once, each after its arguments."""
+    ordered: dict[Node, None] = {}
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, ready = pending.pop()
+        if ready:
+            ordered[node] = None
+        elif node not in ordered:
+            below = list(args(node) if args else node.args)
+            pending += [(node, True), *((arg, False) for arg in reversed(below))]
+    return list(ordered)
+
+
+def rebuilt(roots: Sequence[Node], rule: Callable[[Node], Node]) -> list[Node]:
+    """From the leaves up, each node is replaced by what the rule makes of it."""
+    new: dict[Node, Node] = {}
+    for node in in_order(roots):
+        args = tuple(new[arg] for arg in node.args)
+        new[node] = rule(node if args == node.args else replace(node, args=args))
+    return [new[root] for root in roots]
+
+
+def is_number(node: Node, value: float) -> bool:
+    return node.fixed and node.size is None and node.value == value
+
+
 def number(value: Any) -> Node:
     if np.ndim(value) == 0:
         return Node("const", value=np.float64(value))
     return Node("const", value=np.reshape(value, (-1, 1)), size=len(value))
 
 
-def make(op: str, *args: Node) -> Node:
+def common_size(args: Sequence[Node]) -> int | None:
+    if any(arg.op in MATRICES for arg in args):
+        raise StudyError("a matrix must be multiplied by a vector, as in X @ beta")
     sizes = sorted({arg.size for arg in args if arg.size is not None})
     if len(sizes) > 1:
         raise StudyError(f"vectors of lengths {sizes[0]} and {sizes[1]} cannot be combined")
+    return sizes[0] if sizes else None
+
+
+def make(op: str, *args: Node) -> Node:
+    size = common_size(args)
     if all(arg.fixed for arg in args):
         return _fold(op, args)
     if op == "*" and (guarded := _guard(*args) or _guard(*args[::-1])):
         return guarded
-    return Node(op, args, size=sizes[0] if sizes else None)
+    return Node(op, args, size=size)
 
 
 def _fold(op: str, args: tuple[Node, ...]) -> Node:
@@ -76,6 +121,7 @@ def _guard(first: Node, second: Node) -> Node | None:
 
 
 def reduce(name: str, vector: Node) -> Node:
+    common_size([vector])
     if vector.size is None:
         raise StudyError(f"{name}(...) of one argument needs a data column or a vector variable")
     if name == "mean":
@@ -91,38 +137,37 @@ def reduce(name: str, vector: Node) -> Node:
 def _shorten_sum(vector: Node, size: int) -> Node | None:
     """Find sufficient statistics, so that common likelihoods cost the same for any data size."""
 
-    def total(node: Node) -> Node:
+    def summed(node: Node) -> Node:
         return reduce("sum", node) if node.size else make("*", number(size), node)
 
     op, args = vector.op, vector.args
     if op in ("+", "-", "neg"):
-        return make(op, *map(total, args))
+        return make(op, *map(summed, args))
+    if op == "require" and args[0].size is None:
+        return make(op, args[0], summed(args[1]))
     if op in ("*", "/") and args[1].size is None:
-        return make(op, total(args[0]), args[1])
+        return make(op, summed(args[0]), args[1])
     if op == "*" and args[0].size is None:
-        return make(op, args[0], total(args[1]))
+        return make(op, args[0], summed(args[1]))
     if op != "**" or not (args[1].fixed and np.array_equal(args[1].value, 2)):
         return None
     base, two = args
     if base.op == "/" and base.args[1].size is None:
-        return make("/", total(make("**", base.args[0], two)), make("**", base.args[1], two))
+        return make("/", summed(make("**", base.args[0], two)), make("**", base.args[1], two))
     if base.op == "-":
         for column, centre in (base.args, base.args[::-1]):
             if column.fixed and centre.size is None:
                 mean = column.value.mean()
                 offset = make("**", make("-", centre, number(mean)), two)
-                return make("+", number(np.sum((column.value - mean) ** 2)), total(offset))
+                return make("+", number(np.sum((column.value - mean) ** 2)), summed(offset))
     return None
 
 
-def element(vector: Node, position: int) -> Node:
-    if vector.size is None:
-        raise StudyError("only a data column or a vector variable can be indexed")
-    if not -vector.size <= position < vector.size:
-        raise StudyError(f"index {position} is out of range: expected 0 to {vector.size - 1}")
-    position %= vector.size
-    if vector.fixed:
-        return number(vector.value[position, 0])
-    if vector.op == "var":
-        return Node("var", value=vector.value + position)
-    return Node("element", (vector,), value=position)
+def total(node: Node) -> Node:
+    return reduce("sum", node) if node.size else node
+
+
+def join(op: str, terms: Sequence[Node]) -> Node:
+    # In halves, so that a long list does not make a deep tree.
+    half = len(terms) // 2
+    return make(op, join(op, terms[:half]), join(op, terms[half:])) if half else terms[0]

@@ -53,6 +53,8 @@ FUNCTIONS: dict[str, tuple[int, Operation]] = {
     "lgamma": (1, _special("gammaln")),
     "normal_cdf": (1, _special("ndtr")),
     "logaddexp": (2, np.logaddexp),
+    "xlogy": (2, _special("xlogy")),
+    "xlog1py": (2, _special("xlog1py")),
     "min": (2, np.minimum),
     "max": (2, np.maximum),
     "where": (3, lambda test, yes, no: np.where(test != 0, yes, no)),
@@ -72,12 +74,18 @@ ALIASES = {
     **dict.fromkeys(("pnorm", "Phi", "ndtr"), "normal_cdf"),
     **dict.fromkeys(("plogis", "inv_logit", "invlogit", "sigmoid"), "expit"),
     "qlogis": "logit",
+    **dict.fromkeys(("log_sum_exp", "logSumExp"), "logsumexp"),
+    "cumulative_sum": "cumsum",
+    "cbind": "columns",
     "power": "pow",
     "fabs": "abs",
     "ceiling": "ceil",
 }
 
-REDUCTIONS: dict[str, Operation] = {"sum": np.sum, "prod": np.prod, "min": np.min, "max": np.max}
+REDUCTIONS: dict[str, Operation] = {
+    **{name: getattr(np, name) for name in ("sum", "prod", "min", "max")},
+    "logsumexp": lambda values, axis=None: scipy.special.logsumexp(values, axis=axis),
+}
 
 ELEMENTWISE: dict[str, Operation] = {
     "+": np.add,
@@ -87,6 +95,11 @@ ELEMENTWISE: dict[str, Operation] = {
     "%": np.mod,
     "**": _power,
     "neg": np.negative,
+    # These have no name in a formula: they come from families, gradients and the compiler.
+    "require": lambda test, value: np.where(test != 0, value, np.nan),
+    "softplus": lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
+    "digamma": _special("digamma"),
+    "log_normal_cdf": _special("log_ndtr"),
     **TESTS,
     **{name: operation for name, (_, operation) in FUNCTIONS.items()},
 }

@@ -12,10 +12,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from simpkg import limits
-from simpkg.errors import StudyError, unknown
+from simpkg.errors import StudyError, misspelt, unknown
+from simpkg.expressions import vectors
+from simpkg.expressions.densities import Law
 from simpkg.expressions.habits import how_to_type, unknown_function
-from simpkg.expressions.nodes import Node, element, make, number, reduce
+from simpkg.expressions.nodes import Node, common_size, join, make, number, reduce
 from simpkg.expressions.operations import ALIASES, FUNCTIONS, REDUCTIONS
+from simpkg.expressions.signatures import OTHER_NAMES, SIGNATURES
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "Inf": math.inf}
 
@@ -27,6 +30,8 @@ _OPERATORS: dict[type, str] = {
 # Replaced in the text, so that each takes the precedence of what it means.
 _SPELLINGS = [
     (r"\^", "**"),
+    (r"(_lp[dm]f\s*\((?:[^|,()]|\([^()|]*\))*)\|", r"\1,"),  # Stan's normal_lpdf(y | mu, s)
+    (r"%\*%", "@"),
     (r"(?<![\w.])(np|numpy|jnp|math|(scipy\.)?special)\.(?=[a-z])", ""),
     ("²", "**2"),
     ("³", "**3"),
@@ -40,19 +45,20 @@ _SPELLINGS = [
     (r"(?<![\w.])(?<![eE][+-])0+(?=\d)", ""),
     (r"\s+", " "),
 ]
-_FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "mean", "pow", "square"})
+_FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "mean", "pow", "square", "cumsum", "columns"})
 _ESCAPE = "_keyword_"  # lets a variable be called lambda
 _KEYWORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 
 
 @functools.lru_cache(maxsize=4096)
-def _syntax(text: str) -> ast.expr:
+def syntax(text: str) -> ast.expr:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise StudyError(f"an expression may have at most {limits.EXPRESSION_LENGTH:,} characters")
     source = text
     for pattern, replacement in _SPELLINGS:
         source = re.sub(pattern, replacement, source)
     source = re.sub(r"\w+", lambda word: _ESCAPE * (word[0] in _KEYWORDS) + word[0], source)
+    source = re.sub(rf"(?<=[\w)]) ?{_ESCAPE}in ?\[", " in [", source)  # a model's bounds
     too_deep = f"an expression may nest at most {limits.EXPRESSION_DEPTH} operations deep"
     try:
         with warnings.catch_warnings():
@@ -79,29 +85,55 @@ def _postfix(node: ast.AST) -> str:
         return repr(_literal(node))
     if isinstance(node, ast.Name):
         return ALIASES.get(node.id, node.id)
-    return f"({' '.join(map(_postfix, ast.iter_child_nodes(node)))} {type(node).__name__})"
+    kind = type(node).__name__
+    if isinstance(node, ast.keyword):
+        kind += f" {node.arg}"
+    elif isinstance(node, ast.Slice):  # x[1:] and x[:1] have the same children
+        kind += str([end is None for end in (node.lower, node.upper, node.step)])
+    return f"({' '.join(map(_postfix, ast.iter_child_nodes(node)))} {kind})"
 
 
 def canonical(text: str) -> str:
     """One spelling for all the ways to type a formula, to key streams and stored work."""
-    return _postfix(_syntax(text))
+    return _postfix(syntax(text))
 
 
 def names_in(text: str) -> set[str]:
     """The variables, columns and constants that the text mentions."""
-    nodes = list(ast.walk(_syntax(text)))
+    return {_name(node) for node in _names(syntax(text))}
+
+
+def _names(tree: ast.AST) -> list[ast.Name]:
+    nodes = list(ast.walk(tree))
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
-    return {_name(node) for node in nodes if isinstance(node, ast.Name) and node not in called}
+    return [node for node in nodes if isinstance(node, ast.Name) and node not in called]
 
 
-def parse(text: str, scope: Mapping[str, Node]) -> Node:
-    known = {name: number(value) for name, value in CONSTANTS.items()}
-    # Python's parser normalises identifiers, as from the micro sign to mu.
-    known |= {unicodedata.normalize("NFKC", name): node for name, node in scope.items()}
-    tree = _build(_syntax(text), known)
+def computed_with(text: str) -> set[str]:
+    """The names that are more than an index, and so cannot be columns of text."""
+    tree = syntax(text)
+    indices = {node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)}
+    return {_name(node) for node in _names(tree) if node not in indices}
+
+
+def build(text: str, scope: Mapping[str, Node]) -> Node:
+    return Builder(scope).node(syntax(text))
+
+
+def checked(tree: Node, text: str) -> Node:
+    common_size([tree])
+    if tree.depth > 2 * limits.EXPRESSION_DEPTH or tree.operations > limits.EXPRESSION_OPERATIONS:
+        raise StudyError(
+            f"with its names written out, a formula may have {limits.EXPRESSION_OPERATIONS:,}"
+            f" operations, and nest {2 * limits.EXPRESSION_DEPTH} deep"
+        )
     if any(node.fixed and np.isnan(node.value).any() for node in tree.walk()):
         raise StudyError(f"a constant part of '{text[:80]}' is not a number, as log(-1) or 0/0")
     return tree
+
+
+def parse(text: str, scope: Mapping[str, Node]) -> Node:
+    return checked(build(text, scope), text)
 
 
 def _literal(node: ast.Constant) -> float:
@@ -112,73 +144,116 @@ def _literal(node: ast.Constant) -> float:
     return float(node.value)
 
 
-def _build(node: ast.expr, scope: Mapping[str, Node]) -> Node:
-    def build(child: ast.expr) -> Node:
-        return _build(child, scope)
+def _shown(node: ast.AST) -> str:
+    return ast.unparse(node).replace(_ESCAPE, "")
 
-    match node:
-        case ast.Constant():
-            return number(_literal(node))
-        case ast.Name():
-            if _name(node) not in scope:
-                raise StudyError(unknown("name", _name(node), scope))
-            return scope[_name(node)]
-        case ast.UnaryOp(op=ast.UAdd()):
-            return build(node.operand)
-        case ast.UnaryOp() if type(node.op) in _OPERATORS:
-            return make(_OPERATORS[type(node.op)], build(node.operand))
-        case ast.BinOp() if type(node.op) in _OPERATORS:
-            return make(_OPERATORS[type(node.op)], build(node.left), build(node.right))
-        case ast.BoolOp():
-            return _join(_OPERATORS[type(node.op)], [build(value) for value in node.values])
-        case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
-            terms = [build(term) for term in (node.left, *node.comparators)]
-            links = zip(node.ops, terms, terms[1:], strict=False)
-            return _join("and", [make(_OPERATORS[type(op)], a, b) for op, a, b in links])
-        case ast.IfExp():
-            return make("where", build(node.test), build(node.body), build(node.orelse))
-        case ast.Subscript():
-            position = build(node.slice)
-            if not position.fixed or position.size or not float(position.value).is_integer():
-                raise StudyError("an index must be a whole number, as in x[0]")
-            return element(build(node.value), int(position.value))
-        case ast.Call(func=ast.Name() as function) if _is_function(_name(function)):
-            if not node.keywords:
-                return _call(_name(function), [build(arg) for arg in node.args])
-        case ast.Call(func=ast.Name() as function) if _name(function) not in scope:
-            raise StudyError(unknown_function(_name(function), _FUNCTION_NAMES))
-        case ast.Call() if not isinstance(node.func, ast.Attribute):
-            before = ast.unparse(node.func).replace(_ESCAPE, "")[-30:]
+
+def family_of(name: str) -> str | None:
+    family = OTHER_NAMES.get(name.lower(), name.lower())
+    return family if family in SIGNATURES else None
+
+
+class Builder:
+    def __init__(self, scope: Mapping[str, Node]) -> None:
+        self._scope = {name: number(value) for name, value in CONSTANTS.items()}
+        # Python's parser normalises identifiers, as from the micro sign to mu.
+        self._scope |= {unicodedata.normalize("NFKC", name): node for name, node in scope.items()}
+
+    def node(self, node: ast.expr) -> Node:
+        match node:
+            case ast.Constant():
+                return number(_literal(node))
+            case ast.Name():
+                if _name(node) not in self._scope:
+                    raise StudyError(unknown("name", _name(node), self._scope))
+                return self._scope[_name(node)]
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self.node(node.operand)
+            case ast.UnaryOp() if type(node.op) in _OPERATORS:
+                return make(_OPERATORS[type(node.op)], self.node(node.operand))
+            case ast.BinOp(op=ast.MatMult()):
+                return vectors.product(self.node(node.left), self.node(node.right))
+            case ast.BinOp() if type(node.op) in _OPERATORS:
+                return make(_OPERATORS[type(node.op)], self.node(node.left), self.node(node.right))
+            case ast.BoolOp():
+                return join(_OPERATORS[type(node.op)], list(map(self.node, node.values)))
+            case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
+                terms = [self.node(term) for term in (node.left, *node.comparators)]
+                links = zip(node.ops, terms, terms[1:], strict=False)
+                return join("and", [make(_OPERATORS[type(op)], a, b) for op, a, b in links])
+            case ast.IfExp():
+                return make("where", *map(self.node, (node.test, node.body, node.orelse)))
+            case ast.Subscript():
+                return self._indexed(self.node(node.value), node.slice)
+            case ast.Call() if not isinstance(node.func, ast.Attribute):
+                if called := self._called(node):
+                    return called
+        raise StudyError(
+            f"'{_shown(node)[:60]}' is not allowed: expected numbers, names, arithmetic,"
+            " comparisons and plain functions such as exp(x)"
+        )
+
+    def _whole(self, node: ast.expr) -> int:
+        position = self.node(node)
+        if not position.fixed or position.size or not float(position.value).is_integer():
             raise StudyError(
-                f"a bracket follows '{before}': write * for a product, as in x*(1 - x)"
+                "an index must be a whole number or a data column, as in x[0] or a[group]"
             )
-    shown = ast.unparse(node).replace(_ESCAPE, "")[:60]
-    raise StudyError(
-        f"'{shown}' is not allowed: expected numbers, names, arithmetic, comparisons and "
-        "plain functions such as exp(x)"
-    )
+        return int(position.value)
+
+    def _place(self, node: ast.expr) -> int | slice:
+        if not isinstance(node, ast.Slice):
+            return self._whole(node)
+        start, stop, step = (
+            end and self._whole(end) for end in (node.lower, node.upper, node.step)
+        )
+        if step == 0:
+            raise StudyError("a slice cannot have a step of 0")
+        return slice(start, stop, step)
+
+    def _indexed(self, subject: Node, index: ast.expr) -> Node:
+        if subject.op == "matrix" or isinstance(index, ast.Tuple):
+            places = index.elts if isinstance(index, ast.Tuple) else [index]
+            return vectors.of_matrix(subject, list(map(self._place, places)))
+        if not isinstance(index, ast.Slice) and (labels := self.node(index)).fixed and labels.size:
+            return vectors.gather(subject, labels)
+        return vectors.part(subject, self._place(index))
+
+    def arguments(self, call: ast.Call) -> tuple[list[Node], dict[str, Node]]:
+        by_name = {
+            str(one.arg).removeprefix(_ESCAPE): self.node(one.value) for one in call.keywords
+        }
+        return list(map(self.node, call.args)), by_name
+
+    def _called(self, call: ast.Call) -> Node | None:
+        name = _name(call.func) if isinstance(call.func, ast.Name) else ""
+        if ALIASES.get(name, name) in _FUNCTION_NAMES:
+            return None if call.keywords else _function(name, list(map(self.node, call.args)))
+        if name.endswith(("_lpdf", "_lpmf")):
+            if (family := family_of(name[:-5])) is None:
+                raise StudyError(misspelt("family", name[:-5], SIGNATURES))
+            given, by_name = self.arguments(call)
+            if not given:
+                raise StudyError(f"{name} takes the value first, and then the parameters")
+            return Law.of(family, given[1:], by_name).log_density(given[0])
+        if name and name not in self._scope:
+            raise StudyError(unknown_function(name, _FUNCTION_NAMES))
+        raise StudyError(
+            f"a bracket follows '{_shown(call.func)[-30:]}': write * for a product, as in x*(1 - x)"
+        )
 
 
-def _join(op: str, terms: list[Node]) -> Node:
-    # In halves, so that a long list does not make a deep tree.
-    half = len(terms) // 2
-    return make(op, _join(op, terms[:half]), _join(op, terms[half:])) if half else terms[0]
-
-
-def _is_function(name: str) -> bool:
-    return ALIASES.get(name, name) in _FUNCTION_NAMES
-
-
-def _call(name: str, args: list[Node]) -> Node:
+def _function(name: str, args: list[Node]) -> Node:
     name = ALIASES.get(name, name)
-    reduces = name in REDUCTIONS or name == "mean"
-    if reduces and len(args) == 1:
+    if (name in REDUCTIONS or name == "mean") and len(args) == 1:
         return reduce(name, args[0])
-    if name in ("min", "max") and args:
-        return _join(name, args)
+    if name in ("min", "max", "logsumexp") and args:
+        return join(name.replace("sum", "add"), args)
+    if name == "columns":
+        return vectors.columns(args)
     arity = FUNCTIONS[name][0] if name in FUNCTIONS else 2 if name == "pow" else 1
     if len(args) != arity:
         raise StudyError(f"{name}() takes {arity} argument{'s' * (arity > 1)}, not {len(args)}")
     if name in ("pow", "square"):
         return make("**", args[0], args[1] if name == "pow" else number(2))
-    return make(name, *args)
+    return vectors.cumsum(*args) if name == "cumsum" else make(name, *args)

@@ -1,0 +1,129 @@
+"""Rewrite a tree so that it is quick, and stays in range far into the tails."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simpkg.expressions.linear import with_matrix_products
+from simpkg.expressions.nodes import Node, is_number, make, number, rebuilt, reduce
+from simpkg.expressions.ranges import range_of
+from simpkg.expressions.vectors import times
+
+
+def _identity(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        layout = np.ascontiguousarray(value.T if value.flags.f_contiguous else value)
+        return value.shape, value.strides, hashlib.sha1(layout.data).digest()
+    return repr(value) if isinstance(value, slice | float | int | None) else id(value)
+
+
+def shared(roots: Sequence[Node]) -> list[Node]:
+    """With one node for all the parts that are written alike."""
+    seen: dict[Any, Node] = {}
+    return rebuilt(
+        roots,
+        lambda node: seen.setdefault((node.op, node.args, node.size, _identity(node.value)), node),
+    )
+
+
+def _is_exponential(node: Node) -> bool:
+    """Whether it is made of exponentials by steps that can be taken on the log scale."""
+    if node.op in ("+", "*", "/", "reduce sum", "reduce prod", "sqrt"):
+        positive = all(range_of(arg)[0] >= 0 for arg in node.args)
+        return positive and any(map(_is_exponential, node.args))
+    return node.op in ("exp", "expit", "normal_cdf")
+
+
+def _softplus_or_logaddexp(first: Node, second: Node) -> Node:
+    if is_number(first, 0) or is_number(second, 0):
+        return make("softplus", second if is_number(first, 0) else first)
+    return make("logaddexp", first, second)
+
+
+def _log(node: Node) -> Node:
+    if node.op == "-" and is_number(node.args[0], 1) and node.args[1].op in ("expit", "normal_cdf"):
+        node = make(node.args[1].op, make("neg", *node.args[1].args))
+    if not _is_exponential(node):
+        return (
+            Node("checked_log", (node,), size=node.size) if node.can_overflow else make("log", node)
+        )
+    match node.op:
+        case "exp":
+            return node.args[0]
+        case "expit":
+            return make("neg", make("softplus", make("neg", node.args[0])))
+        case "normal_cdf":
+            return make("log_normal_cdf", node.args[0])
+    logs = list(map(_log, node.args))
+    match node.op:
+        case "+":
+            return _softplus_or_logaddexp(*logs)
+        case "sqrt":
+            return make("/", logs[0], number(2))
+        case "*" | "/":
+            return make("+" if node.op == "*" else "-", *logs)
+    return reduce("sum" if node.op == "reduce prod" else "logsumexp", logs[0])
+
+
+def _log1p(node: Node) -> Node:
+    if node.op == "neg" and node.args[0].op in ("expit", "normal_cdf"):
+        return _log(make("-", number(1), node.args[0]))
+    if _is_exponential(node):
+        return make("softplus", _log(node))
+    return Node("checked_log1p" if node.can_overflow else "log1p", (node,), size=node.size)
+
+
+def _as_expit(top: Node, bottom: Node) -> Node | None:
+    """1/(1 + exp(u)) and exp(u)/(1 + exp(u))."""
+    for one, power in (bottom.args, bottom.args[::-1]) if bottom.op == "+" else ():
+        if is_number(one, 1) and power.op == "exp" and (top is power or is_number(top, 1)):
+            return make("expit", power.args[0] if top is power else make("neg", power.args[0]))
+    return None
+
+
+def _simpler(node: Node) -> Node:
+    args = node.args
+    match node.op:
+        case "log":
+            return _log(args[0])
+        case "log1p":
+            return _log1p(args[0])
+        case "xlogy" | "xlog1py":  # 0 log 0 is then NaN, and is worked out again with care
+            if args[0].fixed and not np.any(args[0].value) and args[0].size == node.size:
+                return args[0]
+            log = make(node.op[1:-1], args[1])
+            return make("*", args[0], log if log.fixed else _simpler(log))
+        case "logaddexp":
+            return _softplus_or_logaddexp(*args)
+        case "neg" if args[0].op == "neg":
+            return args[0].args[0]
+        case "*" if is_number(args[0], 1):
+            return args[1]
+        case "*" | "/" | "**" if is_number(args[1], 1):
+            return args[0]
+        case "+" | "-" if is_number(args[1], 0):
+            return args[0]
+        case "/":
+            return _as_expit(*args) or node
+    return node
+
+
+def simplified(roots: Sequence[Node]) -> list[Node]:
+    return shared(with_matrix_products(shared(rebuilt(shared(roots), _simpler))))
+
+
+def tidied(roots: Sequence[Node]) -> list[Node]:
+    """For trees that are made from simplified ones, such as gradients."""
+    return shared(rebuilt(roots, _without_scaled_rows))
+
+
+def _without_scaled_rows(node: Node) -> Node:
+    """M (s v) is s (M v), and M v is the shorter."""
+    node = _simpler(node) if node.op in ("neg", "*", "/", "**") else node
+    if node.op == "matmul" and node.args[0].op == "*" and node.value.shape[0] < node.value.shape[1]:
+        for scalar, vector in (node.args[0].args, node.args[0].args[::-1]):
+            if scalar.size is None:
+                return make("*", scalar, times(node.value, vector))
+    return node

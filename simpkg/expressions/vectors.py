@@ -1,0 +1,154 @@
+"""Operations that move values between the places of a vector: indices, slices and matrices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array
+from simpkg.errors import StudyError
+from simpkg.expressions.nodes import MATRICES, Node, common_size, join, make, number, reduce
+
+
+def data_node(values: Any) -> Node:
+    if np.ndim(values) > 2:
+        raise StudyError("data may have at most two dimensions")
+    return (
+        Node("matrix", value=np.asarray(values, float)) if np.ndim(values) == 2 else number(values)
+    )
+
+
+def _length(vector: Node) -> int:
+    if vector.size is None:
+        raise StudyError("only a data column or a vector variable can be indexed")
+    return vector.size
+
+
+def _position(position: int, size: int) -> int:
+    if not -size <= position < size:
+        raise StudyError(f"index {position} is out of range: expected 0 to {size - 1}")
+    return position % size
+
+
+def part(vector: Node, which: int | slice) -> Node:
+    """One element, or a slice."""
+    whole = range(_length(vector))
+    if isinstance(which, slice):
+        start, size, step = whole[which].start, len(whole[which]), whole[which].step
+        if not size:
+            raise StudyError(f"the slice takes none of the {len(whole)} elements")
+    else:
+        which = start = _position(which, len(whole))
+        size, step = None, 1
+    if vector.fixed:
+        return number(vector.value[which, 0])
+    if vector.op == "var" and step == 1:
+        return replace(vector, value=vector.value + start, size=size)
+    return Node("part", (vector,), which, size)
+
+
+def of_matrix(matrix: Node, places: Sequence[int | slice]) -> Node:
+    if matrix.op != "matrix" or len(places) > 2:
+        raise StudyError("only a matrix of data has rows and columns, as in X[:, 0]")
+    for place, size in zip(places, matrix.value.shape, strict=False):
+        if isinstance(place, int):
+            _position(place, size)
+    return data_node(matrix.value[tuple(places)])
+
+
+def levels(labels: Node) -> tuple[int, Array]:
+    """How many distinct labels there are, and each row's place among them in sorted order."""
+    distinct, places = np.unique(labels.value[:, 0], return_inverse=True)
+    return len(distinct), places
+
+
+def gather(vector: Node, labels: Node) -> Node:
+    count, places = levels(labels)
+    if count != _length(vector):
+        raise StudyError(
+            f"the index has {count} distinct values, and the vector has {vector.size} elements."
+            " Size the vector by the column, as in a[group] ~ normal(0, 1)"
+        )
+    rows = len(places)
+    picks = scipy.sparse.csr_array((np.ones(rows), places, np.arange(rows + 1)), (rows, count))
+    return times(picks, vector)
+
+
+def times(matrix: Any, vector: Node) -> Node:
+    """A constant matrix, dense or sparse, times a vector."""
+    if vector.fixed:
+        return number(matrix @ vector.value[:, 0])
+    return Node("matmul", (vector,), matrix, matrix.shape[0])
+
+
+def columns(parts: Sequence[Node]) -> Node:
+    if (rows := common_size(parts)) is None:
+        raise StudyError("columns(...) needs at least one data column")
+    if not all(one.fixed for one in parts):
+        return Node("columns", tuple(parts))
+    return data_node(np.hstack([np.broadcast_to(one.value, (rows, 1)) for one in parts]))
+
+
+def product(left: Node, right: Node) -> Node:
+    """`left @ right`."""
+    if left.op == right.op == "matrix" and left.value.shape[1] == len(right.value):
+        return data_node(left.value @ right.value)
+    if right.op == "matrix" and left.size:
+        left, right = data_node(right.value.T), left
+    if left.op not in MATRICES and left.size and right.size:
+        return reduce("sum", make("*", left, right))
+    if left.op not in MATRICES or right.size is None:
+        raise StudyError("@ takes a matrix and a vector, as in X @ beta; for numbers, write *")
+    width = len(left.args) or left.value.shape[1]
+    if width != right.size:
+        raise StudyError(
+            f"the matrix has {width} columns, and the vector has {right.size} elements"
+        )
+    if left.op == "matrix":
+        return times(left.value, right)
+    return join("+", [make("*", one, part(right, k)) for k, one in enumerate(left.args)])
+
+
+def cumsum(vector: Node) -> Node:
+    if common_size([vector]) is None:
+        raise StudyError("cumsum(...) needs a data column or a vector variable")
+    if vector.fixed:
+        return number(np.cumsum(vector.value))
+    return Node("cumsum", (vector,), size=vector.size)
+
+
+def stack(parts: Sequence[Node]) -> Node:
+    """Scalars and vectors, end to end."""
+    if len(parts) == 1 and parts[0].size:
+        return parts[0]
+    return Node("stack", tuple(parts), size=sum(one.size or 1 for one in parts))
+
+
+def call(function: Callable[..., Any], *args: Node) -> Node:
+    """A NumPy function of simpkg's own, element by element. Its gradient is by differences."""
+    size = common_size(args)
+    if all(arg.fixed for arg in args):
+        with np.errstate(all="ignore"):
+            return number(function(*(arg.value for arg in args)))
+    return Node("call", args, function, size)
+
+
+def rearranged(node: Node, args: Sequence[Any], points: int) -> Any:
+    """The value of one of this module's nodes, from those of its arguments."""
+    match node.op:
+        case "part":
+            return args[0][node.value]
+        case "pad":  # the reverse of a part
+            padded = np.zeros((node.size or 1, points))
+            padded[node.value] = args[0]
+            return padded
+        case "matmul":
+            return node.value @ args[0]
+        case "cumsum":
+            return np.cumsum(args[0], axis=0)
+        case "stack":
+            pairs = zip(args, node.args, strict=True)
+            return np.vstack([np.broadcast_to(arg, (one.size or 1, points)) for arg, one in pairs])
+    return node.value(*args)
