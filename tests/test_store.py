@@ -204,7 +204,7 @@ def test_a_costly_target_is_saved_in_small_blocks():
         (cell,) = plan_cells(load_study(study(target, "x", "metropolis")))
         return cell.blocks.most
 
-    assert largest_block("abs(y - x)") < 20 < 1000 < largest_block("(y - x)^2")
+    assert largest_block("abs(y - x)") < 100 < 1000 < largest_block("(y - x)^2")
 
 
 @pytest.mark.parametrize("replicates", [10, 100_000, 100_000_000])

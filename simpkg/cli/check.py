@@ -1,14 +1,16 @@
 """What a study will do, and what theory predicts, without simulating."""
 
 import math
+from collections.abc import Callable
 
 from simpkg.analysis.verdicts import outlook
+from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.execution.gather import gather_theory
+from simpkg.expressions.statements import read_statements
 from simpkg.forecast.rows import CellRow
 from simpkg.report.text import number
-from simpkg.study.costs import cell_seconds
 from simpkg.study.plan import kept_draw_bytes, plan_cells
-from simpkg.study.resolved import Study
+from simpkg.study.resolved import ProblemSpec, Study
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
 _CELL_BYTES = 16_000
@@ -32,6 +34,22 @@ def _line(row: CellRow) -> list[str]:
     ]
 
 
+def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
+    """So that a misspelt column, which becomes a variable, is seen."""
+    if not problem.target.model:
+        return []
+    variables = [one.name + f"[{one.size}]" * bool(one.size) for one in problem.target.variables]
+    declared = {one.name for one in problem.target.variables}
+    statements, _ = read_statements(problem.target.model.text)
+    observed = [one.text for one in statements if one.sign == "~" and one.name not in declared]
+    return [
+        f"{name}: a model in {problem.dim} dimension{'s' * (problem.dim > 1)}",
+        f"  variables: {', '.join(variables)}",
+        *(f"  observed: {line}" for line in observed or ["nothing"]),
+        "",
+    ]
+
+
 def _duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds > 2 * size:
@@ -39,13 +57,17 @@ def _duration(seconds: float) -> str:
     return f"{math.ceil(seconds)} seconds"
 
 
-def check(study: Study) -> list[str]:
+def check(study: Study, doing: Callable[[str], None]) -> list[str]:
     cells = plan_cells(study)
-    rows, details = gather_theory(study, cells, None)
+    clock = TheoryClock(doing)
+    rows, details = gather_theory(study, cells, None, clock.starting)
+    clock.starting(None)
     tables: dict[tuple[str, str], list[list[str]]] = {}
     for row in (row for own in rows.values() for row in own):
         tables.setdefault((row.problem, row.estimand), [_HEADINGS]).append(_line(row))
-    lines = []
+    lines = [
+        line for name, problem in study.problems.items() for line in _model_lines(name, problem)
+    ]
     for (problem, estimand), table in tables.items():
         truth = details.truth(problem, estimand)
         known = (
@@ -60,9 +82,8 @@ def check(study: Study) -> list[str]:
             "",
         ]
     running = [cell for cell in cells if any(row.status == "ok" for row in rows[cell.id])]
-    seconds = 3 + sum(
-        cell_seconds(study, cell, rows[cell.id][0].theory_acceptance) for cell in running
-    )
+    acceptance = {cell.id: rows[cell.id][0].theory_acceptance for cell in running}
+    seconds = expected_seconds(study, running, acceptance, clock.seconds)
     estimates = study.replicates * sum(len(rows[cell.id]) for cell in running)
     disk = (
         estimates * _ROW_BYTES

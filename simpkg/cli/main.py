@@ -52,9 +52,12 @@ def run(
 def check(study: Path) -> None:
     """Validate a study and print what theory predicts, without simulating."""
     from simpkg.cli.check import check
+    from simpkg.cli.progress import announcing
     from simpkg.study.load import load_study
 
-    print("\n".join(check(load_study(study))))
+    with announcing("Reading the study and its data") as doing:
+        lines = check(load_study(study), doing)
+    print("\n".join(lines))
 
 
 @simpkg.command()

@@ -7,6 +7,7 @@ import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction, Shape
 from simpkg.errors import NotApplicable
+from simpkg.expressions.nodes import Node
 from simpkg.numerics.inverse import InverseTable
 from simpkg.numerics.line import Line
 from simpkg.numerics.results import Values
@@ -41,6 +42,10 @@ class Distribution:
     @cached_property
     def power_law(self) -> ArrayFunction | None:
         """The density by arithmetic alone, where that is exact and far quicker than logs."""
+        return None
+
+    def log_formula(self, x: Node) -> Node | None:
+        """The log density as a tree, which has a gradient. In one variable it is elementwise."""
         return None
 
     def explain(self, point: Array) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture, Transformed, Truncated
-from simpkg.distributions.families import COUNT, FAMILIES, POSITIVE, Parameter
+from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.foreign import UserDistribution
 from simpkg.distributions.multivariate import Dirichlet, Elliptical, Independent, Multinomial
 from simpkg.distributions.scipy_families import by_name
@@ -16,13 +16,14 @@ from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.expressions import Expression
+from simpkg.expressions.signatures import COUNT, OTHER_NAMES, POSITIVE, SIGNATURES, Parameter
 
 VECTOR, MATRIX = "a number or a list of numbers", "a number, a list of variances or a matrix"
 SHARES, SIZES = "a list of probabilities that add up to 1", "a list of positive numbers"
 
 _ELLIPSE = {"mean": Parameter(VECTOR, 0.0), "cov": Parameter(MATRIX, 1.0)}
 PARAMETERS: dict[str, dict[str, Parameter]] = {
-    **{name: family.parameters for name, family in FAMILIES.items()},
+    **{name: dict(family.parameters) for name, family in SIGNATURES.items()},
     "categorical": {"p": Parameter(SHARES)},
     "multivariate_normal": _ELLIPSE,
     "multivariate_t": {"df": Parameter(POSITIVE), **_ELLIPSE},
@@ -31,14 +32,9 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
 }
 
 ALIASES = {
-    **dict.fromkeys(("gaussian", "gauss", "norm"), "normal"),
-    **dict.fromkeys(("student_t", "students_t", "student", "studentt"), "t"),
-    **dict.fromkeys(("chi2", "chisq", "chi_squared", "chisquare"), "chi_square"),
+    **OTHER_NAMES,
     **dict.fromkeys(("mvn", "mvnormal", "multivariate_gaussian"), "multivariate_normal"),
     **dict.fromkeys(("mvt", "multivariate_student_t"), "multivariate_t"),
-    "log_normal": "lognormal",
-    "double_exponential": "laplace",
-    "exp": "exponential",
 }
 
 

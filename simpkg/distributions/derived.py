@@ -10,6 +10,8 @@ from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
 from simpkg.errors import StudyError
 from simpkg.expressions import Expression
+from simpkg.expressions.densities import between, only_where
+from simpkg.expressions.nodes import Node, join, make, number
 from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, scan_grid
 
@@ -40,6 +42,10 @@ class Truncated(Distribution):
     def logpdf(self, x: Array) -> Array:
         inside = (x >= self.low) & (x <= self.high)
         return np.where(inside, self.base.logpdf(x) - self._log_mass, -np.inf)
+
+    def log_formula(self, x: Node) -> Node | None:
+        log, tests = self.base.log_formula(x), between(x, number(self.low), number(self.high))
+        return log and only_where(tests, make("-", log, number(self._log_mass)))
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return self.ppf(open_uniforms(rng, shape))
@@ -156,6 +162,13 @@ class Mixture(Distribution):
         ]
         with np.errstate(invalid="ignore"):
             return np.logaddexp.reduce(logs)
+
+    def log_formula(self, x: Node) -> Node | None:
+        pairs = zip(self.parts, np.log(self._weights), strict=True)
+        logs = [
+            make("+", log, number(share)) for part, share in pairs if (log := part.log_formula(x))
+        ]
+        return join("logaddexp", logs) if len(logs) == len(self.parts) else None
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         chosen = np.searchsorted(np.cumsum(self._weights)[:-1], rng.random(shape), side="right")

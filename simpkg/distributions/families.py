@@ -1,11 +1,11 @@
 """The built-in families of one variable, as plain NumPy formulas.
 
-Every function takes the parameters in the order listed, as numbers or as arrays.
+Every function takes the parameters in the order of the family's signature, as numbers or as arrays.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -16,31 +16,15 @@ from simpkg.distributions.tangent import cauchy_quantile
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _TINY, _BELOW_ONE = 1e-300, 1 - 2.0**-53
 
-RANGES: dict[str, Callable[[Any], Any]] = {
-    "a finite number": np.isfinite,
-    "a positive number": lambda v: np.isfinite(v) & (v > 0),
-    "a probability from 0 to 1": lambda v: (v >= 0) & (v <= 1),
-    "a probability above 0": lambda v: (v > 0) & (v <= 1),
-    "a whole number, 0 or more": lambda v: (v >= 0) & (v < 2**53) & (v == np.floor(v)),
-}
-REAL, POSITIVE, PROBABILITY, CHANCE, COUNT = RANGES
-
-
-class Parameter(NamedTuple):
-    range: str
-    default: float | None = None
-
 
 @dataclass(frozen=True)
 class Family:
-    parameters: dict[str, Parameter]
     support: Callable[..., tuple[Any, Any]]
     logpdf: Callable[..., Array]  # inside the support
     sample: Callable[..., Array]
     middle: Callable[..., Any]  # a point in the bulk, for quadrature to start from
     cdf: Callable[..., Array] | None = None
     ppf: Callable[..., Array] | None = None
-    discrete: bool = False
     symmetric: bool = False
 
 
@@ -61,10 +45,8 @@ def _location_scale(
     sample: Callable[..., Array],
     cdf: Callable[..., Array],
     ppf: Callable[..., Array],
-    **shape: Parameter,
 ) -> Family:
     return Family(
-        {**shape, "loc": Parameter(REAL, 0.0), "scale": Parameter(POSITIVE, 1.0)},
         support=lambda *p: (-np.inf, np.inf),
         logpdf=lambda x, *p: logpdf(standardize(x, *p[-2:]), *p[:-2]) - np.log(p[-1]),
         sample=lambda rng, size, *p: _place(sample(rng, size, *p[:-2]), *p[-2:]),
@@ -87,9 +69,14 @@ def _t_logpdf(z: Array, df: Any) -> Array:
     return t_log_constant(df) - (df + 1) / 2 * log
 
 
+def _times_log(power: Any, x: Array) -> Array:
+    """With 0 log 0 as 0. SciPy's xlogy does the same, several times more slowly."""
+    return power * np.log(x) if np.all(power) else scipy.special.xlogy(power, x)
+
+
 def _gamma_logpdf(x: Array, shape: Any, rate: Any) -> Array:
     constant = shape * np.log(rate) - scipy.special.gammaln(shape)
-    return scipy.special.xlogy(shape - 1, x) - rate * x + constant
+    return _times_log(shape - 1, x) - rate * x + constant
 
 
 def _gamma_sample(rng: np.random.Generator, size: Any, shape: Any, rate: Any) -> Array:
@@ -108,8 +95,23 @@ def _from_zero(*_: Any) -> tuple[float, float]:
     return 0.0, np.inf
 
 
-_positive = Parameter(POSITIVE)
-_unit = Parameter(POSITIVE, 1.0)
+def _bernoulli_logit_logpdf(x: Array, eta: Any) -> Array:
+    return -np.logaddexp(0, (1 - 2 * x) * eta)
+
+
+def _folded(whole: Family) -> Family:
+    """The size of a draw from a family that is symmetric about zero."""
+    cdf, ppf = whole.cdf, whole.ppf
+    assert cdf and ppf
+    return Family(
+        _from_zero,
+        lambda x, scale: whole.logpdf(x, 0.0, scale) + np.log(2),
+        lambda rng, size, scale: np.abs(whole.sample(rng, size, 0.0, scale)),
+        lambda scale: scale,
+        lambda x, scale: 1 - 2 * cdf(-x, 0.0, scale),
+        lambda u, scale: np.maximum(-ppf((1 - u) / 2, 0.0, scale), _TINY),
+    )
+
 
 FAMILIES: dict[str, Family] = {
     "normal": _location_scale(
@@ -129,7 +131,6 @@ FAMILIES: dict[str, Family] = {
         lambda rng, size, df: rng.standard_t(df, size),
         lambda z, df: scipy.special.stdtr(df, z),
         lambda u, df: scipy.special.stdtrit(df, u),
-        df=_positive,
     ),
     "laplace": _location_scale(
         lambda z: -np.abs(z) - np.log(2),
@@ -144,7 +145,6 @@ FAMILIES: dict[str, Family] = {
         lambda u: scipy.special.logit(u),
     ),
     "uniform": Family(
-        {"low": Parameter(REAL, 0.0), "high": Parameter(REAL, 1.0)},
         lambda low, high: (low, high),
         lambda x, low, high: np.zeros_like(x) - np.log(high - low),
         lambda rng, size, low, high: low + (high - low) * rng.random(size),
@@ -154,7 +154,6 @@ FAMILIES: dict[str, Family] = {
         symmetric=True,
     ),
     "exponential": Family(
-        {"rate": _unit, "loc": Parameter(REAL, 0.0)},
         lambda rate, loc: (loc, np.inf),
         lambda x, rate, loc: np.log(rate) - rate * (x - loc),
         lambda rng, size, rate, loc: loc + rng.standard_exponential(size) / rate,
@@ -163,7 +162,6 @@ FAMILIES: dict[str, Family] = {
         lambda u, rate, loc: loc - np.log1p(-u) / rate,
     ),
     "gamma": Family(
-        {"shape": _positive, "rate": _unit},
         _from_zero,
         _gamma_logpdf,
         _gamma_sample,
@@ -172,7 +170,6 @@ FAMILIES: dict[str, Family] = {
         lambda u, shape, rate: np.maximum(scipy.special.gammaincinv(shape, u) / rate, _TINY),
     ),
     "inverse_gamma": Family(
-        {"shape": _positive, "scale": _unit},
         _from_zero,
         lambda x, shape, scale: np.where(
             x > 0, _gamma_logpdf(1 / x, shape, scale) - 2 * np.log(x), -np.inf
@@ -183,7 +180,6 @@ FAMILIES: dict[str, Family] = {
         lambda u, shape, scale: scale / scipy.special.gammainccinv(shape, u),
     ),
     "chi_square": Family(
-        {"df": _positive},
         _from_zero,
         lambda x, df: _gamma_logpdf(x, df / 2, 0.5),
         lambda rng, size, df: _gamma_sample(rng, size, df / 2, 0.5),
@@ -192,7 +188,6 @@ FAMILIES: dict[str, Family] = {
         lambda u, df: np.maximum(2 * scipy.special.gammaincinv(df / 2, u), _TINY),
     ),
     "f": Family(
-        {"df1": _positive, "df2": _positive},
         _from_zero,
         lambda x, df1, df2: (
             scipy.special.xlogy(df1 / 2 - 1, x)
@@ -205,11 +200,10 @@ FAMILIES: dict[str, Family] = {
         lambda u, df1, df2: scipy.special.fdtri(df1, df2, u),
     ),
     "beta": Family(
-        {"a": _positive, "b": _positive},
         lambda a, b: (0.0, 1.0),
         lambda x, a, b: (
-            scipy.special.xlogy(a - 1, x)
-            + scipy.special.xlog1py(b - 1, -x)
+            _times_log(a - 1, x)
+            + ((b - 1) * np.log1p(-x) if np.all(b != 1) else scipy.special.xlog1py(b - 1, -x))
             - scipy.special.betaln(a, b)
         ),
         lambda rng, size, a, b: np.clip(rng.beta(a, b, size), _TINY, _BELOW_ONE),
@@ -218,7 +212,6 @@ FAMILIES: dict[str, Family] = {
         lambda u, a, b: np.clip(scipy.special.betaincinv(a, b, u), _TINY, _BELOW_ONE),
     ),
     "lognormal": Family(
-        {"mu": Parameter(REAL, 0.0), "sigma": _unit},
         _from_zero,
         # Written as one square, so that x = 0 gives -inf and not NaN.
         lambda x, mu, sigma: (
@@ -230,32 +223,49 @@ FAMILIES: dict[str, Family] = {
         lambda x, mu, sigma: scipy.special.ndtr((np.log(x) - mu) / sigma),
         lambda u, mu, sigma: np.exp(mu + sigma * scipy.special.ndtri(u)),
     ),
+    "gumbel": Family(
+        lambda loc, scale: (-np.inf, np.inf),
+        lambda x, loc, scale: (loc - x) / scale - np.exp((loc - x) / scale) - np.log(scale),
+        lambda rng, size, loc, scale: loc - scale * np.log(rng.standard_exponential(size)),
+        lambda loc, scale: loc,
+        lambda x, loc, scale: np.exp(-np.exp((loc - x) / scale)),
+        lambda u, loc, scale: loc - scale * np.log(-np.log(u)),
+    ),
+    "weibull": Family(
+        _from_zero,
+        lambda x, shape, scale: (
+            scipy.special.xlogy(shape - 1, x / scale) - (x / scale) ** shape + np.log(shape / scale)
+        ),
+        lambda rng, size, shape, scale: np.maximum(scale * rng.weibull(shape, size), _TINY),
+        lambda shape, scale: scale,
+        lambda x, shape, scale: -np.expm1(-((x / scale) ** shape)),
+        lambda u, shape, scale: np.maximum(scale * (-np.log1p(-u)) ** (1 / shape), _TINY),
+    ),
+    "bernoulli_logit": Family(
+        lambda eta: (0.0, 1.0),
+        _bernoulli_logit_logpdf,
+        lambda rng, size, eta: rng.random(size) < scipy.special.expit(eta),
+        lambda eta: float(eta > 0),
+    ),
     "poisson": Family(
-        {"rate": _positive},
         _from_zero,
         lambda x, rate: x * np.log(rate) - rate - scipy.special.gammaln(x + 1),
         lambda rng, size, rate: rng.poisson(rate, size),
         np.floor,
-        discrete=True,
     ),
     "bernoulli": Family(
-        {"p": Parameter(PROBABILITY)},
         lambda p: (0.0, 1.0),
         lambda x, p: np.where(x == 1, np.log(p), np.log1p(-p)),
         lambda rng, size, p: rng.random(size) < p,
         np.round,
-        discrete=True,
     ),
     "binomial": Family(
-        {"n": Parameter(COUNT), "p": Parameter(PROBABILITY)},
         lambda n, p: (0.0, n),
         _binomial_logpdf,
         lambda rng, size, n, p: rng.binomial(np.asarray(n, dtype=np.int64), p, size),
         lambda n, p: np.round(n * p),
-        discrete=True,
     ),
     "negative_binomial": Family(
-        {"n": _positive, "p": Parameter(CHANCE)},
         _from_zero,
         lambda x, n, p: (
             n * np.log(p)
@@ -265,6 +275,6 @@ FAMILIES: dict[str, Family] = {
         ),
         lambda rng, size, n, p: rng.negative_binomial(n, p, size),
         lambda n, p: np.round(n * (1 - p) / p),
-        discrete=True,
     ),
 }
+FAMILIES |= {f"half_{name}": _folded(FAMILIES[name]) for name in ("normal", "cauchy")}

@@ -1,6 +1,7 @@
 """Distributions of several variables."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,9 @@ from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import DISCRETE, SIMPLEX, Distribution
 from simpkg.distributions.families import t_log_constant
 from simpkg.distributions.univariate import Univariate
+from simpkg.expressions import vectors
+from simpkg.expressions.nodes import Node, join, make, number, total
+from simpkg.expressions.parse import build
 from simpkg.numerics.results import Values
 
 
@@ -26,15 +30,24 @@ class Elliptical(Distribution):
         self._log_volume = np.log(np.diag(self.root)).sum()
 
     def logpdf(self, x: Array) -> Array:
-        z = (x - self.mean) @ self._whiten
-        distance = np.einsum("...i,...i->...", z, z)
+        z = (x - self.mean).reshape(-1, self.dim) @ self._whiten  # one product, not one a replicate
+        distance = (np.square(z, out=z) @ np.ones(self.dim)).reshape(x.shape[:-1])
         return radial_logpdf(distance, self.dim, self.df) - self._log_volume
+
+    def log_formula(self, x: Node) -> Node:
+        z = vectors.times(self._whiten.T, make("-", x, number(self.mean)))
+        peak = radial_logpdf(np.zeros(()), self.dim, self.df) - self._log_volume
+        scope = {"z": z, "peak": number(peak), "df": number(self.df), "dim": number(self.dim)}
+        fall = "sum(z^2)/2" if np.isinf(self.df) else "(df + dim)/2 * log1p(sum(z^2)/df)"
+        return build(f"peak - {fall}", scope)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         z = rng.standard_normal((*shape, self.dim))
         if np.isfinite(self.df):
             z *= np.sqrt(self.df / rng.chisquare(self.df, (*shape, 1)))
-        return self.mean + z @ self.root.T
+        x = (z.reshape(-1, self.dim) @ self.root.T).reshape(z.shape)
+        x += self.mean
+        return x
 
     @property
     def uniforms(self) -> int:
@@ -84,6 +97,22 @@ class Independent(Distribution):
         if self._alike:
             return self.parts[0].logpdf(x) @ np.ones(self.dim)
         return np.add.reduce([part.logpdf(x[..., k]) for k, part in enumerate(self.parts)])
+
+    def runs(self) -> Iterator[tuple[Distribution, slice]]:
+        """Each stretch of coordinates that share one distribution."""
+        start = 0
+        for part, alike in itertools.groupby(self.parts):
+            yield part, slice(start, start := start + len(list(alike)))
+
+    def log_formula(self, x: Node) -> Node | None:
+        logs = []
+        for part, place in self.runs():
+            own = vectors.part(x, place if place.stop > place.start + 1 else place.start)
+            log = part.log_formula(own)
+            if log is None:
+                return None
+            logs.append(total(log))
+        return join("+", logs)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         if self._alike:

@@ -9,6 +9,9 @@ import numpy as np
 from simpkg.arrays import Array, ArrayFunction, Shape
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.distributions.families import FAMILIES, standardize, t_log_constant
+from simpkg.expressions.densities import Law
+from simpkg.expressions.nodes import Node, number
+from simpkg.expressions.signatures import SIGNATURES
 from simpkg.numerics.survey import Landmarks
 
 
@@ -19,12 +22,12 @@ class Univariate(Distribution):
         self.name, self._family = name, FAMILIES[name]
         self.parameters: Mapping[str, Any] = {
             key: parameters.get(key, parameter.default)
-            for key, parameter in self._family.parameters.items()
+            for key, parameter in SIGNATURES[name].parameters.items()
         }
         self._values: list[Any] = [v if np.ndim(v) else float(v) for v in self.parameters.values()]
         self.low, self.high = self._family.support(*self._values)
-        self.kind = DISCRETE if self._family.discrete else CONTINUOUS
-        self.symmetric, self.gapless = self._family.symmetric, not self._family.discrete
+        self.kind = DISCRETE if SIGNATURES[name].discrete else CONTINUOUS
+        self.symmetric, self.gapless = self._family.symmetric, self.kind == CONTINUOUS
         self._unbounded = "loc" in self.parameters and self.symmetric
 
     def logpdf(self, x: Array) -> Array:
@@ -54,6 +57,9 @@ class Univariate(Distribution):
             return np.divide(constant, power, out=power)
 
         return density
+
+    def log_formula(self, x: Node) -> Node:
+        return Law(self.name, {k: number(v) for k, v in self.parameters.items()}).log_density(x)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return np.asarray(self._family.sample(rng, shape, *self._values), dtype=float)

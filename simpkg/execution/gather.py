@@ -1,7 +1,7 @@
 """Join the results of the theory tasks to the study's own names."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from simpkg.errors import unexpected
@@ -18,21 +18,23 @@ from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 from simpkg.theory.truth import Truth
 
-_WITHOUT_A_STORE = ("truths", "forecasts")  # the tasks that simulate nothing
+Listener = Callable[[TheoryTask], None]
 
 
 class _Gatherer:
-    def __init__(self, study: Study, store: Store | None) -> None:
+    def __init__(self, study: Study, store: Store | None, starting: Listener) -> None:
+        self._starting = starting
         self._study, self._store, self._prepared = study, store, PreparedStudy(study)
         self.rows: dict[str, list[CellRow]] = {}
         self.warnings: list[str] = []
 
     def _result(self, task: TheoryTask) -> Record:
+        self._starting(task)
         compute = partial(task.compute, self._prepared)
         if self._store:
             return self._store.remember(task.key, compute, task.failed)
         try:
-            return jsonable(compute()) if task.kind in _WITHOUT_A_STORE else {}
+            return {} if task.simulates else jsonable(compute())
         except Exception as error:
             return task.failed(unexpected(error))
 
@@ -47,6 +49,7 @@ class _Gatherer:
             for key, record in self._result(task).items()
         }
         problem, truths = self._study.problems[name], {}
+        self.warnings += [f"{name}: {warning}" for warning in problem.warnings]
         for label, key in problem.estimand_keys.items():
             given, computed = problem.estimands[label].truth, found["truths", key]
             truths[label] = settle(given, computed, found.get(("reference", key)))
@@ -78,10 +81,10 @@ class _Gatherer:
 
 
 def gather_theory(
-    study: Study, cells: list[Cell], store: Store | None
+    study: Study, cells: list[Cell], store: Store | None, starting: Listener = lambda task: None
 ) -> tuple[dict[str, list[CellRow]], Details]:
     """The rows of each cell, and the details. Without a store, nothing is simulated."""
-    gatherer = _Gatherer(study, store)
+    gatherer = _Gatherer(study, store, starting)
     by_problem = itertools.groupby(plan_theory(study, cells), key=lambda task: task.problem)
     problems = {name: gatherer.problem(name, list(tasks)) for name, tasks in by_problem}
     return {cell.id: gatherer.rows[cell.id] for cell in cells}, Details(problems, gatherer.warnings)

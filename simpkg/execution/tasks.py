@@ -33,6 +33,10 @@ class TheoryTask:
     failed: Callable[[str], Record] = lambda reason: {}  # stands in after an unexpected error
     cell: Cell | None = None
 
+    @property
+    def simulates(self) -> bool:
+        return self.kind not in ("truths", "forecasts")
+
 
 def _records(found: Mapping[str, Any]) -> Record:
     return {key: asdict(value) for key, value in found.items()}

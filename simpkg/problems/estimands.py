@@ -22,9 +22,7 @@ class Means:
         """The estimand and its gradient, from means shaped (rows, parts)."""
         if self.value is None:
             return means[:, 0], np.ones_like(means)
-        at = means[:, 0] if len(self.parts) == 1 else means
-        slopes = [self.value.derivative(k)(at) for k in range(len(self.parts))]
-        return self.value(at), np.stack(slopes, axis=-1)
+        return self.value.with_gradient(means)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The shape of a target: where its mass lies, its mode and curvature, and how to integrate it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, scan_grid, survey
 from simpkg.problems import modes
+from simpkg.problems.free import FreeDensity
+from simpkg.problems.mode_search import climb_from, search_modes
 from simpkg.problems.space import Function
 from simpkg.problems.target import Target
 
@@ -23,7 +26,9 @@ _NO_MASS = "No point was found where the target's density is positive: check it 
 
 
 class Geometry:
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, modes: Sequence[Sequence[float]] = ()) -> None:
+        """`modes` are further places to search from."""
+        self._modes = np.reshape(modes, (len(modes), target.space.dim))
         self.target, self.dim = target, target.space.dim
         box, base = target.space.box, target.base
         low, high = (
@@ -105,35 +110,25 @@ class Geometry:
     def cdf(self, x: Array) -> Array:
         return (self.target.exact or self._table).cdf(x)
 
-    def free_density(self, free: Array) -> Array:
-        """The log density of the variables after each is mapped to the whole real line."""
-        x, slopes = self.box.bounded(free)
-        return self.target.log_density(self.target.space.points(x)) + slopes.sum(axis=-1)
+    @cached_property
+    def free_density(self) -> FreeDensity:
+        return FreeDensity(self.target, self.box)
 
     @cached_property
     def peaks(self) -> list[modes.Peak]:
         if self.target.kind != CONTINUOUS:
             raise NotApplicable(f"A target that is {self.target.kind} has no mode and curvature.")
-        rng = np.random.default_rng(0)
-        count = 64 if self.target.cost > COSTLY else 2048
-        guesses = rng.standard_normal((count, self.dim)) * np.geomspace(0.1, 100, count)[:, None]
-        if self.target.base:
-            guesses[::2] = self.box.free(
-                self.target.base.sample(rng, (count // 2,)).reshape(-1, self.dim)
-            )
-        guesses = guesses[np.isfinite(guesses).all(axis=1)]
-        found = modes.find_peaks(self.free_density, guesses, most=8 if self.dim <= 12 else 2)
-        if self.dim == 2 and self.target.cost <= COSTLY:
-            known = [peak.place for peak in found]
-            starts = np.vstack([*known, modes.grid_peaks(self.free_density)])
-            found = modes.find_peaks(self.free_density, starts, most=32)
+        hints = self.box.free(self._modes)
+        found = search_modes(self.free_density, hints[np.isfinite(hints).all(axis=1)])
+        if self.dim == 2 and self.target.cost <= COSTLY:  # a plane can be searched all over
+            found = climb_from(self.free_density, modes.grid_peaks(self.free_density)[:2000], found)
         if not found:
             raise NotApplicable(_NO_MASS)
-        return [peak for peak in found if peak.height > found[0].height - 40]
+        return found
 
     @cached_property
     def free_covariance(self) -> Array:
-        return modes.covariance(self.free_density, self.peaks[0])
+        return self.peaks[0].spread @ self.peaks[0].spread.T
 
     @cached_property
     def rays(self) -> Rays:

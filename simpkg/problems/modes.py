@@ -8,7 +8,6 @@ import scipy
 from simpkg.arrays import Array, ArrayFunction
 
 _STEPS = 2.0 ** np.arange(-40, 41)
-_FULL_CURVATURE_UP_TO = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +15,29 @@ class Peak:
     place: Array
     height: float
     widths: Array  # along each axis
+    root: Array | None = None  # of the inverse curvature, if it was found to be a proper peak
+
+    @property
+    def spread(self) -> Array:
+        """A root of the covariance, or a guess at one."""
+        return np.diag(self.widths) if self.root is None else self.root
+
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation."""
+        volume = np.linalg.slogdet(self.spread)[1] + len(self.place) * np.log(2 * np.pi) / 2
+        return float(self.height + volume)
 
 
-def _widths(height: ArrayFunction, place: Array) -> Array:
+def axis_widths(height: ArrayFunction, place: Array, coarse: bool = False) -> Array:
     """How far each coordinate can move before the function has changed by a half."""
-    top = height(place[None])[0]
+    top, steps = height(place[None])[0], _STEPS[:: 4 if coarse else 1]
     widths = []
     for axis in np.eye(len(place)):
-        moves = _STEPS[:, None] * axis
+        moves = steps[:, None] * axis
         change = np.abs(height(place + moves) + height(place - moves) - 2 * top)
         changed = ~(change < 1)
-        widths.append(_STEPS[changed.argmax()] / 1.5 if changed.any() else 1.0)
+        widths.append(steps[changed.argmax()] / (4 if coarse else 1.5) if changed.any() else 1.0)
     return np.array(widths)
 
 
@@ -34,7 +45,7 @@ def climb(height: ArrayFunction, start: Array) -> Peak:
     place, axes = start, np.eye(len(start))
     stencil = np.vstack([np.zeros(len(start)), 1e-4 * axes, -1e-4 * axes])
     for _ in range(6):  # each pass rescales, since nothing is known of the units
-        widths, base = _widths(height, place), height(place[None])[0]
+        widths, base = axis_widths(height, place), height(place[None])[0]
 
         def loss(
             z: Array, at: Array = place, by: Array = widths, zero: float = base
@@ -55,7 +66,7 @@ def climb(height: ArrayFunction, start: Array) -> Peak:
     return Peak(place, float(height(place[None])[0]), widths)
 
 
-def _has_valley(height: ArrayFunction, first: Peak, second: Peak) -> bool:
+def has_valley(height: ArrayFunction, first: Peak, second: Peak) -> bool:
     """Without one between them, they are the same peak or the same plateau."""
     between = height(np.linspace(first.place, second.place, 9))
     return not between.min() > min(first.height, second.height) - 1e-7
@@ -76,7 +87,7 @@ def find_peaks(height: ArrayFunction, guesses: Array, most: int) -> list[Peak]:
             peaks.append(peak)
         distinct: list[Peak] = []
         for peak in sorted(peaks, key=lambda peak: -peak.height):
-            if all(_has_valley(height, peak, higher) for higher in distinct):
+            if all(has_valley(height, peak, higher) for higher in distinct):
                 distinct.append(peak)
     return distinct
 
@@ -90,21 +101,3 @@ def grid_peaks(height: ArrayFunction) -> Array:
     highest = scipy.ndimage.maximum_filter(values, size=3, mode="constant", cval=np.inf)
     lowest = scipy.ndimage.minimum_filter(values, size=3)
     return grid[(values == highest) & (values > lowest)]
-
-
-def covariance(height: ArrayFunction, peak: Peak) -> Array:
-    """The inverse of the curvature at a peak, or the squared widths where it has none."""
-    dim = len(peak.place)
-    if dim <= _FULL_CURVATURE_UP_TO:
-        steps = np.diag(0.01 * peak.widths)
-        with np.errstate(all="ignore"):
-            corners = sum(
-                a * b * height(peak.place + a * steps[:, None] + b * steps[None])
-                for a in (1, -1)
-                for b in (1, -1)
-            )
-        curvature = -np.asarray(corners) / (4 * 0.01**2)
-        if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 1e-8:
-            inverse = np.linalg.inv(curvature) * np.outer(peak.widths, peak.widths)
-            return (inverse + inverse.T) / 2
-    return np.diag(peak.widths**2)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from simpkg.arrays import Array
+from simpkg.problems.building import build_target
 from simpkg.problems.estimands import build_estimand
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.specs import EstimandSpec, TargetSpec
-from simpkg.problems.target import build_target
 
 
 class Problem:

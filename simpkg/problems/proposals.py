@@ -10,8 +10,8 @@ from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
+from simpkg.problems.building import over_variables
 from simpkg.problems.geometry import Geometry
-from simpkg.problems.target import over_variables
 
 
 def _beta(mode: float, sd: float) -> dict[str, float]:

@@ -8,21 +8,26 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.expressions import Expression, Slot
+from simpkg.expressions.nodes import Node
 from simpkg.numerics.box import Box
 from simpkg.problems.specs import FunctionSpec, VariableSpec
 from simpkg.usercode.function import UserFunction
 
 Function = Expression | UserFunction
+RESERVED_NAMES = ("cell", "replicate", "estimand", "log_weight")
 
 
 class Space:
-    def __init__(self, variables: Sequence[VariableSpec]) -> None:
+    def __init__(
+        self, variables: Sequence[VariableSpec], formulas: Mapping[str, Node] | None = None
+    ) -> None:
+        self.formulas = formulas or {}  # the names that a model defines
         self.slots: dict[str, Slot] = {}
         self.columns: list[str] = []
         bounds: list[tuple[float, float]] = []
         for variable in variables:
             name, size = variable.name, variable.size
-            self.slots[name] = Slot(len(self.columns), size)
+            self.slots[name] = Slot(len(self.columns), size, variable.support)
             self.columns += [f"{name}[{k}]" for k in range(size)] if size else [name]
             bounds += [variable.support] * (size or 1)
         self.dim = len(self.columns)
@@ -55,4 +60,4 @@ class Space:
         used = {name: data[name] for name in spec.columns}
         if spec.code:
             return UserFunction(spec.code.load(), spec.code, self.dim, used)
-        return Expression.parse(spec.expression, self.slots, used)
+        return Expression.parse(spec.expression, self.slots, used, self.formulas)

@@ -62,8 +62,15 @@ class ConditionalSpec:
 
 
 @dataclass(frozen=True)
+class ModelSpec:
+    text: str
+    columns: Mapping[str, str]  # a digest of each that it uses
+    is_distribution: bool
+
+
+@dataclass(frozen=True)
 class TargetSpec:
-    """The log density is that of `base` plus `factor`, and either may be absent."""
+    """A `model`, or else the log density of `base` plus `factor`, either of which may be absent."""
 
     variables: tuple[VariableSpec, ...]
     base: DistributionSpec | None = None
@@ -72,6 +79,8 @@ class TargetSpec:
     declared_normalized: bool = False
     discrete: bool = False
     conditionals: tuple[ConditionalSpec, ...] = ()
+    model: ModelSpec | None = None
+    gradient: FunctionSpec | None = None  # of a factor in Python
 
     @classmethod
     def from_record(cls, record: Record) -> "TargetSpec":
@@ -83,10 +92,14 @@ class TargetSpec:
             record.get("normalized", False),
             record.get("discrete", False),
             tuple(map(ConditionalSpec.from_record, record.get("conditionals", []))),
+            ModelSpec(**record["model"]) if "model" in record else None,
+            _function(record, "gradient"),
         )
 
     def record(self) -> Record:
         return present(
+            model=self.model and vars(self.model),
+            gradient=self.gradient and self.gradient.record(),
             base=self.base and self.base.record(),
             factor=self.factor and self.factor.record(),
             squeeze=self.squeeze and self.squeeze.record(),
@@ -102,7 +115,8 @@ class TargetSpec:
 
     @property
     def normalized(self) -> bool:
-        return self.factor is None or self.declared_normalized
+        exact = self.model.is_distribution if self.model else self.factor is None
+        return exact or self.declared_normalized
 
 
 @dataclass(frozen=True)

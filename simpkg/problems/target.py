@@ -1,20 +1,19 @@
 """The distribution that a problem is about."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array
-from simpkg.distributions import catalogue
-from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
-from simpkg.distributions.multivariate import Independent
-from simpkg.distributions.spec import DistributionSpec
+from simpkg.arrays import Array, ArrayFunction, central_differences
+from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.distributions.univariate import Univariate
-from simpkg.errors import NotApplicable
+from simpkg.expressions import Expression, Slot
+from simpkg.expressions.nodes import join
+from simpkg.problems.model import Model
 from simpkg.problems.space import Function, Space
-from simpkg.problems.specs import ConditionalSpec, TargetSpec
+from simpkg.usercode.function import UserFunction
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,14 @@ class Conditional:
         return Univariate(self.family, **values)
 
 
+def _except(function: Function, x: Array, outside: Array | None) -> Array:
+    if outside is None:
+        return function(x)
+    log = np.full(outside.shape, -np.inf)
+    log[~outside] = function(x[~outside])
+    return log
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """log q is the log density of `base` plus `factor`, and either may be absent.
@@ -47,6 +54,8 @@ class Target:
     kind: str = CONTINUOUS
     squeeze: Function | None = None
     conditionals: tuple[Conditional, ...] = ()
+    factor_gradient: ArrayFunction | None = None  # the user's, for points shaped (k, dim)
+    model: Model | None = None
 
     @property
     def exact(self) -> Distribution | None:
@@ -59,13 +68,69 @@ class Target:
     @property
     def cost(self) -> float:
         """Rough cost of one evaluation, in units of a normal density's."""
+        if self.factor and self.space.dim > 1 and self.formula:
+            return max(self.formula.cost / 4, 1.0)
         base = self.base.cost * self.space.dim if self.base else 0
         return max(base + (self.factor.cost / 4 if self.factor else 0), 1.0)
+
+    @cached_property
+    def _base_formula(self) -> Expression | None:
+        dim = self.space.dim
+        tree = self.base.log_formula(Slot(0, dim if dim > 1 else None).node) if self.base else None
+        return Expression(tree, dim, "the prior") if tree else None
+
+    @cached_property
+    def formula(self) -> Expression | None:
+        """The whole log density, where it has one. It holds only inside the variables' bounds."""
+        if self.model:
+            return Expression(self.model.log_density(), self.space.dim, "the model")
+        parts = [self._base_formula] * bool(self.base) + [self.factor] * bool(self.factor)
+        trees = [part.tree for part in parts if isinstance(part, Expression)]
+        return (
+            Expression(join("+", trees), self.space.dim, "") if len(trees) == len(parts) else None
+        )
+
+    @property
+    def evaluations_per_gradient(self) -> int:
+        by_differences = isinstance(self.factor, UserFunction) and not self.factor_gradient
+        bare = self.factor is None and self.formula is None
+        return 1 + 2 * self.space.dim * (by_differences or bare)
+
+    def with_gradient(self, rows: Array) -> tuple[Array, Array]:
+        """The log density and its gradient at points inside the bounds, shaped (k, dim)."""
+        if self.formula:
+            return self.formula.with_gradient(rows)
+
+        def differences(function: ArrayFunction) -> Array:
+            return central_differences(lambda at: function(self.space.points(at)), rows)
+
+        with np.errstate(all="ignore"):
+            log = self.log_density(self.space.points(rows))
+            if self.evaluations_per_gradient > 1:
+                return log, differences(self.log_density)
+            if isinstance(self.factor, Expression):
+                slopes = self.factor.with_gradient(rows)[1]
+            else:
+                assert self.factor_gradient is not None
+                slopes = self.factor_gradient(rows)
+            if self._base_formula:
+                return log, slopes + self._base_formula.with_gradient(rows)[1]
+            return log, slopes + (differences(self.base.logpdf) if self.base else 0.0)
+
+    def _of_model(self, x: Array) -> Array:
+        assert self.formula is not None
+        log = _except(self.formula, x, self.space.outside(x))
+        if np.isnan(log.max(initial=0.0)):  # a scale of exactly zero is the edge of the support
+            box, rows = self.space.box, x[..., None] if self.space.dim == 1 else x
+            log[np.isnan(log) & ((rows == box.low) | (rows == box.high)).any(axis=-1)] = -np.inf
+        return log
 
     def log_density(self, x: Array) -> Array:
         if self.factor is None:
             assert self.base is not None
             return self.base.logpdf(x)
+        if self.model:
+            return self._of_model(x)
         if self.base is None:
             return self._log_factor(x, self.space.outside(x))
         log = self.base.logpdf(x)
@@ -75,11 +140,7 @@ class Target:
 
     def _log_factor(self, x: Array, outside: Array | None) -> Array:
         assert self.factor is not None
-        if outside is None:
-            return self.factor(x)
-        log = np.full(outside.shape, -np.inf)
-        log[~outside] = self.factor(x[~outside])
-        return log
+        return _except(self.factor, x, outside)
 
     def log_ratio(self, x: Array, proposal: Distribution) -> Array:
         """log(q / g) at draws of g."""
@@ -114,51 +175,8 @@ class Target:
                     f"The proposal's log density is {proposal.logpdf(at)[0]} at its own draw "
                     f"{where}{proposal.explain(point)}."
                 )
-        source: Any = self.factor or self.base
+        source: Any = self.formula if self.model else self.factor or self.base
         return (
             f"The target's log density is {'NaN' if np.isnan(log) else log} at {where}"
             f"{source.explain(point)}. Correct it, or narrow the support."
         )
-
-
-def over_variables(spec: DistributionSpec, space: Space, truncated: bool) -> Distribution:
-    """A distribution on a space, from one description or from one for each variable."""
-    if not spec.variables:
-        made = catalogue.build(spec, space.dim)
-        if made.dim != space.dim:
-            raise NotApplicable(f"It has {made.dim} dimensions, and the target has {space.dim}.")
-        parts = list(made.parts) if isinstance(made, Independent) else [made]
-    elif set(spec.variables) != set(space.slots):
-        raise NotApplicable(f"It must name exactly the variables {', '.join(space.slots)}.")
-    else:
-        built = {name: catalogue.build(part) for name, part in spec.variables.items()}
-        if any(part.dim > 1 for part in built.values()):
-            raise NotApplicable("Each variable takes a distribution of one variable.")
-        parts = [built[name] for name, slot in space.slots.items() for _ in range(slot.size or 1)]
-    if truncated:
-        bounds = list(
-            zip(parts * (space.dim // len(parts)), space.box.low, space.box.high, strict=True)
-        )
-        cut = {key: catalogue.truncate(*key) for key in set(bounds)}
-        parts = [cut[key] for key in bounds[: len(parts)]]
-    return Independent(parts) if len(parts) > 1 else parts[0]
-
-
-def _conditional(spec: ConditionalSpec, space: Space, data: Mapping[str, Array]) -> Conditional:
-    start, size = space.slots.get(spec.variable) or (space.columns.index(spec.variable), None)
-    parameters = {key: space.function(value, data) for key, value in spec.parameters.items()}
-    return Conditional(spec.variable, slice(start, start + (size or 1)), spec.family, parameters)
-
-
-def build_target(spec: TargetSpec, data: Mapping[str, Array]) -> Target:
-    space = Space(spec.variables)
-    base = over_variables(spec.base, space, truncated=True) if spec.base else None
-    return Target(
-        space,
-        base,
-        factor=space.function(spec.factor, data) if spec.factor else None,
-        normalized=spec.normalized,
-        kind=base.kind if base else DISCRETE if spec.discrete else CONTINUOUS,
-        squeeze=space.function(spec.squeeze, data) if spec.squeeze else None,
-        conditionals=tuple(_conditional(part, space, data) for part in spec.conditionals),
-    )

@@ -106,6 +106,7 @@ def _abridged(value: Any) -> Any:
             if value.keys() & {"expression", "python"}
             else set()
         )
+        hidden |= {"float64_base64"}
         kept = {key: _abridged(item) for key, item in value.items() if key not in hidden}
         return kept["expression"] if list(kept) == ["expression"] else kept
     if isinstance(value, list):

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from simpkg.errors import CellFailure, NotApplicable, Outage, unknown
+from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.document import Document, Place
 from simpkg.values import as_name, shown
@@ -97,3 +98,9 @@ def named(
         elif name is not None:
             seen.add(name)
             yield name, (*place, key), raw
+
+
+def require(document: Document, place: Place, raw: Record, key: str, expected: str) -> None:
+    """Complain of an absent or empty key. A faulty one has had its complaint already."""
+    if {spelling(name): value for name, value in raw.items()}.get(key, {}) == {}:
+        document.complain((*place, key), f"this key is required: expected {expected}")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -10,9 +11,12 @@ import numpy as np
 from simpkg import limits
 from simpkg.distributions import catalogue
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
-from simpkg.distributions.families import FAMILIES, RANGES
-from simpkg.distributions.spec import DistributionSpec
+from simpkg.distributions.families import FAMILIES
+from simpkg.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
+from simpkg.expressions.densities import own_parameters
+from simpkg.expressions.nodes import number
+from simpkg.expressions.signatures import RANGES, SIGNATURES
 from simpkg.problems.proposals import FITTABLE
 from simpkg.records import Record
 from simpkg.study import schema
@@ -59,6 +63,12 @@ def _parameter(raw: Any, expected: str) -> Any:
     return value
 
 
+def _accepted(family: str) -> dict[str, str]:
+    """The parameters that may be given, with their ranges."""
+    own = {key: parameter.range for key, parameter in PARAMETERS.get(family, {}).items()}
+    return SIGNATURES[family].accepted if family in SIGNATURES else own
+
+
 def _family(document: Document, place: Place, raw: Record, modifiers: schema.Modifiers) -> Record:
     name = None
     with at(document, (*place, "family")):
@@ -66,13 +76,22 @@ def _family(document: Document, place: Place, raw: Record, modifiers: schema.Mod
     if name is None:
         return {}
     spec: Record = {"family": name}
-    for key in raw.keys() - {"family", *PARAMETERS[name]}:
-        known = [*PARAMETERS[name], *(schema.Modifiers.model_fields if len(key) > 5 else ())]
+    accepted, before = _accepted(name), len(document.complaints)
+    for key in raw.keys() - {"family", *accepted}:
+        known = [*accepted, *(schema.Modifiers.model_fields if len(key) > 5 else ())]
         document.complain((*place, key), misspelt("key", key, known) + colon_hint(key))
+    given = {}
+    for key in filter(raw.__contains__, accepted):
+        with at(document, (*place, key)):
+            given[key] = _parameter(raw[key], accepted[key])
+    if len(document.complaints) > before and given.keys() != raw.keys() & accepted.keys():
+        return {}
+    if name in SIGNATURES:
+        own = own_parameters(name, {key: number(value) for key, value in given.items()})
+        given = {key: float(node.value) for key, node in own.items()}
     for key, parameter in PARAMETERS[name].items():
-        if key in raw:
-            with at(document, (*place, key)):
-                spec[key] = _parameter(raw[key], parameter.range)
+        if key in given:
+            spec[key] = given[key]
         elif modifiers.optimize or (modifiers.fit and key in _SET_BY_FIT):
             continue
         elif parameter.default is None:
@@ -198,12 +217,15 @@ def _swept(raw: Any) -> list[str]:
     if "scipy" in raw:
         return lists
     name = spelling(raw.get("family"))
-    parameters = PARAMETERS.get(ALIASES.get(name, name), {})
-    return [
-        key
-        for key in lists
-        if key == "inflate" or (key in parameters and parameters[key].range in RANGES)
-    ]
+    parameters = _accepted(ALIASES.get(name, name))
+    return [key for key in lists if key == "inflate" or parameters.get(key) in RANGES]
+
+
+def swept_name(name: str, point: Mapping[str, Any]) -> str:
+    values = (
+        f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={flow_yaml(v)}" for k, v in point.items()
+    )
+    return f"{name}({', '.join(values)})"
 
 
 def resolve_proposals(document: Document, place: Place, entries: Record) -> dict[str, Record]:
@@ -220,8 +242,8 @@ def resolve_proposals(document: Document, place: Place, entries: Record) -> dict
             entry: Record = {"distribution": spec}
             label = name
             if keys and spec:
-                entry["sweep"] = {"name": name, "at": {key: spec[key] for key in keys}}
-                label = f"{name}({', '.join(f'{key}={spec[key]:.12g}' for key in keys)})"
+                point = {key: as_number(value) for key, value in chosen.items()}
+                entry["sweep"], label = {"name": name, "at": point}, swept_name(name, point)
             if spec and proposals.setdefault(label, entry) != entry:
                 document.complain(own, f"the name {label} is already taken by another proposal")
             proposals.setdefault(label, entry)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.problems.estimands import combination
 from simpkg.problems.space import Space
@@ -49,11 +50,13 @@ def resolve_estimand(
             subject = given.of if given.of is not None else space.columns[0] if space else "0"
             return spec | {
                 "quantile": given.quantile,
-                "parts": [functions.add((*place, "of"), subject)],
+                "parts": [functions.add((*place, "of"), subject, "any")],
             }
         own = (*place, forms[0]) if isinstance(raw, dict) else place
         return spec | {
-            "parts": [functions.add(own, {"python": given.python} if given.python else given.mean)]
+            "parts": [
+                functions.add(own, {"python": given.python} if given.python else given.mean, "any")
+            ]
         }
     return {}
 
@@ -70,3 +73,23 @@ def _function_of_means(
             value.derivative(k)
     parts = [functions.add((*place, "of", name), given.of[name]) for name in names]
     return {"names": names, "parts": parts, "value": {"expression": str(given.value)}}
+
+
+def by_element(estimands: dict[str, Record]) -> dict[str, Record]:
+    """An estimand that is a vector becomes one for each element."""
+    found = {}
+    for name, record in estimands.items():
+        size = record["parts"][0].pop("size", None) if record.get("parts") else None
+        if size is None:
+            found[name] = record
+            continue
+        if size > limits.DIMENSIONS:
+            raise StudyError(
+                f"{name} gives {size:,} values for each point, and the limit is"
+                f" {limits.DIMENSIONS:,}; add them with sum(...), or pick some with a slice"
+            )
+        (part,) = record["parts"]
+        for k in range(size):
+            element = part | {"expression": f"({part['expression']})[{k}]"}
+            found.setdefault(f"{name}[{k}]", record | {"parts": [element]})
+    return found

@@ -1,27 +1,27 @@
 """Resolve the formulas and Python functions of one problem, and the data that they use."""
 
 import hashlib
-import math
 import numbers
 import re
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.expressions import CONSTANTS, names_in
+from simpkg.expressions.parse import computed_with
 from simpkg.problems.space import Space
 from simpkg.problems.specs import FunctionSpec
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.checking import at, check
-from simpkg.study.data import read_data
+from simpkg.study.checking import at
 from simpkg.study.document import Document, Place
+from simpkg.study.sources import DataSources
 from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction, data_parameters
-from simpkg.values import as_list, as_number, shown
+from simpkg.values import shown
 
 
 def names_code(raw: Any) -> bool:
@@ -38,103 +38,87 @@ def function_spec(raw: Any, folder: Path) -> Record:
     return {"expression": str(raw)}
 
 
+def column_digest(column: Array) -> str:
+    shape = str(column.shape).encode() if column.ndim > 1 else b""
+    return hashlib.sha256(np.ascontiguousarray(column).tobytes() + shape).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class _Pending:
+    place: Place
+    record: Record
+    names: dict[str, bool]  # and whether each must be a column or variable
+    size: int | Literal["any", "gradient"] | None
+
+
 class Functions:
     """Collects a problem's functions first, since they decide which data columns are read."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._pending: list[tuple[Place, Record, dict[str, bool], int | None]] = []
+        self._pending: list[_Pending] = []
 
-    def add(self, place: Place, raw: Any, size: int | None = None) -> Record:
-        """The description, which `finish` completes. `size` allows a vector of that length."""
-        spec: Record = {}
+    def add(
+        self, place: Place, raw: Any, size: int | Literal["any", "gradient"] | None = None
+    ) -> Record:
+        """The record, which `finish` completes. `size` allows a vector of that length."""
+        record: Record = {}
         with at(self._document, place):
-            spec = function_spec(raw, self._document.folder)
-            if "expression" in spec:
-                names = {
-                    name: name not in CONSTANTS for name in sorted(names_in(spec["expression"]))
-                }
-            elif callable(function := Code.from_record(spec).load()):
+            record = function_spec(raw, self._document.folder)
+            if "expression" in record:
+                names = {n: n not in CONSTANTS for n in sorted(names_in(record["expression"]))}
+            elif callable(function := Code.from_record(record).load()):
                 names = data_parameters(function)
             else:
-                raise StudyError(f"{spec['python']} is not a function")
-            self._pending.append((place, spec, names, size))
-        return spec
+                raise StudyError(f"{record['python']} is not a function")
+            self._pending.append(_Pending(place, record, names, size))
+        return record
 
-    def finish(
-        self, space: Space, place: Place, raw_data: Any, probes: Array
-    ) -> dict[str, list[float]]:
+    @property
+    def names(self) -> set[str]:
+        return {name for one in self._pending for name in one.names}
+
+    def _read(self, space: Space, sources: DataSources) -> None:
         wanted: dict[str, bool] = {}
-        for _, _, names, _ in self._pending:
-            for name in names.keys() - space.slots.keys():
-                wanted[name] = wanted.get(name, False) or names[name]
-        data = self._read(place, raw_data, dict(sorted(wanted.items())), space)
-        if data is None:
-            return {}
-        arrays = {name: np.array(column) for name, column in data.items()}
-        digests = {
-            name: hashlib.sha256(column.tobytes()).hexdigest()[:32]
-            for name, column in arrays.items()
-        }
-        for own, spec, names, size in self._pending:
-            with at(self._document, own):
-                if "python" in spec and (
-                    lacking := [n for n in names if names[n] and n not in data]
-                ):
-                    raise StudyError(
-                        f"{spec['python']} has the argument '{lacking[0]}'. The first argument"
-                        " holds the points, and each later one must name a column of the target's"
-                        " data"
-                    )
-                # Every column is in scope while checking, so that a slip finds its nearest match.
-                scope = (
-                    {"columns": digests}
-                    if "expression" in spec
-                    else {"columns": names.keys() & data}
-                )
-                function = space.function(FunctionSpec.from_record(spec | scope), arrays)
-                spec["columns"] = {name: digests[name] for name in names if name in data}
-                if isinstance(function, UserFunction):
-                    function.probe(probes)
-                elif function.size not in (None, size):
-                    raise StudyError(
-                        f"'{function.text[:60]}' gives {function.size} values for each point; "
-                        "add them with sum(...), or pick one as in x[0]"
-                    )
-        return {name: column for name, column in data.items() if name in wanted}
+        numeric: set[str] = set()
+        for one in self._pending:
+            for name in sorted(one.names.keys() - {*space.slots, *space.formulas}):
+                wanted[name] = wanted.get(name, False) or one.names[name]
+            text = one.record.get("expression")
+            numeric |= computed_with(text) if text else set(one.names)
+        sources.read(dict(sorted(wanted.items())), wanted.keys() - numeric, space.slots.keys())
 
-    def _read(
-        self, place: Place, raw: Any, wanted: dict[str, bool], space: Space
-    ) -> dict[str, Any] | None:
-        if raw is None:
-            return {}
-        if isinstance(raw, dict) and not isinstance(raw.get("file"), str):
-            return self._inline(place, raw, space)
-        source = check(
-            self._document, place, schema.DataFile, {"file": raw} if isinstance(raw, str) else raw
+    def finish(self, space: Space, sources: DataSources, probes: Array) -> None:
+        """Each record gains its `columns`, and a vector estimand's its `size`."""
+        self._read(space, sources)
+        data = {k: column for k, column in sources.columns.items() if k not in space.formulas}
+        digests = {name: column_digest(data[name]) for name in self.names & data.keys()}
+        for one in self._pending if not sources.failed else []:
+            with at(self._document, one.place):
+                one.record["columns"] = {name: digests[name] for name in one.names if name in data}
+                self._try(one, space, data, probes)
+
+    def _try(self, one: _Pending, space: Space, data: dict[str, Array], probes: Array) -> None:
+        spec = FunctionSpec.from_record(one.record)
+        if spec.code and (
+            lacking := [n for n, need in one.names.items() if need and n not in data]
+        ):
+            raise StudyError(
+                f"{spec.code.reference} has the argument '{lacking[0]}'. The first argument holds"
+                " the points, and each later one must name a column of the target's data"
+            )
+        if one.size == "gradient":
+            return
+        # Every column is in scope while checking, so that a slip finds its nearest match.
+        function = space.function(
+            spec if spec.code else replace(spec, columns=dict.fromkeys(data, "")), data
         )
-        if source:
-            with at(self._document, place):
-                path = self._document.folder / Path(source.file).expanduser()
-                found = read_data(path, wanted, source.sheet, source.decimal)
-                return {name: column.tolist() for name, column in found.items()}
-        return None
-
-    def _inline(self, place: Place, raw: dict[str, Any], space: Space) -> dict[str, Any] | None:
-        data: dict[str, Any] = {}
-        for name, column in raw.items():
-            with at(self._document, (*place, name)):
-                if name in space.slots or not name.isidentifier():
-                    raise StudyError(
-                        "a column needs a name of letters, digits and _ that no variable has"
-                    )
-                values = []
-                for row, cell in enumerate(as_list(column), 1):
-                    try:
-                        values.append(float(cell) if isinstance(cell, bool) else as_number(cell))
-                    except ValueError as error:
-                        raise StudyError(f"row {row}: {error}") from None
-                    if math.isinf(values[-1]):
-                        raise StudyError(f"row {row}: expected a finite number")
-                data[name] = values if isinstance(column, list) else values[0]
-        return data if len(data) == len(raw) else None
+        if isinstance(function, UserFunction):
+            function.probe(probes)
+        elif function.size and one.size == "any":
+            one.record["size"] = function.size
+        elif function.size not in (None, one.size):
+            raise StudyError(
+                f"'{function.text[:60]}' gives {function.size} values for each point; "
+                "add them with sum(...), or pick one as in x[0]"
+            )

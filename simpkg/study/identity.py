@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from simpkg.expressions import canonical
+from simpkg.expressions.statements import read_statements
 
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^ *from (simpkg[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -30,6 +31,8 @@ def meaning(spec: Any, with_code: bool = True) -> Any:
         return spec
     if isinstance(spec.get("expression"), str):
         return spec | {"expression": canonical(spec["expression"])}
+    if isinstance(spec.get("text"), str) and "is_distribution" in spec:
+        return spec | {"text": [line.meaning for line in read_statements(spec["text"])[0]]}
     if isinstance(spec.get("path"), str):
         return {
             key: value

@@ -72,7 +72,10 @@ def plain(value: Any, lend: Callable[[Any], str] | None = None, depth: int = 0) 
     if isinstance(value, Mapping):
         return {str(key): plain(item, lend, depth + 1) for key, item in value.items()}
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
-        return plain(value.select_dtypes(["number", "bool"]).to_dict("list"), lend, depth)
+        usable = value.select_dtypes(exclude=["datetime", "datetimetz", "timedelta"])
+        return {str(name): usable[name].tolist() for name in usable}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return value.tolist()
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range):

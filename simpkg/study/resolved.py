@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
 from simpkg.arrays import Array
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.methods import method_class
@@ -17,6 +15,7 @@ from simpkg.methods.base import Method
 from simpkg.methods.options import Options
 from simpkg.problems.specs import EstimandSpec, TargetSpec
 from simpkg.records import Record, present, revived
+from simpkg.study.columns import column_record, read_column
 from simpkg.study.identity import code_digest, digest, meaning
 
 
@@ -79,13 +78,6 @@ class ProposalEntry:
         return present(distribution=self.distribution.record(), sweep=sweep)
 
 
-def read_columns(record: Record) -> dict[str, Array]:
-    columns = {name: np.array(column, dtype=float) for name, column in record.items()}
-    for column in columns.values():
-        column.flags.writeable = False  # users' functions are handed these
-    return columns
-
-
 @dataclass(frozen=True, eq=False)
 class ProblemSpec:
     target: TargetSpec
@@ -97,6 +89,7 @@ class ProblemSpec:
     ratios: tuple[float, ...]
     data: Mapping[str, Array]
     cost: float  # of one evaluation of the target, in units of a normal density's
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def from_record(cls, record: Record) -> "ProblemSpec":
@@ -108,8 +101,9 @@ class ProblemSpec:
             tuple(map(MethodEntry.from_record, record["methods"])),
             tuple(record["sample_sizes"]),
             tuple(record["ratios"]),
-            read_columns(record["data"]),
+            {name: read_column(column) for name, column in record["data"].items()},
             record["cost"],
+            tuple(record.get("warnings", [])),
         )
 
     def record(self) -> Record:
@@ -121,8 +115,9 @@ class ProblemSpec:
             "methods": [entry.record() for entry in self.methods],
             "sample_sizes": list(self.sample_sizes),
             "ratios": list(self.ratios),
-            "data": {name: column.tolist() for name, column in self.data.items()},
+            "data": {name: column_record(column) for name, column in self.data.items()},
             "cost": self.cost,
+            "warnings": list(self.warnings),
         }
 
     @property

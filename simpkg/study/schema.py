@@ -139,8 +139,10 @@ class Target(Part):
     python: str | None = Field(default=None, description="file.py:name of a log density")
     prior: Annotated[Any, WithJsonSchema(_part("distribution"))] = None
     log_likelihood: Function = None
+    model: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
+    gradient: str | None = Field(default=None, description="file.py:name, for a density in Python")
     log_squeeze: Function = None
-    data: Annotated[Any, WithJsonSchema({"type": ["string", "object"]})] = None
+    data: Annotated[Any, WithJsonSchema({"type": ["string", "object", "array"]})] = None
     support: Support = None
     variables: Annotated[
         dict[str, Any],

@@ -1,33 +1,42 @@
 """Resolve a problem's target."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simpkg import limits
-from simpkg.arrays import Array
+from simpkg.arrays import Array, central_differences
 from simpkg.distributions import catalogue
 from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.foreign import is_distribution
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.problems.space import Space
+from simpkg.expressions import Slot
+from simpkg.expressions.signatures import SIGNATURES
+from simpkg.problems.building import over_variables
+from simpkg.problems.model import Model
+from simpkg.problems.space import RESERVED_NAMES, Space
 from simpkg.problems.specs import VariableSpec
-from simpkg.problems.target import over_variables
+from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import family_name, resolve_distribution
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
+from simpkg.study.models import resolve_model
+from simpkg.study.sources import DataSources
 from simpkg.usercode.code import Code
 
 _FAMILY_KINDS = ("family", "scipy", "mixture")
 _WHOLE_LINE = ["-inf", "inf"]
 
 
-def space_of(variables: list[Record]) -> Space:
-    return Space([VariableSpec.from_record(variable) for variable in variables])
+class ReadTarget(NamedTuple):
+    record: Record
+    space: Space
+    sources: DataSources
+    model: Model | None
 
 
 def _is_an_object(document: Document, raw: Record) -> bool:
@@ -40,8 +49,8 @@ def _is_an_object(document: Document, raw: Record) -> bool:
 
 def resolve_target(
     document: Document, place: Place, raw: Any, functions: Functions
-) -> tuple[Record, Any]:
-    """The target, which lacks `variables` if they could not be settled, and its raw data."""
+) -> ReadTarget | None:
+    """None if its variables could not be settled."""
     if isinstance(raw, str):
         raw = {"python" if names_code(raw) else "family": raw}
     family = {}
@@ -52,22 +61,31 @@ def resolve_target(
         raw = {key: value for key, value in raw.items() if key not in family}
     before = len(document.complaints)
     if (given := check(document, place, schema.Target, raw, also=_FAMILY_KINDS)) is None:
-        return {}, None
+        return None
     forms = [
         bool(family),
         given.log_density is not None,
         given.python is not None,
         given.log_likelihood is not None,
+        given.model is not None,
     ]
     if sum(forms) != 1 or (given.prior is None) == forms[3]:
         if len(document.complaints) == before:
             document.complain(
                 place,
-                "expected one of: a family, a log_density, python, or a prior with a"
+                "expected one of: a model, a family, a log_density, python, or a prior with a"
                 " log_likelihood",
             )
-        return {}, None
+        return None
     spec: Record = {}
+    sources, model = DataSources(document, (*place, "data"), given.data), None
+    if given.model is not None:
+        with at(document, (*place, "model")):
+            for key in given.model_fields_set & {"variables", "support", "discrete"}:
+                raise StudyError(f"a model's own lines say what {key} would; remove {key}")
+            spec, model = resolve_model(document, (*place, "model"), given.model, sources)
+        if model is None:
+            return None
     if family or given.prior is not None:
         spec["base"] = resolve_distribution(
             document, place if family else (*place, "prior"), family or given.prior
@@ -77,6 +95,11 @@ def resolve_target(
             spec["factor"] = functions.add(
                 (*place, key), {"python": value} if key == "python" else value
             )
+    if given.gradient is not None:
+        if "python" not in spec.get("factor", {}) or not names_code(given.gradient):
+            message = "gradient is file.py:name, for a density in Python; a formula has its own"
+            document.complain((*place, "gradient"), message)
+        spec["gradient"] = functions.add((*place, "gradient"), given.gradient, "gradient")
     if given.log_squeeze is not None:
         spec["squeeze"] = functions.add((*place, "log_squeeze"), given.log_squeeze)
     for key in ("normalized", "discrete"):
@@ -87,8 +110,11 @@ def resolve_target(
             raise StudyError(
                 "discrete applies to a log_density: a family or a prior settles it itself"
             )
-        if variables := _variables(document, place, given, spec.get("base")):
-            space = space_of(variables)
+        if variables := spec.get("variables") or _variables(
+            document, place, given, spec.get("base")
+        ):
+            described = [VariableSpec.from_record(variable) for variable in variables]
+            space = Space(described, model.formulas if model else None)
             if space.dim > limits.DIMENSIONS:
                 raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
             spec["variables"] = variables
@@ -96,7 +122,8 @@ def resolve_target(
                 spec["conditionals"] = _conditionals(
                     document, (*place, "conditionals"), given.conditionals, space, functions
                 )
-    return spec, given.data
+            return ReadTarget(spec, space, sources, model)
+    return None
 
 
 def _variables(
@@ -113,7 +140,7 @@ def _variables(
             )
             if not name.isidentifier() or name in ("and", "or", "not", "if", "else"):
                 document.complain(own, "a variable's name is made of letters, digits and _")
-            elif name in ("cell", "replicate", "estimand", "log_weight"):
+            elif name in RESERVED_NAMES:
                 document.complain(own, "this name is taken by a column of the stored draws")
             elif variable:
                 variables.append({"name": name} | variable.model_dump(exclude_none=True))
@@ -139,11 +166,11 @@ def _conditionals(
         with at(document, own):
             if name not in space.slots and name not in space.columns:
                 raise StudyError(unknown("variable", name, space.slots))
-            start, size = space.slots.get(name) or (space.columns.index(name), None)
+            start, size, _ = space.slots.get(name) or Slot(space.columns.index(name))
             covered += range(start, start + (size or 1))
             if (family := family_name(raw.get("family", ""))) not in FAMILIES:
                 raise StudyError("a conditional must be a family of one variable")
-            expected = FAMILIES[family].parameters
+            expected = SIGNATURES[family].parameters
             for key in raw.keys() - {"family", *expected}:
                 document.complain((*own, key), misspelt("key", key, expected))
             if lacking := [
@@ -173,3 +200,21 @@ def probe_points(spec: Record, space: Space) -> Array:
         if spec.get("discrete")
         else x
     )
+
+
+def check_gradient(target: Target, probes: Array) -> None:
+    """A wrong gradient would only slow a sampler down, and never show."""
+    assert target.factor is not None and target.factor_gradient is not None
+    rows, factor = probes.reshape(len(probes), -1), target.factor
+    with np.errstate(all="ignore"):
+        expected = central_differences(lambda at: factor(target.space.points(at)), rows)
+        given = target.factor_gradient(rows)
+        allowed = 1e-3 * np.abs(expected).max(axis=1) + 1e-6 * (1 + np.abs(factor(probes)))
+        wrong = ~(np.abs(given - expected) <= allowed[:, None]) & np.isfinite(expected)
+    if wrong.any(axis=1).mean() > 0.25:  # one point may lie at a kink
+        row, axis = np.argwhere(wrong)[0]
+        raise StudyError(
+            f"at {target.space.name_point(rows[row])} the gradient in {target.space.columns[axis]}"
+            f" is {given[row, axis]:.6g}, but differences of the density give"
+            f" {expected[row, axis]:.6g}"
+        )

@@ -15,9 +15,9 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.distributions import catalogue
 from simpkg.distributions.base import CONTINUOUS, Distribution
-from simpkg.distributions.families import CHANCE, COUNT, FAMILIES, POSITIVE, PROBABILITY
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
+from simpkg.expressions.signatures import CHANCE, COUNT, POSITIVE, PROBABILITY, SIGNATURES
 from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import Values
 from simpkg.problems.estimands import Constant, Estimand
@@ -100,11 +100,15 @@ def _start(
         return {"loc": low}, {"rate": 1 / max(middle - low, spread)}, spread
     guess = {
         name: 0.5 if kind.range in (PROBABILITY, CHANCE) else 3.0
-        for name, kind in FAMILIES[family].parameters.items()
+        for name, kind in SIGNATURES[family].parameters.items()
     }
     if family in MATCH_MODE and MATCH_MODE[family][0][0] < middle < MATCH_MODE[family][0][1]:
         guess |= MATCH_MODE[family][1](middle, 1.5 * spread)
-    elif family in ("poisson", "chi_square") and middle > 0:
+    elif family == "gumbel":
+        guess = {"loc": middle, "scale": 1.5 * spread}
+    elif family == "weibull" and middle > 0:
+        guess = {"shape": 1.0, "scale": middle}
+    elif family in ("poisson", "chi_square", "half_normal", "half_cauchy") and middle > 0:
         guess = dict.fromkeys(guess, middle)
     elif family == "negative_binomial":
         guess = {"n": 2.0, "p": 2 / (2.5 + abs(middle))}
@@ -147,7 +151,7 @@ def optimize(
     nodes = _nodes(theory, linear, 16 if goal == ACCEPTANCE else 1)  # a maximum needs closer nodes
     settled, guess, spread = _start(family, nodes, theory.domain(linear))
     given = {**settled, **spec.parameters}
-    kinds = {name: parameter.range for name, parameter in FAMILIES[family].parameters.items()}
+    kinds = {name: parameter.range for name, parameter in SIGNATURES[family].parameters.items()}
     movers = {name: _mover(kinds[name], guess[name], spread) for name in guess if name not in given}
     if any(kinds[name] == COUNT for name in movers):
         raise NotApplicable(f"Give n: optimize cannot choose a {family}'s whole-number parameter.")

@@ -126,3 +126,28 @@ class UserFunction:
                 f"{self.text} gives a point different values alone and among others; {_CONTRACT}, "
                 "which depends on that point alone"
             )
+
+
+class UserGradient:
+    """Takes points as the user's density does, and returns a slope for each coordinate."""
+
+    def __init__(self, code: Code, dim: int, data: dict[str, Array]) -> None:
+        self._function, self._code, self._dim, self._data = code.load(), code, dim, data
+        self.text = code.locate(self._function)
+
+    def __call__(self, rows: Array) -> Array:
+        points = rows[:, 0] if self._dim == 1 else rows
+        try:
+            with np.errstate(all="ignore"):
+                found = self._code.call(self._function, points.copy(), **self._data)
+            slopes = np.asarray(found, dtype=float)
+        except Outage:
+            raise
+        except (Exception, SystemExit) as error:
+            raise CellFailure(self._code.explain(error)) from None
+        if slopes.shape != points.shape:
+            raise CellFailure(
+                f"{self.text}: a gradient must have the shape of its points, {points.shape}, not"
+                f" {slopes.shape}"
+            )
+        return slopes.reshape(rows.shape)

@@ -94,6 +94,11 @@ _FAMILIES: dict[str, Callable[..., Array]] = {
     "logistic": lambda u, n, loc, scale: loc - scale * np.log(1 / u(n) - 1),
     "gamma": lambda u, n, shape, rate: gamma(u, n, shape) / rate,
     "inverse_gamma": lambda u, n, shape, scale: scale / gamma(u, n, shape),
+    "half_normal": lambda u, n, scale: scale * np.abs(normal(u, n)),
+    "half_cauchy": lambda u, n, scale: scale * np.tan(np.pi / 2 * u(n)),
+    "gumbel": lambda u, n, loc, scale: loc - scale * np.log(-np.log(u(n))),
+    "weibull": lambda u, n, shape, scale: scale * (-np.log(u(n))) ** (1 / shape),
+    "bernoulli_logit": lambda u, n, eta: 1.0 * (np.log(1 / u(n) - 1) < eta),
     "chi_square": _chi_square,
     "t": lambda u, n, df, loc, scale: (
         loc + scale * normal(u, n) / np.sqrt(_chi_square(u, n, df) / df)

@@ -1,6 +1,7 @@
 """Tell a data file's format from its content, and read it."""
 
 import bz2
+import functools
 import gzip
 import io
 import json
@@ -8,6 +9,7 @@ import lzma
 import re
 import warnings
 import zlib
+from collections.abc import Set
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from simpkg import limits
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.study.data.delimited import read_delimited
+from simpkg.study.data.labels import label_codes
 from simpkg.study.data.numbers import Numbers, refuse_other_cells
 from simpkg.study.data.summaries import refuse_summary_rows
 from simpkg.study.data.tables import Table, Wanted, locate
@@ -24,6 +27,7 @@ from simpkg.study.data.workbook import read_workbook
 from simpkg.study.text import decode, read_bytes
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_LONG_FILE = 2_000_000  # bytes
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook",
@@ -109,16 +113,42 @@ def _stata(content: bytes, wanted: Wanted, name: str) -> Table:
     return _of_columns(name, {k: _cells(frame.iloc[:, at].to_numpy()) for k, at in places.items()})
 
 
-def _from_table(table: Table, mark: str | None) -> dict[str, Array]:
+def _from_table(table: Table, mark: str | None, labels: Set[str]) -> dict[str, Array]:
     if table.places and not table.row_numbers:
         raise StudyError(f"{table.name} has no rows below its header")
     columns = Numbers(table, mark).read(table.places)
-    refuse_summary_rows(table, list(columns.values()))
+    text = [name for name in columns if name in labels and np.isnan(columns[name]).any()]
+    refuse_summary_rows(table, [columns[name] for name in columns if name not in text])
+    for name in text:
+        where = functools.partial(table.where, place=table.places[name])
+        try:
+            columns[name] = label_codes(table.columns[table.places[name]], where)
+        except StudyError as error:
+            raise StudyError(f"{table.name}, {error}") from None
     refuse_other_cells(table, columns)
     return columns
 
 
-def _json(text: str, wanted: Wanted, name: str) -> dict[str, Array]:
+def _plain_csv(content: bytes, wanted: Wanted, name: str) -> Table | None:
+    """A long file with one header and plain numbers, which Arrow reads thirty times faster."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    try:
+        table = csv.read_csv(pa.BufferReader(content), csv.ReadOptions(use_threads=False))
+        places = locate(table.column_names, wanted, name)
+    except (pa.ArrowException, StudyError, UnicodeError):
+        return None
+    numeric = all(pa.types.is_floating(t) or pa.types.is_integer(t) for t in table.schema.types)
+    if not (places and numeric) or any(column.null_count for column in table.columns):
+        return None
+    columns: Any = [column.to_numpy().astype(float, copy=False) for column in table.columns]
+    return Table(name, table.column_names, places, range(2, len(table) + 2), columns)
+
+
+def _json(
+    text: str, wanted: Wanted, name: str, labels: Set[str], headers: list[str]
+) -> dict[str, Array]:
     """Stan's names and values, or a list of rows. Entries may differ in length."""
     try:
         content = json.loads(text)
@@ -127,27 +157,50 @@ def _json(text: str, wanted: Wanted, name: str) -> dict[str, Array]:
     if isinstance(content, list):
         keys = dict.fromkeys(key for row in content if isinstance(row, dict) for key in row)
         content = {key: [row.get(key) for row in content if isinstance(row, dict)] for key in keys}
+    headers += content
     entries, found = list(content.values()), {}
+    # Stan's data has names such as N and D, which a variable n or d must not be taken for.
+    wanted = {key: required for key, required in wanted.items() if required or key in content}
     for key, place in locate(list(content), wanted, name).items():
         entry = entries[place]
         cells = np.array(list(entry.values()) if isinstance(entry, dict) else entry, dtype=object)
         table = _of_columns(name, {key: cells.ravel().tolist()})
-        found[key] = _from_table(table, ".")[key].reshape(cells.shape)
+        found[key] = _from_table(table, ".", labels)[key].reshape(cells.shape)
     return found
 
 
+def _table(
+    content: bytes, wanted: Wanted, name: str, sheet: str | None, mark: str | None
+) -> Table | str:
+    """Or the text, if it is JSON."""
+    if content.startswith(b"PAR1"):
+        return _parquet(content, wanted, name)
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(content, wanted, name, sheet)
+    if _STATA.match(content):
+        return _stata(content, wanted, name)
+    if len(content) > _LONG_FILE and not mark and (table := _plain_csv(content, wanted, name)):
+        return table
+    text = decode(content, name)
+    return (
+        text if re.match(r'\s*(\[\s*)?\{\s*"', text) else read_delimited(text, wanted, name, mark)
+    )
+
+
 def read_data(
-    path: Path, wanted: Wanted, sheet: str | None = None, mark: str | None = None
+    path: Path,
+    wanted: Wanted,
+    sheet: str | None = None,
+    mark: str | None = None,
+    labels: Set[str] = frozenset(),
+    headers: list[str] | None = None,
 ) -> dict[str, Array]:
+    """The `labels` may be text. The names of all the file's columns are added to `headers`."""
     content = _unpacked(read_bytes(path, limits.DATA_BYTES), path.name)
     _refuse_other_formats(content, path.name)
-    if content.startswith(b"PAR1"):
-        return _from_table(_parquet(content, wanted, path.name), mark)
-    if content.startswith(b"PK\x03\x04"):
-        return _from_table(read_workbook(content, wanted, path.name, sheet), mark)
-    if _STATA.match(content):
-        return _from_table(_stata(content, wanted, path.name), mark)
-    text = decode(content, path.name)
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
-        return _json(text, wanted, path.name)
-    return _from_table(read_delimited(text, wanted, path.name, mark), mark)
+    table = _table(content, wanted, path.name, sheet, mark)
+    headers = [] if headers is None else headers
+    if isinstance(table, str):
+        return _json(table, wanted, path.name, labels, headers)
+    headers += [str(cell).strip() for cell in table.header if cell is not None]
+    return _from_table(table, mark, labels)

@@ -1,0 +1,115 @@
+"""Search for all of a target's modes, on its unbounded coordinates.
+
+No search can prove that it has found them all. This one starts from everywhere that the problem
+itself points to: all scales, the prior, the formula's constants and branches, and any hints.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.numerics.ascent import ascend, polish
+from simpkg.problems.free import FreeDensity
+from simpkg.problems.modes import Peak, axis_widths
+
+_BUDGET = 2e8  # in evaluations of a normal density: about two seconds
+_STEPS = 150
+_MOST_STARTS, _FEWEST_STARTS = 256, 3
+_MOST_PEAKS = 48
+_NEGLIGIBLE = 25.0  # log mass below the heaviest peak's
+_BETWEEN = np.array([0.002, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.98, 0.998])
+
+
+def _from_constants(density: FreeDensity, rng: np.random.Generator, count: int) -> Iterator[Array]:
+    formula, dim = density.target.formula, density.dim
+    constants = formula.constants() if formula else []
+    if not constants:
+        return
+    numbers = np.unique(np.abs(np.concatenate(constants)))
+    numbers = np.r_[numbers, -numbers]
+    yield density.box.free(rng.permutation(numbers)[: count // 2, None] * np.ones(dim))
+    yield density.box.free(rng.choice(numbers, (count // 2, dim)))
+    for vector in [one for one in constants if len(one) == dim][: count // 2]:
+        yield density.box.free(np.array([vector, -vector]))
+
+
+def _from_branches(density: FreeDensity, starts: Array) -> Iterator[Array]:
+    formula = density.target.formula
+    for branch in formula.branches() if formula else []:
+        yield ascend(partial(density.pulled_back, branch.with_gradient), starts, 2 * _STEPS)[0]
+
+
+def _some(density: FreeDensity, guesses: Array, count: int) -> Array:
+    """The best guesses crowd round one peak, so half are taken as they come."""
+    heights = density(guesses)
+    usable = np.flatnonzero(np.isfinite(heights))
+    best = usable[np.argsort(-heights[usable])][: (count + 1) // 2]
+    others = np.setdiff1d(usable, best)
+    return guesses[np.r_[best, others[:: max(len(others) // max(count // 2, 1), 1)]][:count]]
+
+
+def _starts(density: FreeDensity, count: int) -> Array:
+    rng, dim, base = np.random.default_rng(0), density.dim, density.target.base
+    scales = np.geomspace(0.1, 1000, 8 * count)[:, None]
+    groups = [np.vstack([np.zeros(dim), rng.standard_normal((8 * count, dim)) * scales])]
+    if base:
+        groups.append(density.free(base.sample(rng, (8 * count,))))
+    groups += [np.vstack(found)] if (found := list(_from_constants(density, rng, count))) else []
+    finite = (group[np.isfinite(group).all(axis=1)] for group in groups)
+    starts = np.vstack([_some(density, group, -(-count // len(groups))) for group in finite])
+    return np.vstack([starts, *_from_branches(density, starts[:: max(len(starts) // 3, 1)])])
+
+
+def _joined(density: FreeDensity, peak: Peak, places: Array, heights: Array) -> Array:
+    """Which places have no valley between them and the peak."""
+    between = density(peak.place + _BETWEEN[:, None, None] * (places - peak.place))
+    lower = np.minimum(heights, peak.height)
+    return between.min(axis=0) > lower - 1e-6 - 1e-12 * np.abs(lower)
+
+
+def _polished(density: FreeDensity, place: Array) -> Peak:
+    widths = axis_widths(density, place, coarse=True)
+    place, root = polish(density.with_gradient, place, widths)
+    widths = (
+        axis_widths(density, place, coarse=True) if root is None else np.linalg.norm(root, axis=1)
+    )
+    return Peak(place, float(density(place[None])[0]), widths, root)
+
+
+def climb_from(density: FreeDensity, starts: Array, known: list[Peak]) -> list[Peak]:
+    """The known peaks and the new ones that matter: the proper ones first, and by their mass."""
+    peaks = list(known)
+    with np.errstate(all="ignore"):
+        places, heights = ascend(density.with_gradient, starts, _STEPS)
+        pending = np.argsort(-heights)[: np.isfinite(heights).sum()]
+        for peak in peaks:
+            pending = pending[~_joined(density, peak, places[pending], heights[pending])]
+        improper = 0
+        for _ in range(_MOST_PEAKS):
+            if not len(pending):
+                break
+            place, height = places[pending[0]], heights[pending[0]]
+            # A ridge or a pole gives endless tops, and polishing them all would teach nothing.
+            found = (
+                _polished(density, place) if improper < 8 else Peak(place, height, peaks[-1].widths)
+            )
+            improper += found.root is None
+            top = np.array([found.height])
+            if not any(_joined(density, peak, found.place[None], top)[0] for peak in peaks):
+                peaks.append(found)
+            pending = pending[1:]
+            pending = pending[~_joined(density, found, places[pending], heights[pending])]
+    heaviest = max((peak.log_mass for peak in peaks if peak.root is not None), default=-np.inf)
+    kept = [peak for peak in peaks if peak.log_mass > heaviest - _NEGLIGIBLE or peak.root is None]
+    return sorted(kept, key=lambda peak: (peak.root is None, -peak.log_mass))
+
+
+def search_modes(density: FreeDensity, hints: Array) -> list[Peak]:
+    target = density.target
+    each = 3 * _STEPS * target.cost * target.evaluations_per_gradient
+    count = int(np.clip(_BUDGET / each, _FEWEST_STARTS, _MOST_STARTS))
+    with np.errstate(all="ignore"):
+        starts = np.vstack([hints, _starts(density, count)])
+    return climb_from(density, starts, [])

@@ -1,0 +1,56 @@
+"""Resolve a target that is a `model`."""
+
+from typing import Any
+
+from simpkg.errors import StudyError
+from simpkg.expressions.statements import ModelError, Statement, read_statements
+from simpkg.problems.model import Model
+from simpkg.records import Record
+from simpkg.study.document import Document, Place
+from simpkg.study.functions import column_digest
+from simpkg.study.sources import DataSources
+from simpkg.values import shown
+
+
+def _complain(document: Document, place: Place, text: str, errors: list[ModelError]) -> None:
+    for error in errors:
+        # A block of text starts on the line below its key.
+        below = error.line if place in document.lines and "\n" in text else 0
+        document.complain(place, str(error), document.lines.get(place, 0) + below)
+
+
+def _read_columns(statements: list[Statement], sources: DataSources) -> None:
+    """Any name may be a column, but for those that `=` defines. The model says which are not."""
+    defined = {one.name for one in statements if one.sign == "="}
+    names = sorted({name for one in statements for name in one.names} - defined)
+    numeric = {name for one in statements for name in one.computed_with}
+    sources.read(dict.fromkeys(names, False), set(names) - numeric, set())
+
+
+def resolve_model(
+    document: Document, place: Place, raw: Any, sources: DataSources
+) -> tuple[Record, Model | None]:
+    text = "\n".join(map(str, raw)) if isinstance(raw, list) else raw
+    if not isinstance(text, str):
+        raise StudyError(f"expected lines such as `mu ~ normal(0, 1)`, not {shown(raw)}")
+    statements, errors = read_statements(text)
+    _complain(document, place, text, errors)
+    if not errors:
+        _read_columns(statements, sources)
+    if errors or sources.failed:
+        return {}, None
+    model = Model(text, sources.columns, sources.headers)
+    _complain(document, place, text, model.errors)
+    if model.errors:
+        return {}, None
+    if not model.slots:
+        raise StudyError("the model has no variable; declare one, as in mu ~ normal(0, 10)")
+    used = {name for one in statements for name in one.names} - model.formulas.keys()
+    record = {
+        "text": text,
+        "columns": {
+            k: column_digest(sources.columns[k]) for k in sorted(used & sources.columns.keys())
+        },
+        "is_distribution": model.is_proper and not model.likelihood_terms,
+    }
+    return {"model": record, "variables": [one.record() for one in model.variables]}, model
