@@ -25,7 +25,8 @@ lint: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
 
 bench: .venv-bench/.installed $(VENV)/.installed
-	.venv-bench/bin/python -m benchmarks.kernels
+	.venv-bench/bin/python -m benchmarks.workloads
+	.venv-bench/bin/python -m benchmarks.models
 	"$(BIN)/python" -m benchmarks.whole_runs
 
 setup: $(VENV)/.installed

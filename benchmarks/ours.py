@@ -14,17 +14,15 @@ from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
 
-T3 = {"family": "t", "df": 3}
-CAUCHY = {"family": "cauchy"}
-
 Work = Callable[[], tuple[float, float]]
 """Does the timed work, and gives the number of candidates and the mean estimate."""
 
 
-def cell(method: Any, replicates: int, target: Any = T3, proposal: Any = CAUCHY) -> Work:
-    problem = {"target": target, "estimands": {"abs_mean": "abs(x)"}}
+def cell(method: Any, replicates: int, target: Any, proposal: Any, estimand: str) -> Work:
+    problem = {"target": target, "estimands": {"mean": estimand}}
     sweep = {"replicates": replicates, "sample_sizes": 1000, "methods": [method]}
-    study = load_study(sweep | {"proposals": {"g": proposal}, "problems": {"t3": problem}})
+    problem["reference"] = False
+    study = load_study(sweep | {"proposals": {"g": proposal}, "problems": {"p": problem}})
     (only,) = cells = plan_cells(study)
     prepared_study, scratch = PreparedStudy(study), tempfile.TemporaryDirectory()
     store = Store(Folder(scratch.name))

@@ -1,119 +1,98 @@
-"""CPU time per candidate, for simpkg and the alternatives, on one core.
+"""CPU time for each candidate in ordinary cells, for simpkg and the alternatives.
 
-python -m benchmarks.kernels [NAME_PART ...]
+python -m benchmarks.workloads
 """
 
-import json
-import math
-import os
 import statistics
-import subprocess
-import sys
-import time
 
-from benchmarks import ours, peers
-from simpkg.arrays import reuse_memory
+import numpy as np
+from scipy import stats
 
-ROUNDS = 7
-TRUTH = 2 * math.sqrt(3) / math.pi
-WITHOUT_AVX512 = {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
-DENSITY = {"log_density": "log(6*sqrt(3)/pi) - 2*log(3 + x^2)", "normalized": True}
-MIXTURE = {"mixture": [{"family": "normal"}, {"family": "cauchy"}], "weights": [0.9, 0.1]}
+from benchmarks import harness, ours, peers
+from benchmarks.peers import Workload
 
-CONTENDERS = {
-    "importance": lambda: ours.cell("importance", 20_000),
-    "importance, no k": lambda: ours.cell({"method": "importance", "pareto_k": False}, 30_000),
-    "sir": lambda: ours.cell("sir", 2000),
-    "rejection": lambda: ours.cell("rejection", 15_000),
-    "metropolis": lambda: ours.cell("metropolis", 3072),
-    "importance, log_density": lambda: ours.cell("importance", 8000, target=DENSITY),
-    "importance, mixture": lambda: ours.cell("importance", 4000, proposal=MIXTURE),
-    "importance, optimised": lambda: ours.cell(
-        "importance", 4000, proposal={"family": "t", "df": 2, "optimize": True}
+CAUCHY = stats.cauchy()
+WORKLOADS = {
+    "t(3.5) from a Cauchy, abs(x)": Workload(stats.t(3.5), CAUCHY, "abs(x)", abs),
+    "t(3.5) from a Cauchy, x > 4.5": Workload(stats.t(3.5), CAUCHY, "x > 4.5", lambda x: x > 4.5),
+    "a formula from a Cauchy, x^2": Workload(
+        stats.norm(), CAUCHY, "x^2", lambda x: x**2, "-x^2/2 - log(2*pi)/2"
     ),
-    "importance, antithetic": lambda: ours.cell({"method": "importance", "antithetic": True}, 8000),
-    "importance, control": lambda: ours.cell({"method": "importance", "control_variates": 1}, 8000),
-    "pareto_smoothed": lambda: ours.cell("pareto_smoothed", 6000),
-    "quasi_importance": lambda: ours.cell("quasi_importance", 128),
-    "transformed_density_rejection": lambda: ours.cell("transformed_density_rejection", 2048),
-    **{
-        f"sir, {scheme}": lambda scheme=scheme: ours.cell(
-            {"method": "sir", "resampling": scheme}, 800
-        )
-        for scheme in ("stratified", "systematic", "residual")
-    },
-    "scipy.stats loop with arviz-stats' k": peers.importance_loop,
-    "whole-array scipy.stats, no k": peers.importance_array,
-    "JAX jit + vmap, no k": peers.importance_jax,
-    "OpenTURNS, no k": peers.importance_openturns,
-    "pypmc, no k": peers.importance_pypmc,
-    "scipy.stats loop with Generator.choice and k": peers.sir_loop,
-    "scipy.stats loop in batches": peers.rejection_loop,
-    "per-step scipy.stats loop": peers.metropolis_loop,
-    "uniforms alone": peers.uniforms,
+    "normal from a wider normal, x^2": Workload(
+        stats.norm(), stats.norm(scale=1.5), "x^2", lambda x: x**2
+    ),
+    "normal from t(5), x > 2": Workload(stats.norm(), stats.t(5, loc=2), "x > 2", lambda x: x > 2),
+    "normal from an exponential, x > 4.5": Workload(
+        stats.norm(), stats.expon(loc=4.5), "x > 4.5", lambda x: x > 4.5
+    ),
+    "gamma from an exponential, x": Workload(
+        stats.gamma(2.5), stats.expon(scale=3), "x", lambda x: x
+    ),
+    "beta from a uniform, x": Workload(stats.beta(3, 5), stats.uniform(), "x", lambda x: x),
+    "normal in 10 dimensions, x[0]^2": Workload(
+        stats.multivariate_normal(np.zeros(10), 0.5 + 0.5 * np.eye(10)),
+        stats.multivariate_normal(np.zeros(10), 0.7 + 0.7 * np.eye(10)),
+        "x[0]^2",
+        lambda x: x[..., 0] ** 2,
+    ),
 }
-COMPARISONS = [
-    ("importance", "scipy.stats loop with arviz-stats' k", 12),
-    ("importance", "whole-array scipy.stats, no k", 3),
-    ("importance", "JAX jit + vmap, no k", 1.3),
-    ("importance, no k", "JAX jit + vmap, no k", 4),
-    ("sir", "scipy.stats loop with Generator.choice and k", 4),
-    ("rejection", "scipy.stats loop in batches", 8),
-    ("metropolis", "per-step scipy.stats loop", 300),
-    ("importance", "OpenTURNS, no k", None),
-    ("importance", "pypmc, no k", None),
-]
+PEERS = {"SciPy": peers.importance_loop, "JAX": peers.importance_jax}
+METHODS = {
+    "sir": (300, peers.sir_loop),
+    "rejection": (3000, peers.rejection_loop),
+    "metropolis": (1024, peers.metropolis_loop),
+}
 
 
-def measure(names):
-    """Rounds are interleaved, so that a slow spell of the machine falls on all alike."""
-    reuse_memory()  # for the peers too
-    works, times = {name: CONTENDERS[name]() for name in names}, {name: [] for name in names}
-    for _ in range(ROUNDS + 1):
-        for name, work in works.items():
-            start = time.process_time()
-            candidates, estimate = work()
-            times[name].append(1e9 * (time.process_time() - start) / candidates)
-            if abs(estimate - TRUTH) > 0.25:
-                raise RuntimeError(f"{name} is not doing the same work: it estimates {estimate}")
-    return {name: own[1:] for name, own in times.items()}  # the first round warms up and compiles
+def _written(frozen):
+    """SciPy's distribution as simpkg's own family, as a study file would have it."""
+    name = frozen.dist.name if hasattr(frozen, "dist") else None
+    if name == "expon":
+        return {"family": "exponential", "loc": frozen.support()[0], "rate": 1 / frozen.std()}
+    own = {"gamma": ["shape"], "beta": ["a", "b"], "uniform": []}
+    return (
+        {"family": name, **dict(zip(own[name], frozen.args, strict=True))}
+        if name in own
+        else frozen
+    )
+
+
+def _ours(method, replicates, load):
+    target = (
+        {"log_density": load.formula, "normalized": True} if load.formula else _written(load.target)
+    )
+    return ours.cell(method, replicates, target, _written(load.proposal), load.estimand)
+
+
+def measure():
+    works, first = {}, next(iter(WORKLOADS.values()))
+    for name, load in WORKLOADS.items():
+        works[name] = _ours("importance", 1000 if "dimensions" in name else 4000, load)
+        works |= {f"{name}/{peer}": work(load) for peer, work in PEERS.items()}
+    for name, (replicates, peer) in METHODS.items():
+        works |= {name: _ours(name, replicates, first), f"{name}/SciPy": peer(first)}
+    for name, work in works.items():
+        if abs(work()[1] / works[name.split("/")[0]]()[1] - 1) > 0.2:
+            raise RuntimeError(f"{name} is not doing the same work as simpkg")
+    return harness.nanoseconds({name: lambda w=work: w()[0] for name, work in works.items()}, 5)
 
 
 def show(times):
-    def ratio(slow, quick):
-        return statistics.median(a / b for a, b in zip(times[slow], times[quick], strict=True))
-
-    print("| simpkg | against | times faster | target |\n|---|---|--:|--:|")
-    for own, peer, target in COMPARISONS:
-        if own in times and peer in times:
-            missed = " (missed)" * bool(target and ratio(peer, own) < target)
-            print(f"| {own} | {peer} | {ratio(peer, own):.1f} | {target or ''}{missed} |")
-    print("\n| | ns per candidate | times the uniforms |\n|---|--:|--:|")
-    for name, own in times.items():
-        print(f"| {name} | {statistics.median(own):,.1f} | {ratio(name, 'uniforms alone'):,.1f} |")
-
-
-def main(parts):
-    names = [
-        name for name in CONTENDERS if not parts or any(p in name for p in [*parts, "uniforms"])
-    ]
-    if os.environ.get("SIMPKG_BENCH_CHILD"):
-        print(json.dumps(measure(names)))
-        return
-    from numpy._core._multiarray_umath import __cpu_features__ as features
-
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    settings = {"As installed": {}, "With NumPy's AVX-512 paths disabled": WITHOUT_AVX512}
-    for title, extra in settings.items():
-        print(f"\n{title}\n", flush=True)
-        if extra and not features.get("AVX512F"):
-            print("This CPU has no AVX-512, so the figures above are already without it.")
-            continue
-        environment = os.environ | extra | {"SIMPKG_BENCH_CHILD": "1", "OPENBLAS_NUM_THREADS": "1"}
-        command = [sys.executable, "-m", "benchmarks.kernels", *parts]
-        show(json.loads(subprocess.check_output(command, env=environment).splitlines()[-1]))
+    gains = {
+        peer: [harness.ratio(times, f"{name}/{peer}", name) for name in WORKLOADS] for peer in PEERS
+    }
+    print(
+        "| workload | ns for each candidate | times faster than SciPy | than JAX"
+        " |\n|---|--:|--:|--:|"
+    )
+    for name, scipy, jax in zip(WORKLOADS, *gains.values(), strict=True):
+        print(f"| {name} | {statistics.median(times[name]):.0f} | {scipy:.0f} | {jax:.1f} |")
+    for title, pooled in (("geometric mean", statistics.geometric_mean), ("worst", min)):
+        print(f"| **{title}** | | {pooled(gains['SciPy']):.0f} | {pooled(gains['JAX']):.1f} |")
+    for name in METHODS:
+        gain = harness.ratio(times, f"{name}/SciPy", name)
+        print(f"| `{name}`, on the first | {statistics.median(times[name]):.0f} | {gain:.0f} | |")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    harness.main("benchmarks.workloads", measure, show)

@@ -13,7 +13,7 @@ from simpkg.distributions.foreign import is_distribution
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.forecast.predictions import Forecast
 from simpkg.forecast.rows import CellRow
-from simpkg.methods.block import run_block
+from simpkg.methods.block import Keeper, run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.space import Space
 from simpkg.problems.specs import EstimandSpec, FunctionSpec
@@ -63,8 +63,30 @@ def _one_cell(
         yield load_study(plain({**study, **proposals, **settings, "keep_draws": 0}, lend))
 
 
+class _Rows:
+    """Batches, copied into one array as they come, so that their own memory is used again."""
+
+    def __init__(self, expected: int) -> None:
+        self._expected, self._filled = expected, 0
+        self._rows: Array = np.empty(0)
+
+    def add(self, batch: Array) -> None:
+        end = self._filled + len(batch)
+        if end > len(self._rows):
+            larger = np.empty((max(self._expected, end, 2 * self._filled), *batch.shape[1:]))
+            larger[: self._filled] = self._rows[: self._filled].reshape(-1, *batch.shape[1:])
+            self._rows = larger
+        self._rows[self._filled : end], self._filled = batch, end
+
+    @property
+    def whole(self) -> Array:
+        return self._rows[: self._filled]
+
+
 class _Replicate:
-    def __init__(self, study: Study, rng: np.random.Generator, keep: bool) -> None:
+    def __init__(
+        self, study: Study, rng: np.random.Generator, keeper: Keeper | None = None
+    ) -> None:
         if not isinstance(rng, np.random.Generator):
             raise StudyError("rng must be a NumPy Generator, such as numpy.random.default_rng(1)")
         self.cell, *others = plan_cells(study)
@@ -77,8 +99,6 @@ class _Replicate:
         self.method, (self.estimand,) = setup.runs[0].method, setup.runs[0].estimands.values()
         if self.method.spawns:
             rng = np.random.default_rng(rng.integers(2**63, size=4))
-        self.batches: list[Draws] = []
-        keeper = (lambda _, draws: self.batches.append(draws)) if keep else None
         try:
             (outcome,) = run_block(self.method, [self.estimand], rng, 1, keeper)
         except CellFailure as failure:
@@ -115,13 +135,15 @@ def sample(
         if estimand is None and own.methods[0].kind.is_chain:
             first = EstimandSpec((FunctionSpec(Space(own.target.variables).columns[0]),))
             study = replace(study, problems={"problem": replace(own, estimands={"first": first})})
-        replicate = _Replicate(study, rng, keep=True)
-    logs = [batch.weights.log[0] for batch in replicate.batches if batch.weights]
-    return Sample(
-        np.concatenate([batch.x[0] for batch in replicate.batches]),
-        np.concatenate(logs) if logs else None,
-        replicate.diagnostics,
-    )
+        x, logs = _Rows(own.sample_sizes[0]), _Rows(own.sample_sizes[0])
+
+        def keep(_: Array, draws: Draws) -> None:
+            x.add(draws.x[0])
+            if draws.weights:
+                logs.add(draws.weights.log[0])
+
+        replicate = _Replicate(study, rng, keep)
+    return Sample(x.whole, logs.whole if len(logs.whole) else None, replicate.diagnostics)
 
 
 def estimate(
@@ -142,7 +164,7 @@ def estimate(
 
     settings = {"ratios": ratio, "confidence": confidence}
     with _one_cell(target, estimand, method, n, proposal, **settings) as study:
-        replicate = _Replicate(study, rng, keep=False)
+        replicate = _Replicate(study, rng)
         forecast = Forecast(replicate.method.predict(replicate.estimand))
     value, se, lower, upper = (
         float(replicate.columns[name][0]) for name in ("estimate", "se", "lower", "upper")

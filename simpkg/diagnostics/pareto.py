@@ -25,6 +25,8 @@ def largest(values: Array, count: int) -> Array:
     """The `count` largest of each row, in no order."""
     if values.shape[1] <= count:
         return values
+    if np.count_nonzero(sample := values[:2, :256]) < sample.size / 2:
+        return np.sort(values, axis=1)[:, -count:]  # selection is ten times slower among ties
     return np.partition(values, -count, axis=1)[:, -count:]
 
 
