@@ -18,8 +18,10 @@ ORDER = [
     ),
     *(
         "distributions",
-        "problems",
         "diagnostics",
+        "samplers",
+        "problems",
+        "exploration",
         "theory",
         "methods",
         "reference",

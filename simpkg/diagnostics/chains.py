@@ -5,6 +5,7 @@ positive, and forced to fall (Geyer's initial monotone sequence).
 """
 
 import numpy as np
+import scipy
 
 from simpkg.arrays import Array
 
@@ -49,3 +50,18 @@ def _diagnose(chains: Array) -> Array:
     last = even[rows, end] * ((even[rows, end] > 0) | (pairs[rows, end] >= 0))
     time = np.maximum(2 * counted.sum(axis=1) + last - 1, 1 / np.log10(2 * half))
     return np.array([2 * half / time, np.sqrt(overall / within)])
+
+
+def rhat_between(chains: Array) -> float:
+    """Rank-normalised split R-hat: the larger of that of the values and of their spread."""
+
+    def of(values: Array) -> float:
+        ranks = scipy.stats.rankdata(values).reshape(values.shape)
+        z = scipy.special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
+        within, length = z.var(axis=1, ddof=1).mean(), z.shape[1]
+        return np.sqrt((length - 1) / length + z.mean(axis=1).var(ddof=1) / within)
+
+    half = chains.shape[1] // 2
+    halves = np.vstack([chains[:, :half], chains[:, -half:]])
+    with np.errstate(all="ignore"):
+        return float(np.fmax(of(halves), of(np.abs(halves - np.median(halves)))))

@@ -50,3 +50,16 @@ class Weights:
     @property
     def ess(self) -> Array:
         return self.total**2 / self.squares
+
+
+def tempered(log_weight: Array, least_ess: Array) -> Array:
+    """Normalised weights, flattened just enough that they do not rest on a few draws."""
+    result = np.zeros_like(log_weight)
+    rows = np.arange(len(log_weight))
+    for power in 0.5 ** np.arange(14):
+        weights = Weights.from_log(power * log_weight[rows])
+        result[rows] = weights.normalized
+        rows = rows[weights.ess < least_ess[rows]]
+        if not len(rows):
+            break
+    return result

@@ -1,0 +1,107 @@
+"""A Metropolis move for a population of particles that may lie in several modes.
+
+Space is cut into a cell for each mode, and the particles in a cell give it an ellipse. A move turns
+a particle part of the way toward a fresh draw from its ellipse, and sometimes carries it to the
+same place in another cell's. Both keep the ellipses' own t distribution, so the nearer that is to
+the target, the longer the moves that are accepted, in any dimension.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simpkg.arrays import Array
+
+_JUMPS = 0.25  # of the moves
+_FEW = 4
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A point belongs to the peak whose normal approximation is the highest there."""
+
+    centres: Array
+    roots: Array
+    heights: Array
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def of(self, x: Array) -> Array:
+        if len(self) == 1:
+            return np.zeros(x.shape[:-1], dtype=int)
+        rows, scores = x.reshape(-1, x.shape[-1]), []
+        for centre, whiten, height in zip(
+            self.centres, np.linalg.inv(self.roots), self.heights, strict=True
+        ):
+            z = whiten @ (rows - centre).T
+            scores.append(height - np.square(z, out=z).sum(axis=0) / 2)
+        return np.argmax(scores, axis=0).reshape(x.shape[:-1])
+
+
+def _pick(each: Array, cell: Array) -> Array:
+    """From (populations, cells, ...) to each particle's own."""
+    return each[np.arange(len(each))[:, None], cell]
+
+
+class Ellipses:
+    """One for each population and cell. Particles are shaped (populations, particles, dim)."""
+
+    def __init__(self, cells: Cells, x: Array, weights: Array) -> None:
+        """Each population's weights add up to 1."""
+        dim = x.shape[2]
+        members = weights[:, None] * (cells.of(x)[:, None] == np.arange(len(cells))[:, None])
+        mass = members.sum(axis=2)
+        members /= np.maximum(mass, 1e-300)[..., None]
+        counts = np.where(mass > 0, 1 / np.vecdot(members, members), 0.0)  # effective
+        self._centres = np.where(counts[..., None] > _FEW, members @ x, cells.centres)
+        cov = np.empty((*mass.shape, dim, dim))
+        for k in range(len(cells)):
+            offsets = x - self._centres[:, k, None]
+            cov[:, k] = (offsets * members[:, k, :, None]).transpose(0, 2, 1) @ offsets
+        # A cell with few particles borrows the others' spread, and has no correlations.
+        own = np.einsum("pkii->pki", cov)
+        pooled = mass[:, None] @ own + 1e-300
+        spread = np.where(counts[..., None] > _FEW, own + 1e-12 * pooled, pooled)
+        doubt = np.clip((2 * dim / np.maximum(counts, 1)) ** 2, 1e-8, 1.0)[..., None, None]
+        self._roots = np.linalg.cholesky(
+            (1 - doubt) * cov + doubt * spread[..., None] * np.eye(dim)
+        )
+        self._shares = (mass + 0.25 / len(cells)) / 1.25
+        self._log_scale = np.log(np.einsum("pkii->pki", self._roots)).sum(axis=2) - np.log(
+            self._shares
+        )
+        self._df = max(dim, 3)
+
+    def _each_cell(self, vectors: Array, matrices: Array, cell: Array) -> Array:
+        if matrices.shape[1] == 1:
+            return vectors @ matrices[:, 0].transpose(0, 2, 1)
+        populations, cells, dim, _ = matrices.shape
+        every = vectors @ matrices.reshape(populations, -1, dim).transpose(0, 2, 1)
+        places = np.arange(cell.size) * cells + cell.ravel()
+        return every.reshape(-1, dim)[places].reshape(vectors.shape)
+
+    def whitened(self, x: Array, cell: Array) -> Array:
+        return self._each_cell(x - _pick(self._centres, cell), np.linalg.inv(self._roots), cell)
+
+    def placed(self, z: Array, cell: Array) -> Array:
+        return _pick(self._centres, cell) + self._each_cell(z, self._roots, cell)
+
+    def log_density(self, z: Array, cell: Array) -> Array:
+        """Up to a constant."""
+        fall = (self._df + z.shape[2]) / 2 * np.log1p(np.vecdot(z, z) / self._df)
+        return -fall - _pick(self._log_scale, cell)
+
+    def propose(
+        self, rng: np.random.Generator, z: Array, cell: Array, turn: Array
+    ) -> tuple[Array, Array]:
+        """`turn` is from 0 to 1 for each population; at 1 the old place is forgotten."""
+        turn = turn[:, None, None]
+        chi_square = rng.chisquare(self._df + z.shape[2], cell.shape)
+        scale = np.sqrt((self._df + np.vecdot(z, z)) / chi_square)[..., None]
+        moved = np.sqrt(1 - turn**2) * z + (turn * scale) * rng.standard_normal(z.shape)
+        if self._shares.shape[1] == 1:
+            return moved, cell
+        u = rng.random(cell.shape) / _JUMPS
+        other = (u[..., None] > np.cumsum(self._shares, axis=1)[:, None, :-1]).sum(axis=2)
+        return moved, np.where(u < 1, other, cell)

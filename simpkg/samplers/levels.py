@@ -1,0 +1,112 @@
+"""The cross-entropy method for a rare event, with levels that rise toward it.
+
+Each component of the proposal is a standard normal with a centre of its own. It moves to the
+weighted mean of its draws that come nearest the event, until those are in it. Only centres are
+learnt: a covariance from so few effective draws would collapse in many dimensions.
+
+De Boer, Kroese, Mannor and Rubinstein (2005), A tutorial on the cross-entropy method.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array
+from simpkg.diagnostics.weights import tempered
+from simpkg.samplers.normal_inputs import NormalEvent
+
+_ELITE = 0.25  # a smaller share would climb faster, and leave too few draws to average
+DRAWS_FOR_EACH_DIMENSION = 40  # with fewer, a centre's noise grows from round to round
+_MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class ShiftedNormals:
+    """A mixture for each replicate."""
+
+    centres: Array  # (replicates, components, dim)
+    shares: Array
+    evaluations: Array
+
+    def with_unshifted(self, share: float) -> "ShiftedNormals":
+        """A part that is the inputs' own distribution bounds every weight."""
+        centres = np.pad(self.centres, ((0, 0), (0, 1), (0, 0)))
+        shares = np.pad((1 - share) * self.shares, ((0, 0), (0, 1)), constant_values=share)
+        return ShiftedNormals(centres, shares, self.evaluations)
+
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
+        rows, _, dim = self.centres.shape
+        edges = np.cumsum(self.shares, axis=1)[:, None, :-1]
+        chosen = (rng.random((rows, n, 1)) > edges).sum(axis=2)
+        return self.centres[np.arange(rows)[:, None], chosen] + rng.standard_normal((rows, n, dim))
+
+    def log_weight(self, u: Array) -> Array:
+        """Of the standard normal to this mixture."""
+        offsets = np.log(self.shares) - np.vecdot(self.centres, self.centres) / 2
+        logs = self.centres @ u.transpose(0, 2, 1) + offsets[..., None]
+        peak = logs.max(axis=1)
+        return -peak - np.log(np.exp(logs - peak[:, None]).sum(axis=1))
+
+
+def _far_apart(u: Array, nearness: Array, count: int) -> Array:
+    """Of each row's nearest draws: the best, and then each time the farthest from those so far."""
+    rows = np.arange(len(u))
+    elite = u[rows[:, None], np.argsort(-nearness, axis=1)[:, : max(u.shape[1] // 12, count)]]
+    directions = elite / np.linalg.norm(elite, axis=2, keepdims=True)
+    chosen, likeness = [np.zeros(len(u), dtype=int)], np.full(elite.shape[:2], -1.0)
+    for _ in range(count - 1):
+        likeness = np.maximum(likeness, np.vecdot(directions, directions[rows, chosen[-1], None]))
+        chosen.append(likeness.argmin(axis=1))
+    seeds = directions[rows[:, None], np.transpose(chosen)]
+    # A seed's own noise would swamp it in many dimensions, so each becomes its neighbours' mean.
+    for _ in range(4):
+        nearest = (seeds @ directions.transpose(0, 2, 1)).argmax(axis=1)
+        members = (nearest[:, None] == np.arange(count)[:, None]).astype(float)
+        means = members @ elite / np.maximum(members.sum(axis=2, keepdims=True), 1)
+        seeds = means / np.maximum(np.linalg.norm(means, axis=2, keepdims=True), 1e-300)
+    return means
+
+
+def aim(
+    event: NormalEvent,
+    rng: np.random.Generator,
+    replicates: int,
+    components: int,
+    rounds: int,
+    round_draws: int,
+) -> ShiftedNormals:
+    """A component that has not reached the event after `rounds` goes on until it has."""
+    each = max(round_draws // components, 8)
+    u = rng.standard_normal((replicates, each * components, event.dim))
+    centres = _far_apart(u, event.nearness(u)[0], components).reshape(-1, event.dim)
+    evidence, log_mass = np.zeros(len(centres)), np.full(len(centres), -np.inf)
+    spent, going = np.ones(len(centres)), np.arange(len(centres))
+    for done in range(1, max(rounds, _MOST_ROUNDS)):
+        going = going if done < rounds else going[evidence[going] == 0]
+        if not len(going):
+            break
+        centre = centres[going]
+        u = centre[:, None] + rng.standard_normal((len(going), each, event.dim))
+        nearness, happens = event.nearness(u)
+        log_weight = (np.vecdot(centre, centre) / 2)[:, None] - np.vecdot(u, centre[:, None])
+        log_weight += event.log_ratio(u) if event.log_ratio else 0.0
+        level = np.quantile(nearness, 1 - _ELITE, axis=1, method="lower")
+        arrived = (evidence[going] > 0) | (happens.mean(axis=1) >= _ELITE)
+        elite = np.where(arrived[:, None], happens, nearness >= level[:, None])
+        log_weight = np.where(elite & ~np.isnan(log_weight), log_weight, -np.inf)
+        weights = np.nan_to_num(tempered(log_weight, elite.sum(axis=1) / 5))
+        # Once it has arrived, all its later rounds are averaged.
+        new = np.where(weights.any(axis=1), 1 / np.vecdot(weights, weights), 0.0)
+        pull = new / np.maximum(evidence[going] + new, 1e-300)
+        centres[going] += pull[:, None] * ((weights[:, None] @ u)[:, 0] - centre)
+        evidence[going] += arrived * new
+        log_mass[going] = np.where(arrived, scipy.special.logsumexp(log_weight, axis=1), -np.inf)
+        spent[going] += 1
+    by_mass = np.nan_to_num(scipy.special.softmax(log_mass.reshape(replicates, -1), axis=1))
+    shares = by_mass + 0.5 / components
+    return ShiftedNormals(
+        centres.reshape(replicates, components, -1),
+        shares / shares.sum(axis=1, keepdims=True),
+        each * spent.reshape(replicates, -1).sum(axis=1),
+    )

@@ -1,0 +1,129 @@
+"""The No-U-Turn sampler, with its warm-up.
+
+Give the point a random momentum, and let it roll on minus the log density. The trajectory doubles
+until it turns back on itself, and the next draw is one of its points, picked by their densities.
+Where the density curves too sharply for the step, the energy error explodes. That is a divergence,
+and it marks a region that the chain is failing to visit.
+
+Hoffman and Gelman, The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte
+Carlo.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.numerics.ascent import WithGradient
+
+_DENSE_UP_TO = 40  # dimensions; beyond it a full matrix costs more than the gradient
+_LAST_SHARE = 0.2  # of the warm-up tunes the step alone
+_RIDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class NutsRun:
+    draws: Array  # (chains, n, dim)
+    gradients: Array  # for each chain, with its warm-up
+    divergences: Array  # after the warm-up, as are the rest
+    acceptance: Array
+    undefined: dict[int, Array]  # a chain's first point where the density was NaN
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    sizes, axes = np.linalg.eigh(matrix)
+    return (axes * np.maximum(sizes, _RIDGE**2) ** exponent) @ axes.T
+
+
+def learnt_root(positions: Array, gradients: Array, dense: bool) -> Array | None:
+    """A root of the target's covariance, from a stretch of one chain.
+
+    For a normal the gradients' covariance is the inverse of the positions', so their geometric mean
+    is right after a few draws, long before the chain has crossed the target.
+    """
+    dim = positions.shape[1]
+    with np.errstate(all="ignore"):
+        scale = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
+    if not np.all(np.isfinite(scale) & (scale > 0)):
+        return None
+    if not dense or len(positions) < 4 * dim:
+        return np.diag(scale) if dense else scale[:, None]
+    spread, steepness = np.cov((positions / scale).T), np.cov((gradients * scale).T)
+    unit = np.trace(spread) / dim  # the two share their diagonal, and a common factor cancels
+    spread, steepness = (matrix / unit + _RIDGE * np.eye(dim) for matrix in (spread, steepness))
+    half = _power(steepness, 0.5)
+    return scale[:, None] * (_power(steepness, -0.5) @ _power(half @ spread @ half, 0.25))
+
+
+def _pauses(burn_in: int) -> list[int]:
+    """The transitions after which the covariance is learnt again, each from the latest half."""
+    ends = [int(burn_in * (1 - _LAST_SHARE))]
+    while ends[-1] >= 16:
+        ends.append(ends[-1] // 2)
+    return sorted(end for end in ends if end >= 8)
+
+
+def run_nuts(
+    density: WithGradient,
+    rng: np.random.Generator,
+    starts: Array,
+    n: int,
+    burn_in: int,
+    target_acceptance: float = 0.8,
+    max_depth: int = 10,
+) -> NutsRun:
+    from simpkg.samplers import trajectory  # loads Numba
+
+    chains, dim = starts.shape
+    dense, total = 1 < dim <= _DENSE_UP_TO, burn_in + n
+    pauses = np.unique([*_pauses(burn_in), burn_in or total, total])
+    state = np.zeros(chains, trajectory.STATE)
+    trees = trajectory.Trees(
+        state,
+        np.tile(np.eye(dim) if dense else np.ones((dim, 1)), (chains, 1, 1)),
+        np.zeros((chains, 2, 3, dim)),
+        np.zeros((chains, 2, 2, dim)),
+        np.zeros((chains, max_depth + 2, 3, dim)),
+        np.empty((chains, total, dim)),
+        np.empty((chains, burn_in, dim)),
+    )
+    state["log_density"], trees.chosen[:, 0, trajectory.GRADIENT] = density(starts)
+    trees.chosen[:, 0, trajectory.POSITION] = starts
+    state["step"], state["pause"], state["gradients"] = 0.25, pauses[0], 1
+
+    def retune(chain: int, done: int) -> None:
+        own, latest = state[chain], slice(done // 2, done)
+        if done == burn_in:
+            own["step"] = np.exp(own["mean_log_step"])
+        elif (
+            root := learnt_root(
+                trees.positions[chain, latest], trees.gradients[chain, latest], dense
+            )
+        ) is not None:
+            trees.root[chain] = root
+            if done <= burn_in / 2:  # later the scales barely change, and the step's record holds
+                own["step"], own["anchor"], own["updates"], own["shortfall"] = (
+                    0.5,
+                    np.log(0.5),
+                    0,
+                    0,
+                )
+        own["pause"] = pauses[pauses > done][0]
+
+    going, positions = np.arange(chains), np.empty((chains, dim))
+    undefined: dict[int, Array] = {}
+    while len(going):
+        trajectory.leap(rng, trees, going, positions)
+        log, slopes = density(positions[: len(going)])
+        if np.isnan(log.max()):
+            for row in np.flatnonzero(np.isnan(log) & (state["transitions"][going] >= burn_in)):
+                undefined.setdefault(int(going[row]), positions[row].copy())
+        slopes = np.ascontiguousarray(slopes)
+        if trajectory.land(rng, trees, going, log, slopes, max_depth, target_acceptance):
+            going = going[state["transitions"][going] < total]
+            for chain in going[(state["transitions"] == state["pause"])[going]]:
+                retune(chain, state["transitions"][chain])
+    draws = trees.positions[:, burn_in:]
+    return NutsRun(
+        draws, state["gradients"], state["divergences"], state["accepted"] / n, undefined
+    )
