@@ -26,7 +26,11 @@ class Thinned(Method):
 
     name = "thinned"
     Options = ThinningOptions
-    columns = (Column("wasted", "Draws thrown away", warning=lambda n: "It wastes" * int(n > 250)),)
+    columns = (
+        Column(
+            "wasted", "Draws thrown away", warning=lambda count, n: "It wastes" * int(count > 2 * n)
+        ),
+    )
     uses_proposal = False
 
     def draw(self, rng, replicates, n):

@@ -164,7 +164,7 @@ def test_any_error_stays_in_its_own_cell(tmp_path, monkeypatch, stage):
 
 def test_any_replicates_draws_come_back_exactly(tmp_path):
     methods = [*METHODS, {"method": "importance", "stop": {"width": 0.4}, "label": "stopped"}]
-    results = run_here(study(TARGET, "abs(x)", methods, PROPOSAL, n=64, keep_draws="all"), tmp_path)
+    results = run_here(study(TARGET, "x > 1", methods, PROPOSAL, n=64, keep_draws="all"), tmp_path)
     for cell, kept in results.draws.query("replicate == 37").groupby("cell"):
         write_draws(tmp_path, cell, 37, tmp_path / "again.parquet")
         again = pd.read_parquet(tmp_path / "again.parquet")

@@ -136,7 +136,6 @@ problems:
         ("replicates: 100", "replicates:", "expected a value"),
         ("replicates: 100", "confidence: 95", "between 0 and 1"),
         ("replicates: 100", "keep_draws: some", "or all"),
-        ("sample_sizes: [100000]", "", "sample_sizes: this key is required"),
         ("[100000]", "[]", "at least one"),
         ("[100000]", "[10,000]", "whole number from 2"),
         ("self_normalized", "{method: importance, antithetic: true}", "give one of them a label"),

@@ -205,9 +205,15 @@ class Judge:
 
     def _from_diagnostics(self, row: SummaryRow) -> Iterator[Finding]:
         if row.rhat > _LARGEST_RHAT:
-            yield SUSPECT, f"R-hat is {row.rhat:.2f}, so the chains have not settled"
+            yield (
+                SUSPECT,
+                f"R-hat is {row.rhat:.2f}, so the chains have not settled, or lie in different"
+                f" modes",
+            )
         for column in row.kind.columns:
-            if column.name in row.more and (warning := column.warning(row.more[column.name])):
+            if column.name in row.more and (
+                warning := column.warning(row.more[column.name], row.n)
+            ):
                 yield SUSPECT, warning
         if row.goal == SELF_NORMALIZED and row.ess < _LEAST_ESS:
             yield SUSPECT, f"The estimate rests on an effective sample of only {row.ess:.2g}"

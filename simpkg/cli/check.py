@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 from simpkg.analysis.verdicts import outlook
 from simpkg.cli.timing import TheoryClock, expected_seconds
+from simpkg.distributions.spec import flow_yaml
 from simpkg.execution.gather import gather_theory
 from simpkg.expressions.statements import read_statements
 from simpkg.forecast.rows import CellRow
 from simpkg.report.text import number
 from simpkg.study.plan import kept_draw_bytes, plan_cells
-from simpkg.study.resolved import ProblemSpec, Study
+from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
 _CELL_BYTES = 16_000
@@ -50,6 +51,28 @@ def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     ]
 
 
+def _panel_lines(name: str, problem: ProblemSpec, replicates: int) -> list[str]:
+    if not problem.automatic:
+        return []
+
+    def written(entry: MethodEntry) -> str:
+        label = {"label": entry.label} if entry.label != entry.kind.name else {}
+        more = entry.options.record() | label
+        return flow_yaml({"method": entry.kind.name} | more) if more else entry.kind.name
+
+    proposals = problem.proposals.items()
+    return [
+        f"# simpkg's choices for {name}, with {replicates} replicates. To edit them, paste these"
+        f" into it:",
+        f"sample_sizes: {list(problem.sample_sizes)}",
+        "methods:",
+        *(f"  - {written(entry)}" for entry in problem.methods),
+        *["proposals:"] * bool(proposals),
+        *(f"  {label}: {entry.distribution.as_yaml()}" for label, entry in proposals),
+        "",
+    ]
+
+
 def _duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds > 2 * size:
@@ -65,9 +88,9 @@ def check(study: Study, doing: Callable[[str], None]) -> list[str]:
     tables: dict[tuple[str, str], list[list[str]]] = {}
     for row in (row for own in rows.values() for row in own):
         tables.setdefault((row.problem, row.estimand), [_HEADINGS]).append(_line(row))
-    lines = [
-        line for name, problem in study.problems.items() for line in _model_lines(name, problem)
-    ]
+    lines = []
+    for name, spec in study.problems.items():
+        lines += _model_lines(name, spec) + _panel_lines(name, spec, study.replicates)
     for (problem, estimand), table in tables.items():
         truth = details.truth(problem, estimand)
         known = (

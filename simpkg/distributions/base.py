@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from simpkg.arrays import Array, ArrayFunction, Shape
 from simpkg.errors import NotApplicable
@@ -104,6 +105,9 @@ class Distribution:
 
     def from_uniforms(self, u: Array) -> Array:
         return self.ppf(u[..., 0])
+
+    def from_normals(self, z: Array) -> Array:
+        return self.from_uniforms(np.clip(scipy.special.ndtr(z), 1e-300, 1 - 2.0**-53))
 
     @cached_property
     def centre(self) -> Any:

@@ -59,6 +59,9 @@ class Elliptical(Distribution):
             z *= np.sqrt(self.df / 2 / scipy.special.gammaincinv(self.df / 2, u[..., -1:]))
         return self.mean + z @ self.root.T
 
+    def from_normals(self, z: Array) -> Array:
+        return self.mean + z @ self.root.T if np.isinf(self.df) else super().from_normals(z)
+
     @cached_property
     def centre(self) -> Array:
         return self.mean
@@ -125,6 +128,10 @@ class Independent(Distribution):
 
     def from_uniforms(self, u: Array) -> Array:
         return np.stack([part.ppf(u[..., k]) for k, part in enumerate(self.parts)], axis=-1)
+
+    def from_normals(self, z: Array) -> Array:
+        each = [part.from_normals(z[..., place, None]) for part, place in self.runs()]
+        return each[0] if len(each) == 1 else np.concatenate(each, axis=-1)
 
     @cached_property
     def centre(self) -> Array:

@@ -12,7 +12,7 @@ Bounds = tuple[float, float]
 _NOT_PARAMETERS = {
     *("family", "scipy", "mixture", "weights", "variables", "prior"),
     *("python", "path", "roots", "sources"),
-    *("support", "transform", "dim", "fit", "inflate", "optimize"),
+    *("support", "transform", "dim", "fit", "inflate", "optimize", "unbounded"),
 }
 
 
@@ -44,10 +44,11 @@ class DistributionSpec:
     fit: bool = False
     inflate: float | None = None
     optimize: bool = False
+    unbounded: bool = False  # it is of the log or logit of each bounded variable
 
     @classmethod
     def from_record(cls, record: Record) -> "DistributionSpec":
-        plain = ("family", "scipy", "prior", "dim", "fit", "inflate", "optimize")
+        plain = ("family", "scipy", "prior", "dim", "fit", "inflate", "optimize", "unbounded")
         return cls(
             **{key: record[key] for key in plain if key in record},
             parameters={key: record[key] for key in record if key not in _NOT_PARAMETERS},
@@ -75,6 +76,7 @@ class DistributionSpec:
             fit=self.fit,
             inflate=self.inflate,
             optimize=self.optimize,
+            unbounded=self.unbounded,
         )
         return kind | (self.code.record() if self.code else {}) | dict(self.parameters) | modifiers
 

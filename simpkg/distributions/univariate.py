@@ -1,10 +1,11 @@
 """Distributions of one variable: a family with its parameters, and a table of probabilities."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from simpkg.arrays import Array, ArrayFunction, Shape
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
@@ -13,6 +14,20 @@ from simpkg.expressions.densities import Law
 from simpkg.expressions.nodes import Node, number
 from simpkg.expressions.signatures import SIGNATURES
 from simpkg.numerics.survey import Landmarks
+
+
+def _exponential(z: Array) -> Array:
+    return -np.log(scipy.special.ndtr(-z))
+
+
+# These keep their digits in the upper tail, where a uniform rounds to 1.
+_FROM_NORMALS: dict[str, Callable[..., Array]] = {
+    "normal": lambda z, loc, scale: loc + scale * z,
+    "lognormal": lambda z, mu, sigma: np.exp(mu + sigma * z),
+    "exponential": lambda z, rate, loc: loc + _exponential(z) / rate,
+    "weibull": lambda z, shape, scale: scale * _exponential(z) ** (1 / shape),
+    "gumbel": lambda z, loc, scale: loc - scale * np.log(-scipy.special.log_ndtr(z)),
+}
 
 
 class Univariate(Distribution):
@@ -66,6 +81,11 @@ class Univariate(Distribution):
 
     def ppf(self, u: Array) -> Array:
         return self._family.ppf(u, *self._values) if self._family.ppf else super().ppf(u)
+
+    def from_normals(self, z: Array) -> Array:
+        if self.name in _FROM_NORMALS:
+            return _FROM_NORMALS[self.name](z[..., 0], *self._values)
+        return super().from_normals(z)
 
     def cdf(self, x: Array) -> Array:
         if self._family.cdf is None:

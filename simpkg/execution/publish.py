@@ -41,7 +41,14 @@ _PACKAGES = ("simpkg", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "sna
 
 def estimates_schema() -> Any:
     first = ("estimate", "se", "lower", "upper", "ess", "acceptance_rate", "pareto_k")
-    last = ("pareto_k_wh", "rhat", "trials", "capped", *(own.name for own in own_columns()))
+    last = (
+        "pareto_k_wh",
+        "rhat",
+        "trials",
+        "capped",
+        "log_constant",
+        *(own.name for own in own_columns()),
+    )
     return pa.schema(
         {name: _CELLS.field(name).type for name in KEYS}
         | {"replicate": _WHOLE, **dict.fromkeys(first, _REAL)}

@@ -131,5 +131,7 @@ def _picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTa
     for cell in illustrated[:_ILLUSTRATED_CELLS]:
         yield task("method_picture", cell, pictures.method_picture)
     plain = any(kind.goal == WEIGHTED for kind in kinds.values())
-    for cell in {cell.proposal: cell for cell in largest if kinds[cell.method].goal}.values():
+    for cell in {
+        cell.proposal: cell for cell in largest if kinds[cell.method].goal and cell.proposal
+    }.values():
         yield task("proposal_picture", cell, pictures.proposal_picture, self_normalized=not plain)

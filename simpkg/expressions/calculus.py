@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from simpkg.expressions.nodes import Node, in_order, is_number, make, reduce
+from simpkg.expressions.nodes import Node, in_order, is_number, make, number, reduce
 from simpkg.expressions.vectors import part
 
 _MOST_BRANCHES = 64
@@ -54,17 +54,18 @@ def switches(tree: Node) -> Iterator[Node]:
             yield make("cos", node.args[0])
 
 
-def limit_state(tree: Node) -> Node | None:
+def limit_state(tree: Node, unit: Callable[[Node], float]) -> Node | None:
     """For an event: a function that is positive where it happens, and grows toward there."""
     if tree.op in ("<", "<=", ">", ">="):
-        return make("-", *(tree.args if ">" in tree.op else tree.args[::-1]))
+        excess = make("-", *(tree.args if ">" in tree.op else tree.args[::-1]))
+        return make("/", excess, number(unit(excess)))
     joins = {"and": "min", "or": "max", "*": "min", "min": "min", "max": "max"}
     reductions = {"reduce max": "max", "reduce min": "min", "reduce prod": "min"}
     if tree.op == "where" and is_number(tree.args[1], 1) and is_number(tree.args[2], 0):
-        return limit_state(tree.args[0])
+        return limit_state(tree.args[0], unit)
     if tree.op not in (*joins, *reductions, "not"):
         return None
-    parts = [state for arg in tree.args if (state := limit_state(arg))]
+    parts = [state for arg in tree.args if (state := limit_state(arg, unit))]
     if len(parts) < len(tree.args):
         return None
     if tree.op in reductions:

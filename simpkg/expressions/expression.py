@@ -179,11 +179,6 @@ class Expression:
         found = (node.value for node in in_order([self.tree]) if node.fixed)
         return [np.ravel(one) for one in found if one.size <= self.dim and np.isfinite(one).all()]
 
-    @cached_property
-    def limit_state(self) -> "Expression | None":
-        state = calculus.limit_state(self.tree)
-        return Expression(state, self.dim, self.text) if state else None
-
     @property
     def coordinates(self) -> set[int]:
         return calculus.coordinates(self.tree)

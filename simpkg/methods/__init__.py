@@ -1,6 +1,7 @@
 """The sampling methods. They know nothing of files, YAML or Snakemake."""
 
 from simpkg.methods.adaptive import AdaptiveImportance
+from simpkg.methods.adaptive_metropolis import AdaptiveMetropolis
 from simpkg.methods.automatic import TransformedDensityRejection
 from simpkg.methods.base import Method
 from simpkg.methods.direct import Inversion, MonteCarlo
@@ -8,11 +9,14 @@ from simpkg.methods.gibbs import Gibbs
 from simpkg.methods.importance import Importance, ParetoSmoothed, SelfNormalized
 from simpkg.methods.interpolated import InterpolatedInversion
 from simpkg.methods.metropolis import IndependenceMetropolis, Metropolis
+from simpkg.methods.nuts import Nuts
 from simpkg.methods.options import Column
 from simpkg.methods.quasi import QuasiImportance
 from simpkg.methods.rejection import Rejection
 from simpkg.methods.sir import Sir
+from simpkg.methods.smc import Smc
 from simpkg.methods.squeezed import SqueezedRejection
+from simpkg.methods.subset import SubsetSimulation
 from simpkg.methods.transformation import Transformation
 from simpkg.methods.user import UserMethod
 
@@ -35,6 +39,10 @@ METHODS: dict[str, type[Method]] = {
         Metropolis,
         IndependenceMetropolis,
         Gibbs,
+        AdaptiveMetropolis,
+        Nuts,
+        Smc,
+        SubsetSimulation,
     )
 }
 

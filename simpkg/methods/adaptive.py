@@ -5,9 +5,12 @@ it toward that by weighted maximum likelihood. The estimate then comes from n fr
 last proposal, so its interval is an ordinary one. The best-fitting normal is often too narrow
 to have a variance, so a tenth of those draws come from a Cauchy of the same centre and scale.
 
+An event in several dimensions is approached by levels instead, as in `samplers.levels`.
+
 De Boer, Kroese, Mannor and Rubinstein (2005), A tutorial on the cross-entropy method.
 """
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,93 +18,42 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
-from simpkg.distributions.multivariate import Elliptical, Independent, radial_logpdf
+from simpkg.distributions.base import Distribution
+from simpkg.distributions.multivariate import Elliptical, Independent
+from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.univariate import Univariate
 from simpkg.errors import NotApplicable
+from simpkg.exploration.events import NormalInputs, event_of
+from simpkg.exploration.proposals import build_proposal
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.importance import require_normalized
 from simpkg.methods.options import Column, WeightOptions, option, whole
 from simpkg.problems.estimands import Constant, Estimand, Quantile
+from simpkg.problems.unbounded import OnUnbounded
 from simpkg.records import Record
+from simpkg.samplers.ellipses import EllipseMixtures
+from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
 from simpkg.theory.search import WEIGHTED
 from simpkg.theory.variance import Prediction
 
 _DEFENSIVE = 0.1
-_TEMPERING = 0.5 ** np.arange(14)
+_DEFAULT_START = DistributionSpec("t", {"df": 5.0}, fit=True, inflate=1.5)
 
 
-@dataclass
-class _Ellipses:
-    """A normal or t for each replicate."""
-
-    centre: Array
-    root: Array
-    df: float
-
-    def draw(
-        self, rng: np.random.Generator, n: int, defensive: float
-    ) -> tuple[Array, Array, Array]:
-        """Points shaped (replicates, n, dim), their log density, and their squared distance."""
-        replicates, dim = self.centre.shape
-        z = rng.standard_normal((replicates, n, dim))
-        heavy = (
-            rng.random((replicates, n)) < defensive
-            if defensive
-            else np.zeros((replicates, n), bool)
-        )
-        z[heavy] /= np.abs(rng.standard_normal((int(heavy.sum()), 1)))
-        if np.isfinite(self.df):
-            z[~heavy] *= np.sqrt(self.df / rng.chisquare(self.df, (int((~heavy).sum()), 1)))
-        distance = np.einsum("rni,rni->rn", z, z)
-        log = radial_logpdf(distance, dim, self.df)
-        if defensive:
-            log = np.logaddexp(
-                log + np.log1p(-defensive), radial_logpdf(distance, dim, 1) + np.log(defensive)
-            )
-        log -= np.log(np.einsum("rii->ri", self.root)).sum(axis=1, keepdims=True)
-        steps = z * self.root if dim == 1 else z @ self.root.transpose(0, 2, 1)
-        return self.centre[:, None] + steps, log, distance
-
-    def move(self, x: Array, log_weight: Array, distance: Array) -> None:
-        dim = x.shape[2]
-        hits = np.isfinite(log_weight).sum(axis=1)
-        weights = _tempered(log_weight, np.minimum(hits / 2, 10 * dim))
-        pull = weights * (self.df + dim) / (self.df + distance) if np.isfinite(self.df) else weights
-        centre = np.einsum("rn,rni->ri", pull, x) / pull.sum(axis=1, keepdims=True)
-        offsets = x - centre[:, None]
-        cov = (offsets * pull[..., None]).transpose(0, 2, 1) @ offsets
-        # A little of the old scale, so that a few heavy draws cannot collapse the proposal.
-        old = self.root @ self.root.transpose(0, 2, 1)
-        doubt = np.minimum(dim * np.vecdot(weights, weights), 1)[:, None, None]
-        cov = (1 - doubt) * cov + doubt * old * 0.75
-        found = (hits > 2 * dim) & np.isfinite(cov).all(axis=(1, 2))
-        self.centre = np.where(found[:, None], centre, self.centre)
-        # With no draw on the event there is nothing to move toward, so look farther.
-        self.root = np.linalg.cholesky(np.where(found[:, None, None], cov, 4 * old))
-
-
-def _tempered(log_weight: Array, least_ess: Array) -> Array:
-    """Normalised weights, flattened just enough that they do not rest on a few draws."""
-    result = np.zeros_like(log_weight)
-    rows = np.arange(len(log_weight))
-    for power in _TEMPERING:
-        weights = Weights.from_log(power * log_weight[rows])
-        result[rows] = weights.normalized
-        rows = rows[weights.ess < least_ess[rows]]
-        if not len(rows):
-            break
-    return result
+def _is_ellipse(proposal: Distribution | None) -> bool:
+    return isinstance(proposal, Univariate) and proposal.name in ("normal", "t", "cauchy")
 
 
 @dataclass(frozen=True)
 class AdaptiveOptions(WeightOptions):
     rounds: int = option(8, whole(1, 200), "Rounds of adaptation")
     round_draws: int | None = option(None, whole(20, 10**6), "By default n/10, from 200 to 5000")
+    components: int = option(1, whole(1, 64), "Of the mixture; an event needs one for each region")
 
 
 class AdaptiveImportance(Method):
-    """Moves a normal, t or Cauchy proposal toward |h| f before estimating."""
+    """Moves a normal or t proposal, or a mixture, toward |h| f before estimating."""
 
     name = "adaptive_importance"
     Options = AdaptiveOptions
@@ -112,6 +64,7 @@ class AdaptiveImportance(Method):
     )
     adapts = weighted = estimates_constant = True
     goal = WEIGHTED
+    needs_proposal = False
     nanoseconds = 220.0
 
     @classmethod
@@ -122,18 +75,30 @@ class AdaptiveImportance(Method):
     def draws_per_replicate(cls, n: int, ratio: float | None, options: AdaptiveOptions) -> float:
         return n + options.rounds * cls._round_draws(n, options)
 
+    @classmethod
+    def evaluations_per_draw(cls, dim: int, options: AdaptiveOptions) -> float:
+        return 1 + dim * options.components / 8 * (dim > 1)  # levels take longer rounds
+
     def prepare(self) -> None:
         if self.target.normalized:
             require_normalized(self.theory)
-        start: Any = self.proposal
+        self._inputs: NormalInputs | None = None
+        comparison = event_of(self.case.estimand)
+        if comparison and (self.target.space.dim > 1 or not _is_ellipse(self.case.proposal)):
+            with contextlib.suppress(NotApplicable):  # a target with several modes, say
+                self._inputs = NormalInputs(self.pilot)
+                self._event = self._inputs.event(comparison)
+        if self._inputs is None:
+            self._start = self._starting_ellipse()
+
+    def _starting_ellipse(self) -> tuple[Array, Array, float]:
+        start: Any = self.case.proposal or build_proposal(_DEFAULT_START, self.pilot)
+        self._unbounded = start if isinstance(start, OnUnbounded) else None
+        start = start.base if self._unbounded else start
         if isinstance(start, Elliptical):
-            self._start = start.mean, start.root, start.df
-            return
+            return start.mean, start.root, start.df
         parts: Any = start.parts if isinstance(start, Independent) else [start]
-        if not all(
-            isinstance(part, Univariate) and part.name in ("normal", "t", "cauchy")
-            for part in parts
-        ):
+        if not all(map(_is_ellipse, parts)):
             raise NotApplicable("Adaptation needs a normal, t or Cauchy proposal to start from.")
         df = min(
             part.parameters.get("df", 1.0 if part.name == "cauchy" else np.inf) for part in parts
@@ -142,11 +107,12 @@ class AdaptiveImportance(Method):
             np.array([part.parameters[key] for part in parts], dtype=float)
             for key in ("loc", "scale")
         )
-        self._start = centre, np.diag(scale), df
+        return centre, np.diag(scale), df
 
     def _weigh(self, x: Array, log_g: Array, failures: Failures) -> Draws:
-        points = self.target.space.points(x)
-        log = self.target.log_density(points) - log_g
+        density = self.case.problem.geometry.free_density
+        points = density.points(x) if self._unbounded else self.target.space.points(x)
+        log = (density(x) if self._unbounded else self.target.log_density(points)) - log_g
         for row, fault in note_faults(log, points, self.target, None).items():
             failures.setdefault(row, fault)
         log[~(log < np.inf)] = -np.inf
@@ -172,53 +138,79 @@ class AdaptiveImportance(Method):
 
     def _adapt(
         self, rng: np.random.Generator, replicates: int, failures: Failures
-    ) -> list[_Ellipses]:
-        centre, root, df = self._start
-        path = [_Ellipses(np.tile(centre, (replicates, 1)), np.tile(root, (replicates, 1, 1)), df)]
+    ) -> list[EllipseMixtures]:
+        (centre, root, df), count = self._start, self.options.components
+        shape, each = (
+            (replicates, count),
+            max(self._round_draws(self.case.n, self.options) // count, 8),
+        )
+        # Components that all began in one place would never part.
+        scatter = rng.standard_normal((*shape, len(centre))) @ root.T if count > 1 else 0.0
+        centres = np.tile(centre, (*shape, 1)) + scatter
+        path = [
+            EllipseMixtures(centres, np.tile(root, (*shape, 1, 1)), np.full(shape, 1 / count), df)
+        ]
         for _ in range(self.options.rounds):
-            current = _Ellipses(**vars(path[-1]))
-            x, log_g, distance = current.draw(
-                rng, self._round_draws(self.case.n, self.options), 0.0
-            )
-            draws = self._weigh(x, log_g, failures)
+            x, distance = path[-1].draw_from_each(rng, each)
+            together = x.reshape(replicates, -1, len(centre))
+            draws = self._weigh(together, path[-1].logpdf(together), failures)
             assert draws.weights is not None
-            log_weight = draws.weights.log + self._log_interest(draws)
-            current.move(x, np.where(np.isnan(log_weight), -np.inf, log_weight), distance)
-            path.append(current)
-        return path
+            log_weight = (draws.weights.log + self._log_interest(draws)).reshape(distance.shape)
+            log_weight[np.isnan(log_weight)] = -np.inf
+            path.append(path[-1].moved(x, log_weight, distance))
+        return [*path[:-1], path[-1].shared_by(log_weight)]
+
+    def _draw_by_levels(
+        self, inputs: NormalInputs, rng: np.random.Generator, replicates: int, n: int
+    ) -> Draws:
+        options = self.options
+        enough = DRAWS_FOR_EACH_DIMENSION * max(inputs.dim, 2) * options.components
+        round_draws = options.round_draws or max(self._round_draws(n, options), enough)
+        aimed = aim(self._event, rng, replicates, options.components, options.rounds, round_draws)
+        # Where the weights must be normalised, half of the draws are for their sum.
+        mixture = aimed.with_unshifted(_DEFENSIVE if inputs.exact else 0.5)
+        u, spent = mixture.sample(rng, n), n + aimed.evaluations
+        weights = Weights.from_log(mixture.log_weight(u) + inputs.log_ratio(u))
+        counts = {"draws": spent, "evaluations": spent}
+        return Draws(inputs.points(u), weights, not self.target.normalized, counts=counts)
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
+        if self._inputs:
+            return self._draw_by_levels(self._inputs, rng, replicates, n)
         failures: Failures = {}
         final = self._adapt(rng, replicates, failures)[-1]
-        draws = self._weigh(*final.draw(rng, n, _DEFENSIVE)[:2], failures)
+        x = final.draw(rng, n, _DEFENSIVE)
+        draws = self._weigh(x, final.logpdf(x, _DEFENSIVE), failures)
         spent = self.draws_per_replicate(n, None, self.options)
         draws.counts = {"draws": spent, "evaluations": spent}
-        if self.target.space.dim == 1:
+        if final.centres[0].size == 1:
             draws.columns = {
-                "adapted_loc": final.centre[:, 0],
-                "adapted_scale": final.root[:, 0, 0],
+                "adapted_loc": final.centres.ravel(),
+                "adapted_scale": final.roots.ravel(),
             }
         return draws
 
     def predict(self, estimand: Estimand) -> Prediction:
-        """The last proposal is random, but its Cauchy part decides whether there is a variance."""
-        if self.target.space.dim > 1:
+        """The last proposal is random, but its defensive part decides if there is a variance."""
+        if self._inputs and self._inputs.exact:
+            return Prediction(finite=True)  # the weights are bounded, and so is an event
+        if self._inputs or self.target.space.dim > 1:
             return Prediction()
         key = ("defensive", min(self._start[2], 1.0))
         if key not in self.theory.memo:
-            self.theory.memo[key] = Univariate(
-                "t", df=key[1], loc=self.case.problem.geometry.line.centre
-            )
+            centre = self.case.problem.geometry.line.centre
+            self.theory.memo[key] = Univariate("t", df=key[1], loc=centre)
         found = self.predict_independent(
             estimand, self.theory.memo[key], not self.target.normalized
         )
         return Prediction(None, found.finite, found.undecided, found.note).only_finiteness()
 
-    def illustrate(self, rng: np.random.Generator) -> Record:
+    def illustrate(self, rng: np.random.Generator) -> Record | None:
+        if self._inputs:
+            return None
         path = self._adapt(rng, 12, {})
-        centres = np.array([step.centre[:, 0] for step in path]).T
         return {
             "kind": "adaptation",
-            "centre": centres,
-            "scale": np.array([step.root[:, 0, 0] for step in path]).T,
+            "centre": np.array([step.centres[:, 0, 0] for step in path]).T,
+            "scale": np.array([step.roots[:, 0, 0, 0] for step in path]).T,
         }

@@ -8,6 +8,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution, open_uniforms
 from simpkg.errors import NotApplicable
+from simpkg.exploration.pilot import Pilot
 from simpkg.methods import options as declared
 from simpkg.methods.controls import resolve_controls
 from simpkg.methods.estimation.draws import Draws
@@ -33,6 +34,7 @@ class Case:
     ratio: float | None = None
     confidence: float = 0.95
     estimand: Estimand | None = None  # set where the draws depend on it
+    pilot: Pilot | None = None  # in place of theory's own
 
 
 class Method:
@@ -58,6 +60,10 @@ class Method:
     smooths: ClassVar[bool] = False  # it turns an infinite variance into bias
     resamples: ClassVar[bool] = False  # it adds the error of n exact draws
     is_chain: ClassVar[bool] = False
+    steps: ClassVar[bool] = False  # its proposal is a random walk's step
+    needs_proposal: ClassVar[bool] = True  # or it uses one only if the study has any
+    uses_gradient: ClassVar[bool] = False
+    events_only: ClassVar[bool] = False
 
     # For planning only.
     nanoseconds: ClassVar[float] = 40.0  # for each draw
@@ -68,7 +74,7 @@ class Method:
 
     def __init__(self, case: Case) -> None:
         self.case, self.theory, self.target = case, case.theory, case.problem.target
-        self.options = case.options
+        self.options, self.pilot = case.options, case.pilot or case.theory.pilot
         self.controls = resolve_controls(case.options.control_variates, case.problem, case.theory)
         self.prepare()
         if self.options.antithetic:
@@ -79,6 +85,11 @@ class Method:
     def draws_per_replicate(cls, n: int, ratio: float | None, options: Any) -> float:
         """A guess from the study alone, for planning."""
         return n
+
+    @classmethod
+    def evaluations_per_draw(cls, dim: int, options: Any) -> float:
+        """A guess, in evaluations of the density alone, for planning."""
+        return 1.0
 
     @classmethod
     def block_rows(cls, n: int, ratio: float | None, dim: int, options: Any) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from simpkg.arrays import Array
 from simpkg.diagnostics.pareto import largest, tail_length
 from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation import estimators
-from simpkg.methods.estimation.draws import Draws, Failures
+from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.tally import Tail, WeightSums
 from simpkg.problems.estimands import Constant, Estimand, Quantile
 
@@ -57,6 +57,7 @@ class _Progress:
     def add(self, draws: Draws) -> None:
         self._drawn += draws.points.shape[1]
         self._columns, self._independent = draws.columns, draws.independent
+        self._reported = draws.results if isinstance(draws, Reported) else None
         for name, count in draws.counts.items():
             self._counts[name] = self._counts.get(name, np.zeros(len(self.rows))) + count
         if weights := draws.raw_weights:
@@ -69,7 +70,8 @@ class _Progress:
                 )
         for estimator, failures in zip(self._estimators, self._failures, strict=True):
             failures |= draws.failures | failures
-            estimator.add(draws, failures)
+            if not isinstance(draws, Reported):
+                estimator.add(draws, failures)
 
     def _diagnostics(self) -> dict[str, Any]:
         counts = self._counts
@@ -83,6 +85,7 @@ class _Progress:
             columns["trials"] = counts["trials"]
         if self._sums:
             columns["ess"] = self._sums.total**2 / self._sums.squares
+            columns["log_constant"] = self._sums.shift + np.log(self._sums.total / self._drawn)
         elif self._independent:
             columns["ess"] = np.full(len(self.rows), float(self._drawn))
         return columns
@@ -93,7 +96,7 @@ class _Progress:
         shapes = self._tail_shapes() if with_tails and self._tail else [{}] * len(self._estimators)
         for estimator, earlier, shape in zip(self._estimators, self._failures, shapes, strict=True):
             failures = dict.fromkeys(map(int, empty), _NO_WEIGHT) | earlier
-            columns = shared | shape | estimator.result(self._counts, failures)
+            columns = shared | shape | (self._reported or estimator.result(self._counts, failures))
             for row in np.flatnonzero(~np.isfinite(columns["estimate"] + columns["se"])):
                 failures.setdefault(int(row), "The estimate or its standard error is not finite.")
             outcomes.append(Outcome(columns, failures))

@@ -1,13 +1,13 @@
 """What all Markov chains share. Each replicate is one chain, and all advance in step."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.chains import autocovariance, ess_and_rhat
+from simpkg.diagnostics.chains import autocovariance, ess_and_rhat, rhat_between
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
@@ -17,17 +17,23 @@ from simpkg.methods.options import Kind, Options, option, whole
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.target import Target
 from simpkg.records import Record
-from simpkg.theory.variance import Prediction, predict_average
+from simpkg.theory.variance import Prediction, without_a_formula
 from simpkg.values import nested_numbers
 
-_HELD_VALUES = 6_000_000
+HELD_VALUES = 6_000_000
 _STRETCH_VALUES = 1 << 16
-Start = float | list[float] | Mapping[str, float | list[float]]
+DISPERSED = "dispersed"
+Start = str | float | list[float] | Mapping[str, float | list[float]]
 
 
+@dataclass
 class ChainDraws(DependentDraws):
+    dispersed: bool = False  # then the chains of a block can be compared with each other
+
     def spread(self, values: Array) -> Estimate:
         ess, rhat = ess_and_rhat(values)
+        if self.dispersed and len(values) > 1:
+            rhat = np.full(len(values), rhat_between(values))
         sd = values.std(axis=1, ddof=1)
         se = np.where(np.isnan(ess), 0.0, sd / np.sqrt(ess))
         # The variance is itself estimated from about a quarter as many independent pieces.
@@ -52,7 +58,7 @@ def never_moved(x: Array, target: Target) -> Failures:
     }
 
 
-def starting_point(start: Start, target: Target) -> Array:
+def starting_point(start: Any, target: Target) -> Array:
     """The user's `start` as coordinates, if the target has mass there."""
     space = target.space
     try:
@@ -75,6 +81,8 @@ def starting_point(start: Start, target: Target) -> Array:
 
 
 def _start(raw: Any) -> Start:
+    if str(raw).lower() == DISPERSED:
+        return DISPERSED
     if isinstance(raw, dict):
         return {name: nested_numbers(value) for name, value in raw.items()}
     return nested_numbers(raw)
@@ -84,7 +92,7 @@ def _start(raw: Any) -> Start:
 class ChainOptions(Options):
     burn_in: int = option(500, whole(0, 10**9), "Steps that are thrown away")
     start: Start | None = option(
-        None, Kind(_start, {}, takes_lists=True), "A number, a list, or a value for each variable"
+        None, Kind(_start, {}, takes_lists=True), "A point, a value for each variable, or dispersed"
     )
 
 
@@ -105,22 +113,25 @@ class Chain(Method):
         cls, n: int, ratio: float | None, dim: int, options: ChainOptions
     ) -> tuple[int, int]:
         # A step costs the same for one chain as for a hundred, so blocks are wide.
-        return 128, min(max(_HELD_VALUES // (n * dim), 1), 1024)
+        return 128, min(max(HELD_VALUES // (n * dim), 1), 1024)
 
     @classmethod
     def check_options(cls, options: ChainOptions, target: Target) -> None:
-        if options.start is not None:
+        if options.start not in (None, DISPERSED):
             starting_point(options.start, target)
 
     def prepare(self) -> None:
         if self.case.n < 8:
             raise NotApplicable("A chain needs n of at least 8 to estimate its autocorrelation.")
-        given = self.options.start
-        self.start = (
-            self.case.problem.geometry.start
-            if given is None
-            else starting_point(given, self.target)
-        )
+        given, self.dispersed = self.options.start, self.options.start == DISPERSED
+        own = given is not None and not self.dispersed
+        self.start = starting_point(given, self.target) if own else self.pilot.start
+
+    def starts(self, rng: np.random.Generator, replicates: int) -> Array:
+        """Shaped (replicates, dim)."""
+        if self.dispersed:
+            return self.pilot.dispersed(rng, replicates)
+        return np.tile(self.start, (replicates, 1))
 
     def walk(
         self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
@@ -129,7 +140,7 @@ class Chain(Method):
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
-        state = self.target.space.points(np.tile(self.start, (replicates, 1)))
+        state = self.target.space.points(self.starts(rng, replicates))
         x, accepted = np.empty((replicates, n, *state.shape[1:])), np.zeros(replicates)
         # Random numbers are drawn for a stretch of steps at a time.
         stretch, burn_in = max(_STRETCH_VALUES // state.size, 16), self.options.burn_in
@@ -149,13 +160,10 @@ class Chain(Method):
         }
         if self.evaluates_target:
             counts |= {"accepted": accepted, "trials": n}
-        return ChainDraws(x, failures=failures, counts=counts)
+        return ChainDraws(x, failures=failures, counts=counts, dispersed=self.dispersed)
 
     def predict(self, estimand: Estimand) -> Prediction:
-        """A chain's variance has no formula, but it is infinite if that of exact draws is."""
-        direct = predict_average(self.theory, estimand)
-        finite = False if direct.finite is False else None
-        return replace(direct.only_finiteness(), finite=finite, ess=None, bias=None)
+        return without_a_formula(self.theory, estimand)
 
     def illustrate(self, rng: np.random.Generator) -> Record:
         x = self.draw(rng, 4, min(self.case.n, 2000)).x
@@ -167,3 +175,36 @@ class Chain(Method):
             "trace": first[:2, :400],
             "autocorrelation": covariance / covariance[0],
         }
+
+
+class FreeChain(Chain):
+    """A chain that tunes itself, and moves on the unbounded coordinates."""
+
+    uses_proposal = False
+
+    @classmethod
+    def block_rows(
+        cls, n: int, ratio: float | None, dim: int, options: ChainOptions
+    ) -> tuple[int, int]:
+        return 128, min(max(4 * HELD_VALUES // ((n + 2 * options.burn_in) * dim), 1), 256)
+
+    def prepare(self) -> None:
+        if self.target.kind != CONTINUOUS:
+            raise NotApplicable(
+                f"{self.name} needs a continuous target, and this one is {self.target.kind}. Use"
+                " metropolis or gibbs."
+            )
+        super().prepare()
+        self.density = self.case.problem.geometry.free_density
+        if not np.isfinite(self.density.box.free(self.start)).all():
+            if self.options.start not in (None, DISPERSED):
+                raise CellFailure("The start is on the edge of the support. Move it inside.")
+            self.start = self.density.box.bounded(self.pilot.peaks[0].place)[0]
+
+    def free_starts(self, rng: np.random.Generator, replicates: int) -> Array:
+        return self.density.box.free(self.starts(rng, replicates))
+
+    def drawn(self, free: Array, failures: Failures, **details: Any) -> Draws:
+        x = self.density.points(free)
+        failures = never_moved(x, self.target) | failures
+        return ChainDraws(x, failures=failures, dispersed=self.dispersed, **details)

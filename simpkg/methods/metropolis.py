@@ -8,15 +8,17 @@ Hastings (1970), Monte Carlo sampling methods using Markov chains and their appl
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import Array, ArrayFunction
 from simpkg.distributions.base import SIMPLEX
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chain import Chain, choose
 from simpkg.methods.faults import WatchedTarget
 from simpkg.problems.estimands import Estimand
+from simpkg.problems.unbounded import OnUnbounded
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.search import ACCEPTANCE
 from simpkg.theory.variance import Prediction, predict_average
@@ -26,6 +28,7 @@ class Metropolis(Chain):
     """Random-walk Metropolis-Hastings, with the centred proposal as its step."""
 
     name = "metropolis"
+    steps = True
 
     def prepare(self) -> None:
         if self.target.kind == SIMPLEX:
@@ -36,7 +39,7 @@ class Metropolis(Chain):
 
     def _steps(self, rng: np.random.Generator, chains: int, count: int) -> tuple[Array, Array]:
         """Steps, and for each the fall in log density that it is allowed: -log U."""
-        proposal = self.proposal
+        proposal = self.proposal.base if isinstance(self.proposal, OnUnbounded) else self.proposal
         drawn = proposal.sample(rng, (chains, count)).swapaxes(0, 1)
         steps = np.subtract(drawn, proposal.centre, order="C")
         allowance = rng.standard_exponential((count, chains))
@@ -47,10 +50,21 @@ class Metropolis(Chain):
     def walk(
         self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
     ) -> Iterator[tuple[Array, Array]]:
-        current = target.log_density(state)
+        if not isinstance(self.proposal, OnUnbounded):
+            return self._random_walk(rng, state, steps, target.log_density)
+        density = self.case.problem.geometry.free_density
+        walk = self._random_walk(
+            rng, density.free(state), steps, partial(target.free_density, density)
+        )
+        return ((density.points(free), moves) for free, moves in walk)
+
+    def _random_walk(
+        self, rng: np.random.Generator, state: Array, steps: int, log_density: ArrayFunction
+    ) -> Iterator[tuple[Array, Array]]:
+        current = log_density(state)
         for step, allowance in zip(*self._steps(rng, len(state), steps), strict=True):
             candidate = state + step
-            proposed = target.log_density(candidate)
+            proposed = log_density(candidate)
             moves = proposed + allowance > current
             state, current = choose(moves, candidate, state), choose(moves, proposed, current)
             yield state, moves
@@ -60,6 +74,7 @@ class IndependenceMetropolis(Metropolis):
     """Metropolis-Hastings whose candidates are independent draws of the proposal."""
 
     name = "independence_metropolis"
+    steps = False
     goal = ACCEPTANCE
     nanoseconds = 180.0
 

@@ -180,5 +180,5 @@ class Column:
     name: str
     help: str
     summary: Literal["mean", "mean with error", "median"] | None = "mean"
-    warning: Callable[[float], str] = lambda value: ""
-    """What the summarised value holds against a cell, as a sentence with no full stop."""
+    warning: Callable[[float, int], str] = lambda value, n: ""
+    """What the summarised value holds against a cell of size n, as a sentence with no full stop."""

@@ -179,13 +179,17 @@ class Geometry:
             near, far = drops[first : first + 2] / steps[first : first + 2] ** 2
             return (mode, near**-0.5) if abs(far / near - 1) < 0.01 else None
 
+    def scattered(self, rng: np.random.Generator, count: int) -> Array:
+        """Points shaped (count, dim), for a target that is not continuous."""
+        if self.target.base:
+            return self.target.base.sample(rng, (count,)).reshape(count, self.dim)
+        return np.round(self.box.bounded(2 * rng.standard_normal((count, self.dim)))[0])
+
     @cached_property
     def start(self) -> Array:
         """A point of high density inside the support, shaped (dim,)."""
         if self.dim > 1 and self.target.kind != CONTINUOUS:
-            rng, base = np.random.default_rng(0), self.target.base
-            scattered = np.round(self.box.bounded(2 * rng.standard_normal((1000, self.dim)))[0])
-            draws = base.sample(rng, (1000,)) if base else scattered
+            draws = self.scattered(np.random.default_rng(0), 1000)
             log = np.nan_to_num(self.target.log_density(draws), nan=-np.inf, neginf=-np.inf)
             if np.isneginf(log).all():
                 raise NotApplicable(_NO_MASS)

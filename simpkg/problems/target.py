@@ -144,6 +144,8 @@ class Target:
 
     def log_ratio(self, x: Array, proposal: Distribution) -> Array:
         """log(q / g) at draws of g."""
+        if proposal is self.exact:
+            return np.zeros(x.shape if self.space.dim == 1 else x.shape[:-1])
         if proposal is self.prior:
             return self._log_factor(x, None)
         log = self.log_density(x)

@@ -1,26 +1,37 @@
 """How long a cell will take, guessed from the study alone and never from a clock."""
 
-from simpkg.study.plan import TYPICAL_BATCHES, Cell
-from simpkg.study.resolved import Study
+from simpkg.study.plan import TYPICAL_BATCHES, Cell, blocks_of
+from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
 _CELL_SECONDS, _BLOCK_SECONDS = 0.004, 0.0004
+_GRADIENT = 2.0  # times the cost of the density
+_DENSITY_NANOSECONDS, _COORDINATE_NANOSECONDS = 10.0, 25.0
 
 
-def replicate_seconds(study: Study, cell: Cell, acceptance: float | None = None) -> float:
-    problem, entry = study.problems[cell.problem], cell.entry(study)
-    kind, estimands = entry.kind, len(problem.estimands)
-    draws = entry.draws_per_replicate(cell.n, cell.ratio)
+def replicate_seconds(
+    problem: ProblemSpec, entry: MethodEntry, n: int, ratio: float | None, acceptance: float = 0.0
+) -> float:
+    kind, estimands, blocks = (
+        entry.kind,
+        len(problem.estimands),
+        blocks_of(problem, entry, n, ratio),
+    )
+    draws = entry.draws_per_replicate(n, ratio) * kind.evaluations_per_draw(
+        problem.dim, entry.options
+    )
     draws *= TYPICAL_BATCHES if entry.options.stop else 1
-    nanoseconds = kind.nanoseconds + 25 * (problem.dim - 1)
-    nanoseconds += 10 * (problem.cost - 1) * kind.uses_proposal
-    nanoseconds += kind.step_nanoseconds / min(cell.blocks.first, cell.blocks.most)
-    if kind.rejects and entry.uses_proposal and acceptance and acceptance > 0:
+    density = _DENSITY_NANOSECONDS * (problem.cost - 1) * (not kind.direct)
+    nanoseconds = kind.nanoseconds + _COORDINATE_NANOSECONDS * (problem.dim - 1)
+    nanoseconds += density * (_GRADIENT * problem.gradient_evaluations if kind.uses_gradient else 1)
+    nanoseconds += kind.step_nanoseconds / min(blocks.first, blocks.most)
+    if kind.rejects and entry.uses_proposal and acceptance > 0:
         nanoseconds *= 0.5 / acceptance
-    runs = estimands if entry.runs_for_each_estimand else 1 + 0.15 * (estimands - 1)
-    return 1e-9 * runs * (draws * nanoseconds + kind.replicate_nanoseconds)
+    runs = estimands if entry.runs_for_each_estimand else 1
+    estimating = n * (estimands - runs) * (60.0 if kind.is_chain else 20.0)
+    return 1e-9 * (runs * (draws * nanoseconds + kind.replicate_nanoseconds) + estimating)
 
 
-def cell_seconds(study: Study, cell: Cell, acceptance: float | None = None) -> float:
-    blocks = cell.blocks.count(study.replicates)
-    simulating = cell.blocks.start(blocks) * replicate_seconds(study, cell, acceptance)
-    return _CELL_SECONDS + blocks * _BLOCK_SECONDS + simulating
+def cell_seconds(study: Study, cell: Cell, acceptance: float = 0.0) -> float:
+    problem, blocks = study.problems[cell.problem], cell.blocks.count(study.replicates)
+    each = replicate_seconds(problem, cell.entry(study), cell.n, cell.ratio, acceptance)
+    return _CELL_SECONDS + blocks * _BLOCK_SECONDS + cell.blocks.start(blocks) * each

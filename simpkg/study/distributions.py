@@ -14,10 +14,10 @@ from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
+from simpkg.exploration.proposals import FITTABLE
 from simpkg.expressions.densities import own_parameters
 from simpkg.expressions.nodes import number
 from simpkg.expressions.signatures import RANGES, SIGNATURES
-from simpkg.problems.proposals import FITTABLE
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
@@ -190,6 +190,8 @@ def _modifiers(
         raise StudyError("optimize cannot be combined with fit, support, transform or a mixture")
     if given.fit and given.transform:
         raise StudyError("fit cannot be combined with transform")
+    if given.unbounded and not adjustable:
+        raise StudyError("unbounded applies only to a proposal that is a built-in family")
     if given.inflate and not given.fit:
         raise StudyError("inflate multiplies a fitted scale, so it needs fit: true")
     if given.transform is not None:

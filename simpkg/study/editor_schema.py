@@ -37,7 +37,7 @@ def study_schema() -> Record:
     for kind in map(method_class, [*METHODS, UserMethod.name]):
         method["properties"] |= group_schema(kind.Options)["properties"]
     method["properties"]["method"] = _suggesting(list(METHODS))
-    parts["Problem"]["required"] = ["target", "estimands"]
+    parts["Problem"]["required"] = ["target"]
     parts |= {
         "function": {"anyOf": [schema.NUMBER_SCHEMA, {"type": "object", "required": ["python"]}]},
         "distribution": {
@@ -61,7 +61,7 @@ def study_schema() -> Record:
             ]
         },
         "estimand": {"anyOf": [schema.NUMBER_SCHEMA, parts.pop("Estimand")]},
-        "method": {"anyOf": [_suggesting(list(METHODS)), method]},
+        "method": {"anyOf": [_suggesting([*METHODS, "auto"]), method]},
     }
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return (

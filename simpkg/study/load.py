@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simpkg import limits
 from simpkg.methods import method_class
 from simpkg.records import Record
-from simpkg.study import schema
+from simpkg.study import automatic, schema
 from simpkg.study.checking import check, named, require
 from simpkg.study.distributions import resolve_proposals
 from simpkg.study.document import Document, read_document
@@ -51,7 +52,7 @@ def resolve_study(document: Document) -> Study:
             (),
             document.content,
             "problems",
-            "at least one problem, with a target and estimands",
+            "at least one problem, with a target",
         )
     resolve_methods(
         document, ("methods",), given.methods, Functions(document)
@@ -66,7 +67,7 @@ def resolve_study(document: Document) -> Study:
             )
             break
     document.raise_complaints()
-    resolved = Study.from_record(study)
+    resolved = _completed(Study.from_record(study), "replicates" in given.model_fields_set)
     if (size := kept_draw_bytes(resolved)) > limits.KEPT_DRAW_BYTES:
         document.complain(
             ("keep_draws",),
@@ -78,9 +79,21 @@ def resolve_study(document: Document) -> Study:
     return resolved
 
 
+def _completed(study: Study, replicates_given: bool) -> Study:
+    """With the sizes that were left to simpkg."""
+    problems = {name: automatic.completed(one) for name, one in study.problems.items()}
+    costly = any(
+        automatic.needs_fewer_replicates(problems[name], study.replicates)
+        for name, one in study.problems.items()
+        if one.automatic or not one.sample_sizes
+    )
+    replicates = automatic.FEWER_REPLICATES if costly and not replicates_given else study.replicates
+    return replace(study, replicates=replicates, problems=problems)
+
+
 def _count_cells(problem: Record) -> int:
     return sum(
-        len(problem["sample_sizes"])
+        max(len(problem["sample_sizes"]), 1)
         * (len(problem["proposals"]) if entry["uses_proposal"] else 1)
         * (len(problem["ratios"]) if method_class(entry["method"]).uses_ratio else 1)
         for entry in problem.get("methods", [])

@@ -15,11 +15,15 @@ from simpkg.usercode.code import Code
 from simpkg.values import shown
 
 
+def is_automatic(entries: list[Any]) -> bool:
+    return list(map(spelling, entries)) in ([], ["auto"])
+
+
 def resolve_methods(
     document: Document, place: Place, entries: list[Any], functions: Functions
 ) -> list[Record]:
     methods: dict[str, Record] = {}
-    for index, raw in enumerate(entries):
+    for index, raw in enumerate([] if is_automatic(entries) else entries):
         own = (*place, index)
         with at(document, own):
             entry = _MethodReader(document, functions).entry(own, raw)

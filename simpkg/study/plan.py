@@ -72,10 +72,13 @@ class Cell:
         )
 
 
-def _blocks(problem: ProblemSpec, entry: MethodEntry, n: int, ratio: float | None) -> Blocks:
+def blocks_of(problem: ProblemSpec, entry: MethodEntry, n: int, ratio: float | None) -> Blocks:
     """Work is saved a block at a time, so a costly target gets small blocks."""
     first, most = entry.kind.block_rows(n, ratio, problem.dim, entry.options)
-    affordable = _BLOCK_COST / (problem.cost * entry.draws_per_replicate(n, ratio))
+    evaluations = entry.draws_per_replicate(n, ratio) * entry.kind.evaluations_per_draw(
+        problem.dim, entry.options
+    )
+    affordable = _BLOCK_COST / (problem.cost * evaluations)
     return Blocks(first, min(most, max(int(affordable), 1)))
 
 
@@ -103,7 +106,7 @@ def _cells_of(study: Study, name: str) -> Iterator[Cell]:
                         "c" + digest(name, entry.label, proposal, n, ratio)[:13],
                         *(name, entry.label, proposal, n, ratio, stream),
                         digest(stream, problem.key, method_work, keys[1], study.confidence),
-                        _blocks(problem, entry, n, ratio),
+                        blocks_of(problem, entry, n, ratio),
                     )
 
 

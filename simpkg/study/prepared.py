@@ -7,15 +7,16 @@ from typing import NamedTuple
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
+from simpkg.exploration.proposals import build_proposal, fitted
 from simpkg.methods.base import Case, Method
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.problem import Problem
-from simpkg.problems.proposals import build_proposal, fitted
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.theory.search import ACCEPTANCE, SELF_NORMALIZED, WEIGHTED, optimize
 from simpkg.theory.truth import Theory
 
+STEP = "step"  # the goal of a proposal that is a random walk's step
 Refusal = tuple[str, str]
 """A status, `skipped` or `failed`, and the reason."""
 
@@ -67,20 +68,20 @@ class PreparedProblem:
         self, spec: DistributionSpec, goal: str | None, estimand: Estimand | None
     ) -> SettledProposal:
         if not spec.optimize:
-            settled = fitted(spec, self.problem.geometry)
-        elif goal is None:
+            settled = fitted(spec, self.theory.pilot, as_step=goal == STEP)
+        elif goal in (None, STEP):
             raise NotApplicable(
                 "Theory has no best proposal for this method. Give the parameters, or use"
                 " fit: true."
             )
         else:
-            settled = optimize(self.theory, spec, goal, estimand).spec
-        built = build_proposal(settled, self.problem.geometry)
+            settled = optimize(self.theory, spec, str(goal), estimand).spec
+        built = build_proposal(settled, self.theory.pilot)
         return SettledProposal(built, settled if settled != spec else None)
 
     def proposal(self, name: str, goal: str | None, estimand: Estimand | None) -> SettledProposal:
         spec = self.spec.proposals[name].distribution
-        key = (name, goal, estimand) if spec.optimize else (name,)
+        key = (name, goal, estimand) if spec.optimize else (name, goal == STEP)
         if key not in self._proposals:
             try:
                 self._proposals[key] = self._settle(spec, goal, estimand)
@@ -92,7 +93,7 @@ class PreparedProblem:
 
     def set_up(self, cell: Cell, confidence: float) -> Setup:
         entry, setup, name = self.spec.method(cell.method), Setup(), cell.proposal
-        goal = goal_of(entry.kind, self.problem.target.normalized)
+        goal = STEP if entry.kind.steps else goal_of(entry.kind, self.problem.target.normalized)
         optimized = name is not None and self.spec.proposals[name].distribution.optimize
         alone = entry.runs_for_each_estimand or (optimized and goal != ACCEPTANCE)
         groups = [{key: one} for key, one in self.estimands.items()] if alone else [self.estimands]

@@ -90,6 +90,8 @@ class ProblemSpec:
     data: Mapping[str, Array]
     cost: float  # of one evaluation of the target, in units of a normal density's
     warnings: tuple[str, ...] = ()
+    automatic: bool = False  # simpkg chose its methods
+    gradient_evaluations: int = 1
 
     @classmethod
     def from_record(cls, record: Record) -> "ProblemSpec":
@@ -104,6 +106,8 @@ class ProblemSpec:
             {name: read_column(column) for name, column in record["data"].items()},
             record["cost"],
             tuple(record.get("warnings", [])),
+            record.get("automatic", False),
+            record.get("gradient_evaluations", 1),
         )
 
     def record(self) -> Record:
@@ -118,6 +122,8 @@ class ProblemSpec:
             "data": {name: column_record(column) for name, column in self.data.items()},
             "cost": self.cost,
             "warnings": list(self.warnings),
+            "automatic": self.automatic,
+            "gradient_evaluations": self.gradient_evaluations,
         }
 
     @property

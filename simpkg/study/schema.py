@@ -190,6 +190,7 @@ class Modifiers(Part):
     fit: bool = False
     inflate: Positive | None = Field(default=None, description="Multiplies the fitted scale")
     optimize: bool = False
+    unbounded: bool = Field(default=False, description="Of the log or logit of bounded variables")
 
 
 class Control(Part):

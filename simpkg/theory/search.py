@@ -17,11 +17,11 @@ from simpkg.distributions import catalogue
 from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
+from simpkg.exploration.proposals import MATCH_MODE, build_proposal
 from simpkg.expressions.signatures import CHANCE, COUNT, POSITIVE, PROBABILITY, SIGNATURES
 from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import Values
 from simpkg.problems.estimands import Constant, Estimand
-from simpkg.problems.proposals import MATCH_MODE, build_proposal
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.truth import Theory
@@ -180,7 +180,7 @@ def optimize(
     for parameters in _widened(described(best), list(movers)):
         candidate = spec.settled(parameters)
         try:
-            proposal = build_proposal(candidate, theory.geometry)
+            proposal = build_proposal(candidate, theory.pilot)
         except NotApplicable:
             break
         if math.isfinite(cost := _exact_cost(theory, goal, estimand, proposal)):
@@ -222,7 +222,7 @@ def suggest(
     fitted = [DistributionSpec("t", {"df": df}, fit=True, inflate=1.5) for df in (4.0, 1.0)]
     for spec in fitted * (geometry.dim == 2) + ([own] if own and not theory.obstacle else []):
         try:
-            cost = _exact_cost(theory, goal, estimand, build_proposal(spec, geometry))
+            cost = _exact_cost(theory, goal, estimand, build_proposal(spec, theory.pilot))
         except NotApplicable:
             continue
         if math.isfinite(cost):

@@ -11,6 +11,7 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.distributions.base import DISCRETE
 from simpkg.errors import NotApplicable
+from simpkg.exploration.pilot import Pilot
 from simpkg.expressions import Expression
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.problems.geometry import Geometry
@@ -51,6 +52,7 @@ class Theory(Integrals):
         self.mean = functools.cache(self._mean)
         self.influence = functools.cache(self._influence)
         self.reduced = functools.cache(self._reduced)
+        self.pilot = Pilot(geometry)
         self.memo: dict[Any, Any] = {}  # for other modules' results about this problem
 
     def _reduced(self, estimand: Estimand) -> tuple["Theory", Estimand] | None:

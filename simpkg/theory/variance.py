@@ -236,3 +236,12 @@ def residual_variance(
         ]
     total, first, second = theory.memo[key]
     return None if None in theory.memo[key] else second - first**2 / (total or 1.0)
+
+
+def without_a_formula(theory: Theory, estimand: Estimand) -> Prediction:
+    """For dependent draws. Their variance is infinite if that of exact draws is."""
+    if isinstance(estimand, Constant):
+        return Prediction()
+    direct = predict_average(theory, estimand)
+    finite = False if direct.finite is False else None
+    return replace(direct.only_finiteness(), finite=finite, ess=None, bias=None)

@@ -1,7 +1,7 @@
 """What a sampler returns: a block of draws, with a record of how they were made."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -104,6 +104,29 @@ class DependentDraws(Draws):
         estimate = self.spread(values[0] if plain else np.einsum("rk,krn->rn", gradient, values))
         estimate.value = value
         return estimate
+
+
+class IslandDraws(Draws):
+    """Each `group` of draws is an island, whose own draws depend on each other."""
+
+    independent = False
+
+    def average(self, values: list[Array], combine: Combine) -> Estimate:
+        estimate = super().average(values, combine)
+        as_if_independent = replace(self, group=1)
+        naive = Draws.average(as_if_independent, values, combine).se
+        assert self.weights is not None
+        estimate.columns["ess"] = self.weights.ess * np.minimum((naive / estimate.se) ** 2, 1.0)
+        return estimate
+
+
+@dataclass
+class Reported(Draws):
+    """A method's own estimate and interval, which are judged as they are."""
+
+    results: dict[str, Array] = field(default_factory=dict)  # estimate, se, lower and upper
+
+    independent = False
 
 
 def note_faults(

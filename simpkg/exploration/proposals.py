@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
+from simpkg.exploration.pilot import Pilot
 from simpkg.problems.building import over_variables
 from simpkg.problems.geometry import Geometry
+from simpkg.problems.unbounded import OnUnbounded
 
 
 def _beta(mode: float, sd: float) -> dict[str, float]:
@@ -39,6 +42,7 @@ FITTABLE = (*MATCH_MODE, "multivariate_normal", "multivariate_t")
 
 # A normal fitted to a normal has no envelope if rounding leaves it at all too narrow.
 _SAFE_WIDENING = 1 + 1e-5
+_BEST_STEP = 2.38  # over the root of the dimension, for a random walk on a normal
 
 
 def _fit_coordinate(family: str, mode: float, sd: float, digits: int) -> dict[str, float]:
@@ -63,45 +67,76 @@ def _as_multivariate(spec: DistributionSpec) -> DistributionSpec:
     return replace(spec, family="multivariate_t", parameters={"df": 1.0, **spec.parameters})
 
 
+def as_ellipse(
+    spec: DistributionSpec, geometry: Geometry, centre: Array, cov: Array
+) -> DistributionSpec:
+    """A multivariate proposal with these moments of the unbounded coordinates."""
+    bounded = bool(np.isfinite([geometry.box.low, geometry.box.high]).any())
+    placed = _as_multivariate(spec).settled(
+        {"mean": centre.tolist(), "cov": ((cov + cov.T) / 2).tolist()}
+    )
+    return replace(placed, unbounded=bounded)
+
+
+def _centre_and_covariance(pilot: Pilot) -> tuple[Array, Array]:
+    """On the variables' own scale."""
+    geometry = pilot.geometry
+    if geometry.dim == 1 or pilot.mode_suffices:
+        return geometry.normal_fit
+    x = geometry.free_density.points(pilot.typical_draws)
+    return np.median(x, axis=0), np.cov(x.T)
+
+
 def fitted(
-    spec: DistributionSpec, geometry: Geometry, coordinate: int | None = None
+    spec: DistributionSpec, pilot: Pilot, as_step: bool = False, coordinate: int | None = None
 ) -> DistributionSpec:
     """The same description with `fit: true` replaced by numbers."""
+    geometry = pilot.geometry
     if spec.mixture:
-        parts = tuple(fitted(part, geometry, coordinate) for part in spec.mixture)
+        parts = tuple(fitted(part, pilot, as_step, coordinate) for part in spec.mixture)
         return replace(spec, mixture=parts)
     if spec.variables:
         slots, each = geometry.target.space.slots, spec.variables
         if any(slots[name].size and part.fit for name, part in each.items() if name in slots):
             raise NotApplicable("A vector variable cannot be fitted alone: fit the whole proposal.")
         own = {name: slots[name].start if name in slots else 0 for name in each}
-        return replace(spec, variables={k: fitted(each[k], geometry, own[k]) for k in each})
+        return replace(spec, variables={k: fitted(each[k], pilot, as_step, own[k]) for k in each})
     if not spec.fit:
         return spec
-    mode, cov = geometry.normal_fit
     normal = spec.family in ("normal", "multivariate_normal")
-    exact = normal and spec.inflate is None and geometry.is_normal
-    cov = cov * (_SAFE_WIDENING if exact else spec.inflate or 1.0) ** 2
+    exact = normal and spec.inflate is None and not as_step and geometry.is_normal
+    usual = _BEST_STEP / math.sqrt(geometry.dim) if as_step and geometry.dim > 1 else 1.0
+    factor = _SAFE_WIDENING if exact else spec.inflate or usual
     if spec.family in MATCH_MODE and (geometry.dim == 1 or coordinate is not None):
-        k, digits = coordinate or 0, 7 if exact else 5
-        return spec.settled(_fit_coordinate(spec.family, mode[k], np.sqrt(cov[k, k]), digits))
-    return _as_multivariate(spec).settled({"mean": mode.tolist(), "cov": cov.tolist()})
+        (centre, cov), k = _centre_and_covariance(pilot), coordinate or 0
+        sd = factor * np.sqrt(cov[k, k])
+        return spec.settled(_fit_coordinate(spec.family, centre[k], sd, 7 if exact else 5))
+    if geometry.dim == 1 or spec.parameters.keys() & {"mean", "cov"}:  # on the variables' own scale
+        centre, cov = _centre_and_covariance(pilot)
+        return replace(
+            as_ellipse(spec, geometry, centre, factor**2 * cov), unbounded=spec.unbounded
+        )
+    centre, cov = pilot.free_moments
+    return as_ellipse(spec, geometry, centre, factor**2 * cov)
 
 
-def build_proposal(spec: DistributionSpec, geometry: Geometry) -> Distribution:
-    target = geometry.target
+def build_proposal(spec: DistributionSpec, pilot: Pilot) -> Distribution:
+    geometry, target = pilot.geometry, pilot.geometry.target
     if spec.prior:
-        if target.prior is None:
+        if target.base is None:
             raise NotApplicable("The target has no prior to propose from.")
-        return target.prior
+        return target.base
     try:
-        if any(part.prior for part in spec.mixture):
-            return Mixture([build_proposal(part, geometry) for part in spec.mixture], spec.weights)
-        proposal = over_variables(fitted(spec, geometry), target.space, truncated=False)
+        spec = fitted(spec, pilot)
+        if any(part.prior or part.unbounded for part in spec.mixture):
+            return Mixture([build_proposal(part, pilot) for part in spec.mixture], spec.weights)
+        proposal = over_variables(spec, target.space, truncated=False)
     except StudyError as error:
         raise NotApplicable(f"The proposal does not fit this problem: {error}.") from None
     if proposal.kind != target.kind:
         raise NotApplicable(
             f"The target is {target.kind} and the proposal is {proposal.kind}: they must be alike."
         )
-    return proposal
+    if spec.unbounded and geometry.dim == 1:
+        raise NotApplicable("unbounded is for several variables. For one, use transform: exp(x).")
+    return OnUnbounded(proposal, geometry.free_density) if spec.unbounded else proposal

@@ -1,0 +1,231 @@
+"""Find where a continuous target's mass lies, and fit an approximation to it.
+
+The modes and their curvature are tried first. Where they are not enough, as when a hierarchical
+density peaks far from its mass, short chains find the mass. The seed and the budget are fixed, so
+the result depends on the problem alone.
+"""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array
+from simpkg.diagnostics.weights import tempered
+from simpkg.distributions.base import CONTINUOUS
+from simpkg.errors import NotApplicable
+from simpkg.exploration.approximation import Approximation
+from simpkg.exploration.pool import Pool
+from simpkg.exploration.transport import Transport, fit_transport
+from simpkg.problems.geometry import Geometry
+from simpkg.problems.modes import Peak
+from simpkg.samplers.cells import Cells
+from simpkg.samplers.nuts import run_nuts
+
+_POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, of 10 ns each
+_MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws
+_WARM_UP, _KEPT, _TYPICAL_STEPS = 120, 130, 40
+_APART = 4.0  # standard deviations between two chains that are in different modes
+
+
+def cells_of(peaks: Sequence[Peak]) -> Cells:
+    return Cells(
+        np.array([peak.place for peak in peaks]),
+        np.array([peak.spread for peak in peaks]),
+        np.array([peak.height for peak in peaks]),
+    )
+
+
+def _groups(paths: Array, logs: Array, labels: Array) -> Iterator[Array]:
+    """The draws of each set of chains that overlap, in place and in height."""
+    scaled = paths / np.maximum(np.median(paths.std(axis=1), axis=0), 1e-300)
+    means = scaled.mean(axis=1)
+    gaps = means[None] - means[:, None]
+    along = (scaled @ gaps.transpose(0, 2, 1)).std(axis=1)
+    near = np.vecdot(gaps, gaps) <= _APART * (along + along.T) / 2
+    heights, spreads = logs.mean(axis=1), logs.std(axis=1)
+    near &= np.abs(heights - heights[:, None]) <= _APART * (spreads + spreads[:, None]) / 2 + 1e-9
+    count, group = scipy.sparse.csgraph.connected_components(near & (labels == labels[:, None]))
+    return (paths[group == k].reshape(-1, paths.shape[2]) for k in range(count))
+
+
+class Pilot:
+    def __init__(self, geometry: Geometry, peaks: Sequence[Peak] | None = None) -> None:
+        self.geometry, self._given = geometry, peaks
+
+    @property
+    def peaks(self) -> Sequence[Peak]:
+        return self._given or self.geometry.peaks
+
+    @property
+    def _proper(self) -> list[Peak]:
+        return [peak for peak in self.peaks if peak.root is not None]
+
+    def _pool(self, source: Approximation, seed: int, most: int = 0) -> Pool:
+        wanted = most or max(8000, 300 * self.geometry.dim, 1000 * len(source.parts))
+        count = int(np.clip(_POOL_BUDGET / self.geometry.target.cost, 200, wanted))
+        with np.errstate(all="ignore"):
+            return Pool.of(source, self.geometry.free_density, np.random.default_rng(seed), count)
+
+    def _at_peaks(self, peaks: Sequence[Peak]) -> Approximation:
+        masses = scipy.special.softmax([peak.log_mass for peak in peaks])
+        parts = [Transport(peak.place, peak.spread) for peak in peaks]
+        return Approximation(parts, masses + 0.1 / len(peaks))
+
+    @cached_property
+    def mode_suffices(self) -> bool:
+        """Whether the first peak and its curvature describe the mass around it."""
+        first = self.peaks[0]
+        if first.root is None:
+            return False
+        pool = self._pool(self._at_peaks([first]), 0, most=2000)
+        return (
+            pool.efficiency > _MODE_SUFFICES ** max(1, self.geometry.dim / 10)
+            and pool.efficiency > 0.05
+        )
+
+    def _chain_count(self) -> int:
+        target = self.geometry.target
+        each = (
+            2 * target.cost * target.evaluations_per_gradient * (_WARM_UP + _KEPT) * _TYPICAL_STEPS
+        )
+        return int(min(_CHAIN_BUDGET / 3 / each, 48))
+
+    def _first_starts(self, rng: np.random.Generator, count: int) -> Array:
+        """At the peaks, and away from them, since a peak may be a trap."""
+        density, base = self.geometry.free_density, self.geometry.target.base
+        scattered = rng.uniform(-2, 2, (8 * count, density.dim))
+        if base:
+            scattered[::2] = density.free(base.sample(rng, (4 * count,)))
+        scattered = scattered[np.isfinite(density(scattered))][: count // 2]
+        places = np.array([peak.place for peak in self.peaks])
+        return np.vstack(
+            [np.resize(places, (max(count - len(scattered), len(places)), density.dim)), scattered]
+        )
+
+    def _from_paths(self, paths: Array) -> Approximation | None:
+        proper = self._proper
+        cells = cells_of(proper).of(paths) if proper else np.zeros(paths.shape[:2], dtype=int)
+        labels = np.array([np.bincount(own).argmax() for own in cells])
+        parts = []
+        for draws in _groups(paths, self.geometry.free_density(paths), labels):
+            with contextlib.suppress(np.linalg.LinAlgError):  # chains that were stuck
+                parts.append(fit_transport(draws, np.full(len(draws), 1 / len(draws))))
+        return Approximation(parts, np.ones(len(parts))) if parts else None
+
+    def _straightened_paths(
+        self, rng: np.random.Generator, source: Approximation, count: int
+    ) -> Array:
+        """Chains mix far better where an earlier fit has straightened the target."""
+        paths, density = [], self.geometry.free_density.with_gradient
+        for index in np.argsort(-source.shares)[:6]:
+            part, chains = source.parts[index], max(round(count * source.shares[index]), 2)
+            starts = 0.7 * rng.standard_normal((4 * chains, source.dim))
+            starts = starts[np.isfinite(part.pulled_back(density, starts)[0])][:chains]
+            run = run_nuts(
+                partial(part.pulled_back, density), rng, starts, _KEPT, _WARM_UP, 0.85, 5
+            )
+            paths.append(part.forward(run.draws)[0])
+        return np.concatenate(paths)
+
+    def _improved(self, pool: Pool) -> Pool:
+        """By refitting to its own weighted draws, for as long as that helps."""
+        pool = self._pool(pool.reshared(), 1) if pool.efficiency else pool
+        for seed in range(2, 6):
+            if not 0 < pool.efficiency < 0.7:
+                break
+            better = self._pool(pool.refitted(), seed)
+            if better.efficiency < 1.05 * pool.efficiency:
+                pool = max(pool, better, key=lambda one: one.efficiency)
+                break
+            pool = self._pool(better.reshared(), seed) if len(better.source.parts) > 1 else better
+        if pool.efficiency and len(pool.source.parts) > 1:
+            # One part for each mode can straighten it, which several pieces cannot.
+            merged = pool.refitted(overlap=0.02 if len(self.peaks) > 1 else 0.0)
+            if len(merged.parts) < len(pool.source.parts):
+                simpler = self._pool(merged, 6)
+                return simpler if simpler.efficiency > 0.6 * pool.efficiency else pool
+        return pool
+
+    @cached_property
+    def pool(self) -> Pool:
+        rng, count = np.random.default_rng(0), self._chain_count()
+        with np.errstate(all="ignore"):
+            best = self._pool(self._at_peaks(self.peaks), 0)
+            good = _GOOD ** max(1, self.geometry.dim / 25)  # small misfits multiply
+            if best.efficiency > _GOOD or count < 2:
+                return self._improved(best)
+            density = self.geometry.free_density.with_gradient
+            paths = run_nuts(
+                density, rng, self._first_starts(rng, count), _KEPT, _WARM_UP, 0.85, 6
+            ).draws
+            for turn in range(3):
+                if (source := self._from_paths(paths)) is None:
+                    break
+                pool = self._improved(self._pool(source, turn))
+                gained = pool.efficiency > 1.3 * best.efficiency
+                best = _better(pool, best)
+                if best.efficiency > good or turn == 2 or (turn and not gained):
+                    break
+                paths = self._straightened_paths(rng, pool.source, count)
+        if not best.efficiency:
+            raise NotApplicable("A pilot run found no mass: check the target and its support.")
+        return best
+
+    @property
+    def approximation(self) -> Approximation:
+        return self.pool.source
+
+    @cached_property
+    def _resampled(self) -> Array:
+        """Indices of nearly unweighted draws."""
+        least = min(30 * self.geometry.dim, len(self.pool.free) // 4)
+        weights = tempered(self.pool.log_weight[None], np.array([least]))[0]
+        return np.random.default_rng(0).choice(len(weights), 20_000, p=weights)
+
+    @property
+    def typical_draws(self) -> Array:
+        return self.pool.free[self._resampled]
+
+    @cached_property
+    def free_moments(self) -> tuple[Array, Array]:
+        """A centre and a covariance for a proposal."""
+        if self.mode_suffices:
+            return self.peaks[0].place, self.geometry.free_covariance
+        draws = self.typical_draws
+        return draws.mean(axis=0), np.atleast_2d(np.cov(draws.T))
+
+    @cached_property
+    def start(self) -> Array:
+        """Where a chain begins, shaped (dim,): the mode, unless that is far from the mass."""
+        if self.geometry.dim == 1 or self.geometry.target.kind != CONTINUOUS or self.mode_suffices:
+            return self.geometry.start
+        typical = np.argsort(self.pool.log_density[self._resampled])[len(self._resampled) // 2]
+        return self.geometry.box.bounded(self.typical_draws[typical])[0]
+
+    def dispersed(self, rng: np.random.Generator, count: int) -> Array:
+        """Starts shaped (count, dim), wider than the target, and evenly among its modes."""
+        target = self.geometry.target
+        if target.kind != CONTINUOUS:
+            rows = self.geometry.scattered(rng, 20 * count)
+        else:
+            parts, density = self.approximation.parts, self.geometry.free_density
+            wide = Approximation(parts, np.ones(len(parts)), 1 + 2 / np.sqrt(density.dim))
+            rows = density.points(wide.sample(rng, (20 * count,))).reshape(-1, density.dim)
+        inside = np.isfinite(target.log_density(target.space.points(rows)))
+        inside &= np.isfinite(self.geometry.box.free(rows)).all(axis=1) | (
+            target.kind != CONTINUOUS
+        )
+        return np.vstack([rows[inside], np.tile(self.start, (count, 1))])[:count]
+
+
+def _better(first: Pool, second: Pool) -> Pool:
+    """An even pool that has found much less mass is not the better one."""
+    gap = scipy.special.logsumexp(first.log_weight, b=1 / len(first.free))
+    gap -= scipy.special.logsumexp(second.log_weight, b=1 / len(second.free))
+    heavier = first if gap > 0 else second
+    if abs(gap) > 0.5 and heavier.efficiency * len(heavier.free) > 20:
+        return heavier
+    return max(first, second, key=lambda pool: pool.efficiency)

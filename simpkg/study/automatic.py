@@ -1,0 +1,100 @@
+"""A panel of methods, and a sample size, for a problem that names none.
+
+Both come from the problem alone, and never from a clock, so that the study is reproducible.
+"""
+
+from dataclasses import replace
+
+from simpkg.distributions.base import CONTINUOUS, DISCRETE
+from simpkg.exploration.events import event_of
+from simpkg.problems.problem import Problem
+from simpkg.problems.space import Space
+from simpkg.records import Record
+from simpkg.study.costs import replicate_seconds
+from simpkg.study.plan import cells_for_each_size
+from simpkg.study.resolved import MethodEntry, ProblemSpec
+
+_BUDGET_SECONDS = 200.0  # of CPU time, for one problem's replicates
+FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always trusted with these
+_SIZES = (4000, 2000, 1000, 500, 250)
+_USUAL_SIZE = 1000
+_MOST_DEFAULT_ELEMENTS = 4
+_FITTED = {"family": "t", "df": 5, "fit": True}
+
+
+def default_estimands(space: Space) -> Record:
+    """The scalar variables, or with none the first few coordinates."""
+    scalars = [name for name, slot in space.slots.items() if slot.size is None]
+    return {name: name for name in scalars or space.columns[:_MOST_DEFAULT_ELEMENTS]}
+
+
+def panel(problem: Problem) -> tuple[list[str | Record], Record]:
+    """Methods and proposals as a study file has them. The methods that matter most come first."""
+    target, dim = problem.target, problem.space.dim
+    continuous, has_event = (
+        target.kind == CONTINUOUS,
+        any(map(event_of, problem.estimands.values())),
+    )
+    methods: list[str | Record] = []
+    proposals: Record = {}
+    if target.exact or dim == 1:
+        methods.append("monte_carlo" if target.exact else "inversion")
+    if continuous and dim == 1:
+        proposals = {"fitted": _FITTED, "best": {"family": "t", "df": 2, "optimize": True}}
+        methods += ["importance" if target.normalized else "self_normalized", "rejection"]
+    if has_event and target.exact and dim > 1:
+        regions = {"method": "adaptive_importance", "components": 8, "label": "adaptive_mixture"}
+        methods += ["subset_simulation", "adaptive_importance", *[regions] * (dim <= 10)]
+    elif target.exact and continuous and dim > 1:
+        methods, proposals = [*methods, "quasi_importance"], {"target": "prior"}
+    elif continuous and not target.exact:
+        proposals = proposals or {"fitted": _FITTED}
+        gradient = ["nuts"] * (dim > 1)
+        methods += [*gradient, "self_normalized", "smc", *["adaptive_metropolis"] * (dim <= 20)]
+    if target.prior and (dim <= 5 or not continuous):
+        proposals["prior"] = "prior"
+        methods.append("self_normalized")
+    if target.conditionals:
+        methods.append("gibbs")
+    if not methods and target.kind == DISCRETE:
+        methods, proposals = ["metropolis"], {"step": {"family": "binomial", "n": 2, "p": 0.5}}
+    return [one for k, one in enumerate(methods) if one not in methods[:k]], proposals
+
+
+def _seconds(problem: ProblemSpec, n: int, replicates: int) -> float:
+    def of(entry: MethodEntry) -> float:
+        ratio = max(problem.ratios) if entry.kind.uses_ratio else None
+        return cells_for_each_size(problem, entry) * replicate_seconds(problem, entry, n, ratio)
+
+    return replicates * sum(map(of, problem.methods))
+
+
+def _affordable(problem: ProblemSpec) -> ProblemSpec:
+    """Without the costliest of a panel's later methods, until the rest fit the budget."""
+    n = max(problem.sample_sizes, default=_USUAL_SIZE)
+
+    def cost(*methods: MethodEntry) -> float:
+        return _seconds(replace(problem, methods=methods), n, FEWER_REPLICATES)
+
+    methods = list(problem.methods)
+    while len(methods) > 2 and cost(*methods) > _BUDGET_SECONDS:
+        methods.remove(max(methods[2:], key=cost))
+    return replace(problem, methods=tuple(methods))
+
+
+def completed(problem: ProblemSpec) -> ProblemSpec:
+    """The study's replicates play no part, so that more of them extend it."""
+    problem = _affordable(problem) if problem.automatic else problem
+    if problem.sample_sizes:
+        return problem
+
+    def fits(n: int) -> bool:
+        # Beyond the usual size, the time is better spent on more replicates.
+        replicates = FEWER_REPLICATES * (1 if n <= _USUAL_SIZE else 4)
+        return _seconds(problem, n, replicates) <= _BUDGET_SECONDS
+
+    return replace(problem, sample_sizes=(next(filter(fits, _SIZES), _SIZES[-1]),))
+
+
+def needs_fewer_replicates(problem: ProblemSpec, replicates: int) -> bool:
+    return _seconds(problem, max(problem.sample_sizes), replicates) > _BUDGET_SECONDS
