@@ -27,6 +27,8 @@ lint: $(VENV)/.installed-dev
 bench: .venv-bench/.installed $(VENV)/.installed
 	.venv-bench/bin/python -m benchmarks.workloads
 	.venv-bench/bin/python -m benchmarks.models
+	.venv-bench/bin/python -m benchmarks.chains
+	"$(BIN)/python" -m benchmarks.large_data
 	"$(BIN)/python" -m benchmarks.whole_runs
 
 setup: $(VENV)/.installed

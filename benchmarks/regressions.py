@@ -31,13 +31,13 @@ def target(kind):
     return {"model": model, "data": generated(kind)}
 
 
-def jax_density(kind):
+def jax_density(kind, data=None):
     """Of one point, up to a constant."""
     import jax
 
     jax.config.update("jax_enable_x64", True)
     jnp = jax.numpy
-    data = {name: jnp.asarray(column) for name, column in target(kind)["data"].items()}
+    data = {name: jnp.asarray(column) for name, column in (data or target(kind)["data"]).items()}
 
     def regression(beta):
         eta, y = data["X"] @ beta, data["y"]

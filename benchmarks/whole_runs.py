@@ -55,8 +55,8 @@ def fresh(changes, *flags):
 def start_up():
     with tempfile.TemporaryDirectory() as folder:
         first, again = (run(folder, {}, "--no-report")[0] for _ in range(2))
-    yield "one cell, --no-report", f"{first:.1f} s", "6 s"
-    yield "a rerun with nothing to do", f"{again:.1f} s", "3 s"
+    yield "one cell, --no-report", f"{first:.1f} s"
+    yield "a rerun with nothing to do", f"{again:.1f} s"
 
 
 def two_cores():
@@ -66,7 +66,7 @@ def two_cores():
         "replicates": 12_000,
     }
     one, two = (fresh(changes, "--cores", cores)[0] for cores in "12")
-    yield f"two cores against one ({one:.0f} s), report included", f"{one / two:.2f} times", "1.7"
+    yield f"two cores against one ({one:.0f} s), report included", f"{one / two:.2f} times"
 
 
 def _small_cells(count):
@@ -80,16 +80,16 @@ def _small_cells(count):
     shown = (
         f"{seconds:.0f} s, {1000 * seconds / count:.1f} ms a cell; summary {peaks['collect']} MB"
     )
-    return f"{count:,} small cells, report included", shown, "300 s" * (count == 10_000)
+    return f"{count:,} small cells, report included", shown
 
 
 def many_cells():
     yield from map(_small_cells, (1000, 10_000))
 
 
-def _memory(label, changes, target):
+def _memory(label, changes):
     peaks = fresh(changes, "--no-report")[1]
-    return label, f"worker {peaks['simulate']} MB; summary {peaks['collect']} MB", target
+    return label, f"worker {peaks['simulate']} MB; summary {peaks['collect']} MB"
 
 
 def _long(n):
@@ -101,18 +101,18 @@ def _long(n):
 
 
 def memory():
-    yield _memory("a million replicates", {"replicates": 10**6, "sample_sizes": 100}, "500 MB")
-    yield _memory("n = 1e7, draws kept", _long(10**7), "500 MB")
+    yield _memory("a million replicates", {"replicates": 10**6, "sample_sizes": 100})
+    yield _memory("n = 1e7, draws kept", _long(10**7))
 
 
 def tenfold():
     yield _small_cells(100_000)
-    yield _memory("ten million replicates", {"replicates": 10**7, "sample_sizes": 100}, "")
-    yield _memory("n = 1e8, draws kept", _long(10**8), "")
+    yield _memory("ten million replicates", {"replicates": 10**7, "sample_sizes": 100})
+    yield _memory("n = 1e8, draws kept", _long(10**8))
 
 
 if __name__ == "__main__":
-    print("| run | measured | target |\n|---|---|--:|")
+    print("| run | measured |\n|---|---|")
     for benchmark in (start_up, two_cores, many_cells, memory, tenfold):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             for row in benchmark():
