@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from simpkg.records import Record, revived
 from simpkg.study.prepared import PreparedProblem, Setup
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import Choice, suggest
-from simpkg.theory.variance import Prediction
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,8 @@ from simpkg.problems.unbounded import OnUnbounded
 from simpkg.records import Record
 from simpkg.samplers.ellipses import EllipseMixtures
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import WEIGHTED
-from simpkg.theory.variance import Prediction
 
 _DEFENSIVE = 0.1
 _DEFAULT_START = DistributionSpec("t", {"df": 5.0}, fit=True, inflate=1.5)

@@ -20,7 +20,7 @@ from simpkg.methods.direct import Inversion
 from simpkg.methods.estimation.draws import Draws
 from simpkg.problems.estimands import Estimand
 from simpkg.records import Record
-from simpkg.theory.variance import Prediction
+from simpkg.theory.prediction import Prediction
 
 _NOT_CONCAVE = (
     "Transformed density rejection needs a bounded density with one mode whose -1/sqrt is "

@@ -18,8 +18,9 @@ from simpkg.problems.problem import Problem
 from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.theory.linear import Linear
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.truth import Theory
-from simpkg.theory.variance import Prediction, predict_average
+from simpkg.theory.variance import predict_average
 
 BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache
 

@@ -17,7 +17,8 @@ from simpkg.methods.options import Kind, Options, option, whole
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.target import Target
 from simpkg.records import Record
-from simpkg.theory.variance import Prediction, without_a_formula
+from simpkg.theory.prediction import Prediction
+from simpkg.theory.variance import without_a_formula
 from simpkg.values import nested_numbers
 
 HELD_VALUES = 6_000_000

@@ -16,7 +16,7 @@ from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import StreamOptions
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.geometry import Geometry
-from simpkg.theory.variance import Prediction
+from simpkg.theory.prediction import Prediction
 
 
 class MonteCarlo(Method):

@@ -19,8 +19,8 @@ from simpkg.problems.estimands import Estimand
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.target import Target
 from simpkg.records import Record
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.truth import Theory
-from simpkg.theory.variance import Prediction
 
 
 def tabulate(geometry: Geometry, points: int) -> PiecewiseUniform:

@@ -20,8 +20,9 @@ from simpkg.methods.faults import WatchedTarget
 from simpkg.problems.estimands import Estimand
 from simpkg.problems.unbounded import OnUnbounded
 from simpkg.theory.envelope import find_envelope
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import ACCEPTANCE
-from simpkg.theory.variance import Prediction, predict_average
+from simpkg.theory.variance import predict_average
 
 
 class Metropolis(Chain):

@@ -17,8 +17,8 @@ from simpkg.methods.estimation.draws import Draws, weigh
 from simpkg.methods.importance import require_normalized
 from simpkg.methods.options import WeightOptions, option, whole
 from simpkg.problems.estimands import Estimand
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import WEIGHTED
-from simpkg.theory.variance import Prediction
 
 _BITS = 30
 

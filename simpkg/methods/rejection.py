@@ -20,8 +20,8 @@ from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.records import Record
 from simpkg.theory.envelope import find_envelope
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import ACCEPTANCE
-from simpkg.theory.variance import Prediction
 
 ROUNDING = 1e-8  # on the log scale
 

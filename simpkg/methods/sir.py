@@ -17,8 +17,9 @@ from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, wei
 from simpkg.methods.options import Column, WeightOptions, choice, option
 from simpkg.methods.resampling import SCHEMES
 from simpkg.problems.estimands import Constant, Estimand
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import SELF_NORMALIZED
-from simpkg.theory.variance import Prediction, predict_average, residual_variance
+from simpkg.theory.variance import predict_average, residual_variance
 
 
 @dataclass

@@ -17,7 +17,8 @@ from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Column
 from simpkg.problems.estimands import Estimand
 from simpkg.samplers.tempering import MOST_STEPS, most_moves, temper
-from simpkg.theory.variance import Prediction, without_a_formula
+from simpkg.theory.prediction import Prediction
+from simpkg.theory.variance import without_a_formula
 
 _LEAST_PARTICLES = 64
 LEVELS = Column("levels", "Temperatures, or levels on the way to an event")

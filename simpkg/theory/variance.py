@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,37 +12,9 @@ from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
 from simpkg.problems.estimands import Constant, Estimand, Means
-from simpkg.records import Record, revived
 from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.prediction import Prediction
 from simpkg.theory.truth import Theory
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """`finite` is None where theory is silent; `undecided` marks that it tried and cannot tell."""
-
-    variance: float | None = None
-    finite: bool | None = None
-    undecided: bool = False
-    note: str = ""
-    bias: float | None = None
-    misses: str = ""  # a sentence, if the proposal leaves out a part that matters
-    caution: str = ""  # a sentence, if theory doubts the interval for another reason
-    acceptance: float | None = None
-    ess: float | None = None
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Prediction":
-        variance = record["variance"]  # infinity is stored as text
-        return revived(cls, record, variance=variance and float(variance))
-
-    def per(self, draws: float) -> "Prediction":
-        """From one draw's variance and ESS to those of many."""
-        variance = None if self.variance is None else self.variance / draws
-        return replace(self, variance=variance, ess=None if self.ess is None else self.ess * draws)
-
-    def only_finiteness(self) -> "Prediction":
-        return replace(self, variance=math.inf if self.finite is False else None)
 
 
 def _from_integral(theory: Theory, found: Integral, variance: float | None) -> Prediction:

@@ -1,0 +1,34 @@
+"""What theory says of one cell and estimand."""
+
+import math
+from dataclasses import dataclass, replace
+
+from simpkg.records import Record, revived
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`finite` is None where theory is silent; `undecided` marks that it tried and cannot tell."""
+
+    variance: float | None = None
+    finite: bool | None = None
+    undecided: bool = False
+    note: str = ""
+    bias: float | None = None
+    misses: str = ""  # a sentence, if the proposal leaves out a part that matters
+    caution: str = ""  # a sentence, if theory doubts the interval for another reason
+    acceptance: float | None = None
+    ess: float | None = None
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Prediction":
+        variance = record["variance"]  # infinity is stored as text
+        return revived(cls, record, variance=variance and float(variance))
+
+    def per(self, draws: float) -> "Prediction":
+        """From one draw's variance and ESS to those of many."""
+        variance = None if self.variance is None else self.variance / draws
+        return replace(self, variance=variance, ess=None if self.ess is None else self.ess * draws)
+
+    def only_finiteness(self) -> "Prediction":
+        return replace(self, variance=math.inf if self.finite is False else None)
