@@ -146,11 +146,11 @@ def test_a_black_box_density_that_underflows(tmp_path, scale, finite):
     assert case.prediction.finite is finite
 
 
-def test_in_many_dimensions_divergence_is_seen_and_convergence_is_not_claimed():
+def test_in_many_dimensions_both_divergence_and_convergence_are_seen():
     target = {"family": "normal", "dim": 8}
     narrow = {"family": "multivariate_normal", "cov": [1] * 7 + [0.45]}
     assert Case(target, "x[0]", "importance", narrow).prediction.variance == math.inf
-    assert Case(target, "x[0]", "importance", normal(0, 1.2)).prediction.finite is None
+    assert Case(target, "x[0]", "importance", normal(0, 1.2)).prediction.finite is True
 
 
 def test_a_proposal_that_misses_part_of_the_target():

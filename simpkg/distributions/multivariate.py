@@ -97,9 +97,8 @@ class Independent(Distribution):
         self._alike = all(part is parts[0] for part in parts)
 
     def logpdf(self, x: Array) -> Array:
-        if self._alike:
-            return self.parts[0].logpdf(x) @ np.ones(self.dim)
-        return np.add.reduce([part.logpdf(x[..., k]) for k, part in enumerate(self.parts)])
+        each = (part.logpdf(x[..., place]) for part, place in self.runs())
+        return np.add.reduce([log @ np.ones(log.shape[-1]) for log in each])
 
     def runs(self) -> Iterator[tuple[Distribution, slice]]:
         """Each stretch of coordinates that share one distribution."""

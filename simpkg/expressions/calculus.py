@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from simpkg.expressions.nodes import Node, in_order, is_number, make, number, reduce
+from simpkg.expressions.operations import TESTS
 from simpkg.expressions.vectors import part
 
 _MOST_BRANCHES = 64
+_LINEAR = ("+", "-", "neg", "part", "stack", "matmul", "cumsum", "reduce sum")
 
 
 def coordinates(tree: Node) -> set[int]:
@@ -27,7 +29,7 @@ def degree(tree: Node) -> float:
     """The degree as a polynomial in the variables; infinite if it is no polynomial."""
     if not tree.args:
         return float(not tree.fixed)
-    if tree.op in ("+", "-", "neg", "part", "matmul", "cumsum", "reduce sum"):
+    if tree.op in _LINEAR:
         return max(map(degree, tree.args))
     if tree.op == "*":
         return sum(map(degree, tree.args))
@@ -37,6 +39,25 @@ def degree(tree: Node) -> float:
     if tree.op == "**" and last.fixed and last.size is None and last.value in range(1, 21):
         return degree(tree.args[0]) * last.value
     return math.inf
+
+
+def growth(tree: Node) -> float:
+    """The degree of a polynomial that bounds its size; infinite if none is known."""
+    if tree.op in (*TESTS, "sign", "sin", "cos", "tanh", "arctan", "erf", "expit", "normal_cdf"):
+        return 0.0
+    if not tree.args:
+        return float(not tree.fixed)
+    if tree.op in (*_LINEAR, "abs", "min", "max", "where", "floor", "ceil", "logaddexp"):
+        return max(map(growth, tree.args))
+    if tree.op in ("reduce min", "reduce max", "reduce logsumexp", "sqrt"):
+        return growth(tree.args[0]) / (2 if tree.op == "sqrt" else 1)
+    if tree.op == "*":
+        return sum(map(growth, tree.args))
+    first, last = tree.args[0], tree.args[-1]
+    if tree.op == "/" and last.fixed:
+        return growth(first)
+    positive_power = tree.op == "**" and last.fixed and last.size is None and last.value > 0
+    return growth(first) * last.value if positive_power else math.inf
 
 
 def switches(tree: Node) -> Iterator[Node]:

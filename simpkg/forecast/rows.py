@@ -1,7 +1,7 @@
 """A row for each cell and estimand: its names, its truth, and what theory says of it."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from simpkg.forecast.predictions import Forecast
 from simpkg.methods import method_class
@@ -41,6 +41,7 @@ class CellRow:
     truth: float = math.nan
     truth_error: float = 0.0
     theory_variance: float = math.nan
+    theory_variance_mcse: float = 0.0
     theory_acceptance: float = math.nan
     theory_ess: float = math.nan
     theory_bias: float = math.nan
@@ -68,10 +69,8 @@ class CellRow:
             status=forecast.status,
             reason=forecast.reason,
             chosen=forecast.chosen,
-            truth=_number(truth.value),
-            truth_source=truth.source,
-            truth_error=truth.error,
             theory_variance=_number(theory.variance),
+            theory_variance_mcse=theory.variance_mcse,
             theory_acceptance=_number(theory.acceptance),
             theory_ess=_number(theory.ess),
             theory_bias=_number(theory.bias),
@@ -80,7 +79,17 @@ class CellRow:
             theory_note=theory.note,
             theory_misses=theory.misses,
             theory_caution=theory.caution,
+        ).with_truth(truth)
+
+    def with_truth(self, truth: Truth) -> "CellRow":
+        return replace(
+            self, truth=_number(truth.value), truth_source=truth.source, truth_error=truth.error
         )
+
+    def without_averages(self) -> "CellRow":
+        """For when the draws that theory averaged over turn out to have missed a mode."""
+        known = self.theory_variance if self.theory_variance == math.inf else math.nan
+        return replace(self, theory_variance=known, theory_ess=math.nan, theory_acceptance=math.nan)
 
     @classmethod
     def from_record(cls, record: Record) -> "CellRow":

@@ -135,6 +135,12 @@ class Rejection(Method):
 
     def predict(self, estimand: Estimand) -> Prediction:
         rate, value = self._exact_rate, self.theory.truth(estimand).value
+        if (
+            rate is None
+            and self.target.space.dim > 1
+            and (draws := self.theory.averages.under(None))
+        ):
+            rate = math.exp(min(draws.log_mass - self.log_bound, 0))
         if not isinstance(estimand, Constant):
             return replace(self.predict_independent(estimand), acceptance=rate)
         if rate is None or value is None or self.options.stop:

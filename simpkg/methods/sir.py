@@ -6,6 +6,7 @@ independent (`interval: naive`) counts only the second, and under-covers unless 
 Rubin (1988), Using the SIR algorithm to simulate posterior distributions.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -108,11 +109,12 @@ class Sir(Method):
         if pool.misses:
             return pool.only_finiteness()
         direct = predict_average(self.theory, estimand).per(self.case.n)
-        if not direct.finite:
+        if direct.variance is None or direct.finite is False:
             return replace(direct, ess=pool.ess).only_finiteness()
-        if pool.variance is None or direct.variance is None:
+        if pool.variance is None:
             return pool.only_finiteness()
-        found = replace(pool, variance=pool.variance + direct.variance)
+        error = math.hypot(pool.variance_mcse, direct.variance_mcse)
+        found = replace(pool, variance=pool.variance + direct.variance, variance_mcse=error)
         if self.options.resampling == "residual":
             noise = residual_variance(self.theory, estimand, self.proposal, m / self.case.n)
             return replace(

@@ -102,8 +102,8 @@ def _family(document: Document, place: Place, raw: Record, modifiers: schema.Mod
         document.complain(
             (*place, "fit"), f"only these families can be fitted: {', '.join(FITTABLE)}"
         )
-    if modifiers.optimize and name not in FAMILIES:
-        document.complain((*place, "optimize"), "only a family of one variable can be optimised")
+    if modifiers.optimize and name not in (*FAMILIES, *FITTABLE):
+        document.complain((*place, "optimize"), f"a {name} cannot be optimised")
     return spec
 
 

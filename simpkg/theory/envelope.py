@@ -94,6 +94,8 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
         raise NotApplicable(_UNCOVERED)
     ratio, rng = log_ratio(theory, proposal), np.random.default_rng(0)
     centre, reach = geometry.rays.centre, geometry.rays.reach
+    if not theory.tails.has_bounded_weights(proposal) and theory.tails.grows(ratio, proposal):
+        raise _unbounded("it grows without bound in a tail or at an edge")
 
     def height(free: Array) -> Array:
         values = ratio(box.bounded(np.clip(free, *reach))[0])

@@ -14,6 +14,7 @@ from simpkg.numerics.plane import NO_MASS, Plane
 from simpkg.numerics.results import Integral, Integrand, Values
 from simpkg.problems.geometry import Geometry
 from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.normal import Normal, normal_target
 
 _COSTLY_IN_THE_PLANE = 400
 _COSTLY_ON_RAYS = 10_000
@@ -36,6 +37,11 @@ class Integrals:
         if dim == 2 and self.target.cost > _COSTLY_IN_THE_PLANE:
             return "the target is too costly for quadrature in two dimensions"
         return ""
+
+    @functools.cached_property
+    def normal(self) -> Normal | None:
+        """The target, if it is a normal and quadrature cannot reach it."""
+        return normal_target(self.geometry) if self.obstacle else None
 
     def domain(self, linear: Linear = ONE, proposal: Distribution | None = None) -> Line | Plane:
         if self.geometry.dim > 1:
@@ -68,6 +74,8 @@ class Integrals:
         """The integral of the density as the user wrote it."""
         if self.target.exact:
             return Integral(True, 0.0)
+        if self.normal:
+            return Integral(True, self.normal.log_mass)
         found = self.integrate(self.geometry.density)
         return Integral(None, note="no mass was found") if found.log == -np.inf else found
 

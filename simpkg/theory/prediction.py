@@ -19,6 +19,7 @@ class Prediction:
     caution: str = ""  # a sentence, if theory doubts the interval for another reason
     acceptance: float | None = None
     ess: float | None = None
+    variance_mcse: float = 0.0  # where the variance was itself averaged over draws
 
     @classmethod
     def from_record(cls, record: Record) -> "Prediction":
@@ -28,7 +29,8 @@ class Prediction:
     def per(self, draws: float) -> "Prediction":
         """From one draw's variance and ESS to those of many."""
         variance = None if self.variance is None else self.variance / draws
-        return replace(self, variance=variance, ess=None if self.ess is None else self.ess * draws)
+        ess = None if self.ess is None else self.ess * draws
+        return replace(self, variance=variance, variance_mcse=self.variance_mcse / draws, ess=ess)
 
     def only_finiteness(self) -> "Prediction":
-        return replace(self, variance=math.inf if self.finite is False else None)
+        return replace(self, variance=math.inf if self.finite is False else None, variance_mcse=0.0)

@@ -4,6 +4,7 @@ The search runs on a fixed set of nodes, which is quick. Its answer is then chec
 analysis of the tails, so a proposal with infinite variance is never chosen.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.distributions import catalogue
-from simpkg.distributions.base import CONTINUOUS, Distribution
+from simpkg.distributions.base import CONTINUOUS
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.exploration.proposals import MATCH_MODE, build_proposal
@@ -22,12 +23,15 @@ from simpkg.expressions.signatures import CHANCE, COUNT, POSITIVE, PROBABILITY, 
 from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import Values
 from simpkg.problems.estimands import Constant, Estimand
+from simpkg.theory.ellipse_search import Nodes, ellipses, is_an_ellipse, over_modes, weighted_nodes
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.truth import Theory
 from simpkg.theory.variance import predict_average
 
 ACCEPTANCE, WEIGHTED, SELF_NORMALIZED = "acceptance", "weighted", "self_normalized"
+_USEFUL_ESS = 0.01  # of the draws, for a self-normalised proposal that is suggested
+_LONGEST_SUGGESTION = 300  # characters
 _WIDEN = {"scale": 1, "sigma": 1, "rate": -1, "shape": -1, "a": -1, "b": -1, "df": -1}
 
 
@@ -35,13 +39,6 @@ _WIDEN = {"scale": 1, "sigma": 1, "rate": -1, "shape": -1, "a": -1, "b": -1, "df
 class Choice:
     spec: DistributionSpec
     cost: float  # one draw's variance, or for rejection the bound's logarithm
-
-
-@dataclass(frozen=True, eq=False)
-class _Nodes:
-    x: Array
-    log_width: Array
-    log_ideal: Array  # f |L|, to which the best of all proposals is proportional
 
 
 def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
@@ -58,7 +55,7 @@ def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
     )
 
 
-def _nodes(theory: Theory, linear: Linear, pieces: int) -> _Nodes:
+def _nodes(theory: Theory, linear: Linear, pieces: int) -> Nodes:
     signed = theory.integrand(linear, 1)
     line: Any = theory.domain(linear)
     layout = line.lay_out(lambda x: Values(signed(x).log), tolerance=1e-8)
@@ -78,11 +75,11 @@ def _nodes(theory: Theory, linear: Linear, pieces: int) -> _Nodes:
     if len(x) == 1 or not keep.any():
         raise NotApplicable("No proposal can be optimised: the integrand has no finite mass.")
     order = np.argsort(points[keep])
-    return _Nodes(points[keep][order], np.log(widths[keep])[order], values.log[keep][order])
+    return Nodes(points[keep][order], np.log(widths[keep])[order], values.log[keep][order])
 
 
 def _start(
-    family: str, nodes: _Nodes, line: Any
+    family: str, nodes: Nodes, marks: Array
 ) -> tuple[dict[str, float], dict[str, float], float]:
     """Parameters set by the support, starting values for the others, and the integrand's spread."""
     mass = np.cumsum(
@@ -90,9 +87,6 @@ def _start(
     )
     lower, middle, upper = nodes.x[np.searchsorted(mass / mass[-1], [0.16, 0.5, 0.84])]
     spread = float(upper - lower) / 2 or 1.0
-    marks = np.array(
-        [0.0, *line.landmarks.points, *(e for e in (line.low, line.high) if np.isfinite(e))]
-    )
     low, high = (float(marks[np.abs(marks - end).argmin()]) for end in nodes.x[[0, -1]])
     if family == "uniform":
         return {"low": low, "high": high}, {}, spread
@@ -125,31 +119,84 @@ def _mover(kind: str, start: float, spread: float) -> Callable[[float], float]:
 
 
 def _exact_cost(
-    theory: Theory, goal: str, estimand: Estimand | None, proposal: Distribution
+    theory: Theory, goal: str, estimand: Estimand | None, spec: DistributionSpec
 ) -> float:
     try:
+        proposal = build_proposal(spec, theory.pilot)
         if goal == ACCEPTANCE or estimand is None:
             return find_envelope(theory, proposal).log_bound
     except NotApplicable:
         return math.inf
+    centred = goal == SELF_NORMALIZED and not isinstance(estimand, Constant)
+    draws = theory.averages.under(proposal) if theory.obstacle else None
+    if draws and draws.variance(estimand, centred) is None:
+        return math.inf  # which spares the search of its tails
     found = predict_average(theory, estimand, proposal, self_normalized=goal == SELF_NORMALIZED)
-    return math.inf if found.variance is None or found.misses else found.variance
+    # The best normal lies on the brink of a divergence that no average can see.
+    unproven = found.finite is None and spec.family in ("normal", "multivariate_normal")
+    return math.inf if found.variance is None or found.misses or unproven else found.variance
 
 
 def optimize(
     theory: Theory, spec: DistributionSpec, goal: str, estimand: Estimand | None
 ) -> Choice:
-    if theory.geometry.dim > 1:
-        raise NotApplicable("optimize works in one dimension; in more, use fit: true.")
+    best: Choice | None = None
+    for candidate in _candidates(theory, spec, goal, estimand):
+        cost = _exact_cost(theory, goal, estimand, candidate)
+        if best and cost >= best.cost:
+            break
+        best = Choice(candidate, cost) if math.isfinite(cost) else None
+        # In several dimensions the search aims at a variance, and a wider bound may be lower.
+        if best and (goal != ACCEPTANCE or theory.geometry.dim == 1):
+            break
+    if best:
+        return best
+    lacks = (
+        "a finite envelope" if goal == ACCEPTANCE else "a finite variance and covers the integrand"
+    )
+    other = "another family" if spec.family in ("t", "cauchy") else "a t or a Cauchy"
+    raise NotApplicable(f"No {spec.family} proposal was found that has {lacks}. Try {other}.")
+
+
+def _candidates(
+    theory: Theory, spec: DistributionSpec, goal: str, estimand: Estimand | None
+) -> Iterator[DistributionSpec]:
+    dim, box = theory.geometry.dim, theory.geometry.box
+    marks = np.array([0.0, *(edge for edge in np.r_[box.low, box.high] if np.isfinite(edge))])
+    if dim > 1 and (spec.family in SIGNATURES or is_an_ellipse(spec)):
+        wanted = None if goal == ACCEPTANCE else estimand
+        nodes = weighted_nodes(theory, wanted, goal == SELF_NORMALIZED)
+        if is_an_ellipse(spec):
+            return ellipses(theory, spec, nodes)
+        order = np.argsort(nodes.x, axis=None)
+        pooled = Nodes(
+            nodes.x.ravel()[order], nodes.log_width[order // dim], nodes.log_ideal[order // dim]
+        )
+        return _of_family(spec, goal, nodes, _start(str(spec.family), pooled, marks))
+    if spec.family not in SIGNATURES:
+        raise NotApplicable(f"No {spec.family} can be optimised for this target.")
     if theory.constant.log is None:
         raise NotApplicable(
             "No proposal can be optimised, as the target's integral is unknown:"
             f" {theory.constant.note}."
         )
-    assert spec.family is not None
-    family, linear = spec.family, _linear(theory, goal, estimand)
+    linear = _linear(theory, goal, estimand)
     nodes = _nodes(theory, linear, 16 if goal == ACCEPTANCE else 1)  # a maximum needs closer nodes
-    settled, guess, spread = _start(family, nodes, theory.domain(linear))
+    line: Any = theory.domain(linear)
+    marks = np.r_[
+        0.0, line.landmarks.points, marks, [e for e in (line.low, line.high) if abs(e) < np.inf]
+    ]
+    return _of_family(spec, goal, nodes, _start(str(spec.family), nodes, marks))
+
+
+def _of_family(
+    spec: DistributionSpec,
+    goal: str,
+    nodes: Nodes,
+    start: tuple[dict[str, float], dict[str, float], float],
+) -> Iterator[DistributionSpec]:
+    """In several dimensions, of independent copies that share their parameters."""
+    family, (settled, guess, spread) = str(spec.family), start
     given = {**settled, **spec.parameters}
     kinds = {name: parameter.range for name, parameter in SIGNATURES[family].parameters.items()}
     movers = {name: _mover(kinds[name], guess[name], spread) for name in guess if name not in given}
@@ -161,7 +208,8 @@ def optimize(
 
     def loss(z: Array) -> float:
         try:
-            log_g = catalogue.build(replace(spec, parameters=described(z))).logpdf(nodes.x)
+            each = catalogue.build(replace(spec, parameters=described(z), dim=None))
+            log_g = each.logpdf(nodes.x).reshape(len(nodes.x), -1).sum(axis=1)
         except StudyError:
             return 1e3
         if goal == ACCEPTANCE:
@@ -177,18 +225,7 @@ def optimize(
             simplex = best + size * np.vstack([np.zeros(len(best)), np.eye(len(best))])
             options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
             best = scipy.optimize.minimize(loss, best, method="Nelder-Mead", options=options).x
-    for parameters in _widened(described(best), list(movers)):
-        candidate = spec.settled(parameters)
-        try:
-            proposal = build_proposal(candidate, theory.pilot)
-        except NotApplicable:
-            break
-        if math.isfinite(cost := _exact_cost(theory, goal, estimand, proposal)):
-            return Choice(candidate, cost)
-    lacks = (
-        "a finite envelope" if goal == ACCEPTANCE else "a finite variance and covers the integrand"
-    )
-    raise NotApplicable(f"No {family} proposal was found that has {lacks}. Try a t or a Cauchy.")
+    return map(spec.settled, _widened(described(best), list(movers)))
 
 
 def _widened(best: dict[str, float], free: list[str]) -> Iterator[dict[str, float]]:
@@ -219,12 +256,32 @@ def suggest(
             return optimize(theory, spec, goal, estimand)
         except NotApplicable:
             continue
-    fitted = [DistributionSpec("t", {"df": df}, fit=True, inflate=1.5) for df in (4.0, 1.0)]
-    for spec in fitted * (geometry.dim == 2) + ([own] if own and not theory.obstacle else []):
-        try:
-            cost = _exact_cost(theory, goal, estimand, build_proposal(spec, theory.pilot))
-        except NotApplicable:
-            continue
-        if math.isfinite(cost):
-            return Choice(spec, cost)
+    if geometry.dim > 1 and theory.target.kind == CONTINUOUS:
+        with contextlib.suppress(NotApplicable):
+            if choice := _suggest_in_space(theory, goal, estimand):
+                return choice
+    if own and own.family and geometry.dim > 1:
+        with contextlib.suppress(NotApplicable):
+            return optimize(theory, DistributionSpec(own.family), goal, estimand)
+    if own and math.isfinite(cost := _exact_cost(theory, goal, estimand, own)):
+        return Choice(own, cost)
+    return None
+
+
+def _suggest_in_space(theory: Theory, goal: str, estimand: Estimand | None) -> Choice | None:
+    specs = over_modes(theory) if goal != ACCEPTANCE else []
+    choices = [Choice(spec, _exact_cost(theory, goal, estimand, spec)) for spec in specs]
+    for df in (4.0, 1.0):
+        with contextlib.suppress(NotApplicable):
+            wanted = DistributionSpec("t", {"df": df}, optimize=True)
+            choices.append(optimize(theory, wanted, goal, estimand))
+            break
+    for choice in sorted(choices, key=lambda choice: choice.cost):
+        if math.isinf(choice.cost):
+            break
+        draws = theory.averages.under(build_proposal(choice.spec, theory.pilot))
+        if goal != SELF_NORMALIZED or (draws and (draws.ess_share or 0.0) > _USEFUL_ESS):
+            # A whole matrix is no use to read, and the same search will find it again.
+            is_long = len(choice.spec.as_yaml()) > _LONGEST_SUGGESTION and not choice.spec.mixture
+            return replace(choice, spec=wanted) if is_long else choice
     return None

@@ -19,8 +19,10 @@ from simpkg.problems.space import Space
 from simpkg.problems.specs import VariableSpec
 from simpkg.problems.target import Target
 from simpkg.records import Record, revived
+from simpkg.theory.averages import Averages
 from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import ONE, Linear, between
+from simpkg.theory.tails import Tails
 
 CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float
 
@@ -29,11 +31,15 @@ CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float
 class Truth:
     value: float | None = None
     source: str | None = None
-    note: str = ""  # why there is no value
+    note: str = ""  # why there is no value, or what a reference value rests on
     exists: bool | None = True
     error: float = 0.0
     direct_variance: float | None = None  # of one exact draw
     density: float | None = None  # at a quantile
+    log_mass: float | None = None  # of the target, as far as the source of this value found it
+    modes: int = 0  # that a reference run found
+    is_event: bool = False
+    is_positive: bool = False  # it is the mean of a function that is never negative
 
     @classmethod
     def from_record(cls, record: Record) -> "Truth":
@@ -52,7 +58,8 @@ class Theory(Integrals):
         self.mean = functools.cache(self._mean)
         self.influence = functools.cache(self._influence)
         self.reduced = functools.cache(self._reduced)
-        self.pilot = Pilot(geometry)
+        self.pilot, self.tails = Pilot(geometry), Tails(geometry)
+        self.averages = Averages(self.pilot)
         self.memo: dict[Any, Any] = {}  # for other modules' results about this problem
 
     def _reduced(self, estimand: Estimand) -> tuple["Theory", Estimand] | None:
@@ -72,6 +79,8 @@ class Theory(Integrals):
     def _mean(self, h: Any) -> Truth:
         if reduced := self.reduced(Means((h,))):
             return reduced[0].truth(reduced[1])
+        if self.normal and (known := self.normal.moments(Linear(((1.0, h),)))) and known[1]:
+            return Truth(known[0], "closed_form")
         exact = self.target.exact
         quadratic = isinstance(h, Expression) and h.degree <= 2
         if exact and exact.dim > 1 and quadratic and (moments := exact.moments()):
@@ -108,13 +117,17 @@ class Theory(Integrals):
                 note=f"The integral could not be confirmed: {self.constant.note}.", exists=None
             )
         if isinstance(estimand, Quantile):
+            (h,) = estimand.parts
+            if self.normal and isinstance(h, Expression) and h.degree == 1:
+                centre, sd = self.normal.mean_and_sd(h)
+                return Truth(centre + sd * scipy.special.ndtri(estimand.level), "closed_form")
             try:
                 return Truth(self._quantile(estimand), "quadrature")
             except (_Unconfirmed, NotApplicable):
                 return Truth(note="The quantile could not be confirmed by quadrature.")
         if not estimand.log and abs(log) > CONSTANT_RANGE:
             return Truth(note=f"The constant is exp({log:.6g}): ask for log_normalizing_constant.")
-        source = "closed_form" if self.target.exact else "quadrature"
+        source = "closed_form" if self.target.exact or self.normal else "quadrature"
         return Truth(log if estimand.log else math.exp(log), source)
 
     def _probability(self, h: Any, low: float, high: float) -> float:

@@ -13,6 +13,7 @@ from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
 from simpkg.problems.estimands import Constant, Estimand, Means
 from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.many_dimensions import predict_without_quadrature
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.truth import Theory
 
@@ -138,8 +139,36 @@ def predict_average(
     """For one draw from the target, or one weighted draw from a proposal."""
     if proposal is None and not controls and (reduced := theory.reduced(estimand)):
         return predict_average(*reduced) if not antithetic else Prediction(ess=1.0)
-    ess = ess_share(theory, proposal) if proposal else 1.0
     centred = proposal is None or (self_normalized and not isinstance(estimand, Constant))
+    found = _by_quadrature(theory, estimand, proposal, centred, antithetic, controls)
+    if theory.geometry.dim == 1 or found.variance is not None or found.misses:
+        return found
+    key = ("without quadrature", estimand, proposal, centred)
+    if key not in theory.memo:
+        theory.memo[key] = predict_without_quadrature(theory, estimand, proposal, centred)
+    other: Prediction = theory.memo[key]
+    if found.finite and other.finite is False:
+        return found
+    finite = found.finite or other.finite
+    other = replace(
+        other,
+        finite=finite,
+        note=other.note or ("" if finite else "no bound on the weights was found" * bool(proposal)),
+        bias=0.0 if finite else None,
+        ess=other.ess if found.ess is None else found.ess,
+    )
+    return other.only_finiteness() if antithetic or controls else other
+
+
+def _by_quadrature(
+    theory: Theory,
+    estimand: Estimand,
+    proposal: Distribution | None,
+    centred: bool,
+    antithetic: bool,
+    controls: Sequence[tuple[Any, float]],
+) -> Prediction:
+    ess = ess_share(theory, proposal) if proposal else 1.0
     linear = theory.influence(estimand)
     if linear is None:
         misses = _coverage(theory, ONE, proposal)[1] if proposal else ""

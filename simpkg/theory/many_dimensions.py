@@ -1,0 +1,100 @@
+"""Variance and ESS where quadrature cannot reach: in closed form, or else as averages."""
+
+import math
+from dataclasses import replace
+
+from simpkg.distributions.base import Distribution
+from simpkg.expressions import Expression, calculus
+from simpkg.expressions.operations import TESTS
+from simpkg.problems.estimands import Constant, Estimand, Means
+from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.normal import Normal, as_normal, is_polynomial
+from simpkg.theory.prediction import Prediction
+from simpkg.theory.truth import Theory
+
+_LARGEST_LOG = 700.0
+_ALONG_A_RIDGE = Prediction(math.inf, False, note="it diverges along a ridge")
+_TOO_NARROW = Prediction(
+    math.inf,
+    False,
+    note="it diverges where the proposal has at most half of the target's variance",
+    ess=0.0,
+)
+
+
+def _growth(h: object) -> float:
+    if not isinstance(h, Expression):
+        return math.inf
+    return 0.0 if math.isfinite(h.range[1] - h.range[0]) else calculus.growth(h.tree)
+
+
+def _is_step(h: object) -> bool:
+    return isinstance(h, Expression) and h.tree.op in TESTS
+
+
+def _functions(estimand: Estimand) -> list[object]:
+    """Those whose squares need a mean. A quantile's is an indicator."""
+    return list(estimand.parts) if isinstance(estimand, Means) else []
+
+
+def _has_mean_square(theory: Theory, h: object) -> bool:
+    if (growth := _growth(h)) == 0 or (theory.normal and growth < math.inf):
+        return True
+    if not isinstance(h, Expression):
+        return False
+    if reduced := theory.reduced(Means((h,))):
+        return bool(reduced[0].moment(Linear(((1.0, reduced[1].parts[0]),)), 2).finite)
+    return growth < math.inf and theory.tails.has_moments(math.ceil(2 * growth))
+
+
+def _of_normal_pair(
+    theory: Theory, estimand: Estimand, pair: Normal | None, centred: bool
+) -> Prediction:
+    """`pair` is f^2 / g."""
+    tame = all(_growth(h) < math.inf for h in _functions(estimand))
+    if pair is None:
+        # An indicator that is not centred may be zero wherever the weights are wild.
+        everywhere = all(map(is_polynomial, _functions(estimand))) or (centred and tame)
+        return _TOO_NARROW if everywhere else Prediction(ess=0.0)
+    found = Prediction(finite=tame or None, ess=math.exp(-pair.log_mass))
+    linear = theory.influence(estimand)
+    linear = linear.centred() if linear and centred else linear
+    if linear and pair.log_mass < _LARGEST_LOG and (moments := pair.moments(linear)):
+        second = math.exp(pair.log_mass) * moments[1]
+        variance = second - linear.mean**2
+        return replace(found, variance=variance if variance > 1e-12 * second else 0.0)
+    return found
+
+
+def _from_tails(theory: Theory, estimand: Estimand, proposal: Distribution | None) -> Prediction:
+    functions = _functions(estimand)
+    bounded = proposal is None or theory.tails.has_bounded_weights(proposal)
+    if bounded and all(_has_mean_square(theory, h) for h in functions):
+        return Prediction(finite=True)
+    weight = theory.log_weight(proposal) if proposal else None
+    for linear in [Linear(((1.0, h),)) for h in functions] or [ONE]:
+        if theory.tails.diverges(theory.integrand(linear, 2, weight), proposal):
+            return _ALONG_A_RIDGE
+    return Prediction()
+
+
+def predict_without_quadrature(
+    theory: Theory, estimand: Estimand, proposal: Distribution | None, centred: bool
+) -> Prediction:
+    """For one draw from the target, or one weighted draw from a proposal that covers it."""
+    found, normal = Prediction(), theory.normal
+    if normal and (other := as_normal(proposal) if proposal else normal):
+        found = _of_normal_pair(theory, estimand, normal.squared_over(other), centred)
+    if found.finite is None:
+        found = replace(_from_tails(theory, estimand, proposal), ess=found.ess)
+    if found.finite is None and centred and proposal and not isinstance(estimand, Constant):
+        # Once it is centred, a function is not zero far out, so the weights alone can diverge.
+        weights = theory.integrand(ONE, 2, theory.log_weight(proposal))
+        steps = all(_is_step(h) for h in _functions(estimand))
+        if steps and theory.tails.diverges(weights, proposal):
+            found = _ALONG_A_RIDGE
+    if found.variance is None and (draws := theory.averages.under(proposal)):
+        variance, error = draws.variance(estimand, centred) or (None, 0.0)
+        ess = draws.ess_share if found.ess is None else found.ess
+        found = replace(found, variance=variance, variance_mcse=error, ess=ess)
+    return found
