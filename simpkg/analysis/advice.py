@@ -11,6 +11,8 @@ from simpkg.theory.truth import Truth
 
 _Z = 1.96
 _MOST_LINES = 12
+_FAR_BETTER = 2.0
+_SOURCES = {"user": "as given", "quadrature": "by quadrature", "closed_form": "in closed form"}
 
 
 @dataclass
@@ -31,6 +33,7 @@ class Answer:
     chosen: str | None = None
     candidate: str | None = None  # the best unconfirmed cell, where none is trusted
     instead: str = ""  # why nothing is recommended
+    rival: str = ""  # a sentence, if an unconfirmed cell looks far better than the one to use
     gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
     gain_note: str = ""
     draws_for_one_percent: float | None = None
@@ -116,6 +119,36 @@ def _cost_or_variance(row: SummaryRow) -> float:
     return next((cost for cost in costs if cost > 0), math.inf)
 
 
+def _rival(best: SummaryRow, rows: list[SummaryRow]) -> str:
+    unconfirmed = [row for row in rows if row.verdict == UNDETERMINED and row.variance > 0]
+    if not unconfirmed:
+        return ""
+    rival = min(unconfirmed, key=lambda row: row.variance * row.draws)
+    factor = best.variance * best.draws / (rival.variance * rival.draws)
+    claim = f"{rival.label} looks {times(factor)} as efficient, but is unconfirmed."
+    return f"{claim} {rival.verdict_reason}" if factor > _FAR_BETTER else ""
+
+
+def times(factor: float) -> str:
+    rounded = float(f"{factor:.2g}")
+    return f"{rounded:,.0f} times" if factor > 10 else f"{rounded:g} times"
+
+
+def basis(truth: Truth) -> str:
+    """What a truth rests on."""
+    if truth.source != "reference":
+        return _SOURCES[str(truth.source)]
+    modes = f", over {truth.modes} modes" * (truth.modes > 1)
+    return f"from a reference run{modes}: {truth.note}"
+
+
+def _truth_line(truth: Truth) -> str:
+    if truth.value is None:
+        return f"    no truth: {truth.note}"
+    error = f" ± {truth.error:.2g}" if truth.error else ""
+    return f"    truth {truth.value:.7g}{error}, {basis(truth)}"
+
+
 def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     problem, estimand = rows[0].problem, rows[0].estimand
     largest = max(row.n for row in rows)
@@ -143,6 +176,7 @@ def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
         best.chosen if isinstance(best.chosen, str) else None,
     )
     _gain(answer, best, [row for row in rows if row.n == n])
+    answer.rival = _rival(best, [row for row in rows if row.n == n])
     if best.truth and best.cost > 0:
         answer.draws_for_one_percent = best.cost / (0.01 * best.truth) ** 2
     answer.ties = [
@@ -193,12 +227,14 @@ def closing_lines(published: PublishedStudy, summary: list[SummaryRow]) -> list[
             advice = f"the best candidate is {answer.candidate}, unconfirmed. {advice}"
         if answer.gain:
             gain, low, high = answer.gain
-            rounded = float(f"{gain:.2g}")
-            factor = f"{rounded:,.0f} times" if gain > 10 else f"{rounded:g} times"
+            factor = times(gain)
             advice += f" ({'about' if low < 1 < high else factor} as efficient as direct sampling)"
         if answer.ties:
             advice += f"; {len(answer.ties)} more cannot be told from it"
         lines.append(f"{answer.problem} / {answer.estimand}: {advice}")
+        if answer.truth.note not in advice or answer.truth.value is not None:
+            lines.append(_truth_line(answer.truth))
+        lines += [f"    {answer.rival}"] if answer.rival else []
         lines += [
             f"    avoid {item.what}: {item.why}"
             for item in answer.avoid[:1]

@@ -30,6 +30,7 @@ class SummaryRow(CellRow):
     pareto_k_wh: float = nan
     rhat: float = nan
     capped: float = nan
+    log_constant: float = nan  # the median
     no_spread: float = nan  # the share of replicates whose standard error is zero
     more: Mapping[str, float] = field(default_factory=dict)
     """The measures that no verdict or advice reads, and the methods' own columns."""

@@ -10,7 +10,7 @@ import pandas as pd
 from simpkg.analysis import measures
 from simpkg.analysis.results import PublishedStudy, Replicates
 from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.verdicts import TRUSTED, Judge
+from simpkg.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.arrays import Array
 from simpkg.forecast.rows import KEYS
 from simpkg.methods import own_columns
@@ -43,7 +43,8 @@ def summary_columns() -> list[str]:
         *(name + suffix for name in with_error for suffix in ("", "_mcse")),
         *those("median"),
         *those("mean"),
-        *("seconds", "theory_variance", "theory_acceptance", "theory_ess", "theory_bias"),
+        *("seconds", "theory_variance", "theory_variance_mcse"),
+        *("theory_acceptance", "theory_ess", "theory_bias"),
         *("verdict", "verdict_reason", "rank", "chosen", "suggestion"),
     ]
 
@@ -53,6 +54,8 @@ def _measure(columns: dict[str, Array], truth: float, confidence: float) -> dict
     found = measures.measure(estimate, se, (columns["lower"], columns["upper"]), truth)
     used = ~np.isnan(estimate)
     found["no_spread"] = np.mean(se[used] == 0)
+    if "log_constant" in columns:
+        found["log_constant"] = np.median(columns["log_constant"][used])
     if "naive_se" in columns and not math.isnan(truth):
         reach = critical_value(confidence) * columns["naive_se"][used]
         found |= measures.share("naive_coverage", np.abs(estimate[used] - truth) <= reach)
@@ -72,6 +75,9 @@ def measured_row(replicates: Replicates, confidence: float) -> SummaryRow:
     found = _measure(columns, cell.truth, confidence) if "estimate" in columns else {}
     named = {name: found.pop(name) for name in found.keys() & _FIELDS}
     row = revived(SummaryRow, vars(cell), **{"failures": cell.rows} | named, more=found)
+    if truth_is_too_rough(row):
+        of_truth = ("coverage_mcse", "naive_coverage", "naive_coverage_mcse")
+        row = replace(row, coverage=math.nan, more={k: found[k] for k in found.keys() - of_truth})
     if not row.failures:
         return row
     status = "ok" if row.replicates else "failed"
@@ -90,7 +96,7 @@ def _ranked(rows: list[SummaryRow]) -> list[SummaryRow]:
 
 def summarize(published: PublishedStudy) -> list[SummaryRow]:
     read = ["estimate", "se", "lower", "upper", "acceptance_rate", "trials", *_SHARED]
-    read += [own.name for own in own_columns()]
+    read += ["log_constant"] + [own.name for own in own_columns()]
     confidence = published.study.confidence
     rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
     judge = Judge(confidence, max(sum(row.status == "ok" for row in rows), 1))
@@ -106,6 +112,7 @@ def as_frame(rows: list[SummaryRow]) -> pd.DataFrame:
     frame = pd.DataFrame(
         [{**vars(row), **row.more, "cost": row.cost, "cost_mcse": row.cost_mcse} for row in rows]
     ).drop(columns="more")
+    frame.loc[frame["theory_variance"].isna(), "theory_variance_mcse"] = np.nan
     columns = summary_columns()
     frame = frame.reindex(columns=[*columns, *frame.columns.difference(columns)])
     return frame.astype(dict.fromkeys([*KEYS[:5], *_TEXT], object))

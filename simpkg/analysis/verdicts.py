@@ -37,8 +37,10 @@ _MOSTLY = 0.5  # of the replicates
 _LEAST_ESS = 10  # the standard error of a ratio is itself noise with fewer effective draws
 _LARGEST_RHAT = 1.05  # two halves whose means differ by half a standard deviation
 # In standard errors of one estimate: a truth's own error starts to cost coverage at the first,
-# and hides a grave bias at the second.
-_NOTICEABLE_TRUTH_ERROR, _ROUGH_TRUTH_ERROR = 0.1, 0.75
+# and at the second it could hide a bias that costs more than is tolerated.
+_NOTICEABLE_TRUTH_ERROR, _ROUGH_TRUTH_ERROR = 0.1, 0.25
+_CLEAR_OF_NOISE = 5.0  # a bias of this many times the truth's error is the cell's own
+_MOST_OF_THE_MASS = 0.9
 _VARIANCE_SEEN = 0.5  # of theory's; under it, the draws have not met the tail that holds the rest
 # The chance of a false alarm: in a whole study, and at most in one cell, for `unreliable`; and
 # at least, in one cell, for `suspect`, so that a large study still hears of doubtful cells.
@@ -53,6 +55,32 @@ def _known(value: Any) -> bool:
 def _sentence(reasons: list[str]) -> str:
     later = (r if r.startswith(("Pareto", "R-hat")) else r[0].lower() + r[1:] for r in reasons[1:])
     return "; ".join([reasons[0], *later]) + "."
+
+
+def truth_is_too_rough(row: SummaryRow) -> bool:
+    """Whether coverage would mostly measure the reference's noise."""
+    rough = row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se
+    return rough and abs(row.bias) < _CLEAR_OF_NOISE * row.truth_error
+
+
+def _unchanging(row: SummaryRow, truth: Truth) -> str:
+    if abs(row.mean) < 0.5 * abs(1 if truth.is_event else truth.value or 1):
+        return "no draw hit the event"
+    return "every draw hit the event" if truth.is_event else "the function never changed"
+
+
+def _lost_modes(row: SummaryRow, truth: Truth) -> str:
+    """The cause behind a cell's bias or under-coverage, where it is the target's modes."""
+    share = math.exp(min(row.log_constant - (truth.log_mass or math.nan), 0))
+    if truth.modes > 1 and row.kind.estimates_constant and share < _MOST_OF_THE_MASS:
+        return (
+            f"The target has {truth.modes} modes, and the draws find only {share:.0%} of its mass"
+        )
+    if truth.modes > 1 and row.kind.is_chain:
+        return (
+            f"The target has {truth.modes} modes, and the chains seldom or never cross between them"
+        )
+    return ""
 
 
 class Judge:
@@ -91,10 +119,14 @@ class Judge:
         return more
 
     def verdict(self, row: SummaryRow, truth: Truth) -> Finding:
+        measured = list(self._from_truth(row))
+        if measured and (cause := _lost_modes(row, truth)):
+            worst = UNRELIABLE if any(level == UNRELIABLE for level, _ in measured) else SUSPECT
+            measured.insert(0, (worst, cause))
         findings = [
             *self._from_theory(row),
-            *self._from_failures(row),
-            *self._from_truth(row),
+            *self._from_failures(row, truth),
+            *measured,
             *self._from_diagnostics(row),
         ]
         for level in (UNRELIABLE, SUSPECT):
@@ -106,11 +138,11 @@ class Judge:
         coverage = f"coverage is {row.coverage:.1%} for a nominal {100 * self.confidence:g}%"
         return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
 
-    def objections(self, row: SummaryRow) -> list[str]:
+    def objections(self, row: SummaryRow, truth: Truth) -> list[str]:
         """What can be held against a single replicate, which has no coverage to measure."""
         findings = [
             *self._from_theory(row),
-            *self._from_failures(row),
+            *self._from_failures(row, truth),
             *self._from_diagnostics(row),
         ]
         return [f"{reason}." for _, reason in findings]
@@ -119,14 +151,21 @@ class Judge:
         """Why a cell with nothing against it still cannot be trusted."""
         coverage, count = row.coverage, row.replicates
         constant = truth.direct_variance == 0
-        if not _known(coverage):
+        if not _known(row.truth):
             return f"Coverage cannot be checked without a truth. {truth.note}".strip()
         if row.theory_undecided:
             return f"Theory cannot settle whether the variance is finite: {row.theory_note}."
         if row.no_spread > _MOSTLY and not _known(row.theory_ess) and not constant:
             return "The function never changes within a replicate, so its intervals say nothing."
-        if row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se:
-            return "The reference run is not precise enough to check this cell: give a truth."
+        if row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se > 0:
+            needed = _NOTICEABLE_TRUTH_ERROR * row.empirical_se
+            return (
+                f"The reference's error of {row.truth_error:.2g} is too large to check this cell,"
+                f" which needs {needed:.2g}. Give a truth, or a reference run with"
+                f" {(row.truth_error / needed) ** 2:,.0f} times the draws."
+            )
+        if not _known(coverage):
+            return "Its estimates do not vary, and the truth has an error of its own."
         if count < LEAST_REPLICATES or not self._shows_coverage(round(coverage * count), count):
             return (
                 f"Coverage is {coverage:.1%} in {count:,} replicate{'s' * (count > 1)}, too few to"
@@ -155,7 +194,7 @@ class Judge:
         if row.theory_caution:
             yield SUSPECT, row.theory_caution
 
-    def _from_failures(self, row: SummaryRow) -> Iterator[Finding]:
+    def _from_failures(self, row: SummaryRow, truth: Truth) -> Iterator[Finding]:
         total = row.replicates + row.failures
         if row.failures:
             level = UNRELIABLE if row.failures > _GRAVE_FAILURES * total else SUSPECT
@@ -169,8 +208,8 @@ class Judge:
             yield (
                 UNRELIABLE,
                 (
-                    f"{row.no_spread:.0%} of replicates have a standard error of zero: no draw"
-                    " hit the event"
+                    f"{row.no_spread:.0%} of replicates have a standard error of zero:"
+                    f" {_unchanging(row, truth)}"
                 ),
             )
 
@@ -236,7 +275,7 @@ class Judge:
         plain = row.goal == WEIGHTED and _known(row.pareto_k_wh)
         k = row.pareto_k_wh if plain else np.fmax(row.pareto_k, row.pareto_k_wh)
         # k can mistake a skewed, bounded tail for a heavy one, so theory borne out overrules it.
-        if k > warning_level(row.draws) and not confirmed:
+        if k > warning_level(row.draws) and not (confirmed and row.theory_finite):
             yield SUSPECT, f"Pareto k is {k:.2f}, above {warning_level(row.draws):.2f}"
 
 

@@ -161,6 +161,7 @@ def estimate(
     from simpkg.analysis.results import Replicates
     from simpkg.analysis.summary import measured_row
     from simpkg.analysis.verdicts import Judge
+    from simpkg.exploration.events import event_of
 
     settings = {"ratios": ratio, "confidence": confidence}
     with _one_cell(target, estimand, method, n, proposal, **settings) as study:
@@ -171,5 +172,7 @@ def estimate(
     )
     cell = CellRow.of(study, replicate.cell, "estimand", Truth(), forecast)
     row = measured_row(Replicates(cell, replicate.columns, None), confidence)
-    warnings = Judge(confidence, 1).objections(replace(row, empirical_se=se, coverage=math.nan))
+    alone = replace(row, empirical_se=se, coverage=math.nan)
+    truth = Truth(is_event=event_of(replicate.estimand) is not None)
+    warnings = Judge(confidence, 1).objections(alone, truth)
     return Estimate(value, se, lower, upper, replicate.diagnostics, warnings)

@@ -13,6 +13,7 @@ from simpkg.forecast.predictions import Forecast
 from simpkg.forecast.rows import CellRow
 from simpkg.forecast.truths import disagreement, settle
 from simpkg.records import Record
+from simpkg.reference.run import Reference
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
@@ -42,18 +43,16 @@ class _Gatherer:
         return ((one.cell, self._result(one)) for one in tasks if one.kind == kind and one.cell)
 
     def _truths(self, name: str, tasks: list[TheoryTask]) -> dict[str, Truth]:
-        found = {
-            (task.kind, key): Truth.from_record(record)
-            for task in tasks
-            if task.kind in ("truths", "reference")
-            for key, record in self._result(task).items()
-        }
+        found = {task.kind: self._result(task) for task in tasks if task.cell is None}
+        reference = (
+            Reference.from_record(found["reference"]) if found.get("reference") else Reference()
+        )
         problem, truths = self._study.problems[name], {}
         self.warnings += [f"{name}: {warning}" for warning in problem.warnings]
         for label, key in problem.estimand_keys.items():
-            given, computed = problem.estimands[label].truth, found["truths", key]
-            truths[label] = settle(given, computed, found.get(("reference", key)))
-            if warning := disagreement(given, computed):
+            spec, computed = problem.estimands[label], Truth.from_record(found["truths"][key])
+            truths[label] = settle(spec.truth, computed, reference.truth(key, spec.constant))
+            if warning := disagreement(spec.truth, computed):
                 self.warnings.append(f"{name} / {label}: {warning}")
         return truths
 

@@ -1,5 +1,6 @@
 """From the store to the results folder: this study's rows only, under this study's names."""
 
+import itertools
 import platform
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,16 +12,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from simpkg.execution.cross_examination import CrossExamination, Testimony
 from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder, read_json
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.parts import PartWriter
 from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Segment, Store
+from simpkg.forecast.details import Details
 from simpkg.forecast.rows import KEYS, CellRow
 from simpkg.methods import own_columns
 from simpkg.problems.space import Space
 from simpkg.records import Record
+from simpkg.reference.witness import Witness
 from simpkg.study.identity import code_digest
 from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy, Refusal
@@ -36,6 +40,7 @@ _CELL_TYPES = {
     str | None: _TEXT,
 }
 _CELLS = pa.schema({name: _CELL_TYPES[kind] for name, kind in get_type_hints(CellRow).items()})
+_HEARD_REPLICATES = 10_000
 _PACKAGES = ("simpkg", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
 
 
@@ -70,6 +75,7 @@ class _Publisher:
             "log_weight": _REAL,
             "estimand": _TEXT,
         }
+        self.testimony: dict[str, list[Testimony]] = {name: [] for name in study.problems}
         self.estimates, self.draws = (
             PartWriter(folder, estimates_schema()),
             PartWriter(folder, pa.schema(draws)),
@@ -111,9 +117,31 @@ class _Publisher:
             elif status == "ok":
                 timings = [self._add_rows(names, key, *piece) for piece in stored()]
                 row = replace(row, seconds=np.divide(*np.sum(timings, axis=0)))
+                self._hear(cell, row, key, stored())
             finished.append(row)
         self._add_draws(cell, cover, refusals)
         return finished
+
+    def _hear(
+        self,
+        cell: Cell,
+        row: CellRow,
+        key: str,
+        parts: Iterator[tuple[SegmentContent, int, int, int]],
+    ) -> None:
+        target = self.study.problems[cell.problem].target
+        if target.dim == 1 and not (target.factor and target.factor.code):
+            return  # a formula of one variable is read whole, and needs no witness
+        pieces = []
+        for part, origin, start, stop in parts:
+            if start >= _HEARD_REPLICATES:
+                break
+            wanted = slice(start - origin, min(stop, _HEARD_REPLICATES) - origin)
+            pieces.append({name: values[wanted] for name, values in part.columns[key].items()})
+        shared = set.intersection(*map(set, pieces))
+        columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in shared}
+        if witness := Witness.of(columns, self.study.confidence):
+            self.testimony[cell.problem].append(Testimony(cell, row, witness))
 
     def _add_rows(
         self, names: Record, key: str, part: SegmentContent, origin: int, start: int, stop: int
@@ -149,6 +177,23 @@ class _Publisher:
                         self.draws.add(count, columns | {"cell": cell.id, "estimand": estimand})
 
 
+def _cross_examined(
+    publisher: _Publisher, cells: list[Cell], rows: list[CellRow], details: Details
+) -> tuple[list[CellRow], Details]:
+    problems, warnings, misled = dict(details.problems), list(details.warnings), set()
+    for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):
+        examination = CrossExamination(
+            publisher.prepared_study, publisher.store, name, publisher.testimony[name]
+        )
+        truths = examination.examined(problems[name].truths, list(own))
+        problems[name] = replace(problems[name], truths=truths)
+        warnings += examination.warnings
+        misled |= {name} if examination.theory_missed_a_mode else set()
+    details = replace(details, problems=problems, warnings=warnings)
+    rows = [row.with_truth(details.truth(row.problem, row.estimand)) for row in rows]
+    return [row.without_averages() if row.problem in misled else row for row in rows], details
+
+
 def publish(folder: Folder, study: Study) -> None:
     cells = plan_cells(study)
     rows, details = gather_theory(study, cells, Store(folder))
@@ -162,6 +207,7 @@ def publish(folder: Folder, study: Study) -> None:
         finally:
             publisher.estimates.close()
             publisher.draws.close()
+    finished, details = _cross_examined(publisher, cells, finished, details)
     cells_file = folder.temporary()
     pq.write_table(pa.Table.from_pylist([row.record() for row in finished], _CELLS), cells_file)
     # From here until the provenance is back, the folder does not pass for a finished study.

@@ -13,14 +13,16 @@ from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 
 
-def replay(study: Study, cell_id: str, replicate: int) -> tuple[list[Record], dict[str, float]]:
+def replay(
+    study: Study, cell_id: str, replicate: int, prepared: PreparedStudy | None = None
+) -> tuple[list[Record], dict[str, float]]:
     """Batches of columns, and the estimates that they give, by estimand."""
     cells = {cell.id: cell for cell in plan_cells(study)}
     if cell_id not in cells:
         raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
     if not 0 <= replicate < study.replicates:
         raise StudyError(f"--replicate must be from 0 to {study.replicates - 1}")
-    cell, prepared_study = cells[cell_id], PreparedStudy(study)
+    cell, prepared_study = cells[cell_id], prepared or PreparedStudy(study)
     setup, coordinates = (
         prepared_study.set_up(cell),
         prepared_study.problem(cell.problem).problem.space.columns,

@@ -7,9 +7,11 @@ from typing import Any, Literal
 
 from simpkg.forecast import pictures
 from simpkg.forecast.predictions import Forecast, forecasts
-from simpkg.forecast.truths import reference_truths, theory_truths
+from simpkg.forecast.references import find_reference, scout, scouted_proposals
+from simpkg.forecast.truths import theory_truths
 from simpkg.methods.base import Method
 from simpkg.records import Record
+from simpkg.reference.run import Places, Reference
 from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
@@ -21,11 +23,14 @@ from simpkg.theory.truth import Truth
 ILLUSTRATED_PROBLEMS = 12
 ILLUSTRATED_PROPOSALS = 8
 _ILLUSTRATED_CELLS = 16
+_REFERENCE_SECONDS, _REFERENCE_EVALUATIONS = 5.0, 1e5
 
 
 @dataclass(frozen=True)
 class TheoryTask:
-    kind: Literal["truths", "reference", "forecasts", "method_picture", "proposal_picture"]
+    kind: Literal[
+        "truths", "reference", "scouting", "forecasts", "method_picture", "proposal_picture"
+    ]
     problem: str
     key: str
     seconds: float  # a guess, for packing jobs
@@ -78,17 +83,49 @@ def _truth_tasks(name: str, problem: ProblemSpec, study_seed: int) -> Iterator[T
         lambda prepared: _records(theory_truths(prepared.problem(name))),
         partial(_no_truths, keys.values()),
     )
+    if reference := reference_task(name, problem, study_seed):
+        yield reference
+        proposals = scouted_proposals([one.distribution for one in problem.proposals.values()])
+        starts = [entry.options.record().get("start") for entry in problem.methods]
+        if proposals or any(start is not None for start in starts):
+            places = (
+                [meaning(one.record()) for one in proposals],
+                [one for one in starts if one is not None],
+            )
+            yield TheoryTask(
+                "scouting",
+                name,
+                digest("scouting", problem.key, places),
+                0.5,
+                lambda prepared: {"modes": scout(prepared.problem(name))},
+            )
+
+
+def reference_seed(problem: ProblemSpec, study_seed: int) -> str:
+    return digest("reference", study_seed, meaning(problem.target.record(), False))
+
+
+def reference_task(
+    name: str, problem: ProblemSpec, study_seed: int, hints: Places = ()
+) -> TheoryTask | None:
+    keys, chosen = problem.estimand_keys, problem.reference
     lacking = sorted({keys[label] for label, one in problem.estimands.items() if one.truth is None})
-    if problem.dim > 1 and lacking and problem.reference:
-        seed = digest("reference", study_seed, meaning(problem.target.record(), False))
-        yield TheoryTask(
-            "reference",
-            name,
-            digest(seed, problem.key, lacking),
-            10.0,
-            lambda prepared: _records(reference_truths(prepared.problem(name), lacking, seed)),
-            partial(_no_truths, lacking),
-        )
+    if problem.dim == 1 or not lacking or not chosen:
+        return None
+    choice: Any = chosen if isinstance(chosen, bool) else chosen.record()
+    if not isinstance(chosen, bool) and chosen.proposal:
+        choice = choice | {"proposal": problem.proposals[chosen.proposal].distribution.record()}
+    seed = reference_seed(problem, study_seed)
+    return TheoryTask(
+        "reference",
+        name,
+        digest(seed, problem.key, lacking, meaning(choice), hints),
+        _REFERENCE_SECONDS + _REFERENCE_EVALUATIONS * 1e-8 * problem.cost,
+        lambda prepared: asdict(find_reference(prepared.problem(name), lacking, seed, hints)),
+        lambda why: asdict(
+            Reference(failures=dict.fromkeys(lacking, f"The reference failed: {why}"))
+        ),
+    )
 
 
 def _forecast_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTask]:

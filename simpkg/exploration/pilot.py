@@ -25,8 +25,9 @@ from simpkg.samplers.cells import Cells
 from simpkg.samplers.nuts import run_nuts
 
 _POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, of 10 ns each
-_MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws
+_WORTH_A_REFIT, _MODE_SUFFICES, _GOOD = 0.1, 0.25, 0.4  # ESS as a share of the draws
 _WARM_UP, _KEPT, _TYPICAL_STEPS = 120, 130, 40
+_SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
 _APART = 4.0  # standard deviations between two chains that are in different modes
 
 
@@ -157,6 +158,11 @@ class Pilot:
             good = _GOOD ** max(1, self.geometry.dim / 25)  # small misfits multiply
             if best.efficiency > _GOOD or count < 2:
                 return self._improved(best)
+            if (
+                best.efficiency > _WORTH_A_REFIT
+                and (refit := self._improved(best)).efficiency > _GOOD
+            ):
+                return refit
             density = self.geometry.free_density.with_gradient
             paths = run_nuts(
                 density, rng, self._first_starts(rng, count), _KEPT, _WARM_UP, 0.85, 6
@@ -173,6 +179,21 @@ class Pilot:
         if not best.efficiency:
             raise NotApplicable("A pilot run found no mass: check the target and its support.")
         return best
+
+    def sharpened(self) -> "Pilot":
+        """Refitted to far more draws, which reach deeper into a neck or a tail."""
+        sharper, best = Pilot(self.geometry, self._given), self.pool
+        count = min(_SHARPENING_DRAWS, _SHARPENING_VALUES // self.geometry.dim)
+        if best.efficiency < _SHARP or any(part.layers for part in best.source.parts):
+            best = self._pool(best.source, 10, count)
+            for seed in (11, 12):
+                with np.errstate(all="ignore"):
+                    refit = self._pool(best.refitted(), seed, count)
+                if refit.efficiency < 0.95 * best.efficiency:
+                    break
+                best = refit
+        sharper.pool = best
+        return sharper
 
     @property
     def approximation(self) -> Approximation:

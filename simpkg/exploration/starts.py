@@ -40,7 +40,9 @@ def _cells(pilot: Pilot, most: int) -> Cells:
     return cells_of(proper[:most])
 
 
-def tempering_start(pilot: Pilot, from_prior: bool, particles: int) -> TemperingStart:
+def tempering_start(
+    pilot: Pilot, from_prior: bool, particles: int, width: float | None = None
+) -> TemperingStart:
     # Ellipses that are fitted to few particles bias the result, so only the heaviest modes get one.
     most = max(4, particles // (_PARTICLES_FOR_A_CELL * pilot.geometry.dim))
     density, prior = pilot.geometry.free_density, pilot.geometry.target.prior
@@ -57,7 +59,7 @@ def tempering_start(pilot: Pilot, from_prior: bool, particles: int) -> Tempering
         )
     fit, dim = pilot.approximation, density.dim
     # As wide as can be reached in a few temperatures.
-    wide = Approximation(fit.parts, fit.shares + 1 / len(fit.parts), 1 + 2 / np.sqrt(dim))
+    wide = Approximation(fit.parts, fit.shares + 1 / len(fit.parts), width or 1 + 2 / np.sqrt(dim))
     if len(fit.parts) > 1:
         return TemperingStart(wide.sample, wide.logpdf, _cells_of_parts(fit, 2 * most))
     whole = Cells(np.zeros((1, dim)), np.eye(dim)[None], np.zeros(1))

@@ -1,12 +1,11 @@
 """Each estimand's truth: from the user, from theory, or from a reference run."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from simpkg.problems.estimands import Constant, Estimand, Quantile
+from simpkg.exploration.events import event_of
+from simpkg.expressions import Expression
+from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.study.prepared import PreparedProblem
 from simpkg.theory.truth import Theory, Truth
 from simpkg.theory.variance import predict_average
@@ -14,10 +13,21 @@ from simpkg.theory.variance import predict_average
 _AGREEMENT = 1e-4  # a truth that is typed to five digits
 
 
+def _is_positive(estimand: Estimand) -> bool:
+    if not isinstance(estimand, Means) or estimand.value:
+        return False
+    return isinstance(h := estimand.parts[0], Expression) and h.range[0] >= 0
+
+
 def _from_theory(theory: Theory, estimand: Estimand) -> Truth:
     truth = theory.truth(estimand)
+    if truth.value is not None and not theory.target.exact:
+        truth = replace(truth, log_mass=theory.constant.log)
     if not isinstance(estimand, Constant):
         truth = replace(truth, direct_variance=predict_average(theory, estimand).variance)
+    truth = replace(
+        truth, is_event=event_of(estimand) is not None, is_positive=_is_positive(estimand)
+    )
     marginal, alone = theory.reduced(estimand) or (theory, estimand)
     if isinstance(estimand, Quantile) and (influence := marginal.influence(alone)):
         truth = replace(truth, density=-1 / influence.terms[0][0])
@@ -28,27 +38,20 @@ def theory_truths(prepared: PreparedProblem) -> dict[str, Truth]:
     return {key: _from_theory(prepared.theory, one) for key, one in prepared.estimands.items()}
 
 
-def reference_truths(prepared: PreparedProblem, keys: Sequence[str], seed: str) -> dict[str, Truth]:
-    from simpkg.reference.run import run_reference
-
-    known = {key: prepared.theory.truth(prepared.estimands[key]) for key in keys}
-    wanted = {
-        key: prepared.estimands[key]
-        for key, truth in known.items()
-        if truth.value is None and truth.exists is not False
-    }
-    rng = np.random.default_rng(int(seed, 16))
-    return run_reference(prepared.problem, prepared.theory, wanted, rng) if wanted else {}
-
-
 def settle(given: float | None, computed: Truth, reference: Truth | None) -> Truth:
     if given is not None:
         return replace(computed, value=given, source="user", note="")
     if reference is None:
         return computed
     if reference.value is None:
-        return replace(computed, note=f"{computed.note} {reference.note}")
-    return replace(reference, direct_variance=computed.direct_variance)
+        return replace(computed, value=None, source=None, note=reference.note)
+    chance = reference.value * (1 - reference.value)
+    return replace(
+        reference,
+        direct_variance=chance if computed.is_event else computed.direct_variance,
+        is_event=computed.is_event,
+        is_positive=computed.is_positive,
+    )
 
 
 def disagreement(given: float | None, computed: Truth) -> str:

@@ -23,6 +23,8 @@ from simpkg.theory.truth import Theory
 from simpkg.theory.variance import predict_average
 
 BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache
+_GRADIENT = 2.0  # times the cost of the density
+_DENSITY_NANOSECONDS, _COORDINATE_NANOSECONDS = 10.0, 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,13 @@ class Method:
     def evaluations_per_draw(cls, dim: int, options: Any) -> float:
         """A guess, in evaluations of the density alone, for planning."""
         return 1.0
+
+    @classmethod
+    def draw_nanoseconds(cls, dim: int, cost: float, gradient_evaluations: int) -> float:
+        """For each of those evaluations, on a target of this cost."""
+        density = _DENSITY_NANOSECONDS * (cost - 1) * (not cls.direct)
+        density *= _GRADIENT * gradient_evaluations if cls.uses_gradient else 1
+        return cls.nanoseconds + _COORDINATE_NANOSECONDS * (dim - 1) + density
 
     @classmethod
     def block_rows(cls, n: int, ratio: float | None, dim: int, options: Any) -> tuple[int, int]:

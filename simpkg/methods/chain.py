@@ -59,7 +59,7 @@ def never_moved(x: Array, target: Target) -> Failures:
     }
 
 
-def starting_point(start: Any, target: Target) -> Array:
+def starting_point(start: Any, target: Target, name: str = "start") -> Array:
     """The user's `start` as coordinates, if the target has mass there."""
     space = target.space
     try:
@@ -67,17 +67,17 @@ def starting_point(start: Any, target: Target) -> Array:
             if set(start) != set(space.slots):
                 raise ValueError
             point = np.concatenate(
-                [np.full(slot.size or 1, start[name], float) for name, slot in space.slots.items()]
+                [np.full(slot.size or 1, start[key], float) for key, slot in space.slots.items()]
             )
         else:
             point = np.full(space.dim, start, dtype=float)
     except ValueError:
         raise CellFailure(
-            f"start must give a value for each of {space.dim} coordinates"
+            f"{name} must give a value for each of {space.dim} coordinates"
             f" ({', '.join(space.slots)})"
         ) from None
     if not np.isfinite(target.log_density(space.points(point[None]))[0]):
-        raise CellFailure(f"the start {space.name_point(point)} is outside the target's support")
+        raise CellFailure(f"the {name} {space.name_point(point)} is outside the target's support")
     return point
 
 
@@ -89,12 +89,13 @@ def _start(raw: Any) -> Start:
     return nested_numbers(raw)
 
 
+START = Kind(_start, {}, takes_lists=True)
+
+
 @dataclass(frozen=True)
 class ChainOptions(Options):
     burn_in: int = option(500, whole(0, 10**9), "Steps that are thrown away")
-    start: Start | None = option(
-        None, Kind(_start, {}, takes_lists=True), "A point, a value for each variable, or dispersed"
-    )
+    start: Start | None = option(None, START, "A point, a value for each variable, or dispersed")
 
 
 class Chain(Method):

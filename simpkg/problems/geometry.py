@@ -79,7 +79,7 @@ class Geometry:
             log_density,
             low,
             high,
-            hints=known.points,
+            hints=(*known.points, *self._modes.ravel()),
             switches=target.factor.switches(),
             centre=guess,
             detail=4 if target.cost > COSTLY else 256,

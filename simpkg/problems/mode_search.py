@@ -13,6 +13,7 @@ from simpkg.arrays import Array
 from simpkg.numerics.ascent import ascend, polish
 from simpkg.problems.free import FreeDensity
 from simpkg.problems.modes import Peak, axis_widths
+from simpkg.problems.target import Target
 
 _BUDGET = 2e8  # in evaluations of a normal density: about two seconds
 _STEPS = 150
@@ -41,7 +42,7 @@ def _from_branches(density: FreeDensity, starts: Array) -> Iterator[Array]:
         yield ascend(partial(density.pulled_back, branch.with_gradient), starts, 2 * _STEPS)[0]
 
 
-def _some(density: FreeDensity, guesses: Array, count: int) -> Array:
+def best_and_others(density: FreeDensity, guesses: Array, count: int) -> Array:
     """The best guesses crowd round one peak, so half are taken as they come."""
     heights = density(guesses)
     usable = np.flatnonzero(np.isfinite(heights))
@@ -58,7 +59,9 @@ def _starts(density: FreeDensity, count: int) -> Array:
         groups.append(density.free(base.sample(rng, (8 * count,))))
     groups += [np.vstack(found)] if (found := list(_from_constants(density, rng, count))) else []
     finite = (group[np.isfinite(group).all(axis=1)] for group in groups)
-    starts = np.vstack([_some(density, group, -(-count // len(groups))) for group in finite])
+    starts = np.vstack(
+        [best_and_others(density, group, -(-count // len(groups))) for group in finite]
+    )
     return np.vstack([starts, *_from_branches(density, starts[:: max(len(starts) // 3, 1)])])
 
 
@@ -106,10 +109,12 @@ def climb_from(density: FreeDensity, starts: Array, known: list[Peak]) -> list[P
     return sorted(kept, key=lambda peak: (peak.root is None, -peak.log_mass))
 
 
-def search_modes(density: FreeDensity, hints: Array) -> list[Peak]:
-    target = density.target
+def affordable_starts(target: Target) -> int:
     each = 3 * _STEPS * target.cost * target.evaluations_per_gradient
-    count = int(np.clip(_BUDGET / each, _FEWEST_STARTS, _MOST_STARTS))
+    return int(np.clip(_BUDGET / each, _FEWEST_STARTS, _MOST_STARTS))
+
+
+def search_modes(density: FreeDensity, hints: Array) -> list[Peak]:
     with np.errstate(all="ignore"):
-        starts = np.vstack([hints, _starts(density, count)])
+        starts = np.vstack([hints, _starts(density, affordable_starts(density.target))])
     return climb_from(density, starts, [])

@@ -1,6 +1,6 @@
 """A problem, built from its description."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from simpkg.arrays import Array
 from simpkg.problems.building import build_target
@@ -11,12 +11,16 @@ from simpkg.problems.specs import EstimandSpec, TargetSpec
 
 class Problem:
     def __init__(
-        self, target: TargetSpec, estimands: Mapping[str, EstimandSpec], data: Mapping[str, Array]
+        self,
+        target: TargetSpec,
+        estimands: Mapping[str, EstimandSpec],
+        data: Mapping[str, Array],
+        modes: Sequence[Sequence[float]] = (),
     ) -> None:
         self.data = data
         self.target = build_target(target, data)
         self.space = self.target.space
-        self.geometry = Geometry(self.target)
+        self.geometry = Geometry(self.target, modes)
         self.estimands = {
             name: build_estimand(spec, self.space, data) for name, spec in estimands.items()
         }

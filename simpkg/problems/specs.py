@@ -114,9 +114,12 @@ class TargetSpec:
         return sum(variable.size or 1 for variable in self.variables)
 
     @property
+    def is_exact(self) -> bool:
+        return self.model.is_distribution if self.model else self.factor is None
+
+    @property
     def normalized(self) -> bool:
-        exact = self.model.is_distribution if self.model else self.factor is None
-        return exact or self.declared_normalized
+        return self.is_exact or self.declared_normalized
 
 
 @dataclass(frozen=True)

@@ -1,175 +1,207 @@
-"""A long run that stands in for the truth where nothing better is known.
+"""A reference value: routes are run in turn, until two healthy ones agree within their errors."""
 
-It is many independent replicates. Their spread is its stated error, and if they disagree with
-their own standard errors, or a few stand far out, no truth is claimed.
-"""
-
-from collections.abc import Iterator
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from simpkg.arrays import Array
-from simpkg.diagnostics.pareto import pareto_k
-from simpkg.diagnostics.weights import Weights
 from simpkg.distributions.base import CONTINUOUS
-from simpkg.distributions.multivariate import Elliptical
-from simpkg.errors import CellFailure, NotApplicable
-from simpkg.methods.base import Case, Method
-from simpkg.methods.block import Outcome, run_block
-from simpkg.methods.chain import Chain
-from simpkg.methods.direct import MonteCarlo
-from simpkg.methods.estimation.draws import Failures, note_faults
-from simpkg.methods.faults import WatchedTarget
-from simpkg.methods.gibbs import Gibbs
+from simpkg.errors import NotApplicable
+from simpkg.exploration.events import event_of
+from simpkg.methods.base import Case
+from simpkg.methods.options import Options
 from simpkg.problems.estimands import Constant, Estimand
 from simpkg.problems.problem import Problem
+from simpkg.records import Record, revived
+from simpkg.reference.pooling import Finding
+from simpkg.reference.routes import MASS, Route, event_routes, general_routes
+from simpkg.reference.search import Search, count_modes, search_further
 from simpkg.theory.truth import CONSTANT_RANGE, Theory, Truth
 
-_REPLICATES = 128
-_HELD_VALUES = 16_000_000
-_LONGEST, _SHORTEST = 32_000, 2_000
+_EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
+_LONGEST_ROUTE = 300.0  # planned seconds, at its least size
+_RARE = 0.02
+Places = Sequence[Sequence[float]]
 
 
-class TunedWalk(Chain):
-    """A random walk on unbounded coordinates, tuned beforehand on a crowd of scattered chains."""
+@dataclass(frozen=True)
+class Reference:
+    """By estimand key: the truth's finding and the one that confirms it, or why there is none."""
 
-    name = "metropolis"
+    findings: Mapping[str, Sequence[Finding]] = field(default_factory=dict)
+    failures: Mapping[str, str] = field(default_factory=dict)
+    modes: int = 0
+    found_more: bool = False  # than theory's own search did
 
-    def prepare(self) -> None:
-        super().prepare()
-        self._geometry = geometry = self.case.problem.geometry
-        rng, dim = np.random.default_rng(0), geometry.dim
-        self.cov = geometry.free_covariance
-        modes = np.array([peak.place for peak in geometry.peaks])[
-            np.arange(_REPLICATES) % len(geometry.peaks)
-        ]
-        self._free = modes + rng.standard_normal(modes.shape) @ np.linalg.cholesky(self.cov).T
-        self._free = np.where(
-            np.isfinite(geometry.free_density(self._free))[:, None], self._free, modes
+    @classmethod
+    def from_record(cls, record: Record) -> "Reference":
+        findings = {k: [Finding(**one) for one in own] for k, own in record["findings"].items()}
+        return revived(cls, record, findings=findings)
+
+    @property
+    def mass(self) -> Finding | None:
+        return self.findings[MASS][0] if MASS in self.findings else None
+
+    def truth(self, key: str, constant: str | None) -> Truth | None:
+        """`constant` is "plain" or "log", if the estimand is the normalising constant."""
+        if key in self.failures:
+            return Truth(note=self.failures[key], modes=self.modes)
+        if key not in self.findings:
+            return None
+        best, *others = self.findings[key]
+        value, error = best.value, best.error
+        if constant == "plain":
+            if abs(value) > CONSTANT_RANGE:
+                return Truth(
+                    note=f"The constant is exp({value:.6g}): ask for log_normalizing_constant."
+                )
+            value, error = math.exp(value), math.exp(value) * error
+        check = f"confirmed by {others[0].route}" if others else "which no other route confirmed"
+        note = f"{best.route} with {best.replicates} replicates of n = {best.n:,}, {check}"
+        log_mass = self.mass.value if self.mass else None
+        return Truth(value, "reference", note, error=error, log_mass=log_mass, modes=self.modes)
+
+
+def as_run(estimands: Mapping[str, Estimand]) -> dict[str, Estimand]:
+    """A constant is pooled as its logarithm, which cannot overflow."""
+    return {k: Constant(True) if isinstance(one, Constant) else one for k, one in estimands.items()}
+
+
+class ReferenceRun:
+    def __init__(self, problem: Problem, theory: Theory, seed: int, hints: Places = ()) -> None:
+        """`hints` are further places to search from, in free coordinates."""
+        self._problem, self._theory, self._seed = problem, theory, seed
+        self._hints = np.reshape(hints, (len(hints), problem.space.dim))
+        self._searches = problem.target.kind == CONTINUOUS and not problem.target.exact
+        self._found: dict[str, dict[str, Finding]] = {}  # by key, and then by route
+        self._chosen: Route | None = None
+
+    @cached_property
+    def _search(self) -> Search:
+        pilot = self._theory.pilot
+        return search_further(pilot, self._hints) if self._searches else Search(pilot)
+
+    @property
+    def shared(self) -> Case:
+        return Case(self._problem, self._theory, 2, Options(), pilot=self._search.pilot)
+
+    def generator(self, *purpose: object) -> np.random.Generator:
+        return np.random.default_rng([self._seed, *repr(purpose).encode()])
+
+    def route(self, name: str, value: float) -> Route:
+        routes = itertools.chain(
+            event_routes(self.shared, value > 0.5),
+            general_routes(self.shared, self._search.ended, True),
         )
-        self._step = 2.38 / np.sqrt(dim)
-        for _ in range(10):
-            states, moves = self._walk(rng, 200, {})
-            self._step *= np.exp(2 * (moves.mean() / 200 - 0.25))
-            crowd = states[::10].reshape(-1, dim)
-            self.mean, self.cov = crowd.mean(axis=0), 0.2 * self.cov + 0.8 * np.cov(crowd.T)
-        self._crowd = self._free
+        return next(route for route in routes if route.name == name)
 
-    def take(self, first: int, count: int) -> None:
-        self._free = self._crowd[first : first + count]
+    def _healthy(self, key: str) -> list[Finding]:
+        """The user's choice comes first, and then the most precise."""
+        chosen = self._chosen.name if self._chosen else None
+        healthy = (one for one in self._found.get(key, {}).values() if not one.doubt)
+        return sorted(healthy, key=lambda one: (one.route != chosen, one.error))
 
-    def _walk(
-        self, rng: np.random.Generator, steps: int, failures: Failures
-    ) -> tuple[Array, Array]:
-        state, density = self._free, self._geometry.free_density
-        candidates = (
-            self._step * rng.standard_normal((steps, *state.shape)) @ np.linalg.cholesky(self.cov).T
-        )
-        allowance = rng.standard_exponential((steps, len(state)))
-        states, logs, current = np.empty_like(candidates), np.empty_like(allowance), density(state)
-        moves = np.zeros(len(state))
-        for step in range(steps):
-            candidates[step] += state
-            logs[step] = density(candidates[step])
-            move = logs[step] + allowance[step] > current
-            state = states[step] = np.where(move[:, None], candidates[step], state)
-            current, moves = np.where(move, logs[step], current), moves + move
-        if np.isnan(logs).any():
-            failures |= note_faults(
-                logs.T, self._geometry.box.bounded(candidates)[0].swapaxes(0, 1), self.target, None
+    def _missed_mass(self, finding: Finding, key: str, is_event: bool) -> bool:
+        """Whether another healthy route found clearly more of the target, or of the event."""
+
+        def outweighed(own: Finding, among: str, sign: float = 1.0) -> bool:
+            return any(
+                sign * (other.value - own.value) > 0 and not other.agrees_with(own)
+                for other in self._healthy(among)
             )
-        self._free = state
-        return states, moves
 
-    def walk(
-        self, rng: np.random.Generator, state: Array, steps: int, target: WatchedTarget
-    ) -> Iterator[tuple[Array, Array]]:
-        states, moves = self._walk(rng, steps, target.failures)
-        return ((x, moves / steps) for x in self._geometry.box.bounded(states)[0])
+        if is_event and min(finding.value, 1 - finding.value) < _RARE:
+            return outweighed(finding, key, 1 if finding.value < 0.5 else -1)
+        masses = (one for one in self._healthy(MASS) if one.route == finding.route)
+        return any(outweighed(mass, MASS) for mass in masses)
 
+    def _agreeing(self, key: str, estimand: Estimand) -> list[Finding]:
+        is_event = event_of(estimand) is not None
+        whole = [one for one in self._healthy(key) if not self._missed_mass(one, key, is_event)]
+        pairs = itertools.combinations(whole, 2)
+        return next((list(pair) for pair in pairs if pair[0].agrees_with(pair[1])), [])
 
-def _sampler(problem: Problem, theory: Theory, n: int, needs_constant: bool) -> Method:
-    target = problem.target
-    if target.exact:
-        return MonteCarlo(Case(problem, theory, n, MonteCarlo.Options()))
-    case = Case(problem, theory, n, Chain.Options(burn_in=n // 8))
-    if target.conditionals and not (needs_constant and target.kind == CONTINUOUS):
-        try:
-            return Gibbs(case)
-        except CellFailure:
-            pass  # the conditionals are wrong, and the density is the authority
-    return TunedWalk(case)
+    def _run(self, route: Route, estimands: Mapping[str, Estimand], n: int) -> None:
+        if self._searches and route.kind.estimates_constant and not route.kind.adapts:
+            estimands = {**estimands, MASS: Constant(log=True)}
+        for key, finding in route.run(estimands, n, self.generator(route.name, n)).items():
+            earlier = self._found.setdefault(key, {}).get(route.name)
+            if key != MASS or not finding.doubt or earlier is None:
+                self._found[key][route.name] = finding
 
-
-def _pooled(outcomes: list[Outcome], description: str) -> Truth:
-    if reasons := [reason for outcome in outcomes for reason in outcome.failures.values()]:
-        return Truth(note=f"A reference run failed. {reasons[0]}")
-    estimates, ses = (
-        np.concatenate([o.columns[name] for o in outcomes]) for name in ("estimate", "se")
-    )
-    spread, typical = estimates.std(ddof=1), np.median(ses)
-    if not (0 < spread < 1.5 * typical and ses.max() < 4 * typical):
-        return Truth(
-            note=(
-                "A reference run was tried, but its replicates did not agree well enough to stand"
-                " for the truth."
-            )
-        )
-    error = float(spread / np.sqrt(len(estimates)))
-    return Truth(float(estimates.mean()), "reference", description, error=error)
-
-
-def _constant(walk: TunedWalk, estimand: Constant, rng: np.random.Generator) -> Truth:
-    proposal, n = Elliptical(walk.mean, walk.cov, 4.0), walk.case.n
-    batches = (proposal.sample(rng, (n,)) for _ in range(32))
-    log = np.concatenate(
-        [walk.case.problem.geometry.free_density(z) - proposal.logpdf(z) for z in batches]
-    )
-    weights = Weights.from_log(log[None])
-    log_mean = float(weights.shift[0] + np.log(weights.scaled.mean()))
-    if not pareto_k(weights.scaled)[0] < 0.5 or not (
-        estimand.log or abs(log_mean) < CONSTANT_RANGE
-    ):
-        return Truth(note="A reference run could not pin the constant down.")
-    relative = float(weights.scaled.std() / weights.scaled.mean() / np.sqrt(len(log)))
-    value = log_mean if estimand.log else float(np.exp(log_mean))
-    description = f"importance sampling with {len(log):,} draws"
-    return Truth(value, "reference", description, error=relative * (1 if estimand.log else value))
-
-
-def run_reference(
-    problem: Problem, theory: Theory, estimands: dict[str, Estimand], rng: np.random.Generator
-) -> dict[str, Truth]:
-    target = problem.target
-    n = int(
-        min(
-            _LONGEST,
-            3e6 / target.cost,
-            max(_HELD_VALUES / _REPLICATES / target.space.dim, 4 * _SHORTEST),
-        )
-    )
-    if n < _SHORTEST / 10:
-        return dict.fromkeys(estimands, Truth(note="The target is too costly for a reference run."))
-    constants = {key: one for key, one in estimands.items() if isinstance(one, Constant)}
-    others = {key: one for key, one in estimands.items() if key not in constants}
-    try:
-        with np.errstate(all="ignore"):
-            method = _sampler(problem, theory, max(n, _SHORTEST), bool(constants))
-            truths = {
-                key: _constant(method, one, rng)
-                for key, one in constants.items()
-                if isinstance(method, TunedWalk)
+    def _try(
+        self, routes: Iterable[Route], estimands: Mapping[str, Estimand], effort: float
+    ) -> None:
+        for route in routes:
+            n = route.n_for(effort)
+            if route.seconds(n) > _LONGEST_ROUTE:
+                continue
+            # A route that aims at the event is run even after two that did not have agreed.
+            pending = {
+                key: one
+                for key, one in estimands.items()
+                if (route.aimed and route.kind.weighted and effort == _EFFORTS[0])
+                or not self._agreeing(key, one)
+                if getattr(self._found.get(key, {}).get(route.name), "n", 0) < n
             }
-        rows = int(np.clip(_HELD_VALUES // (method.case.n * target.space.dim), 1, _REPLICATES))
-        blocks = []
-        for first in range(0, _REPLICATES if others else 0, rows):
-            count = min(rows, _REPLICATES - first)
-            if isinstance(method, TunedWalk):
-                method.take(first, count)
-            blocks.append(run_block(method, list(others.values()), rng, count))
-    except (NotApplicable, CellFailure) as reason:
-        return dict.fromkeys(estimands, Truth(note=f"No reference run could be made. {reason}"))
-    description = f"{method.name} with {_REPLICATES} replicates of {method.case.n:,} draws"
-    return truths | {
-        key: _pooled([block[k] for block in blocks], description) for k, key in enumerate(others)
-    }
+            if pending:
+                self._run(route, pending, n)
+            if all(itertools.starmap(self._agreeing, estimands.items())):
+                return
+
+    def _rough_value(self, key: str) -> float:
+        values = [one.value for one in self._found.get(key, {}).values()]
+        return next((value for value in values if not math.isnan(value)), 0.0)
+
+    def _rare(self, estimands: Mapping[str, Estimand]) -> Iterator[tuple[str, bool]]:
+        """The rare events, and whether it is their failure that is rare."""
+        for key in (key for key, one in estimands.items() if event_of(one)):
+            if min(value := self._rough_value(key), 1 - value) < _RARE:
+                yield key, value > 0.5
+
+    def _failure(self, key: str, modes: int) -> str:
+        tried = list(self._found.get(key, {}).values())
+        if not tried:
+            return "No reference run suits this target, or it is too costly for one."
+        among = f" The target has {modes} modes, whose weights may be what differs."
+        return f"No two reference runs agree ({'; '.join(map(str, tried[:4]))})." + among * (
+            modes > 1
+        )
+
+    def settle(self, estimands: Mapping[str, Estimand], chosen: Route | None = None) -> Reference:
+        """`chosen` is the user's own route, at its own size."""
+        estimands, self._chosen = as_run(estimands), chosen
+        with_constant = any(isinstance(one, Constant) for one in estimands.values())
+        try:
+            if chosen:
+                self._run(chosen, estimands, chosen.case.n)
+            for effort in _EFFORTS:
+                routes = general_routes(self.shared, self._search.ended, with_constant)
+                self._try(itertools.islice(routes, 1), estimands, effort)
+                for key, complement in self._rare(estimands):
+                    self._try(event_routes(self.shared, complement), {key: estimands[key]}, effort)
+                self._try(routes, estimands, effort)
+                if all(itertools.starmap(self._agreeing, estimands.items())):
+                    break
+        except NotApplicable as reason:
+            return Reference(
+                failures=dict.fromkeys(estimands, f"No reference run was made. {reason}")
+            )
+        return self._concluded(estimands)
+
+    def _concluded(self, estimands: Mapping[str, Estimand]) -> Reference:
+        pilot = self._search.pilot
+        modes, findings, failures = count_modes(pilot) if self._searches else 0, {}, {}
+        for key, estimand in estimands.items():
+            healthy = self._healthy(key)
+            unopposed = self._chosen and [one.route for one in healthy] == [self._chosen.name]
+            if agreeing := healthy if unopposed else self._agreeing(key, estimand):
+                findings[key] = agreeing
+            else:
+                failures[key] = self._failure(key, modes)
+        masses = [one for one in self._healthy(MASS) if not self._missed_mass(one, MASS, False)]
+        findings |= {MASS: masses[:1]} if masses else {}
+        return Reference(findings, failures, modes, self._search.found_more)

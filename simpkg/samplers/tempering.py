@@ -134,7 +134,13 @@ class _Population:
         return moves[::2]
 
 
-def temper(densities: Densities, cells: Cells, rng: np.random.Generator, start: Array) -> Tempered:
+def temper(
+    densities: Densities,
+    cells: Cells,
+    rng: np.random.Generator,
+    start: Array,
+    most_steps: int = MOST_STEPS,
+) -> Tempered:
     """`start` has draws of g, shaped (replicates, an even number of islands, particles, dim)."""
     replicates, islands, size, _ = start.shape
     particles, log_constant = start.copy(), np.zeros((replicates, islands))
@@ -154,6 +160,6 @@ def temper(densities: Densities, cells: Cells, rng: np.random.Generator, start: 
                 population.x.reshape(-1, *start.shape[1:]),
                 steps[rows] + 1,
             )
-            alive = np.isfinite(log_constant[rows]).any(axis=1) & (steps[rows] < MOST_STEPS)
+            alive = np.isfinite(log_constant[rows]).any(axis=1) & (steps[rows] < most_steps)
             population.keep((temperature[rows] < 1) & alive)
     return Tempered(particles, log_constant, (1 + moves) * islands * size, steps, temperature == 1)

@@ -4,8 +4,6 @@ from simpkg.study.plan import TYPICAL_BATCHES, Cell, blocks_of
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
 _CELL_SECONDS, _BLOCK_SECONDS = 0.004, 0.0004
-_GRADIENT = 2.0  # times the cost of the density
-_DENSITY_NANOSECONDS, _COORDINATE_NANOSECONDS = 10.0, 25.0
 
 
 def replicate_seconds(
@@ -20,9 +18,7 @@ def replicate_seconds(
         problem.dim, entry.options
     )
     draws *= TYPICAL_BATCHES if entry.options.stop else 1
-    density = _DENSITY_NANOSECONDS * (problem.cost - 1) * (not kind.direct)
-    nanoseconds = kind.nanoseconds + _COORDINATE_NANOSECONDS * (problem.dim - 1)
-    nanoseconds += density * (_GRADIENT * problem.gradient_evaluations if kind.uses_gradient else 1)
+    nanoseconds = kind.draw_nanoseconds(problem.dim, problem.cost, problem.gradient_evaluations)
     nanoseconds += kind.step_nanoseconds / min(blocks.first, blocks.most)
     if kind.rejects and entry.uses_proposal and acceptance > 0:
         nanoseconds *= 0.5 / acceptance

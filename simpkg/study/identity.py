@@ -63,7 +63,9 @@ def _digest_of(files: Iterable[Path]) -> str:
 @functools.cache
 def code_digest() -> str:
     """Of all the code that a job can run on its way to the store."""
-    return _digest_of(imported_files("simpkg.execution.simulate", "simpkg.execution.tasks"))
+    return _digest_of(
+        imported_files("simpkg.execution.simulate", "simpkg.execution.cross_examination")
+    )
 
 
 @functools.cache

@@ -26,13 +26,19 @@ def resolve_methods(
     for index, raw in enumerate([] if is_automatic(entries) else entries):
         own = (*place, index)
         with at(document, own):
-            entry = _MethodReader(document, functions).entry(own, raw)
+            entry = resolve_method(document, own, raw, functions)
             if entry and methods.setdefault(entry["label"], entry) != entry:
                 raise StudyError(
                     f"{entry['label']} is listed twice with different options; give one of them a"
                     " label"
                 )
     return list(methods.values())
+
+
+def resolve_method(
+    document: Document, place: Place, raw: Any, functions: Functions
+) -> Record | None:
+    return _MethodReader(document, functions).entry(place, raw)
 
 
 class _MethodReader:

@@ -58,7 +58,7 @@ class PreparedProblem:
     """One problem, with its theory and its proposals."""
 
     def __init__(self, spec: ProblemSpec) -> None:
-        self.spec, self.problem = spec, Problem(spec.target, spec.estimands, spec.data)
+        self.spec, self.problem = spec, Problem(spec.target, spec.estimands, spec.data, spec.modes)
         self.theory = Theory(self.problem.geometry)
         keyed = {key: self.problem.estimands[name] for name, key in spec.estimand_keys.items()}
         self.estimands = dict(sorted(keyed.items()))

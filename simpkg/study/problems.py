@@ -16,6 +16,7 @@ from simpkg.study.document import Document, Place
 from simpkg.study.estimands import by_element, resolve_estimand
 from simpkg.study.functions import Functions
 from simpkg.study.methods import is_automatic, resolve_methods
+from simpkg.study.reference import resolve_modes, resolve_reference
 from simpkg.study.resolved import ProblemSpec
 from simpkg.study.targets import ReadTarget, check_gradient, probe_points, resolve_target
 
@@ -70,7 +71,9 @@ class _ProblemReader:
         record: Record = {
             "target": target.record if target else {},
             "estimands": estimands,
-            "reference": given.reference,
+            "reference": resolve_reference(
+                document, (*place, "reference"), given.reference, proposals, self._functions
+            ),
             "proposals": proposals,
             "methods": [] if chooses else self._methods(self._axis("methods"), proposals),
             "sample_sizes": sorted(set(self._axis("sample_sizes"))),
@@ -112,6 +115,8 @@ class _ProblemReader:
         """Add what only the built problem can say."""
         spec = ProblemSpec.from_record(record)
         problem = Problem(spec.target, spec.estimands, spec.data)
+        place = (*self._place, "modes")
+        record["modes"] = resolve_modes(self._document, place, self._given.modes, problem.target)
         record["cost"] = problem.target.cost
         record["gradient_evaluations"] = problem.target.evaluations_per_gradient
         if spec.automatic:

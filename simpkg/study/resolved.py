@@ -78,11 +78,29 @@ class ProposalEntry:
         return present(distribution=self.distribution.record(), sweep=sweep)
 
 
+@dataclass(frozen=True)
+class ChosenReference:
+    """What the user leaves out, simpkg chooses."""
+
+    method: MethodEntry | None
+    proposal: str | None
+    n: int
+    replicates: int
+
+    @classmethod
+    def from_record(cls, record: Record) -> "ChosenReference":
+        entry = record["method"]
+        return revived(cls, record, method=MethodEntry.from_record(entry) if entry else None)
+
+    def record(self) -> Record:
+        return vars(self) | {"method": self.method.record() if self.method else None}
+
+
 @dataclass(frozen=True, eq=False)
 class ProblemSpec:
     target: TargetSpec
     estimands: Mapping[str, EstimandSpec]
-    reference: bool
+    reference: ChosenReference | bool
     proposals: Mapping[str, ProposalEntry]
     methods: tuple[MethodEntry, ...]
     sample_sizes: tuple[int, ...]
@@ -92,13 +110,15 @@ class ProblemSpec:
     warnings: tuple[str, ...] = ()
     automatic: bool = False  # simpkg chose its methods
     gradient_evaluations: int = 1
+    modes: tuple[tuple[float, ...], ...] = ()
 
     @classmethod
     def from_record(cls, record: Record) -> "ProblemSpec":
+        reference = record["reference"]
         return cls(
             TargetSpec.from_record(record["target"]),
             {name: EstimandSpec.from_record(one) for name, one in record["estimands"].items()},
-            record["reference"],
+            reference if isinstance(reference, bool) else ChosenReference.from_record(reference),
             {name: ProposalEntry.from_record(one) for name, one in record["proposals"].items()},
             tuple(map(MethodEntry.from_record, record["methods"])),
             tuple(record["sample_sizes"]),
@@ -108,13 +128,16 @@ class ProblemSpec:
             tuple(record.get("warnings", [])),
             record.get("automatic", False),
             record.get("gradient_evaluations", 1),
+            tuple(map(tuple, record.get("modes", []))),
         )
 
     def record(self) -> Record:
+        reference = self.reference
         return {
             "target": self.target.record(),
             "estimands": {name: estimand.record() for name, estimand in self.estimands.items()},
-            "reference": self.reference,
+            "reference": reference if isinstance(reference, bool) else reference.record(),
+            "modes": [list(mode) for mode in self.modes],
             "proposals": {name: proposal.record() for name, proposal in self.proposals.items()},
             "methods": [entry.record() for entry in self.methods],
             "sample_sizes": list(self.sample_sizes),
@@ -149,7 +172,7 @@ class ProblemSpec:
     def key(self) -> str:
         """From all that decides what theory says of the problem."""
         keys = sorted(set(self.estimand_keys.values()))
-        return digest(code_digest(), meaning(self.target.record()), keys)
+        return digest(code_digest(), meaning(self.target.record()), keys, self.modes)
 
 
 @dataclass(frozen=True)

@@ -116,9 +116,21 @@ class Study(Sweep):
 class Problem(Sweep):
     target: Annotated[Any, WithJsonSchema(_part("target"))] = None
     estimands: Annotated[dict[str, Any], _named("estimand")] = {}
-    reference: bool = Field(
-        default=True, description="Make a long reference run where no truth is known"
+    reference: Annotated[Any, WithJsonSchema({"type": ["boolean", "object"]})] = Field(
+        default=True,
+        description="false, or the method, proposal, n and replicates of the reference run",
     )
+    modes: Annotated[list[Any], Listed, WithJsonSchema({"type": "array"})] = Field(
+        default=[], description="Further points from which to search for modes"
+    )
+
+
+class Reference(Part):
+    """Beside these, it has the keys of an entry in `methods`."""
+
+    proposal: Name | None = None
+    n: Annotated[int, *_whole(64, limits.HELD_VALUES)] = 100_000
+    replicates: Annotated[int, *_whole(8, 100_000)] = 32
 
 
 class Variable(Part):

@@ -1,0 +1,230 @@
+"""Hold each problem's truths against the study's own cells, before any cell is judged by them.
+
+Where a cell finds more mass than the truth rests on, its draws are searched for further modes, and
+the reference is run again or the truth withdrawn. Where a cell is more precise than the reference,
+the reference is run for longer. Every result is kept in the store.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from simpkg.execution.replay import replay
+from simpkg.execution.store import Store
+from simpkg.execution.tasks import TheoryTask, plan_theory, reference_seed, reference_task
+from simpkg.forecast.references import modes_near, reference_run, route_of_cell
+from simpkg.forecast.rows import CellRow
+from simpkg.forecast.truths import settle
+from simpkg.records import Record
+from simpkg.reference.refining import Demand, refined
+from simpkg.reference.run import Reference
+from simpkg.reference.witness import Witness
+from simpkg.study.costs import cell_seconds
+from simpkg.study.identity import digest
+from simpkg.study.plan import Cell
+from simpkg.study.prepared import PreparedStudy
+from simpkg.theory.search import WEIGHTED
+from simpkg.theory.truth import Truth
+
+_MOST_REPLAYS, _HEAVIEST_DRAWS, _MOST_DEMANDS = 2, 8, 4
+_PRECISE_ENOUGH = 0.1  # of the spread of a cell's estimates
+_TUNING_BIAS = 0.25  # that a method may have which steers by its own draws
+_TRUTH_ERRORS = 5.0
+_UNREAD = (
+    "its density is in Python, so simpkg can only search it, and a further mode cannot be ruled"
+    " out. List any that you know of under modes."
+)
+
+
+@dataclass(frozen=True)
+class Testimony:
+    cell: Cell
+    row: CellRow
+    witness: Witness
+
+
+def _rounded(value: float) -> float:
+    """Down to half an octave, so that a few more replicates ask for nothing new."""
+    return 2 ** (math.floor(2 * math.log2(value)) / 2)
+
+
+class CrossExamination:
+    """Of one problem. `truths` are by the estimands' names."""
+
+    def __init__(
+        self, prepared: PreparedStudy, store: Store, name: str, testimony: Sequence[Testimony]
+    ) -> None:
+        self._prepared, self._store, self._name, self._testimony = prepared, store, name, testimony
+        self._study, self._problem = prepared.study, prepared.study.problems[name]
+        self._hints: list[list[float]] = []
+        self._reference, self._reference_key = Reference(), ""
+        self.warnings: list[str] = []
+
+    @property
+    def theory_missed_a_mode(self) -> bool:
+        return self._reference.found_more
+
+    def _result(self, task: TheoryTask) -> Record:
+        return self._store.remember(task.key, partial(task.compute, self._prepared), task.failed)
+
+    def _settled(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
+        keys, specs = self._problem.estimand_keys, self._problem.estimands
+        return {
+            label: settle(
+                spec.truth, truths[label], self._reference.truth(keys[label], spec.constant)
+            )
+            for label, spec in specs.items()
+        }
+
+    def _load_reference(self) -> bool:
+        if task := reference_task(self._name, self._problem, self._study.seed, self._hints):
+            self._reference, self._reference_key = (
+                Reference.from_record(self._result(task)),
+                task.key,
+            )
+        return task is not None
+
+    def _slack(self, one: Testimony) -> float:
+        error = self._reference.mass.error if self._reference.mass else 0.0
+        return _TRUTH_ERRORS * error + (0.0 if one.row.goal else _TUNING_BIAS)
+
+    def _weighs_the_target(self, one: Testimony) -> bool:
+        """A user's weights, and a proposal in Python, need not be normalised."""
+        proposal = self._problem.proposals.get(one.row.proposal or "")
+        own_code = proposal is not None and "python" in proposal.distribution.as_yaml()
+        stops = one.cell.entry(self._study).options.stop
+        return one.row.kind.estimates_constant and not own_code and not stops
+
+    def _leads(self, truths: Mapping[str, Truth]) -> dict[Cell, int]:
+        """Cells, each with a replicate whose draws may lie in a mode that the truth lacks."""
+        leads: dict[Cell, tuple[float, int]] = {}
+        for one in self._testimony:
+            truth, mass = truths[one.row.estimand], one.witness.mass
+            if truth.value is None or truth.source == "user":
+                continue
+            if mass and truth.log_mass is not None:
+                if mass.hints_at_more_than(truth.log_mass, self._slack(one)):
+                    leads[one.cell] = mass.log - truth.log_mass, mass.heaviest
+            elif one.witness.consistent and not one.witness.agrees_with(truth.value, truth.error):
+                leads.setdefault(one.cell, (0.0, 0))
+        best = sorted(leads, key=lambda cell: (-leads[cell][0], cell.work))[:_MOST_REPLAYS]
+        return {cell: leads[cell][1] for cell in best}
+
+    def _search_from(self, cell: Cell, replicate: int) -> Record:
+        prepared = self._prepared.problem(self._name)
+        draws = []
+        for batch in replay(self._study, cell.id, replicate, self._prepared)[0][:4]:
+            x = np.column_stack([batch[name] for name in prepared.problem.space.columns])
+            heaviest = np.argsort(-batch.get("log_weight", np.zeros(len(x))))[:_HEAVIEST_DRAWS]
+            draws += [x[heaviest], x]
+        return {"modes": modes_near(prepared, draws)}
+
+    def _search_again(self, truths: Mapping[str, Truth], cells: list[Cell]) -> dict[str, Truth]:
+        tasks = [one for one in plan_theory(self._study, cells) if one.kind == "scouting"]
+        self._hints = [mode for one in tasks for mode in self._result(one).get("modes", [])]
+        if self._hints:
+            self._load_reference()
+        searched = len(self._hints)
+        leads = {} if self._problem.target.is_exact else self._leads(self._settled(truths))
+        for cell, replicate in leads.items():
+            key = digest("search", cell.work, replicate)
+            search = partial(self._search_from, cell, replicate)
+            self._hints += self._store.remember(key, search, lambda _: {}).get("modes", [])
+        if len(self._hints) > searched:
+            self._load_reference()
+        return self._settled(truths)
+
+    def _objection(self, one: Testimony, truth: Truth) -> str:
+        witness, row, slack = one.witness, one.row, self._slack(one)
+        weighs = self._weighs_the_target(one)
+        if weighs and witness.mass and truth.log_mass is not None:
+            above = witness.mass.is_clearly_above(truth.log_mass, slack)
+            return f"{witness.mass.ratio(truth.log_mass):.3g} times the mass" * above
+        plain = weighs and row.goal == WEIGHTED
+        unbiased = self._problem.target.is_exact and (plain or row.kind.events_only)
+        sampled = truth.source == "reference" and truth.is_positive
+        if unbiased and sampled and witness.own_mass and truth.value:
+            slack += _TRUTH_ERRORS * truth.error / truth.value
+            above = witness.own_mass.is_clearly_above(math.log(truth.value), slack)
+            return f"{witness.mean / truth.value:.3g} times the integral" * above
+        return ""
+
+    def _withdrawn(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
+        found = dict(truths)
+        for one in self._testimony:
+            truth = found[one.row.estimand]
+            standing = truth.value is not None and truth.source != "user"
+            if standing and (excess := self._objection(one, truth)):
+                note = (
+                    f"{one.row.label} finds {excess} that the truth rested on, so that truth is"
+                    " withdrawn. Give a truth, or say where the rest lies under modes."
+                )
+                found[one.row.estimand] = replace(
+                    truth, value=None, source=None, note=note, error=0.0
+                )
+                self.warnings.append(f"{self._name} / {one.row.estimand}: {note}")
+        return found
+
+    def _demands(self, label: str, truth: Truth) -> dict[str, Demand]:
+        """By each cell's work."""
+        assert truth.value is not None
+        precise = [
+            one
+            for one in self._testimony
+            if one.row.estimand == label
+            and one.witness.consistent
+            and one.row.theory_finite is not False
+            and one.witness.agrees_with(truth.value, truth.error)
+            and truth.error > _PRECISE_ENOUGH * one.witness.spread
+        ]
+        # A constant is refined as its logarithm.
+        unit = truth.value if self._problem.estimands[label].constant == "plain" else 1.0
+        key, demands = self._problem.estimand_keys[label], {}
+        precise.sort(key=lambda one: (one.witness.spread, one.cell.work))
+        for one in precise[: _MOST_DEMANDS - 1] + precise[-1:]:
+            row, stops = one.row, one.cell.entry(self._study).options.stop
+            sound = row.theory_finite and not (row.theory_misses or row.kind.smooths or stops)
+            demands[one.cell.work] = Demand(
+                _rounded(one.witness.spread / unit),
+                _rounded(cell_seconds(self._study, one.cell)),
+                partial(route_of_cell, self._prepared, one.cell, key) if sound else None,
+            )
+        return demands
+
+    def _refine(self, truths: Mapping[str, Truth]) -> None:
+        demands = {
+            self._problem.estimand_keys[label]: own
+            for label, truth in truths.items()
+            if truth.source == "reference" and (own := self._demands(label, truth))
+        }
+
+        def compute() -> Record:
+            prepared = self._prepared.problem(self._name)
+            seed = reference_seed(self._problem, self._study.seed)
+            listed = {key: list(own.values()) for key, own in sorted(demands.items())}
+            run = reference_run(prepared, seed, self._hints)
+            return asdict(refined(run, self._reference, prepared.estimands, listed))
+
+        if demands:
+            asked = {
+                key: {work: (one.spread, one.seconds) for work, one in own.items()}
+                for key, own in demands.items()
+            }
+            key = digest("refined", self._reference_key, asked)
+            record = self._store.remember(key, compute, lambda _: asdict(self._reference))
+            self._reference = Reference.from_record(record)
+
+    def examined(self, truths: Mapping[str, Truth], cells: list[Cell]) -> dict[str, Truth]:
+        if self._load_reference():
+            truths = self._search_again(truths, cells)
+            if self._problem.reference is True:  # a run that the user chose keeps its size
+                self._refine(truths)
+            truths = self._settled(truths)
+        truths, factor = self._withdrawn(truths), self._problem.target.factor
+        computed = any(one.source in ("reference", "quadrature") for one in truths.values())
+        if computed and factor and factor.code and self._problem.dim > 1:
+            self.warnings.append(f"{self._name}: {_UNREAD}")
+        return truths

@@ -1,0 +1,249 @@
+"""The routes to a reference value. Each is a public method, set up from the pilot's fit."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.diagnostics.weights import Weights
+from simpkg.distributions.base import CONTINUOUS, Distribution
+from simpkg.errors import CellFailure, NotApplicable
+from simpkg.exploration.events import event_of
+from simpkg.exploration.pilot import Pilot
+from simpkg.methods.adaptive import AdaptiveImportance, AdaptiveOptions
+from simpkg.methods.base import Case, Method
+from simpkg.methods.block import run_block
+from simpkg.methods.chain import DISPERSED, ChainOptions
+from simpkg.methods.direct import MonteCarlo
+from simpkg.methods.gibbs import Gibbs
+from simpkg.methods.importance import SelfNormalized
+from simpkg.methods.nuts import Nuts, NutsOptions
+from simpkg.methods.options import Options
+from simpkg.methods.quasi import QuasiImportance
+from simpkg.methods.smc import Smc
+from simpkg.methods.subset import SubsetSimulation
+from simpkg.problems.estimands import Constant, Estimand
+from simpkg.problems.unbounded import OnUnbounded
+from simpkg.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
+from simpkg.reference.regions import as_regions
+from simpkg.samplers.nuts import NutsRun
+
+MASS = "log mass"  # the key of the target's log normalising constant
+_HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
+_GOOD_FIT = 0.2  # ESS as a share of the draws
+_FIT_NANOSECONDS = 100.0  # for each coordinate of a draw of the pilot's fit
+
+
+class StraightenedNuts(Nuts):
+    """In the coordinates in which the pilot's fit is a standard normal."""
+
+    def sample(self, rng: np.random.Generator, replicates: int, n: int) -> NutsRun:
+        (part,) = self.pilot.approximation.parts
+        density = partial(part.pulled_back, self.density.with_gradient)
+        starts = 0.7 * rng.standard_normal((replicates, self.density.dim))
+        starts[~np.isfinite(density(starts)[0])] = 0.0
+        run = self.run(density, rng, starts, n)
+        return replace(run, draws=part.forward(run.draws)[0], undefined={})
+
+
+class SmcFromFit(Smc):
+    from_prior = False
+
+    @classmethod
+    def evaluations_per_draw(cls, dim: int, options: Any) -> float:
+        return Smc.evaluations_per_draw(dim, options) / 3  # a fit needs few temperatures
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    name: str
+    kind: type[Method]
+    case: Case  # its n is the least that gives the route a chance
+    replicates: int = 32
+    aimed: bool = False  # at a rare event, one estimand at a time
+    complement: bool = False  # it is the event's failure that is rare
+
+    def seconds(self, n: int) -> float:
+        case, target = self.case, self.case.problem.target
+        dim, kind = target.space.dim, self.kind
+        draws = kind.draws_per_replicate(n, case.ratio, case.options)
+        each = kind.draw_nanoseconds(dim, target.cost, target.evaluations_per_gradient)
+        each += _FIT_NANOSECONDS * dim * isinstance(case.proposal, OnUnbounded)
+        each = kind.evaluations_per_draw(dim, case.options) * each + kind.step_nanoseconds / 2
+        return 1e-9 * self.replicates * (draws * each + kind.replicate_nanoseconds)
+
+    def n_for(self, seconds: float) -> int:
+        """A multiple of the least, so that islands and Sobol points still come out even."""
+        least = self.case.n
+        step = self.seconds(2 * least) - self.seconds(least)
+        return least * max(1 + int((seconds - self.seconds(least)) / step), 1)
+
+    def run(
+        self, estimands: Mapping[str, Estimand], n: int, rng: np.random.Generator
+    ) -> dict[str, Finding]:
+        """It leaves out the estimands that the method declines."""
+        # A replicate that would not fit in memory becomes several.
+        pieces = math.ceil(n * self.case.problem.space.dim / _HELD_VALUES)
+        pieces = 1 if self.kind.streams else pieces
+        case, count = replace(self.case, n=n // pieces), self.replicates * pieces
+        blank = Finding(self.name, n=n, replicates=self.replicates, seconds=self.seconds(n))
+        alone = self.kind.adapts or case.options.stop
+        found: dict[str, Finding] = {}
+        for group in [{key: one} for key, one in estimands.items()] if alone else [estimands]:
+            try:
+                with np.errstate(all="ignore"):
+                    run = self._run_aimed if self.aimed else _run_together
+                    found |= run(self.kind, case, group, count, rng, blank)
+            except (NotApplicable, CellFailure) as reason:
+                found |= dict.fromkeys(group, replace(blank, doubt=str(reason).rstrip(".")))
+        return found
+
+    def _run_aimed(
+        self,
+        kind: type[Method],
+        case: Case,
+        estimands: Mapping[str, Estimand],
+        count: int,
+        rng: np.random.Generator,
+        blank: Finding,
+    ) -> dict[str, Finding]:
+        ((key, estimand),) = estimands.items()
+        if (event := event_of(estimand)) is None:
+            return {}
+        regions = as_regions(event, self.complement, split=kind.weighted)
+        if len(regions) > 1 and isinstance(case.options, AdaptiveOptions):
+            options = replace(case.options, components=2)
+            case = replace(case, n=max(case.n // len(regions), 500), options=options)
+        columns = [
+            _columns(kind(replace(case, estimand=region)), [share], count, rng)[0]
+            for region, share in regions
+        ]
+        total = {
+            "estimate": np.sum([own["estimate"] for own in columns], axis=0),
+            "se": np.linalg.norm([own["se"] for own in columns], axis=0),
+        }
+        value, error = pooled(total["estimate"], total["se"], None)
+        error *= error_margin(total)
+        doubt = doubt_about(kind, case.n, total)
+        value = 1 - value if self.complement else value
+        return {key: replace(blank, value=value, error=error, doubt=doubt)}
+
+
+def _columns(
+    method: Method, estimands: list[Estimand], count: int, rng: np.random.Generator
+) -> list[dict[str, Array]]:
+    case = method.case
+    rows = method.block_rows(case.n, case.ratio, case.problem.space.dim, case.options)[1]
+    blocks = [
+        run_block(method, estimands, rng, min(rows, count - first))
+        for first in range(0, count, rows)
+    ]
+    outcomes = list(zip(*blocks, strict=True))
+    failed = [[why for one in own for why in one.failures.values()] for own in outcomes]
+    if all(failed):
+        raise CellFailure(failed[0][0])
+    return [
+        {name: np.concatenate([one.columns[name] for one in own]) for name in own[0].columns}
+        for own in outcomes
+    ]
+
+
+def _run_together(
+    kind: type[Method],
+    case: Case,
+    estimands: Mapping[str, Estimand],
+    count: int,
+    rng: np.random.Generator,
+    blank: Finding,
+) -> dict[str, Finding]:
+    method = kind(replace(case, estimand=next(iter(estimands.values())) if kind.adapts else None))
+    wanted = {key: one for key, one in estimands.items() if not method.declines(one)}
+    if not wanted:
+        return {}
+    found, by_mass = {}, kind.estimates_constant and not method.target.normalized
+    for key, columns in zip(wanted, _columns(method, [*wanted.values()], count, rng), strict=True):
+        if np.isnan(columns["estimate"]).any():
+            found[key] = replace(blank, doubt="the function is undefined at some draws")
+            continue
+        if isinstance(wanted[key], Constant):
+            value, error = pooled_log(columns["estimate"], columns["se"])
+        else:
+            masses = columns.get("log_constant") if by_mass else None
+            value, error = pooled(columns["estimate"], columns["se"], masses)
+        doubt = doubt_about(kind, case.n, columns)
+        error *= error_margin(columns)
+        found[key] = replace(blank, value=value, error=error, doubt=doubt)
+    return found
+
+
+def _route(
+    shared: Case,
+    kind: type[Method],
+    least: int,
+    name: str = "",
+    options: Options | None = None,
+    proposal: Distribution | None = None,
+) -> Route:
+    case = replace(shared, n=least, options=options or kind.Options(), proposal=proposal)
+    return Route(name or kind.name, kind, case)
+
+
+def fitted_proposal(pilot: Pilot) -> Distribution:
+    return OnUnbounded(pilot.approximation, pilot.geometry.free_density)
+
+
+def _prior_is_the_better_fit(pilot: Pilot) -> bool:
+    """As in a funnel that has few data."""
+    target = pilot.geometry.target
+    assert target.prior is not None
+    count = min(len(pilot.pool.free), 2000)
+    with np.errstate(all="ignore"):
+        log = target.log_ratio(
+            target.prior.sample(np.random.default_rng(0), (count,)), target.prior
+        )
+        ess = Weights.from_log(np.where(log < np.inf, log, -np.inf)[None]).ess[0]
+    return bool(ess / count > min(pilot.pool.efficiency, _GOOD_FIT))
+
+
+def general_routes(shared: Case, fit_is_whole: bool, with_constant: bool) -> Iterator[Route]:
+    """The most telling first. The pilot is run only when a route needs it."""
+    target, pilot, route = shared.problem.target, shared.pilot, partial(_route, shared)
+    assert pilot is not None
+    if target.exact:
+        yield route(MonteCarlo, 1000)
+        yield route(QuasiImportance, 1024, proposal=target.exact)
+        yield route(MonteCarlo, 1000, "monte_carlo again")
+    from_prior = [route(Smc, 320, "smc from the prior")] if target.prior else []
+    prior = [route(SelfNormalized, 1000, "self_normalized from the prior", proposal=target.prior)]
+    fitted = target.kind == CONTINUOUS and fit_is_whole
+    prior_first = bool(target.prior) and (not fitted or _prior_is_the_better_fit(pilot))
+    yield from prior * prior_first
+    if fitted:
+        yield route(SelfNormalized, 500, proposal=fitted_proposal(pilot))
+        tempering, options = route(SmcFromFit, 160), NutsOptions(150, None, 0.9, 6)
+        if len(pilot.approximation.parts) > 1:
+            yield from (tempering, *from_prior)
+            yield route(Nuts, 200, options=NutsOptions(300, DISPERSED, 0.9, 7))
+        else:
+            chains = route(StraightenedNuts, 150, options=options)
+            yield from (tempering, chains) if with_constant else (chains, tempering)
+            yield from from_prior
+    else:
+        yield from from_prior
+    if target.conditionals and fit_is_whole:
+        yield route(Gibbs, 1000, options=ChainOptions(start=DISPERSED))
+    yield from prior * (bool(target.prior) and not prior_first)
+
+
+def event_routes(shared: Case, complement: bool) -> list[Route]:
+    components = 8 if shared.problem.space.dim <= 10 else 4
+    options = AdaptiveOptions(pareto_k=False, components=components)
+    routes = [
+        _route(shared, AdaptiveImportance, 2000, options=options),
+        _route(shared, SubsetSimulation, 2000),
+    ]
+    return [replace(route, aimed=True, complement=complement) for route in routes]

@@ -1,0 +1,81 @@
+"""Search for mass that the pilot's fit lacks, from places that its own search did not try."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from simpkg.arrays import Array
+from simpkg.exploration.pilot import Pilot
+from simpkg.exploration.starts import tempering_start
+from simpkg.problems.mode_search import affordable_starts, best_and_others, climb_from
+from simpkg.problems.modes import Peak
+from simpkg.samplers.tempering import most_moves, temper
+
+_NEGLIGIBLE = 14.0  # log mass below the total: a millionth
+_UNCOVERED = 4.0  # log weight at a peak, above the mean weight
+_ROUNDS, _MOST_STARTS = 3, 64
+_COSTLY_TO_TEMPER = 2000
+_PARTICLES, _WIDTH = 512, 10.0
+_TEMPERATURES, _MOVES = 40, 1000  # it need not finish, since the particles then climb
+
+
+def missed_peaks(pilot: Pilot, places: Array) -> list[Peak]:
+    """Those that matter and that the fit does not cover, by climbing from free coordinates."""
+    density, pool = pilot.geometry.free_density, pilot.pool
+    places = places[np.isfinite(places).all(axis=1)]
+    count = min(affordable_starts(density.target), _MOST_STARTS)
+    with np.errstate(all="ignore"):
+        starts = places if len(places) <= count else best_and_others(density, places, count)
+        if not len(starts):
+            return []
+        log_mass = scipy.special.logsumexp(pool.log_weight) - math.log(len(pool.free))
+        return [
+            peak
+            for peak in climb_from(density, starts, list(pilot.peaks))
+            if peak not in pilot.peaks
+            and peak.log_mass > log_mass - _NEGLIGIBLE
+            and peak.height - pool.source.logpdf(peak.place[None])[0] > log_mass + _UNCOVERED
+        ]
+
+
+def _tempered(pilot: Pilot, rng: np.random.Generator) -> Array:
+    """Particles cooled from the prior, or from far wider than the fit."""
+    density = pilot.geometry.free_density
+    if density.target.cost > _COSTLY_TO_TEMPER:
+        return np.empty((0, density.dim))
+    start = tempering_start(pilot, True, _PARTICLES, _WIDTH)
+    densities = partial(start.densities, free_density=density)
+    with np.errstate(all="ignore"):
+        first = start.sample(rng, (1, 2, _PARTICLES // 2))
+        steps = min(_TEMPERATURES, _MOVES // most_moves(density.dim))
+        run = temper(lambda z, _: densities(z), start.cells, rng, first, steps)
+        return start.free(run.particles.reshape(-1, density.dim))
+
+
+def with_peaks(pilot: Pilot, more: Sequence[Peak]) -> Pilot:
+    peaks = sorted([*pilot.peaks, *more], key=lambda peak: (peak.root is None, -peak.log_mass))
+    return Pilot(pilot.geometry, peaks) if more else pilot
+
+
+class Search(NamedTuple):
+    pilot: Pilot
+    ended: bool = True  # its last round found nothing new
+    found_more: bool = False
+
+
+def search_further(first: Pilot, hints: Array) -> Search:
+    rng, pilot = np.random.default_rng(0), with_peaks(first, missed_peaks(first, hints))
+    for _ in range(_ROUNDS):
+        if not (more := missed_peaks(pilot, _tempered(pilot, rng))):
+            return Search(pilot.sharpened(), True, pilot is not first)
+        pilot = with_peaks(pilot, more)
+    return Search(pilot, False, True)
+
+
+def count_modes(pilot: Pilot) -> int:
+    proper = [peak.log_mass for peak in pilot.peaks if peak.root is not None]
+    return max(sum(mass > max(proper) - _NEGLIGIBLE for mass in proper), 1)

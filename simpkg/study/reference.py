@@ -1,0 +1,45 @@
+"""Resolve a problem's `reference` and `modes`."""
+
+from typing import Any
+
+from simpkg.errors import StudyError, unknown
+from simpkg.methods.chain import START, starting_point
+from simpkg.methods.options import FLAG
+from simpkg.problems.target import Target
+from simpkg.records import Record
+from simpkg.study import schema
+from simpkg.study.checking import at, check, spelling
+from simpkg.study.document import Document, Place
+from simpkg.study.functions import Functions
+from simpkg.study.methods import resolve_method
+
+
+def resolve_reference(
+    document: Document, place: Place, raw: Any, proposals: Record, functions: Functions
+) -> Record | bool:
+    with at(document, place):
+        if not isinstance(raw, dict):
+            return FLAG.check(raw)
+        own = {k: v for k, v in raw.items() if spelling(k) in schema.Reference.model_fields}
+        given = check(document, place, schema.Reference, own) or schema.Reference()
+        if given.proposal is not None and given.proposal not in proposals:
+            raise StudyError(unknown("proposal", given.proposal, proposals))
+        others = {key: value for key, value in raw.items() if key not in own}
+        if isinstance(others.get("method"), dict):
+            others = others.pop("method") | others
+        entry = resolve_method(document, place, others, functions) if others else None
+        return given.model_dump() | {"method": entry}
+    return True
+
+
+def resolve_modes(
+    document: Document, place: Place, raw: list[Any], target: Target
+) -> list[list[float]]:
+    one_point = len(raw) == target.space.dim > 1 and not any(
+        isinstance(x, list | dict) for x in raw
+    )
+    points = []
+    for index, point in enumerate([raw] if one_point else raw):
+        with at(document, (*place, index)):
+            points.append(starting_point(START.check(point), target, "mode").tolist())
+    return points

@@ -1,0 +1,151 @@
+"""Truths from reference runs, and their cross-examination."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import simpkg
+from simpkg.cli import stages
+from simpkg.execution.folder import Folder
+from simpkg.expressions import Expression, Slot
+from simpkg.reference.regions import as_regions
+from simpkg.reference.witness import Mass
+from simpkg.study.load import load_study
+from tests.helpers import SIGMAS, normal, run_here, study
+from tests.problems import RARE_EVENTS
+
+SPACE = {"variables": {"x": {"size": 3}}}
+FITTED = {"family": "t", "df": 5, "fit": True}
+HIDDEN = """
+import numpy as np
+
+def log_density(x):
+    far = -((x - [40, -70, 55]) ** 2).sum(axis=1) / 0.02 + 3 * np.log(10)
+    return np.logaddexp(-(x**2).sum(axis=1) / 2, far)
+"""
+AT_THE_SPIKE = {"family": "multivariate_normal", "mean": [40, -70, 55], "cov": 0.02}
+BOTH = {"mixture": [{"family": "normal", "scale": 1.3, "dim": 3}, AT_THE_SPIKE]}
+
+
+def is_right(row, exact):
+    return abs(row["truth"] - exact) < SIGMAS * row["truth_error"]
+
+
+def findings(source, folder):
+    return "\n".join(stages.collect(Folder(folder), load_study(source))["findings"])
+
+
+@pytest.fixture
+def hidden(tmp_path):
+    (tmp_path / "model.py").write_text(HIDDEN)
+    return SPACE | {"python": f"{tmp_path / 'model.py'}:log_density"}
+
+
+def test_a_far_mode_is_weighed_and_named_as_the_cause(tmp_path):
+    target = SPACE | {"log_density": "logaddexp(-sum(x^2)/2, -sum((x - 20)^2)/2)"}
+    source = study(target, "x[0]", ["self_normalized", "metropolis"], FITTED, replicates=64)
+    assert "over 2 modes: self_normalized with 32 replicates" in findings(source, tmp_path)
+    weighted, chain = simpkg.load(tmp_path).summary.to_dict("records")
+    assert is_right(weighted, 10)
+    assert "2 modes, and the draws find only 50% of its mass" in weighted["verdict_reason"]
+    assert "2 modes, and the chains seldom or never cross" in chain["verdict_reason"]
+
+
+def test_a_mode_that_only_a_proposal_knows_of_is_found(tmp_path, hidden):
+    source = study(hidden, "x[0]", "self_normalized", BOTH, replicates=500)
+    assert findings(source, tmp_path / "out").count("a further mode cannot be ruled out") == 1
+    (row,) = simpkg.load(tmp_path / "out").summary.to_dict("records")
+    assert is_right(row, 20)
+    assert row["verdict"] == "trusted"
+
+
+def test_a_cell_that_finds_more_mass_leads_to_the_mode(tmp_path, hidden, monkeypatch):
+    monkeypatch.setattr("simpkg.execution.tasks.scout", lambda prepared: [])
+    summary = run_here(study(hidden, "x[0]", "self_normalized", BOTH), tmp_path / "out").summary
+    assert is_right(summary.iloc[0], 20)
+
+
+def test_where_it_leads_nowhere_the_truth_is_withdrawn(tmp_path, hidden, monkeypatch):
+    monkeypatch.setattr("simpkg.forecast.references.missed_peaks", lambda pilot, places: [])
+    row = run_here(study(hidden, "x[0]", "self_normalized", BOTH), tmp_path / "out").summary.iloc[0]
+    assert math.isnan(row["truth"])
+    assert row["verdict"] == "undetermined"
+    assert "times the mass that the truth rested on" in row["verdict_reason"]
+
+
+def test_the_user_can_point_to_a_mode_and_choose_the_run(tmp_path, hidden):
+    source = study(hidden, "x[0]", "self_normalized", normal(0, 1.3))
+    chosen = {"method": "smc", "n": 640, "replicates": 16}
+    source["problems"]["p"] |= {"modes": [[40.1, -70, 55]], "reference": chosen}
+    assert is_right(run_here(source, tmp_path / "out").summary.iloc[0], 20)
+    details = json.loads((tmp_path / "out" / "details.json").read_text())
+    assert "smc (as chosen) with 16 replicates of n = 640" in str(
+        details["problems"]["p"]["truths"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"modes": [[1, 2]]}, "mode must give a value for each of 3"),
+        ({"reference": {"method": "nut"}}, "nuts"),
+        ({"reference": {"method": "importance", "proposal": "h"}}, "unknown proposal"),
+        ({"reference": {"replicates": 2}}, "replicates"),
+        ({"reference": "maybe"}, "true or false"),
+    ],
+)
+def test_mistakes_in_modes_and_reference_are_named(more, words):
+    source = study(SPACE | {"log_density": "-sum(x^4)"}, "x[0]", "nuts")
+    source["problems"]["p"] |= more
+    with pytest.raises(simpkg.StudyError, match=words):
+        load_study(source)
+
+
+def test_the_reference_is_lengthened_to_judge_the_best_cell(tmp_path):
+    model, event, chance = RARE_EVENTS["RP54"]
+    tilted = {"family": "exponential", "rate": 2.2}
+    source = study({"model": model}, event, "importance", tilted, n=300, replicates=500)
+    row = run_here(source, tmp_path).summary.iloc[0]
+    assert is_right(row, chance)
+    assert row["truth_error"] < row["empirical_se"] / 6
+    assert row["verdict"] == "trusted"
+
+
+def test_a_cell_beyond_the_reference_is_named_and_shows_no_coverage(tmp_path):
+    methods = ["monte_carlo", "quasi_importance"]
+    source = study(
+        {"family": "uniform", "dim": 3}, "exp(sum(x))", methods, "uniform", n=512, replicates=400
+    )
+    source["problems"]["p"]["reference"] = {"method": "monte_carlo", "n": 20_000}
+    lines = findings(source, tmp_path)
+    assert "use monte_carlo" in lines
+    assert "as efficient, but is unconfirmed. The reference's error" in lines
+    assert simpkg.load(tmp_path).summary["coverage"].isna().tolist() == [False, True]
+
+
+def test_an_event_that_every_draw_hits_is_called_that(tmp_path):
+    source = study({"family": "exponential", "dim": 8}, "sum(x) > 0.8", "monte_carlo", n=100)
+    row = run_here(source, tmp_path).summary.iloc[0]
+    assert is_right(row, stats.gamma(8).sf(0.8))
+    assert "every draw hit the event" in row["verdict_reason"]
+
+
+@pytest.mark.parametrize("complement", [False, True])
+@pytest.mark.parametrize(
+    "text",
+    ["abs(x[0]) > 1 or x[1] > x[2]", "min(x) < -1", "max(x) < 1", "x[0] > 0 and not x[1] > 0"],
+)
+def test_the_shares_of_an_events_regions_add_up_to_it(text, complement):
+    event = Expression.parse(text, {"x": Slot(0, 3)})
+    x = np.random.default_rng(0).normal(size=(500, 3))
+    total = sum(share.parts[0](x) for _, share in as_regions(event, complement, split=True))
+    np.testing.assert_allclose(total, 1 - event(x) if complement else event(x))
+
+
+def test_heavy_tailed_estimates_of_the_right_mass_are_no_evidence_against_it():
+    logs = np.random.default_rng(0).normal(-2, 2, (2000, 50))  # each has a mean of 1
+    assert not any(Mass.of(own, 1e6).is_clearly_above(0.0, 0.0) for own in logs)
+    assert Mass.of(np.log(1.05) + logs[0] / 1000, 1e6).is_clearly_above(0.0, 0.0)
