@@ -7,7 +7,7 @@ replicates: 384
 sample_sizes: [1000, 8000]
 methods: [gibbs, metropolis]
 proposals:
-  step: {family: normal, fit: true, inflate: 0.55}   # a little under 2.38 / sqrt(11)
+  step: {family: normal, fit: true, inflate: 0.55}   # a little under the usual 2.38 / sqrt(11)
 
 problems:
   pumps:
