@@ -12,7 +12,7 @@ OUTCOMES = ("right", "missing", "wrong", "trusted", "falsely trusted")
 
 if __name__ == "__main__":
     totals = {kind.__name__: Counter() for kind in KINDS}
-    for seed in range(*map(int, sys.argv[1:] or (1000, 1200))):
+    for seed in range(*map(int, sys.argv[1:] or (2000, 2200))):
         name, start = KINDS[seed % len(KINDS)].__name__, time.process_time()
         with tempfile.TemporaryDirectory() as folder:
             counts, summary = score(generated(seed), Path(folder))

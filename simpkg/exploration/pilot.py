@@ -25,7 +25,7 @@ from simpkg.samplers.cells import Cells
 from simpkg.samplers.nuts import run_nuts
 
 _POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, of 10 ns each
-_WORTH_A_REFIT, _MODE_SUFFICES, _GOOD = 0.1, 0.25, 0.4  # ESS as a share of the draws
+_MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws
 _WARM_UP, _KEPT, _TYPICAL_STEPS = 120, 130, 40
 _SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
 _APART = 4.0  # standard deviations between two chains that are in different modes
@@ -133,7 +133,8 @@ class Pilot:
 
     def _improved(self, pool: Pool) -> Pool:
         """By refitting to its own weighted draws, for as long as that helps."""
-        pool = self._pool(pool.reshared(), 1) if pool.efficiency else pool
+        if pool.efficiency and len(pool.source.parts) > 1:
+            pool = self._pool(pool.reshared(), 1)
         for seed in range(2, 6):
             if not 0 < pool.efficiency < 0.7:
                 break
@@ -158,11 +159,6 @@ class Pilot:
             good = _GOOD ** max(1, self.geometry.dim / 25)  # small misfits multiply
             if best.efficiency > _GOOD or count < 2:
                 return self._improved(best)
-            if (
-                best.efficiency > _WORTH_A_REFIT
-                and (refit := self._improved(best)).efficiency > _GOOD
-            ):
-                return refit
             density = self.geometry.free_density.with_gradient
             paths = run_nuts(
                 density, rng, self._first_starts(rng, count), _KEPT, _WARM_UP, 0.85, 6
@@ -185,13 +181,13 @@ class Pilot:
         sharper, best = Pilot(self.geometry, self._given), self.pool
         count = min(_SHARPENING_DRAWS, _SHARPENING_VALUES // self.geometry.dim)
         if best.efficiency < _SHARP or any(part.layers for part in best.source.parts):
-            best = self._pool(best.source, 10, count)
-            for seed in (11, 12):
+            best = latest = self._pool(best.source, 10, count)
+            for seed in (11, 12, 13):
                 with np.errstate(all="ignore"):
-                    refit = self._pool(best.refitted(), seed, count)
-                if refit.efficiency < 0.95 * best.efficiency:
+                    latest = self._pool(latest.refitted(), seed, count)
+                best = latest if latest.evenness > 0.98 * best.evenness else best
+                if best is not latest or (seed > 11 and best.efficiency > _SHARP):
                     break
-                best = refit
         sharper.pool = best
         return sharper
 

@@ -44,6 +44,11 @@ class Pool:
         return float(1 / squares / len(self.free)) if squares else 0.0
 
     @cached_property
+    def evenness(self) -> float:
+        """Like the efficiency, but from the weights' entropy, which one draw cannot sway."""
+        return float(np.exp(scipy.special.entr(self.weights).sum()) / len(self.free))
+
+    @cached_property
     def memberships(self) -> Array:
         terms = self.source.log_terms(self.free)
         scaled = np.nan_to_num(np.exp(terms - terms.max(axis=0)))

@@ -17,7 +17,7 @@ from simpkg.numerics.ascent import WithGradient
 
 _NOTICEABLE = 0.15  # a correlation that is worth a term
 _MOST_DRIVERS, _MOST_LAYERS = 3, 8
-_WIDEST = 60.0  # of a log spread, so that a wild draw does not overflow
+_WIDEST = 20.0  # of a log spread; beyond it, rounding would hide where a wild draw came from
 
 
 def _features(drivers: Array) -> Array:

@@ -27,6 +27,7 @@ class Finding:
     value: float = math.nan
     error: float = math.nan
     doubt: str = ""  # why it cannot be believed
+    only_confirms: bool = False  # it is too short for its own bias to be negligible
     n: int = 0
     replicates: int = 0
     seconds: float = 0.0  # as planned, and never from a clock

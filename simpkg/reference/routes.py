@@ -34,6 +34,7 @@ from simpkg.samplers.nuts import NutsRun
 
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
+_UNBIASED_PARTICLES = 200  # for each dimension
 _GOOD_FIT = 0.2  # ESS as a share of the draws
 _FIT_NANOSECONDS = 100.0  # for each coordinate of a draw of the pilot's fit
 
@@ -64,6 +65,7 @@ class Route:
     kind: type[Method]
     case: Case  # its n is the least that gives the route a chance
     replicates: int = 32
+    tunes_on_itself: bool = False  # which biases it, by an amount that falls as 1/n
     aimed: bool = False  # at a rare event, one estimand at a time
     complement: bool = False  # it is the event's failure that is rare
 
@@ -91,6 +93,8 @@ class Route:
         pieces = 1 if self.kind.streams else pieces
         case, count = replace(self.case, n=n // pieces), self.replicates * pieces
         blank = Finding(self.name, n=n, replicates=self.replicates, seconds=self.seconds(n))
+        few = case.n < _UNBIASED_PARTICLES * max(case.problem.space.dim, 10)
+        blank = replace(blank, only_confirms=self.tunes_on_itself and few)
         alone = self.kind.adapts or case.options.stop
         found: dict[str, Finding] = {}
         for group in [{key: one} for key, one in estimands.items()] if alone else [estimands]:
@@ -189,7 +193,7 @@ def _route(
     proposal: Distribution | None = None,
 ) -> Route:
     case = replace(shared, n=least, options=options or kind.Options(), proposal=proposal)
-    return Route(name or kind.name, kind, case)
+    return Route(name or kind.name, kind, case, tunes_on_itself=issubclass(kind, Smc))
 
 
 def fitted_proposal(pilot: Pilot) -> Distribution:

@@ -102,7 +102,7 @@ class ReferenceRun:
         """The user's choice comes first, and then the most precise."""
         chosen = self._chosen.name if self._chosen else None
         healthy = (one for one in self._found.get(key, {}).values() if not one.doubt)
-        return sorted(healthy, key=lambda one: (one.route != chosen, one.error))
+        return sorted(healthy, key=lambda one: (one.route != chosen, one.only_confirms, one.error))
 
     def _missed_mass(self, finding: Finding, key: str, is_event: bool) -> bool:
         """Whether another healthy route found clearly more of the target, or of the event."""
@@ -121,7 +121,7 @@ class ReferenceRun:
     def _agreeing(self, key: str, estimand: Estimand) -> list[Finding]:
         is_event = event_of(estimand) is not None
         whole = [one for one in self._healthy(key) if not self._missed_mass(one, key, is_event)]
-        pairs = itertools.combinations(whole, 2)
+        pairs = (pair for pair in itertools.combinations(whole, 2) if not pair[0].only_confirms)
         return next((list(pair) for pair in pairs if pair[0].agrees_with(pair[1])), [])
 
     def _run(self, route: Route, estimands: Mapping[str, Estimand], n: int) -> None:
