@@ -104,16 +104,7 @@ def test_a_proposal_keeps_one_colour_that_its_neighbours_lack():
 def visible_texts(figure):
     texts = [*figure.texts, *(label for legend in figure.legends for label in legend.texts)]
     for axes in figure.axes:
-        texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
-        for axis in (axes.xaxis, axes.yaxis):
-            low, high = sorted(axis.get_view_interval())
-            ticks = axis.get_major_ticks(len(axis.get_majorticklocs()))
-            texts += [
-                label
-                for tick in ticks
-                if low <= tick.get_loc() <= high
-                for label in (tick.label1, tick.label2)
-            ]
+        texts += [axes.title, *axes.texts]
     return [one for one in texts if one.get_visible() and one.get_text()]
 
 

@@ -1,18 +1,20 @@
 """Which figures a report has, and how they become files."""
 
+import gc
 import io
 import multiprocessing
 import os
 import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from simpkg.analysis.results import PublishedStudy
@@ -164,30 +166,36 @@ def plan_figures(published: PublishedStudy, summary: pd.DataFrame) -> tuple[list
     return orders, list(dict.fromkeys(limits))
 
 
-def render(order: Order, dpi: int) -> Picture | None:
-    canvas.use_style()
+def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
+    canvas.use_style(fonts)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page says so, once
         if (drawn := order.draw()) is None:
             return None
-        # Laid out once: saving would otherwise do it again for each format.
-        drawn.figure.get_layout_engine().execute(drawn.figure)  # type: ignore[union-attr]
-        drawn.figure.set_layout_engine(None)
-        png, pdf, embedded = io.BytesIO(), io.BytesIO(), io.BytesIO()
-        drawn.figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+        pdf = io.BytesIO()
+        drawn.figure.set_dpi(dpi)
+        surface = FigureCanvasAgg(drawn.figure)
+        surface.draw()
+        image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
         drawn.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    image = Image.open(png).convert("RGB")
-    image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
-    image.quantize(255, Image.Quantize.MAXCOVERAGE).save(embedded, "png")
+    embedded = png = _as_png(image, dpi)
+    if image.width > _EMBEDDED_PIXELS:
+        image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
+        embedded = _as_png(image, dpi)
+    files = {"png": png, "pdf": pdf.getvalue()}
     return Picture(
-        order.problem,
-        order.stem,
-        drawn.title,
-        drawn.caption,
-        {"png": png.getvalue(), "pdf": pdf.getvalue()},
-        embedded.getvalue(),
-        image.size,
+        order.problem, order.stem, drawn.title, drawn.caption, files, embedded, image.size
     )
+
+
+def _as_png(image: Image.Image, dpi: int) -> bytes:
+    file = io.BytesIO()
+    indexed = image.quantize(255, Image.Quantize.FASTOCTREE)
+    colours = np.reshape(indexed.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) > 250] = 255  # the paper, which was averaged with its neighbours
+    indexed.putpalette(colours.ravel().tolist())
+    indexed.save(file, "png", dpi=(dpi, dpi), compress_level=4)
+    return file.getvalue()
 
 
 def _end_with_parent() -> None:
@@ -199,8 +207,11 @@ def _end_with_parent() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-def render_all(orders: list[Order], dpi: int, processes: int) -> list[Picture]:
-    draw = partial(render, dpi=dpi)
+def render_all(
+    orders: list[Order], dpi: int, processes: int, fonts: Sequence[str] = ()
+) -> list[Picture]:
+    draw = partial(render, dpi=dpi, fonts=fonts)
+    gc.freeze()  # a figure is so many objects that collections would search the libraries often
     if processes == 1:
         return list(filter(None, map(draw, orders)))
     with ProcessPoolExecutor(min(processes, 8), initializer=_end_with_parent) as pool:

@@ -29,10 +29,10 @@ def variance(view: View, estimand: str) -> Drawn | None:
     if rows.empty:
         return None
     methods, sizes, limits = by(rows, "method")[:16], rows["n"].unique(), _variance_span(rows)
-    figure, grid = canvas.panels(len(methods), 4, 2.2, sharex=True, sharey=True)
+    figure, grid = canvas.panels(len(methods), 4, 1.9, sharex=True, sharey=True)
     direct = float(view.details.truths[estimand].direct_variance or math.inf)
     reach = np.array([sizes.min() / 1.6, sizes.max() * 1.6])
-    canvas.log_axis(grid[0], "x", (reach[0], reach[1]), sizes, most=4)
+    canvas.log_axis(grid[0], "x", (reach[0], reach[1]), sizes, most=3)
     canvas.log_axis(grid[0], "y", limits, most=6)
     for axes, (method, own) in zip(grid, methods, strict=True):
         ratio = own["ratio"].max()
@@ -171,11 +171,10 @@ def parameters(view: View, estimand: str) -> Drawn | None:
     for axes, (sweep, method, own) in zip(grid, groups, strict=True):
         _parameter_grid(axes, view, own, limits)
         canvas.heading(axes, f"{method} with {sweep}", 44)
-    figure.colorbar(
+    canvas.colour_bar(
+        figure,
         grid[0].images[0],
-        ax=grid,
         label="n × variance",
-        shrink=0.9,
         format=lambda value, _: number(value, 2),
     ).minorticks_off()
     return Drawn(
@@ -217,8 +216,11 @@ def _parameter_grid(axes: Any, view: View, rows: pd.DataFrame, limits: tuple[flo
             )
     axes.imshow(tiles, origin="lower", aspect="auto", cmap="cividis", norm=norm)
     step_x, step_y = math.ceil(len(across) / 7), math.ceil(len(up) / 12)
-    axes.set_xticks(range(len(across))[::step_x], [f"{value:.4g}" for value in across[::step_x]])
-    axes.set_yticks(
+    canvas.label_ticks(
+        axes.xaxis, range(len(across))[::step_x], [f"{value:.4g}" for value in across[::step_x]]
+    )
+    canvas.label_ticks(
+        axes.yaxis,
         range(len(up))[::step_y],
         [", ".join(f"{value:.4g}" for value in values) for values in up[::step_y]],
     )

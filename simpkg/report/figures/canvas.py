@@ -3,31 +3,38 @@
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
 import numpy as np
-import seaborn
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from simpkg.arrays import Array
+from simpkg.report.figures.layout import COLOUR_BAR, lay_out
 from simpkg.report.text import number, shorten
 
+USUAL_FONT = "DejaVu Sans"
 WIDTH = 8.6  # inches
 INK, FAINT, ALARM = "#222222", "#9a9a9a", "#b2182b"
-_COLOURS = [seaborn.color_palette("colorblind").as_hex()[k] for k in (0, 1, 2, 4, 3, 9, 5, 8)]
+# Seaborn's palette for colour-blind readers.
+_COLOURS = ["#0173b2", "#de8f05", "#029e73", "#cc78bc", "#d55e00", "#56b4e9", "#ca9161", "#ece133"]
 _MARKERS = "osDPXph*"
 MOST_COLOURS = len(_COLOURS)
-STYLE = seaborn.axes_style("whitegrid") | {
-    "font.family": "DejaVu Sans",
+STYLE: dict[Any, Any] = {
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
+    **dict.fromkeys(("xtick.bottom", "ytick.left"), False),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#cccccc",
+    "axes.titley": 1.0,
+    "lines.solid_capstyle": "round",
     "font.size": 9,
     "axes.titlesize": 9,
-    "grid.color": "#ebebeb",
+    "text.hinting": "no_hinting",
     "legend.frameon": False,
     "lines.markersize": 5,
     "lines.linewidth": 1.3,
@@ -37,9 +44,10 @@ STYLE = seaborn.axes_style("whitegrid") | {
 }
 
 
-def use_style() -> None:
+def use_style(fonts: Sequence[str] = ()) -> None:
+    """`fonts` are for the letters that the usual one lacks."""
     matplotlib.rcdefaults()
-    matplotlib.rcParams.update(STYLE)
+    matplotlib.rcParams.update(STYLE | {"font.family": [USUAL_FONT, *fonts]})
 
 
 @dataclass
@@ -47,6 +55,9 @@ class Drawn:
     figure: Figure
     title: str
     caption: str
+
+    def __post_init__(self) -> None:
+        lay_out(self.figure)
 
 
 class Palette:
@@ -90,12 +101,22 @@ def panels(
 ) -> tuple[Figure, list[Any]]:
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    figure = Figure((WIDTH, rows * height + 0.8), layout=ConstrainedLayoutEngine(wspace=0.05))
+    figure = Figure((WIDTH, rows * height))
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for index in range(count, len(axes)):
         axes[index].remove()
         axes[index - columns].tick_params(labelbottom=True)
     return figure, axes[:count]
+
+
+def colour_bar(figure: Figure, image: Any, **options: Any) -> Any:
+    return figure.colorbar(image, cax=figure.add_axes((0, 0, 1, 1), label=COLOUR_BAR), **options)
+
+
+def label_ticks(axis: Any, places: Iterable[float], labels: Iterable[str], **style: Any) -> None:
+    axis.set_major_locator(FixedLocator(list(places)))
+    axis.set_major_formatter(FixedFormatter(list(labels)))
+    axis.set_tick_params(**style)
 
 
 def heading(axes: Any, text: str, width: int = 30) -> None:
@@ -110,7 +131,7 @@ def finish(figure: Figure, keys: Sequence[Any] = (), x: str = "", y: str = "") -
     if keys:
         labels = [handle.get_label() for handle in keys]
         columns = max(1, min(len(keys), 105 // (max(map(len, labels)) + 8)))
-        figure.legend(keys, labels, loc="outside upper center", ncols=columns)
+        figure.legend(keys, labels, loc="upper center", ncols=columns)
     return figure
 
 
@@ -158,7 +179,7 @@ def _tick(value: float) -> str:
 
 def _well_apart(ticks: Any, limits: tuple[float, float], most: int) -> bool:
     gaps = np.diff(np.log(np.sort(ticks)))
-    return bool(np.all(gaps > np.log(limits[1] / limits[0]) / (most + 1)))
+    return bool(np.all(gaps > np.log(limits[1] / limits[0]) / (most + 0.3)))
 
 
 def points(

@@ -75,22 +75,31 @@ def coverage_map(view: View) -> Drawn | None:
     tiles[lines, [places[column] for column in zip(rows["estimand"], rows["n"], strict=True)]] = (
         rows["coverage"]
     )
-    figure, (axes,) = canvas.panels(1, height=1.0 + 0.17 * min(len(names), 60))
+    figure, (axes,) = canvas.panels(1, height=0.7 + 0.17 * min(len(names), 60))
     reach = min(0.15, view.confidence)
     norm = Normalize(view.confidence - reach, view.confidence + reach)
     axes.imshow(tiles, aspect="auto", cmap="RdBu", norm=norm, interpolation="none")
     axes.set_facecolor("#d9d9d9")
     axes.grid(False)
     step_y, step_x = math.ceil(len(names) / 60), math.ceil(len(columns) / 24)
-    axes.set_yticks(
-        range(len(names))[::step_y], [shorten(name, 46) for name in names[::step_y]], size=8
+    canvas.label_ticks(
+        axes.yaxis,
+        range(len(names))[::step_y],
+        [shorten(name, 46) for name in names[::step_y]],
+        labelsize=8,
     )
     flat = len(columns) <= 6
     ticks = [
         f"{shorten(estimand, 12 if flat else 16)}{chr(10) if flat else ', '}{n:,}"
         for estimand, n in columns[::step_x]
     ]
-    axes.set_xticks(range(len(columns))[::step_x], ticks, size=8, rotation=0 if flat else 90)
+    canvas.label_ticks(
+        axes.xaxis,
+        range(len(columns))[::step_x],
+        ticks,
+        labelsize=8,
+        labelrotation=0 if flat else 90,
+    )
     axes.set_xlabel("estimand and n")
     if len(names) <= 60 and len(columns) <= 14:
         for (y, x), value in np.ndenumerate(tiles):
@@ -106,12 +115,12 @@ def coverage_map(view: View) -> Drawn | None:
                     color=ink,
                     in_layout=False,
                 )
-    bar = figure.colorbar(
+    bar = canvas.colour_bar(
+        figure,
         axes.images[0],
         label="coverage",
         format=PercentFormatter(1, decimals=0),
         extend="min",
-        aspect=10 + min(len(names), 40),
         ticks=MaxNLocator(4, steps=[1, 5, 10]),
     )
     bar.ax.set_ylim(top=min(view.confidence + reach, 1.0))
@@ -171,7 +180,7 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
         axes.axhline(100 * view.confidence, color=canvas.INK, lw=1, ls="--")
         axes.set(xlim=(-reach, reach), ylim=(0, 100))
         tick = float(f"{0.6 * reach:.1g}")
-        axes.set_xticks([-tick, 0, tick], [f"{-tick:g}", "0", f"{tick:g}"])
+        canvas.label_ticks(axes.xaxis, [-tick, 0, tick], [f"{-tick:g}", "0", f"{tick:g}"])
         canvas.heading(
             axes,
             cell_label(row["method"], row["proposal"], row["ratio"]).replace(

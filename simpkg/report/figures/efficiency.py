@@ -13,6 +13,10 @@ from simpkg.report.text import shorten
 
 _DASHES = ["-", "--", ":", "-."]
 _SHAPES = "osDPXph*"
+_NAIVE = (
+    " The naive interval, s/√n, ignores the candidates' own error, and reaches the nominal line"
+    " only when m/n is large."
+)
 
 
 def _shares(
@@ -72,9 +76,11 @@ def resampling(view: View, estimand: str) -> Drawn | None:
     ]
     if not methods:
         return None
-    figure, grid = canvas.panels(4, 2, 2.3, sharex=True)
+    # A quantile and a constant have no naive interval, and without a truth there is no coverage.
+    covered = [name for name in ("coverage", "naive_coverage") if rows[name].notna().any()]
+    figure, grid = canvas.panels(2 + len(covered), 3 if len(covered) == 1 else 2, 2.0, sharex=True)
     ratios, near = rows["ratio"].unique(), coverage_limits(view.confidence)
-    canvas.log_axis(grid[0], "x", (ratios.min() / 1.3, ratios.max() * 1.3), ratios, most=9)
+    canvas.log_axis(grid[0], "x", (ratios.min() / 1.3, ratios.max() * 1.3), ratios, most=6)
     finite = rows[~np.isinf(rows["theory_variance"])]
     spread = canvas.span((finite if len(finite) else rows)["variance"])
     canvas.log_axis(grid[0], "y", spread)
@@ -85,10 +91,7 @@ def resampling(view: View, estimand: str) -> Drawn | None:
             curves = [
                 (line["variance"], canvas.error_bars(line, "variance"), spread),
                 (1 - line["unique_fraction"], None, (0.0, 1.0)),
-                *(
-                    (line[name], wilson(line[name], line["replicates"]), near)
-                    for name in ("coverage", "naive_coverage")
-                ),
+                *((line[name], wilson(line[name], line["replicates"]), near) for name in covered),
             ]
             for axes, (values, bars, limits) in zip(grid, curves, strict=True):
                 canvas.points(axes, x, values, bars, limits, **style)
@@ -101,7 +104,7 @@ def resampling(view: View, estimand: str) -> Drawn | None:
         "coverage of the reported interval",
         "coverage of the naive interval",
     ]
-    for axes, title, limits in zip(grid, titles, (spread, (0, 1), near, near), strict=True):
+    for axes, title, limits in zip(grid, titles, (spread, (0, 1), near, near), strict=False):
         axes.set(title=title, ylim=limits)
     for axes in grid[1:]:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -116,9 +119,9 @@ def resampling(view: View, estimand: str) -> Drawn | None:
         canvas.finish(figure, keys, "m/n: candidates for each resampled draw"),
         f"SIR against m/n: {estimand}",
         f"At n = {rows['n'].max():,}. More candidates bring the variance down toward that of exact"
-        " draws, with fewer duplicates. The naive interval, s/√n, ignores the candidates' own"
-        " error, and reaches the nominal line only when m/n is large. An arrowhead at an edge is a"
-        " value off the scale.",
+        " draws, with fewer duplicates. An arrowhead at an edge is a value off the scale."
+        + _NAIVE
+        * ("naive_coverage" in covered),
     )
 
 

@@ -1,6 +1,7 @@
 """Why a proposal works or fails: its tails, its weights, and its running estimates."""
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.pareto import warning_level
@@ -135,15 +136,8 @@ def running(view: View, estimand: str) -> Drawn | None:
     paths = {name: floats(own["running"][estimand]) for name, own in pictures.items()}
     if not any(np.isfinite(path).any() for path in paths.values()):
         return None
-    figure, grid = canvas.panels(len(pictures), 4, 2.4, sharex=True, sharey=True)
+    figure, grid = canvas.panels(len(pictures), 3, 2.2, sharex=True)
     truth, at = view.truth(estimand), floats(next(iter(pictures.values()))["at"])
-    settled = [
-        path[:, len(at) // 3 :][np.isfinite(path[:, len(at) // 3 :])] for path in paths.values()
-    ]
-    edges = [
-        edge for values in settled if len(values) for edge in np.quantile(values, [0.02, 0.98])
-    ] + [truth] * (truth is not None)
-    low, high = canvas.span(edges, log=False)
     for axes, (name, path) in zip(grid, paths.items(), strict=True):
         gaps = np.column_stack([path, np.full(len(path), np.nan)])
         axes.plot(
@@ -154,8 +148,14 @@ def running(view: View, estimand: str) -> Drawn | None:
         )
         if truth is not None:
             axes.axhline(truth, color=canvas.INK, lw=1, ls="--")
-        axes.set_ylim(low - 0.2 * (high - low), high + 0.5 * (high - low))
-        canvas.heading(axes, name, 26)
+        settled = path[:, len(at) // 3 :]
+        settled = settled[np.isfinite(settled)]
+        edges = [*np.quantile(settled, [0.02, 0.98])] if len(settled) else []
+        low, high = canvas.span(edges + [truth] * (truth is not None), log=False)
+        axes.set_ylim(low - 0.3 * (high - low), high + 0.5 * (high - low))
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        canvas.heading(axes, name, 22)
     canvas.log_axis(grid[0], "x", (at[0] * 0.9, at[-1] * 1.1), most=4)
     kind = "self-normalised" if next(iter(pictures.values()))["self_normalized"] else "plain"
     return Drawn(
@@ -168,5 +168,5 @@ def running(view: View, estimand: str) -> Drawn | None:
         f"Running estimates: {estimand}",
         f"Each line is a separate run of {kind} importance sampling. With a finite variance they"
         " close in like a funnel. With an infinite one they drift off the truth, and now and then"
-        " jump when one huge weight arrives.",
+        " jump when one huge weight arrives. Each panel has its own scale.",
     )

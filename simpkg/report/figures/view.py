@@ -71,10 +71,10 @@ class DotPlot:
             len(names) > _MOST_ROWS
         )
         self.figure, self.axes = canvas.panels(
-            count, count, 0.5 + 0.19 * len(self._lines), sharey=True
+            count, count, 0.25 + 0.19 * len(self._lines), sharey=True
         )
-        self.axes[0].set_yticks(
-            range(len(self._lines)), [shorten(name, 46) for name in self._lines]
+        canvas.label_ticks(
+            self.axes[0].yaxis, range(len(self._lines)), [shorten(name, 46) for name in self._lines]
         )
         self.axes[0].set_ylim(len(self._lines) - 0.4, -0.6)
 
