@@ -77,3 +77,16 @@ def as_finite(value: Any, expected: str, holds: Callable[[float], bool]) -> floa
 
 def nested_numbers(value: Any) -> Any:
     return list(map(nested_numbers, value)) if isinstance(value, list) else as_number(value)
+
+
+def as_plain(value: Any) -> Any:
+    """What a value with no declared type most likely is: text that reads as a number is one."""
+    if isinstance(value, list):
+        return [as_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: as_plain(item) for key, item in value.items()}
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d[\d_]*", value):
+        return int(value)
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value):
+        return float(value)
+    return value

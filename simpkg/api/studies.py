@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simpkg.analysis.results import Results
@@ -25,7 +26,15 @@ from simpkg.usercode.code import lending
 Location = str | os.PathLike[str]
 _CHECK_COLUMNS = [
     *KEYS,
-    *("status", "reason", "truth", "truth_source", "theory_variance", "theory_finite"),
+    *(
+        "status",
+        "reason",
+        "truth",
+        "truth_source",
+        "theory_variance",
+        "theory_variance_mcse",
+        "theory_finite",
+    ),
     *("theory_acceptance", "theory_ess", "theory_bias", "chosen", "prediction"),
 ]
 
@@ -97,4 +106,9 @@ def check(study: Location | Mapping[str, Any]) -> pd.DataFrame:
         resolved = load_study(plain(study, lend) if isinstance(study, Mapping) else study)
         rows, _ = gather_theory(resolved, plan_cells(resolved), None)
     records = [vars(row) | {"prediction": outlook(row)} for own in rows.values() for row in own]
-    return pd.DataFrame(records, columns=_CHECK_COLUMNS)
+    frame = pd.DataFrame(records, columns=_CHECK_COLUMNS)
+    frame.loc[frame["theory_variance"].isna(), "theory_variance_mcse"] = np.nan
+    points = {name: one.sweep.at for name, one in resolved.problems.items() if one.sweep}
+    for name in resolved.parameters:
+        frame[f"param_{name}"] = [points.get(one, {}).get(name, np.nan) for one in frame["problem"]]
+    return frame

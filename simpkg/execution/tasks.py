@@ -56,16 +56,22 @@ def _no_forecasts(keys: Iterable[str], reason: str) -> Record:
     return _records(dict.fromkeys(keys, unknown))
 
 
+def illustrated_problems(study: Study) -> list[str]:
+    """A sweep is illustrated by its last member, which is often the hardest."""
+    return [members[-1] for members in study.groups.values()][:ILLUSTRATED_PROBLEMS]
+
+
 def plan_theory(study: Study, cells: list[Cell]) -> list[TheoryTask]:
     by_problem: dict[str, list[Cell]] = {name: [] for name in study.problems}
     for cell in cells:
         by_problem[cell.problem].append(cell)
     tasks: list[TheoryTask] = []
-    for index, (name, own) in enumerate(by_problem.items()):
+    illustrated = illustrated_problems(study)
+    for name, own in by_problem.items():
         if own:
             problem = study.problems[name]
             tasks += [*_truth_tasks(name, problem, study.seed), *_forecast_tasks(problem, own)]
-            tasks += _picture_tasks(problem, own) if index < ILLUSTRATED_PROBLEMS else []
+            tasks += _picture_tasks(problem, own) if name in illustrated else []
     return tasks
 
 

@@ -35,7 +35,9 @@ def study_schema() -> Record:
     target = parts.pop("Target")
     method = parts.pop("MethodName")
     for kind in map(method_class, [*METHODS, UserMethod.name]):
-        method["properties"] |= group_schema(kind.Options)["properties"]
+        for name, one in group_schema(kind.Options)["properties"].items():
+            swept = [one, {"type": "array", "items": one}]
+            method["properties"][name] = {"anyOf": swept, "description": one["description"]}
     method["properties"]["method"] = _suggesting(list(METHODS))
     parts["Problem"]["required"] = ["target"]
     parts |= {

@@ -1,7 +1,7 @@
 """Read and check a study."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,13 @@ from simpkg import limits
 from simpkg.methods import method_class
 from simpkg.records import Record
 from simpkg.study import automatic, schema
-from simpkg.study.checking import check, named, require
-from simpkg.study.distributions import resolve_proposals
-from simpkg.study.document import Document, read_document
+from simpkg.study.checking import check, named, require, spelling
+from simpkg.study.distributions import resolve_proposals, swept_name
+from simpkg.study.document import Document, Place, read_document
 from simpkg.study.functions import Functions
 from simpkg.study.methods import resolve_methods
 from simpkg.study.objects import plain
+from simpkg.study.parameters import members, mentions, parameter_names
 from simpkg.study.plan import kept_draw_bytes
 from simpkg.study.problems import resolve_problem
 from simpkg.study.resolved import Study
@@ -39,7 +40,16 @@ def resolve_study(document: Document) -> Study:
         document.raise_complaints()
     assert given is not None
     report = check(document, ("report",), schema.Report, given.report) or schema.Report()
-    shared = resolve_proposals(document, ("proposals",), given.proposals)
+    swept = [name for raw in given.problems.values() for name in parameter_names(raw)]
+    # What mentions a parameter can only be read inside each problem.
+    handed_down = {
+        key: getattr(given, key)
+        for key in ("proposals", "methods")
+        if mentions(getattr(given, key), key, swept)
+    }
+    shared = resolve_proposals(
+        document, ("proposals",), {} if "proposals" in handed_down else given.proposals
+    )
     study: Record = {
         "name": given.name or Path(document.name).stem,
         **{key: getattr(given, key) for key in ("seed", "replicates", "confidence", "keep_draws")},
@@ -54,14 +64,16 @@ def resolve_study(document: Document) -> Study:
             "problems",
             "at least one problem, with a target",
         )
-    resolve_methods(
-        document, ("methods",), given.methods, Functions(document)
-    )  # even if no problem uses them
+    if "methods" not in handed_down:  # even if no problem uses them
+        resolve_methods(document, ("methods",), given.methods, Functions(document))
     cells = 0
-    for name, place, raw in named(document, ("problems",), given.problems):
+    for name, place, raw, sweep, still_to_come in _problems(document, given, handed_down):
+        if name in study["problems"]:
+            document.complain(place, f"the name {name} is already taken by another problem")
         study["problems"][name] = problem = resolve_problem(document, place, raw, given, shared)
-        cells += _count_cells(problem)
-        if cells > limits.CELLS:
+        problem["sweep"], own = sweep, _count_cells(problem)
+        cells += own
+        if cells + own * still_to_come > limits.CELLS:
             document.complain(
                 place, f"the study passes the limit of {limits.CELLS:,} cells here; split it"
             )
@@ -77,6 +89,35 @@ def resolve_study(document: Document) -> Study:
         )
     document.raise_complaints()
     return resolved
+
+
+def _problems(
+    document: Document, given: schema.Study, handed_down: Record
+) -> Iterator[tuple[str, Place, Any, Record | None, int]]:
+    """Each with its place in a sweep, and how many more members that sweep has."""
+    for name, place, raw in named(document, ("problems",), given.problems):
+        keys = set(map(spelling, raw)) if isinstance(raw, dict) else set(handed_down)
+        for key in handed_down.keys() - keys:
+            raw = raw | {key: handed_down[key]}
+            own = {at: line for at, line in document.lines.items() if at[:1] == (key,)}
+            document.lines |= {(*place, *at): line for at, line in own.items()}
+        if "parameters" not in keys:
+            yield name, place, raw, None, 0
+            continue
+        before = len(document.complaints)
+        for index, (point, member, count) in enumerate(members(document, place, raw)):
+            sweep = {"name": name, "at": point, "written": None if index else _as_written(raw)}
+            yield swept_name(name, point), place, member, sweep, count - index - 1
+            if len(document.complaints) > before:
+                break  # the other members would only repeat it
+
+
+def _as_written(raw: Record) -> Record:
+    """For the report, which shows a sweep with its parameters' names."""
+    given = {spelling(key): value for key, value in raw.items()}
+    if isinstance(target := given.get("target"), dict):
+        target = {key: value for key, value in target.items() if spelling(key) != "data"}
+    return {"target": target, "estimands": given.get("estimands", {})}
 
 
 def _completed(study: Study, replicates_given: bool) -> Study:

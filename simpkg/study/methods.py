@@ -1,7 +1,11 @@
 """Resolve the entries of a list of methods."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from typing import Any
 
+from simpkg import limits
 from simpkg.errors import StudyError, unknown
 from simpkg.methods import METHODS, method_class
 from simpkg.methods.options import CONTROLS, Group, Option
@@ -9,14 +13,48 @@ from simpkg.methods.user import UserMethod, arguments_of
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, spelling
+from simpkg.study.distributions import swept_name
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
 from simpkg.usercode.code import Code
-from simpkg.values import shown
+from simpkg.values import as_plain, shown
+
+_TAKE_LISTS = {
+    name
+    for kind in METHODS.values()
+    for name, option in kind.Options.declared().items()
+    if option.kind.takes_lists
+}
 
 
 def is_automatic(entries: list[Any]) -> bool:
     return list(map(spelling, entries)) in ([], ["auto"])
+
+
+def _listed_options(raw: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The options that take one value and were given a list, also inside `stop` and the like."""
+    for key, value in raw.items() if isinstance(raw, dict) else ():
+        if spelling(key) in (*_TAKE_LISTS, *schema.MethodName.model_fields):
+            continue
+        if isinstance(value, list) and value:
+            yield (*path, key), value
+        yield from _listed_options(value, (*path, key))
+
+
+def _with(raw: Record, path: tuple[str, ...], value: Any) -> Record:
+    return raw | {path[0]: _with(raw[path[0]], path[1:], value) if path[1:] else value}
+
+
+def _members(raw: Any) -> Iterator[tuple[Record, Any]]:
+    """Each combination of the listed options, and the entry that has it."""
+    lists = dict(_listed_options(raw))
+    if math.prod(map(len, lists.values())) > limits.CELLS:
+        raise StudyError(f"this sweep alone passes the limit of {limits.CELLS:,} cells")
+    for values in itertools.product(*lists.values()):
+        point, member = {}, raw
+        for path, value in zip(lists, values, strict=True):
+            point[spelling(path[-1])], member = as_plain(value), _with(member, path, value)
+        yield point, member
 
 
 def resolve_methods(
@@ -26,12 +64,15 @@ def resolve_methods(
     for index, raw in enumerate([] if is_automatic(entries) else entries):
         own = (*place, index)
         with at(document, own):
-            entry = resolve_method(document, own, raw, functions)
-            if entry and methods.setdefault(entry["label"], entry) != entry:
-                raise StudyError(
-                    f"{entry['label']} is listed twice with different options; give one of them a"
-                    " label"
-                )
+            for point, member in _members(raw):
+                if (entry := resolve_method(document, own, member, functions)) is None:
+                    break
+                entry["label"] = swept_name(entry["label"], point) if point else entry["label"]
+                if methods.setdefault(entry["label"], entry) != entry:
+                    raise StudyError(
+                        f"{entry['label']} is listed twice with different options; give one of"
+                        " them a label"
+                    )
     return list(methods.values())
 
 

@@ -107,6 +107,7 @@ class _ProblemReader:
             )
         used = self._functions.names | set(target.record.get("model", {}).get("columns", []))
         record["data"] = {name: column_record(columns[name]) for name in columns if name in used}
+        record["data_files"] = target.sources.files
         # Without data or estimands, every variable is simply an output.
         warns = model and (self._given.estimands or columns or target.sources.headers)
         record["warnings"] = model.warnings(mentioned) if model and warns else []

@@ -4,9 +4,9 @@ Its record is what `provenance.json` holds, and what streams and stored work are
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from simpkg.arrays import Array
 from simpkg.distributions.spec import DistributionSpec
@@ -54,13 +54,14 @@ class SweepPoint:
 
     name: str
     at: Mapping[str, float]
+    written: Record | None = None  # on a problem's first: its target and estimands as typed
 
     @classmethod
     def from_record(cls, record: Record | None) -> "SweepPoint | None":
-        return cls(record["name"], record["at"]) if record else None
+        return cls(**record) if record else None
 
     def record(self) -> Record:
-        return {"name": self.name, "at": dict(self.at)}
+        return present(name=self.name, at=dict(self.at), written=self.written)
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,8 @@ class ProblemSpec:
     automatic: bool = False  # simpkg chose its methods
     gradient_evaluations: int = 1
     modes: tuple[tuple[float, ...], ...] = ()
+    sweep: SweepPoint | None = None
+    data_files: Any = None  # as the study named them
 
     @classmethod
     def from_record(cls, record: Record) -> "ProblemSpec":
@@ -129,6 +132,8 @@ class ProblemSpec:
             record.get("automatic", False),
             record.get("gradient_evaluations", 1),
             tuple(map(tuple, record.get("modes", []))),
+            SweepPoint.from_record(record.get("sweep")),
+            record.get("data_files"),
         )
 
     def record(self) -> Record:
@@ -138,6 +143,8 @@ class ProblemSpec:
             "estimands": {name: estimand.record() for name, estimand in self.estimands.items()},
             "reference": reference if isinstance(reference, bool) else reference.record(),
             "modes": [list(mode) for mode in self.modes],
+            "sweep": self.sweep and self.sweep.record(),
+            "data_files": self.data_files,
             "proposals": {name: proposal.record() for name, proposal in self.proposals.items()},
             "methods": [entry.record() for entry in self.methods],
             "sample_sizes": list(self.sample_sizes),
@@ -179,6 +186,7 @@ class ProblemSpec:
 class ReportSettings:
     title: str | None
     dpi: int
+    rank_by: str = "draws"
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +206,21 @@ class Study:
 
     def record(self) -> Record:
         problems = {name: problem.record() for name, problem in self.problems.items()}
-        return vars(self) | {"report": vars(self.report), "problems": problems}
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return own | {"report": vars(self.report), "problems": problems}
+
+    @cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """The problems as they were written: a sweep has several members, and any other one."""
+        groups: dict[str, list[str]] = {}
+        for name, problem in self.problems.items():
+            groups.setdefault(problem.sweep.name if problem.sweep else name, []).append(name)
+        return groups
+
+    @property
+    def parameters(self) -> list[str]:
+        points = (problem.sweep.at for problem in self.problems.values() if problem.sweep)
+        return list(dict.fromkeys(name for point in points for name in point))
 
     @property
     def kept_replicates(self) -> int:

@@ -99,6 +99,9 @@ class Report(Part):
     dpi: Annotated[int, *_whole(50, 600)] = Field(
         default=110, description="Resolution of the PNG figures"
     )
+    rank_by: Annotated[Literal["draws", "evaluations", "seconds"], _lower] = Field(
+        default="draws", description="The cost by which trusted cells are ranked"
+    )
 
 
 class Study(Sweep):
@@ -114,6 +117,9 @@ class Study(Sweep):
 
 
 class Problem(Sweep):
+    parameters: Annotated[Any, WithJsonSchema({"type": "object"})] = Field(
+        default=None, description="Names with lists of values; every combination is a problem"
+    )
     target: Annotated[Any, WithJsonSchema(_part("target"))] = None
     estimands: Annotated[dict[str, Any], _named("estimand")] = {}
     reference: Annotated[Any, WithJsonSchema({"type": ["boolean", "object"]})] = Field(

@@ -51,6 +51,15 @@ class DataSources:
         self.headers: list[str] = []  # every name on offer, for hints
         self.failed = False
 
+    @property
+    def files(self) -> Any:
+        """The sources as they were written, if they are files and a few values."""
+        written = [raw for _, raw in self._sources]
+        is_file = (isinstance(raw, str) or "file" in raw for raw in written)
+        if not any(is_file) or len(repr(written)) > 2000:
+            return None
+        return written[0] if len(written) == 1 else written
+
     def read(self, wanted: Wanted, labels: Set[str], taken: Set[str]) -> None:
         """`labels` are only indices, so they may be text. No column may have a `taken` name."""
         before, first = len(self._document.complaints), not self._asked
