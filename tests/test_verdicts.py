@@ -6,7 +6,8 @@ import pytest
 import yaml
 from scipy import stats
 
-from simpkg.analysis.advice import answers, closing_lines
+from simpkg.analysis.advice import answers
+from simpkg.analysis.findings import closing_lines
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize
 from simpkg.analysis.verdicts import Judge
@@ -127,7 +128,7 @@ def test_ranks_and_the_answer(tmp_path):
     assert (ranked["mse"] * ranked["draws"]).is_monotonic_increasing
     stored = PublishedStudy(tmp_path)
     (answer,) = answers(stored, summarize(stored))
-    assert {answer.use, *answer.ties} == {"importance with cauchy", "importance with twin"}
+    assert {answer.best.label, *answer.ties} == {"importance with cauchy", "importance with twin"}
     error = 4.5 * math.sqrt(2 / 2000)
     assert answer.gain[0] == pytest.approx(1.7841458 / 0.5161966, rel=error)
     assert answer.draws_for_one_percent == pytest.approx(0.5161966 / 0.011026578**2, rel=error)

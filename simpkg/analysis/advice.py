@@ -1,6 +1,8 @@
 """The answer for each problem and estimand: what to use, how good it is, and what to avoid."""
 
+import itertools
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -10,9 +12,15 @@ from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.theory.truth import Truth
 
 _Z = 1.96
-_MOST_LINES = 12
+_MOST_NAMED = 4
+_LEVEL = 1.01  # costs this close are a tie, however well they are known
+_FAR_QUICKER = 3.0
 _FAR_BETTER = 2.0
-_SOURCES = {"user": "as given", "quadrature": "by quadrature", "closed_form": "in closed form"}
+_SOURCES = {
+    "user": "from the study file",
+    "quadrature": "from quadrature",
+    "closed_form": "from a closed form",
+}
 
 
 @dataclass
@@ -21,6 +29,8 @@ class Avoid:
     what: str
     why: str
     suggestion: str | None
+    estimands: list[str]
+    example: str | None  # the cell that `why` is about, where there are several
 
 
 @dataclass
@@ -29,11 +39,11 @@ class Answer:
     estimand: str
     truth: Truth
     n: int
-    use: str | None = None
-    chosen: str | None = None
+    best: SummaryRow | None = None
     candidate: str | None = None  # the best unconfirmed cell, where none is trusted
     instead: str = ""  # why nothing is recommended
     rival: str = ""  # a sentence, if an unconfirmed cell looks far better than the one to use
+    by_time: str = ""  # a sentence, if another cell is far better for its seconds
     gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
     gain_note: str = ""
     draws_for_one_percent: float | None = None
@@ -41,65 +51,77 @@ class Answer:
     avoid: list[Avoid] = field(default_factory=list)
 
 
-def _relative_error(row: SummaryRow) -> float:
-    return row.cost_mcse / row.cost if row.cost else 0.0
-
-
 def _gain(answer: Answer, best: SummaryRow, rows: list[SummaryRow]) -> None:
     direct = answer.truth.direct_variance
     measured = [row for row in rows if row.kind.direct and row.verdict == TRUSTED]
     if direct == math.inf:
         answer.gain_note = "Direct sampling has infinite variance here."
-    elif not best.cost > 1e-24 * best.draws * best.mean**2:
+    elif not best.cost() > 1e-24 * best.draws * best.mean**2:
         answer.gain_note = "Its estimates are exact."
     elif direct or measured:
-        baseline, error = (
-            (direct, 0.0) if direct else (measured[0].cost, _relative_error(measured[0]))
-        )
+        baseline, error = (direct, 0.0) if direct else (measured[0].cost(), measured[0].cost_error)
         gain, spread = (
-            baseline / best.cost,
-            math.exp(_Z * math.hypot(error, _relative_error(best))),
+            baseline / best.cost(),
+            math.exp(_Z * math.hypot(error, best.cost_error)),
         )
         answer.gain = gain, gain / spread, gain * spread
     else:
         answer.gain_note = "There is no direct sampling to compare it with."
 
 
-def _avoid(rows: list[SummaryRow], largest: int) -> list[Avoid]:
-    """One line for each proposal and kind of fault, judged at the largest n."""
-    groups: dict[tuple[str, ...], list[SummaryRow]] = {}
+def cautions(rows: list[SummaryRow]) -> list[Avoid]:
+    """For one problem, at its largest n: a line for each cause, and each proposal that is one."""
+    largest = max(row.n for row in rows)
+    groups: dict[tuple[bool, str, str], list[SummaryRow]] = {}
     for row in rows:
         if row.n == largest and row.verdict in (UNRELIABLE, SUSPECT):
-            by_proposal = isinstance(row.proposal, str) and (
-                row.theory_variance == math.inf or row.theory_misses
-            )
-            key = (
-                ("proposal", row.proposal)
-                if by_proposal
-                else ("method", row.method, str(row.proposal))
-            )
-            groups.setdefault((row.verdict, *map(str, key)), []).append(row)
+            to_blame = row.theory_variance == math.inf or row.theory_misses
+            cause = re.sub(r"\(.*|\d[\d.,e+-]*|\.$", "", str(row.verdict_reason).split(";")[0])
+            key = row.verdict == SUSPECT, cause, row.proposal or "" if to_blame else ""
+            groups.setdefault(key, []).append(row)
     found = []
-    for (verdict, *_), own in sorted(groups.items(), key=lambda item: item[0][0] != UNRELIABLE):
-        first, methods = own[0], list(dict.fromkeys(row.method for row in own))
-        what = ", ".join(methods) + (
-            f" with {first.proposal}" if isinstance(first.proposal, str) else ""
-        )
-        if len(methods) == 1 and first.ratio == first.ratio:
-            what += ", m/n = " + " or ".join(f"{row.ratio:g}" for row in own)
+    for _, own in sorted(groups.items(), key=lambda item: (item[0][0], not item[0][2])):
         # A proposal that is safe for self-normalised weights suits the most methods.
-        remedies = sorted(
-            (row for row in own if isinstance(row.suggestion, str)), key=lambda row: row.goal or ""
-        )
+        remedies = sorted((row for row in own if row.suggestion), key=lambda row: row.goal or "")
         found.append(
             Avoid(
-                verdict,
-                what,
-                str(first.verdict_reason),
+                str(own[0].verdict),
+                _named(own, [row for row in rows if row.n == largest]),
+                str(own[0].verdict_reason),
                 remedies[0].suggestion if remedies else None,
+                list(dict.fromkeys(row.estimand for row in own)),
+                own[0].label if len(own) > 1 else None,
             )
         )
     return found
+
+
+def _named(flagged: list[SummaryRow], every: list[SummaryRow]) -> str:
+    """The methods under each proposal, with their ratios unless all of those are flagged."""
+    by_proposal: dict[str | None, dict[str, set[float]]] = {}
+    for row in flagged:
+        ratios = by_proposal.setdefault(row.proposal, {}).setdefault(row.method, set())
+        ratios |= {row.ratio} if row.ratio > 0 else set()
+    all_ratios = {row.ratio for row in every if row.ratio > 0}
+
+    def method(name: str, ratios: set[float]) -> str:
+        some = " or ".join(f"{ratio:g}" for ratio in sorted(ratios))
+        return f"{name} (m/n = {some})" if ratios and ratios != all_ratios else name
+
+    phrases: dict[str, list[str]] = {}
+    for proposal, methods in by_proposal.items():
+        listed = ", ".join(itertools.starmap(method, methods.items()))
+        phrases.setdefault(listed, []).extend([proposal] if proposal else [])
+    named = [
+        methods + f" with {_some(proposals, ' or ')}" * bool(proposals)
+        for methods, proposals in phrases.items()
+    ]
+    return _some(named, "; ")
+
+
+def _some(names: list[str], between: str) -> str:
+    more = len(names) - _MOST_NAMED
+    return between.join(names[:_MOST_NAMED]) + f"{between}{more} more" * (more > 0)
 
 
 def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], largest: int) -> None:
@@ -115,8 +137,15 @@ def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], largest: int
 
 def _cost_or_variance(row: SummaryRow) -> float:
     """Without a truth there is no error to measure, only a spread. No spread at all is no merit."""
-    costs = (row.cost, row.variance * row.draws, row.model_se**2 * row.draws)
+    costs = (row.cost(), row.model_se**2 * row.draws)
     return next((cost for cost in costs if cost > 0), math.inf)
+
+
+def _by_time(best: SummaryRow, ranked: list[SummaryRow]) -> str:
+    quickest = min(ranked, key=lambda row: row.cost("seconds"))
+    factor = best.cost("seconds") / (quickest.cost("seconds") or math.inf)
+    claim = f"By time on this machine, {quickest.label} is {times(factor)} as efficient."
+    return claim if factor > _FAR_QUICKER else ""
 
 
 def _rival(best: SummaryRow, rows: list[SummaryRow]) -> str:
@@ -142,13 +171,6 @@ def basis(truth: Truth) -> str:
     return f"from a reference run{modes}: {truth.note}"
 
 
-def _truth_line(truth: Truth) -> str:
-    if truth.value is None:
-        return f"    no truth: {truth.note}"
-    error = f" ± {truth.error:.2g}" if truth.error else ""
-    return f"    truth {truth.value:.7g}{error}, {basis(truth)}"
-
-
 def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     problem, estimand = rows[0].problem, rows[0].estimand
     largest = max(row.n for row in rows)
@@ -159,7 +181,7 @@ def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
         estimand,
         published.details.truth(problem, estimand),
         n,
-        avoid=_avoid(rows, largest),
+        avoid=cautions(rows),
     )
     # Trusted at a small n and caught out at a larger one is no recommendation.
     flagged = {row.label for row in rows if row.n > n and row.verdict in (UNRELIABLE, SUSPECT)}
@@ -171,18 +193,16 @@ def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
         _without_a_trusted_cell(answer, rows, largest)
         return answer
     best = ranked[0]
-    answer.use, answer.chosen = (
-        best.label,
-        best.chosen if isinstance(best.chosen, str) else None,
-    )
+    answer.best, answer.by_time, unit = best, _by_time(best, ranked), published.study.report.rank_by
     _gain(answer, best, [row for row in rows if row.n == n])
     answer.rival = _rival(best, [row for row in rows if row.n == n])
-    if best.truth and best.cost > 0:
-        answer.draws_for_one_percent = best.cost / (0.01 * best.truth) ** 2
+    if best.truth and best.cost() > 0:
+        answer.draws_for_one_percent = best.cost() / (0.01 * best.truth) ** 2
     answer.ties = [
         row.label
         for row in ranked[1:]
-        if row.cost - best.cost <= _Z * math.hypot(row.cost_mcse, best.cost_mcse)
+        if row.cost(unit)
+        <= best.cost(unit) * (_LEVEL + _Z * math.hypot(row.cost_error, best.cost_error))
     ]
     return answer
 
@@ -216,34 +236,3 @@ def tally(summary: list[SummaryRow]) -> str:
             f" {', '.join(f'{count:,} {name}' for name, count in verdicts.items())}."
         )
     return line
-
-
-def closing_lines(published: PublishedStudy, summary: list[SummaryRow]) -> list[str]:
-    found = answers(published, summary)
-    lines = [f"{published.study.name}: {tally(summary)}", ""]
-    for answer in found[:_MOST_LINES]:
-        advice = f"use {answer.use}" if answer.use else answer.instead
-        if answer.candidate:
-            advice = f"the best candidate is {answer.candidate}, unconfirmed. {advice}"
-        if answer.gain:
-            gain, low, high = answer.gain
-            factor = times(gain)
-            advice += f" ({'about' if low < 1 < high else factor} as efficient as direct sampling)"
-        if answer.ties:
-            advice += f"; {len(answer.ties)} more cannot be told from it"
-        lines.append(f"{answer.problem} / {answer.estimand}: {advice}")
-        if answer.truth.note not in advice or answer.truth.value is not None:
-            lines.append(_truth_line(answer.truth))
-        lines += [f"    {answer.rival}"] if answer.rival else []
-        lines += [
-            f"    avoid {item.what}: {item.why}"
-            for item in answer.avoid[:1]
-            if item.verdict == UNRELIABLE
-        ]
-    if len(found) > _MOST_LINES:
-        lines.append(f"... and {len(found) - _MOST_LINES} more estimands")
-    failed = {(r.problem, r.method, r.proposal): r for r in summary if r.status == "failed"}
-    lines += [
-        f"failed: {row.problem} / {row.label}: {row.reason}" for row in list(failed.values())[:3]
-    ]
-    return lines + [f"warning: {warning}" for warning in published.details.warnings]

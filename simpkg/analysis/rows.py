@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import nan
+from math import hypot, inf, isnan, nan
 
 from simpkg.forecast.rows import CellRow
+
+_AGREEMENT = 3.0  # standard errors
+_TELLING = 0.3  # with a larger relative error, a measurement bears nothing out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,11 +42,36 @@ class SummaryRow(CellRow):
     verdict_reason: str | None = None
     rank: float = nan
     suggestion: str | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)  # of a swept problem
 
     @property
-    def cost(self) -> float:
-        return self.mse * self.draws
+    def is_borne_out(self) -> bool:
+        """Whether theory's error agrees with the measured one, and is the more precise."""
+        expected = self._theory_mse
+        if not (self.theory_finite and 0 < expected < inf and self.mse > 0):
+            return False
+        noise = self.mse_mcse * max(expected / self.mse, 1.0)
+        agrees = abs(self.mse - expected) < _AGREEMENT * hypot(noise, self.theory_variance_mcse)
+        return agrees and self.theory_variance_mcse < self.mse_mcse < _TELLING * self.mse
 
     @property
-    def cost_mcse(self) -> float:
-        return self.mse_mcse * self.draws
+    def _theory_mse(self) -> float:
+        return self.theory_variance + (0.0 if isnan(self.theory_bias) else self.theory_bias**2)
+
+    def spent(self, unit: str) -> float:
+        """Exact draws and Gibbs never evaluate the target, so their draws are counted."""
+        return {"draws": self.draws, "evaluations": self.evaluations or self.draws}.get(
+            unit, self.seconds
+        )
+
+    def cost(self, unit: str = "draws") -> float:
+        """The mean squared error times the work. Without a truth, the variance stands in."""
+        measured = self.variance if isnan(self.coverage) else self.mse
+        return (self._theory_mse if self.is_borne_out else measured) * self.spent(unit)
+
+    @property
+    def cost_error(self) -> float:
+        """Relative."""
+        if self.is_borne_out:
+            return self.theory_variance_mcse / self._theory_mse
+        return self.mse_mcse / self.mse if self.mse else 0.0

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import fields, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.arrays import Array
 from simpkg.forecast.rows import KEYS
-from simpkg.methods import own_columns
+from simpkg.methods import METHODS, own_columns
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.records import revived
 
@@ -31,13 +32,14 @@ def _diagnostics() -> dict[str, str]:
     return _SHARED | {own.name: own.summary for own in own_columns() if own.summary}
 
 
-def summary_columns() -> list[str]:
+def summary_columns(parameters: Iterable[str] = ()) -> list[str]:
     def those(summary: str) -> list[str]:
         return [name for name, how in _diagnostics().items() if how == summary]
 
     with_error = ("acceptance_rate", *those("mean with error"), "naive_coverage")
     return [
         *KEYS,
+        *(f"param_{name}" for name in parameters),
         *("status", "reason", "replicates", "failures", "truth", "truth_source", "truth_error"),
         *measures.COLUMNS[3:],
         *(name + suffix for name in with_error for suffix in ("", "_mcse")),
@@ -84,11 +86,20 @@ def measured_row(replicates: Replicates, confidence: float) -> SummaryRow:
     return replace(row, status=status, reason=row.reason or first_error)
 
 
-def _ranked(rows: list[SummaryRow]) -> list[SummaryRow]:
+def _standing(row: SummaryRow, unit: str) -> tuple[float, int, str]:
+    """Of cells that theory calls equal, the simplest comes first, and ties fall one way."""
+    return (
+        float(f"{row.cost(unit):.9g}"),
+        list(METHODS).index(row.algorithm) if row.algorithm in METHODS else len(METHODS),
+        row.cell,
+    )
+
+
+def _ranked(rows: list[SummaryRow], unit: str) -> list[SummaryRow]:
     places: Counter[tuple[str, str, int]] = Counter()
     ranks = {}
     trusted = (row for row in rows if row.verdict == TRUSTED)
-    for row in sorted(trusted, key=lambda row: (row.cost, row.cell)):  # ties fall one way
+    for row in sorted(trusted, key=lambda row: _standing(row, unit)):
         places[row.problem, row.estimand, row.n] += 1
         ranks[row.cell, row.estimand] = float(places[row.problem, row.estimand, row.n])
     return [replace(row, rank=ranks.get((row.cell, row.estimand), math.nan)) for row in rows]
@@ -97,22 +108,32 @@ def _ranked(rows: list[SummaryRow]) -> list[SummaryRow]:
 def summarize(published: PublishedStudy) -> list[SummaryRow]:
     read = ["estimate", "se", "lower", "upper", "acceptance_rate", "trials", *_SHARED]
     read += ["log_constant"] + [own.name for own in own_columns()]
-    confidence = published.study.confidence
+    study, confidence = published.study, published.study.confidence
     rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
     judge = Judge(confidence, max(sum(row.status == "ok" for row in rows), 1))
     for index, row in enumerate(rows):
         if row.status == "ok":
             verdict, reason = judge.verdict(row, published.details.truth(row.problem, row.estimand))
             rows[index] = replace(row, verdict=verdict, verdict_reason=reason)
-    return _ranked(rows)
+    sweeps = {name: one.sweep.at for name, one in study.problems.items() if one.sweep}
+    rows = [
+        replace(row, parameters=sweeps[row.problem]) if row.problem in sweeps else row
+        for row in rows
+    ]
+    return _ranked(rows, study.report.rank_by)
+
+
+def parameters_of(rows: list[SummaryRow]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row.parameters))
 
 
 def as_frame(rows: list[SummaryRow]) -> pd.DataFrame:
     """With the working columns that figures use, after the published ones."""
     frame = pd.DataFrame(
-        [{**vars(row), **row.more, "cost": row.cost, "cost_mcse": row.cost_mcse} for row in rows]
-    ).drop(columns="more")
+        vars(row) | {**row.more} | {f"param_{k}": v for k, v in row.parameters.items()}
+        for row in rows
+    ).drop(columns=["more", "parameters"])
     frame.loc[frame["theory_variance"].isna(), "theory_variance_mcse"] = np.nan
-    columns = summary_columns()
+    columns = summary_columns(parameters_of(rows))
     frame = frame.reindex(columns=[*columns, *frame.columns.difference(columns)])
     return frame.astype(dict.fromkeys([*KEYS[:5], *_TEXT], object))

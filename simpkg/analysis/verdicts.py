@@ -100,6 +100,15 @@ class Judge:
         """Whether the Clopper-Pearson lower bound on coverage reaches the tolerated level."""
         return scipy.special.bdtrc(hits - 1, count, self.tolerated) <= 1 - _EVIDENCE
 
+    def chance_of_trust(self, count: int) -> float:
+        """For a cell whose coverage is nominal, and that has nothing else against it."""
+        count = min(count, 100_000)  # by then it is certain
+        hits = np.arange(count + 1)
+        enough = hits[self._shows_coverage(hits, count)]
+        if count < LEAST_REPLICATES or not len(enough):
+            return 0.0
+        return float(scipy.special.bdtrc(enough[0] - 1, count, self.confidence))
+
     def _chance_of_so_few(self, hits: Any, count: int) -> Any:
         return scipy.special.bdtr(hits, count, self._missing(_HARMLESS_MISSES))
 

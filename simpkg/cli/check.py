@@ -1,38 +1,78 @@
 """What a study will do, and what theory predicts, without simulating."""
 
 import math
+import textwrap
 from collections.abc import Callable
 
-from simpkg.analysis.verdicts import outlook
+from simpkg.analysis.findings import merged_warnings
+from simpkg.analysis.verdicts import Judge, outlook
 from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.distributions.spec import flow_yaml
 from simpkg.execution.gather import gather_theory
 from simpkg.expressions.statements import read_statements
 from simpkg.forecast.rows import CellRow
-from simpkg.report.text import number
+from simpkg.report.text import number, shorten
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
 _CELL_BYTES = 16_000
-_HEADINGS = ["method", "proposal", "n", "m/n", "variance", "acceptance", "ESS", "prediction"]
+_HEADINGS = ["", "variance", "acceptance", "ESS", "prediction"]
+_LONGEST_CHOICE = 200
 
 
-def _line(row: CellRow) -> list[str]:
-    verdict = outlook(row)
-    values = [
-        number(value, 6) or "-"
-        for value in (row.theory_variance, row.theory_acceptance, row.theory_ess)
-    ]
-    chosen = f"; uses {row.chosen}" if row.chosen and len(row.chosen) < 200 else ""
-    return [
-        row.method,
-        row.proposal or "-",
-        str(row.n),
-        number(row.ratio, 6) or "-",
-        *values,
-        verdict + chosen,
-    ]
+class _Tables:
+    """A line for each method and proposal. What is too long for a line becomes a numbered note."""
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self._notes: dict[str, int] = {}
+        self._printed = 0
+
+    def _cells(self, row: CellRow) -> list[str]:
+        word, _, reason = outlook(row).partition(": ")
+        chosen = f"uses {row.chosen}" if row.chosen and len(row.chosen) < _LONGEST_CHOICE else ""
+        marks = [
+            self._notes.setdefault(one, len(self._notes) + 1) for one in (reason, chosen) if one
+        ]
+        values = (row.theory_variance, row.theory_acceptance, row.theory_ess)
+        prediction = word + f" {marks}" * bool(marks)
+        return [row.label, *(number(value, 4) or "-" for value in values), prediction]
+
+    def table(self, rows: list[CellRow]) -> list[str]:
+        largest = max(row.n for row in rows)
+        shown = {(row.method, row.proposal): row for row in rows if row.n == largest}
+        table = [[f"at n = {largest:,}", *_HEADINGS[1:]], *map(self._cells, shown.values())]
+        columns = [column for column in zip(*table, strict=True) if set(column[1:]) != {"-"}]
+        widths = [max(map(len, column)) for column in columns]
+        widths[0] = min(widths[0], max(self._width - sum(widths[1:]) - 2 * len(widths), 16))
+        lines = [
+            "  "
+            + "  ".join(
+                shorten(cell, width).ljust(width) for cell, width in zip(line, widths, strict=True)
+            )
+            for line in zip(*columns, strict=True)
+        ]
+        new, self._printed = list(self._notes)[self._printed :], len(self._notes)
+        return [*map(str.rstrip, lines), *(f"  [{self._notes[note]}] {note}" for note in new)]
+
+
+def _wrapped(lines: list[str], width: int) -> list[str]:
+    def parts(line: str) -> list[str]:
+        indent = "# " if line.startswith("#") else " " * (len(line) - len(line.lstrip()) + 4)
+        return textwrap.wrap(line, width, subsequent_indent=indent, break_on_hyphens=False)
+
+    return [part for line in lines for part in (parts(line) if len(line) > width else [line])]
+
+
+def _precision(study: Study) -> str:
+    level, count = study.confidence, study.replicates
+    error = 100 * math.sqrt(level * (1 - level) / count)
+    return (
+        f"{count:,} replicates measure a coverage of {100 * level:g}% with a standard error of"
+        f" {error:.2g} points. An honest interval then has a"
+        f" {min(Judge(level, 1).chance_of_trust(count), 0.99):.0%} chance of being trusted."
+    )
 
 
 def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
@@ -80,30 +120,27 @@ def _duration(seconds: float) -> str:
     return f"{math.ceil(seconds)} seconds"
 
 
-def check(study: Study, doing: Callable[[str], None]) -> list[str]:
+def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
     cells = plan_cells(study)
     clock = TheoryClock(doing)
     rows, details = gather_theory(study, cells, None, clock.starting)
     clock.starting(None)
-    tables: dict[tuple[str, str], list[list[str]]] = {}
+    by_estimand: dict[tuple[str, str], list[CellRow]] = {}
     for row in (row for own in rows.values() for row in own):
-        tables.setdefault((row.problem, row.estimand), [_HEADINGS]).append(_line(row))
-    lines = []
-    for name, spec in study.problems.items():
-        lines += _model_lines(name, spec) + _panel_lines(name, spec, study.replicates)
-    for (problem, estimand), table in tables.items():
-        truth = details.truth(problem, estimand)
-        known = (
-            f"truth {truth.value:.8g} ({truth.source})"
-            if truth.value is not None
-            else f"no truth yet. {truth.note}"
-        )
-        widths = [max(len(line[k]) for line in table) for k in range(len(_HEADINGS) - 1)] + [0]
-        lines += [
-            f"{problem} / {estimand}: {known}",
-            *("  " + "  ".join(map(str.ljust, line, widths)) for line in table),
-            "",
-        ]
+        by_estimand.setdefault((row.problem, row.estimand), []).append(row)
+    lines, tables = [], _Tables(width)
+    for name, (first, *_) in study.groups.items():
+        spec = study.problems[first]
+        lines += _model_lines(first, spec) + _panel_lines(name, spec, study.replicates)
+    for (problem, estimand), own in by_estimand.items():
+        truth, spec = details.truth(problem, estimand), study.problems[problem]
+        if truth.value is not None:
+            known = f"truth {truth.value:.8g} ({truth.source})"
+        elif spec.dim > 1 and spec.reference and truth.exists is not False:
+            known = "its truth will come from a reference run"
+        else:
+            known = f"no truth. {truth.note}"
+        lines += [f"{problem} / {estimand}: {known}", *tables.table(own), ""]
     running = [cell for cell in cells if any(row.status == "ok" for row in rows[cell.id])]
     acceptance = {cell.id: rows[cell.id][0].theory_acceptance for cell in running}
     seconds = expected_seconds(study, running, acceptance, clock.seconds)
@@ -113,13 +150,14 @@ def check(study: Study, doing: Callable[[str], None]) -> list[str]:
         + len(cells) * _CELL_BYTES
         + kept_draw_bytes(study) * len(running) / len(cells)
     )
-    lines += [f"warning: {warning}" for warning in details.warnings]
+    lines += [f"warning: {warning}" for warning in merged_warnings(details.warnings)]
     lines.append(
         f"{study.name} is valid: {len(cells):,} cells, of which {len(running):,} will run, with"
         f" {study.replicates:,} replicates each."
     )
+    lines.append(_precision(study))
     lines.append(
         f"Expected time: very roughly {_duration(seconds)} on one core, before the report. Expected"
         f" disk: about {math.ceil(disk / 1e6):,} MB."
     )
-    return lines
+    return _wrapped(lines, width)

@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,7 @@ def check(study: Path) -> None:
     from simpkg.study.load import load_study
 
     with announcing("Reading the study and its data") as doing:
-        lines = check(load_study(study), doing)
+        lines = check(load_study(study), doing, shutil.get_terminal_size((100, 24)).columns)
     print("\n".join(lines))
 
 

@@ -1,7 +1,7 @@
 """The steps after simulation: publish and summarise, then report."""
 
-from simpkg.analysis.advice import closing_lines
 from simpkg.analysis.covariances import quantile_covariances
+from simpkg.analysis.findings import closing_lines
 from simpkg.analysis.remedies import find_remedies, with_remedies
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize

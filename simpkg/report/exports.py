@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.summary import as_frame, summary_columns
+from simpkg.analysis.summary import as_frame, parameters_of, summary_columns
 from simpkg.execution.folder import Folder
 from simpkg.report import text
 
@@ -92,7 +92,7 @@ def as_csv(frame: pd.DataFrame) -> str:
 def write_tables(
     folder: Folder, summary: list[SummaryRow], covariances: pd.DataFrame
 ) -> list[Path]:
-    published = as_frame(summary)[summary_columns()].astype(
+    published = as_frame(summary)[summary_columns(parameters_of(summary))].astype(
         {"replicates": "int64", "failures": "int64"}
     )
     types = {
