@@ -1,17 +1,28 @@
 import csv
+import html
 import itertools
+import re
 
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+import simpkg
+from simpkg.analysis.advice import cautions
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import as_frame, summarize
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.report import text
-from simpkg.report.figures import canvas, plan_figures
-from tests.helpers import run_here, study
+from simpkg.forecast.predictions import Forecast
+from simpkg.forecast.rows import CellRow
+from simpkg.report import maths, text
+from simpkg.report.figures import canvas
+from simpkg.report.figures.fonts import fonts_for
+from simpkg.report.figures.plan import plan_figures
+from simpkg.report.written import snippet
+from simpkg.theory.truth import Truth
+from tests.helpers import BOX, COS2, COUNTS, DEFENSIVE, T3, Case, run_here, study
+from tests.problems import NON_CENTRED
 
 HOSTILE = ["<script>alert(1)</script>", r"$\frac{ 50% & a_b|", "=1+1", "../../up"]
 
@@ -154,3 +165,85 @@ def test_no_text_overlaps_even_with_long_names(tmp_path):
     source["problems"]["p"]["estimands"] = {long: "abs(x)"}
     run_here(source, tmp_path)
     assert overlaps(tmp_path) == []
+
+
+def page_of(source, folder):
+    run_here(source, folder)
+    stages.report(Folder(folder), 1)
+    return (folder / "report.html").read_text()
+
+
+def plain(mathml):
+    return html.unescape(re.sub(r"<[^>]+>", "", mathml)).replace("\u00a0", " ")
+
+
+@pytest.mark.parametrize(
+    ("formula", "reads"),
+    [
+        ("a - (b - c)", "a−(b−c)"),
+        ("(a + b)*c", "(a+b)c"),
+        ("2*3", "2⋅3"),
+        ("a*(-b)", "a(−b)"),
+        ("(-x)^2", "(−x)2"),
+        ("(x > 0)*abs(mu)", "𝟏{x>0}|μ|"),
+        ("(a or b) and c", "(aorb)andc"),
+        ("sum(y - x)", "∑(y−x)"),
+        ("sum(x)*y", "(∑x)y"),
+        ("<b>", "<b>"),
+    ],
+)
+def test_a_formula_keeps_its_meaning_when_it_is_typeset(formula, reads):
+    assert plain(maths.formula(formula)) == reads
+    assert "<b>" not in maths.formula(formula)
+
+
+@pytest.mark.parametrize(
+    ("target", "estimand", "method", "proposal"),
+    [
+        (T3, {"quantile": 0.7}, {"method": "importance", "antithetic": True}, DEFENSIVE),
+        (COS2, {"normalizing_constant": True}, "rejection", BOX),
+        (COUNTS, {"of": {"a": "x", "b": "x^2"}, "value": "b - a^2"}, "sir", "prior"),
+        (NON_CENTRED, "theta[0]", "self_normalized", "prior"),
+        (
+            {"family": "gamma", "shape": 2, "dim": 3, "support": [1, 5]},
+            "sum(x)",
+            "monte_carlo",
+            "normal",
+        ),
+        ("normal", "exp(x)", {"method": "monte_carlo", "control_variates": ["x"]}, "normal"),
+    ],
+)
+def test_the_python_on_the_page_runs_the_very_cell(target, estimand, method, proposal):
+    case = Case(target, estimand, method, proposal, n=100)
+    row = CellRow.of(case.study, case.cell, "e", Truth(), Forecast())
+    code = snippet(case.study.problems["p"], row)
+    found, seeded = [], "np.random.default_rng(1)"
+    exec(code.replace("np.random.default_rng()", seeded), {"print": found.append})
+    own = proposal if case.cell.proposal else None
+    assert found == [
+        simpkg.estimate(target, estimand, method, 100, np.random.default_rng(1), proposal=own)
+    ]
+
+
+def test_one_cause_is_one_warning(tmp_path):
+    source = study(method=["importance", "self_normalized", "sir"], proposal="normal", n=100)
+    source["problems"]["p"]["estimands"]["f"] = "x^2"
+    run_here(source, tmp_path)
+    (only,) = cautions(summarize(PublishedStudy(tmp_path)))
+    assert (only.what, only.estimands) == ("importance, self_normalized, sir with g", ["e", "f"])
+
+
+def test_letters_that_no_font_has_draw_one_warning():
+    assert fonts_for(["δ", "é", "Ж"]) == ([], "")
+    assert "\U0010fffd" in fonts_for(["a\U0010fffd"])[1]
+    assert fonts_for(["\U0001d49c"])[0]  # a script A, which one of Matplotlib's own fonts has
+
+
+def test_a_sweep_is_one_section_with_its_own_figures(tmp_path):
+    source = study({"family": "t", "df": "nu", "dim": 3}, "x[0] > c", "self_normalized", n=100)
+    source["problems"]["p"] |= {"parameters": {"nu": [3, 30], "c": [0, 1]}}
+    page = page_of(source, tmp_path)
+    assert page.count('<section class="problem"') == 1
+    assert "df=ν" in plain(page)
+    stems = {path.stem for path in (tmp_path / "figures").iterdir()}
+    assert {"p-e-nested_loop", "p-e-against_nu", "p-e-against_c", "p-marginals"} <= stems

@@ -76,7 +76,7 @@ def syntax(text: str) -> ast.expr:
     return tree
 
 
-def _name(node: ast.Name) -> str:
+def name_of(node: ast.Name) -> str:
     return node.id.removeprefix(_ESCAPE)
 
 
@@ -100,7 +100,7 @@ def canonical(text: str) -> str:
 
 def names_in(text: str) -> set[str]:
     """The variables, columns and constants that the text mentions."""
-    return {_name(node) for node in _names(syntax(text))}
+    return {name_of(node) for node in _names(syntax(text))}
 
 
 def _names(tree: ast.AST) -> list[ast.Name]:
@@ -113,7 +113,7 @@ def computed_with(text: str) -> set[str]:
     """The names that are more than an index, and so cannot be columns of text."""
     tree = syntax(text)
     indices = {node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)}
-    return {_name(node) for node in _names(tree) if node not in indices}
+    return {name_of(node) for node in _names(tree) if node not in indices}
 
 
 def build(text: str, scope: Mapping[str, Node]) -> Node:
@@ -164,9 +164,9 @@ class Builder:
             case ast.Constant():
                 return number(_literal(node))
             case ast.Name():
-                if _name(node) not in self._scope:
-                    raise StudyError(unknown("name", _name(node), self._scope))
-                return self._scope[_name(node)]
+                if name_of(node) not in self._scope:
+                    raise StudyError(unknown("name", name_of(node), self._scope))
+                return self._scope[name_of(node)]
             case ast.UnaryOp(op=ast.UAdd()):
                 return self.node(node.operand)
             case ast.UnaryOp() if type(node.op) in _OPERATORS:
@@ -226,7 +226,7 @@ class Builder:
         return list(map(self.node, call.args)), by_name
 
     def _called(self, call: ast.Call) -> Node | None:
-        name = _name(call.func) if isinstance(call.func, ast.Name) else ""
+        name = name_of(call.func) if isinstance(call.func, ast.Name) else ""
         if ALIASES.get(name, name) in _FUNCTION_NAMES:
             return None if call.keywords else _function(name, list(map(self.node, call.args)))
         if name.endswith(("_lpdf", "_lpmf")):

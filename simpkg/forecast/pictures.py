@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 
 from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution
@@ -17,6 +18,7 @@ from simpkg.study.prepared import PreparedStudy, goal_of
 from simpkg.theory.truth import Theory
 
 _RUNS = 24
+_SCATTERED, _WEIGHED, _HEAVIEST, _VARIABLES = 400, 1000, 5, 3
 
 
 def _densities(theory: Theory, proposal: Distribution) -> Record:
@@ -69,6 +71,28 @@ def _weighted_runs(
     return {"tail": tail, "at": at, "running": running, "self_normalized": self_normalized}
 
 
+def _scatter(theory: Theory, proposal: Distribution, rng: np.random.Generator) -> Record:
+    """Draws of the target and of the proposal, in the scalar variables first."""
+    if (draws := theory.averages.under(proposal)) is None:
+        return {}
+    space = theory.target.space
+    scalars = [slot.start for slot in space.slots.values() if slot.size is None]
+    shown = list(dict.fromkeys([*scalars, *range(space.dim)]))[:_VARIABLES]
+    x = proposal.sample(rng, (_WEIGHED,))
+    log = theory.target.log_ratio(x, proposal)
+    weights = np.nan_to_num(scipy.special.softmax(np.where(log < np.inf, log, -np.inf)))
+    heaviest = np.argsort(-weights)[:_HEAVIEST]
+    points = {
+        "target": rng.choice(draws.x, _SCATTERED, p=draws.weights),
+        "drawn": x[:_SCATTERED],
+        "heaviest": x[heaviest],
+    }
+    return {name: own[:, shown].tolist() for name, own in points.items()} | {
+        "names": [space.columns[k] for k in shown],
+        "share": weights[heaviest].sum(),
+    }
+
+
 def method_picture(prepared_study: PreparedStudy, cell: Cell) -> Record:
     """By estimand key, or under "" where one run serves all the estimands."""
     found = {}
@@ -90,7 +114,9 @@ def proposal_picture(prepared_study: PreparedStudy, cell: Cell, self_normalized:
     proposal, _ = prepared.proposal(cell.proposal, goal, next(iter(prepared.estimands.values())))
     self_normalized = self_normalized or not normalized
     found = _weighted_runs(theory, proposal, prepared.estimands, self_normalized, rng)
-    return found | ({"densities": _densities(theory, proposal)} if prepared.spec.dim == 1 else {})
+    if prepared.spec.dim > 1:
+        return found | {"scatter": _scatter(theory, proposal, rng)}
+    return found | {"densities": _densities(theory, proposal)}
 
 
 def if_possible(picture: Callable[[PreparedStudy], Record], prepared: PreparedStudy) -> Record:

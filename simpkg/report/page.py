@@ -1,16 +1,15 @@
 """report.html: one self-contained page."""
 
-import base64
-import json
-import math
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 import yaml
 
 from simpkg.analysis.advice import answers, tally
+from simpkg.analysis.findings import merged_warnings
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.summary import as_frame
@@ -18,10 +17,14 @@ from simpkg.forecast.rows import cell_label
 from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.exports import SHOWN, WORDY
-from simpkg.report.figures import plan_figures, render_all
-from simpkg.theory.truth import Truth
+from simpkg.report.figures import render_all
+from simpkg.report.figures.fonts import fonts_for
+from simpkg.report.figures.plan import plan_figures
+from simpkg.report.scoreboard import scoreboard
+from simpkg.report.sections import sections
+from simpkg.report.templates import template
+from simpkg.study.resolved import Study
 
-_ASSETS = Path(__file__).parent / "assets"
 _MOST_ROWS = 10_000
 _MOST_LISTED = 200
 
@@ -114,20 +117,12 @@ def _abridged(value: Any) -> Any:
     return value
 
 
-def _truth(truth: Truth) -> str:
-    if truth.value is None:
-        return f"No truth is known, so bias and coverage are empty. {truth.note}"
-    if truth.source == "reference":
-        return (
-            f"Truth {text.with_error(truth.value, truth.error)}, with its own standard error"
-            f" in brackets, from a reference run: {truth.note}."
-        )
-    source = {
-        "user": "as given in the study",
-        "closed_form": "by closed form",
-        "quadrature": "by quadrature",
-    }
-    return f"Truth {text.number(truth.value, 8)}, {source[str(truth.source)]}."
+def _names(study: Study) -> Iterator[str]:
+    """All of the user's that a figure may show."""
+    for name, problem in study.problems.items():
+        yield from (name, *problem.estimands, *problem.proposals)
+        yield from (entry.label for entry in problem.methods)
+        yield from (variable.name for variable in problem.target.variables)
 
 
 def write_report(
@@ -136,7 +131,10 @@ def write_report(
     frame = as_frame(summary)
     folder, study, rows = published.folder, published.study, frame.to_dict("records")
     orders, limits = plan_figures(published, frame)
-    pictures = render_all(orders, study.report.dpi, processes)
+    fonts, no_font = fonts_for(_names(study))
+    pictures = render_all(orders, study.report.dpi, processes, fonts)
+    if no_font:
+        print(f"warning: {no_font}", file=sys.stderr)
     files = {
         f"{picture.stem}.{suffix}": content
         for picture in pictures
@@ -147,29 +145,18 @@ def write_report(
     for name, content in files.items():
         with folder.writing(folder.root / "figures" / name) as temporary:
             temporary.write_bytes(content)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "number": text.number,
-        "truth": _truth,
-        "whole": lambda value: text.number(math.ceil(float(f"{value:.2g}")), 2),
-        "base64": lambda content: base64.b64encode(content).decode(),
-        "key": lambda name: name if name.isidentifier() else json.dumps(name, ensure_ascii=False),
-    }
-    page = environment.get_template("page.html").render(
+    found = answers(published, summary)
+    page = template("page.html").render(
         title=study.report.title or study.name,
         study=study,
         provenance=published.provenance,
         tally=tally(summary),
-        warnings=published.details.warnings,
-        answers=answers(published, summary),
+        warnings=merged_warnings([*published.details.warnings, *[no_font] * bool(no_font)]),
+        board=scoreboard(published, summary, found),
+        linked=True,
+        sections=sections(published, summary, found, pictures),
         chosen=_chosen(rows),
-        pictures=pictures,
+        across=[picture for picture in pictures if picture.problem is None],
         limits=limits,
         matrices=_matrices(covariances),
         columns=[(heading, name in WORDY) for name, (heading, _) in SHOWN.items()],

@@ -16,7 +16,9 @@ PICTURES = {
     "adaptive": "rare_event-adaptation",
     "pumps": "pumps-chains",
     "generators": "cube-lattices",
-    "dimension": "dimension",
+    "dimension": "independent-first-against_d",
+    "tails": "student-tail-nested_loop",
+    "modes": "mirror-marginals",
     "search": "sweep-abs_mean-parameters",
     "stopping": "t3-abs_mean-stopping",
 }

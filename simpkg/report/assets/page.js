@@ -72,6 +72,17 @@ function enhance(table) {
 }
 
 document.querySelectorAll("table.sortable").forEach(enhance);
-window.addEventListener("beforeprint", () => {
-  document.querySelectorAll("details").forEach((part) => (part.open = true));
-});
+
+// A link from the scoreboard leads into a part that may be folded away.
+function reveal(fragment) {
+  const target = document.getElementById(fragment.slice(1));
+  const part = target && target.closest("details");
+  if (!part) return;
+  part.open = true;
+  target.scrollIntoView();
+  target.focus({ preventScroll: true });
+}
+for (const link of document.querySelectorAll(".scoreboard td a")) {
+  link.addEventListener("click", () => reveal(link.hash));
+}
+reveal(location.hash);

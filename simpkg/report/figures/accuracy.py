@@ -86,7 +86,7 @@ def cost(view: View, estimand: str) -> Drawn | None:
     )
     rows = rows.assign(
         doubted=rows["verdict"] != TRUSTED, work=rows[error] * rows["draws"]
-    ).sort_values(["doubted", "work"])
+    ).sort_values(["rank", "work"])
     ratios = " SIR is shown at its best m/n." * (rows["ratio"].nunique() > 1)
     rows = rows.drop_duplicates(["method", "proposal"])
     plot = DotPlot(view, rows, 2)

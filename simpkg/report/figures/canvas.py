@@ -22,7 +22,8 @@ WIDTH = 8.6  # inches
 INK, FAINT, ALARM = "#222222", "#9a9a9a", "#b2182b"
 # Seaborn's palette for colour-blind readers.
 _COLOURS = ["#0173b2", "#de8f05", "#029e73", "#cc78bc", "#d55e00", "#56b4e9", "#ca9161", "#ece133"]
-_MARKERS = "osDPXph*"
+SHAPES = "osDPXph*"
+DASHES = ["-", "--", ":", "-."]
 MOST_COLOURS = len(_COLOURS)
 STYLE: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
@@ -84,7 +85,7 @@ class Palette:
         return _COLOURS[self._slots[proposal]] if proposal in self._slots else INK
 
     def style(self, proposal: Any) -> dict[str, Any]:
-        return {"color": self.colour(proposal), "marker": _MARKERS[self._slots.get(proposal, 0)]}
+        return {"color": self.colour(proposal), "marker": SHAPES[self._slots.get(proposal, 0)]}
 
     def keys(self, proposals: Sequence[Any]) -> list[Line2D]:
         names = dict.fromkeys(name if isinstance(name, str) else None for name in proposals)

@@ -6,13 +6,11 @@ from matplotlib.ticker import PercentFormatter
 
 from simpkg.analysis.measures import wilson
 from simpkg.report.figures import canvas
-from simpkg.report.figures.canvas import Drawn
+from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
 from simpkg.report.figures.coverage import coverage_limits
 from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by
 from simpkg.report.text import shorten
 
-_DASHES = ["-", "--", ":", "-."]
-_SHAPES = "osDPXph*"
 _NAIVE = (
     " The naive interval, s/√n, ignores the candidates' own error, and reaches the nominal line"
     " only when m/n is large."
@@ -84,7 +82,7 @@ def resampling(view: View, estimand: str) -> Drawn | None:
     finite = rows[~np.isinf(rows["theory_variance"])]
     spread = canvas.span((finite if len(finite) else rows)["variance"])
     canvas.log_axis(grid[0], "y", spread)
-    for dash, shape, (_, own) in zip(_DASHES, _SHAPES, methods, strict=False):
+    for dash, shape, (_, own) in zip(DASHES, SHAPES, methods, strict=False):
         for proposal, line in by(own, "proposal"):
             style, x = view.palette.style(proposal), line["ratio"]
             style |= {"marker": shape} if len(methods) > 1 else {}
@@ -113,7 +111,7 @@ def resampling(view: View, estimand: str) -> Drawn | None:
     keys = view.palette.keys(list(rows["proposal"])) + [canvas.key("theory", lw=4, alpha=0.25)]
     keys += [
         canvas.key(method, ls=dash, lw=0.9, marker=shape)
-        for dash, shape, (method, _) in zip(_DASHES, _SHAPES, methods, strict=False)
+        for dash, shape, (method, _) in zip(DASHES, SHAPES, methods, strict=False)
     ] * (len(methods) > 1)
     return Drawn(
         canvas.finish(figure, keys, "m/n: candidates for each resampled draw"),
@@ -174,8 +172,8 @@ def dimension(rows: pd.DataFrame, palette: canvas.Palette) -> Drawn | None:
         index = methods.index(method)
         style = {
             "color": palette.colour(proposal),
-            "ls": _DASHES[index % 4],
-            "marker": _SHAPES[index],
+            "ls": DASHES[index % 4],
+            "marker": SHAPES[index],
         }
         grid[0].plot(line["dim"], line["acceptance_rate"], **style)
         grid[1].plot(line["dim"], line["ess"] / line["draws"], **style)

@@ -15,7 +15,7 @@ def floats(values: object) -> Array:
     return np.array(values, dtype=object).astype(float)
 
 
-def _pictured(view: View, part: str) -> dict[str, dict]:
+def pictured(view: View, part: str) -> dict[str, dict]:
     return {
         name: own
         for name in view.proposals
@@ -24,7 +24,7 @@ def _pictured(view: View, part: str) -> dict[str, dict]:
 
 
 def densities(view: View) -> Drawn | None:
-    if not (pictures := _pictured(view, "densities")):
+    if not (pictures := pictured(view, "densities")):
         return None
     figure, (left, right) = canvas.panels(2, 2, 2.8, sharex=True)
     peaks, ratios = [], []
@@ -79,7 +79,7 @@ def densities(view: View) -> Drawn | None:
 
 
 def weight_tails(view: View) -> Drawn | None:
-    if not (pictures := _pictured(view, "tail")):
+    if not (pictures := pictured(view, "tail")):
         return None
     figure, (axes,) = canvas.panels(1, height=2.6)
     tails = {
@@ -131,7 +131,7 @@ def pareto_shapes(view: View, estimand: str) -> Drawn | None:
 
 def running(view: View, estimand: str) -> Drawn | None:
     pictures = {
-        name: own for name, own in _pictured(view, "running").items() if estimand in own["running"]
+        name: own for name, own in pictured(view, "running").items() if estimand in own["running"]
     }
     paths = {name: floats(own["running"][estimand]) for name, own in pictures.items()}
     if not any(np.isfinite(path).any() for path in paths.values()):

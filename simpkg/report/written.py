@@ -1,0 +1,130 @@
+"""A resolved problem as a person would write it, and the Python that runs one of its cells."""
+
+import math
+import pprint
+from typing import Any
+
+from simpkg.analysis.rows import SummaryRow
+from simpkg.problems.specs import EstimandSpec, TargetSpec
+from simpkg.records import Record, present
+from simpkg.study.resolved import MethodEntry, ProblemSpec
+
+_LONGEST_DATA, _LONGEST_CODE = 60, 6000  # values, and characters
+_WHOLE_LINE = (-math.inf, math.inf)
+
+
+def written(record: Any) -> Any:
+    """Without the hashes, sources and wrappers that a record has."""
+    if isinstance(record, list):
+        return [written(item) for item in record]
+    if isinstance(record, float) and record.is_integer() and abs(record) < 1e15:
+        return int(record)
+    if not isinstance(record, dict):
+        return record
+    if isinstance(record.get("expression"), str):
+        return record["expression"]
+    if "sources" in record:
+        others = record.keys() - {"path", "roots", "sources", "columns", "python"}
+        return (
+            {key: written(record[key]) for key in ("python", *others)}
+            if others
+            else record["python"]
+        )
+    if record.get("prior") is True:
+        return "prior"
+    if list(record) == ["variables"]:
+        return written(record["variables"])
+    return {key: written(value) for key, value in record.items()}
+
+
+def _variables(target: TargetSpec) -> Record:
+    first, *others = target.variables
+    sized_by_family = target.base and target.base.dim == first.size != 1
+    if first.name == "x" and not others and (first.size is None or sized_by_family):
+        return {} if first.support == _WHOLE_LINE else {"support": first.record()["support"]}
+    each = {one.name: one.record() for one in target.variables}
+    return {
+        "variables": {
+            name: {"size": one["size"], "support": one["support"]}
+            if "size" in one
+            else one["support"]
+            for name, one in each.items()
+        }
+    }
+
+
+def written_target(target: TargetSpec) -> Record:
+    """But for its data."""
+    record = {key: written(value) for key, value in target.record().items()}
+    if target.model:
+        form = {"model": [line.strip() for line in target.model.text.strip().splitlines()]}
+    elif target.factor and target.base:
+        form = {"prior": record["base"], "log_likelihood": record["factor"]}
+    elif target.factor:
+        form = {"log_density": record["factor"]}
+    else:
+        form = record["base"] if isinstance(record["base"], dict) else {"python": record["base"]}
+    conditionals = {
+        one["variable"]: {"family": one["family"], **one["parameters"]}
+        for one in record.get("conditionals", [])
+    }
+    return (
+        form
+        | ({} if target.model else written(_variables(target)))
+        | present(
+            normalized=target.declared_normalized,
+            discrete=target.discrete,
+            gradient=record.get("gradient"),
+            log_squeeze=record.get("squeeze"),
+            conditionals=conditionals or None,
+        )
+    )
+
+
+def written_estimand(estimand: EstimandSpec) -> Any:
+    parts = [written(part.record()) for part in estimand.parts]
+    if estimand.constant:
+        return {"log_" * (estimand.constant == "log") + "normalizing_constant": True}
+    if estimand.value:
+        return {"of": dict(zip(estimand.names, parts, strict=True)), "value": estimand.value}
+    return (
+        parts[0] if estimand.quantile is None else {"quantile": estimand.quantile, "of": parts[0]}
+    )
+
+
+def _written_method(entry: MethodEntry) -> Any:
+    options = written(entry.options.record())
+    if controls := options.get("control_variates"):
+        options["control_variates"] = [present(of=c["function"], mean=c["mean"]) for c in controls]
+    if "code" in options:
+        return {"python": options.pop("code")} | options.pop("arguments", {}) | options
+    return {"method": entry.kind.name} | options if options else entry.kind.name
+
+
+def snippet(problem: ProblemSpec, best: SummaryRow) -> str:
+    """Empty if it would be too long to be of use."""
+    target, notes = written_target(problem.target), []
+    if problem.data_files:
+        target["data"] = problem.data_files
+    elif sum(column.size for column in problem.data.values()) > _LONGEST_DATA:
+        notes = [f'target["data"] = ...  # your columns: {", ".join(problem.data)}']
+    elif problem.data:
+        target["data"] = {name: written(column.tolist()) for name, column in problem.data.items()}
+    proposal = problem.proposals[best.proposal].distribution if best.proposal else None
+    estimand = written_estimand(problem.estimands[best.estimand])
+    method = _written_method(problem.method(best.method))
+    lines = ["import numpy as np, simpkg", _assigned("target", target), *notes]
+    lines += [_assigned("proposal", written(proposal.record()))] if proposal else []
+    more = ", proposal=proposal" * bool(proposal) + f", ratio={best.ratio:g}" * (best.ratio > 0)
+    lines += [
+        f"estimand, method, rng = {estimand!r}, {method!r}, np.random.default_rng()",
+        f"print(simpkg.estimate(target, estimand, method, {best.n}, rng{more}))",
+    ]
+    if problem.data_files or any(".py:" in line for line in lines):
+        lines[0] += "  # in the study's folder"
+    return code if len(code := "\n".join(lines)) < _LONGEST_CODE else ""
+
+
+def _assigned(name: str, value: Any) -> str:
+    text = pprint.pformat(value, width=80, sort_dicts=False, compact=True)
+    return f"{name} = " + text.replace("\n", "\n" + " " * len(f"{name} = "))
