@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from simpkg.errors import RunError, StudyError
 
 if TYPE_CHECKING:
-    from simpkg.analysis.measures import performance
+    from simpkg.analysis.performance import performance
     from simpkg.api.once import estimate, sample
     from simpkg.api.studies import check, load, run
     from simpkg.execution.workflow import SNAKEFILE
@@ -27,7 +27,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("check", "load", "run"), "api.studies"),
     **dict.fromkeys(("estimate", "sample"), "api.once"),
-    "performance": "analysis.measures",
+    "performance": "analysis.performance",
     "SNAKEFILE": "execution.workflow",
 }
 

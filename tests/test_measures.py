@@ -55,6 +55,34 @@ def test_each_standard_error_matches_the_spread_over_many_studies():
         assert abs(ratio - 1) < SIGMAS / np.sqrt(2 * studies), name
 
 
+def test_a_truth_and_degrees_of_freedom_for_each_replicate():
+    frame = pd.DataFrame({"estimate": [3, 8, 25], "se": 1.0, "true": [1, 10, 20], "df": [2, 99, 1]})
+    (row,) = simpkg.performance(frame, truth="true", df="df").to_dict("records")
+    expected = {"bias": 5 / 3, "rmse": 11**0.5, "relative_bias": (2 - 0.2 + 0.25) / 3, "mean": 12}
+    expected |= {"coverage": 2 / 3, "variance": 37 / 3}
+    assert {name: row[name] for name in expected} == pytest.approx(expected)
+
+
+def test_the_errors_of_rmse_relative_bias_and_paired_precision_match_their_spread():
+    rng, studies, replicates = np.random.default_rng(0), 300, 1000
+    shared, own = rng.gamma(3, size=(2, studies * replicates))
+    study, replicate = np.divmod(np.arange(len(own)), replicates)
+    first = pd.DataFrame({"study": study, "replicate": replicate, "estimate": shared, "m": "a"})
+    second = first.assign(estimate=0.6 * shared + 0.2 * own, m="b").sample(frac=1, random_state=0)
+    frame = pd.concat([first, second])
+    found = simpkg.performance(frame, 3.0, ["study", "m"], se=None, against={"m": "a"})
+    assert set(found.query("m == 'a'")["relative_precision"]) == {1}
+    found = found.query("m == 'b'")
+    for name, exact in {
+        "rmse": 1.56**0.5,
+        "relative_bias": -0.2,
+        "relative_precision": 2.5,
+    }.items():
+        error = np.sqrt((found[f"{name}_mcse"] ** 2).mean())
+        assert abs(found[name].mean() - exact) < SIGMAS * error / np.sqrt(studies), name
+        assert abs(found[name].std() / error - 1) < SIGMAS / np.sqrt(2 * studies), name
+
+
 def test_acceptance_is_pooled():
     trials = np.array([100.0, 400.0])
     assert pooled_rate("rate", 100 / trials, trials) == pytest.approx(
@@ -69,7 +97,11 @@ def test_wilson_matches_scipy():
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [({"estimate": "b"}, "no column 'b'"), ({"truth": "se"}, "one value in each group")],
+    [
+        ({"estimate": "b"}, "no column 'b'"),
+        ({"df": 0}, "df must be positive"),
+        ({"against": {"se": 1}, "pair": "se"}, "columns of by"),
+    ],
 )
 def test_a_bad_call_says_what_is_wrong(arguments, words):
     with pytest.raises(ValueError, match=words):

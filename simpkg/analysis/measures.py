@@ -1,12 +1,9 @@
 """Performance measures over replicates, each with its Monte Carlo standard error."""
 
 import math
-from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from simpkg.arrays import Array
 
@@ -20,7 +17,6 @@ COLUMNS = (
     "truth",
     *(name + suffix for name in MEASURES for suffix in ("", "_mcse")),
 )
-_COUNTS = ("replicates_with_se", "replicates_with_interval")
 
 
 def _centred(values: Array) -> tuple[float, Array, float]:
@@ -122,63 +118,3 @@ def _spread(estimate: Array) -> dict[str, float]:
         "empirical_se": math.sqrt(variance) * unit,
         "empirical_se_mcse": error / (2 * math.sqrt(variance)) * unit if variance else 0.0,
     }
-
-
-def performance(
-    frame: pd.DataFrame,
-    truth: float | str | None = None,
-    by: str | Sequence[str] = (),
-    estimate: str = "estimate",
-    se: str | None = "se",
-    *,
-    interval: tuple[str, str] | None = None,
-    confidence: float = 0.95,
-) -> pd.DataFrame:
-    """Bias, variance, coverage and the other measures for each group of a long table.
-
-    `truth` is a number or a column. `interval` names the columns of each interval's ends. Left
-    out, it is `lower` and `upper` if the table has them beside `estimate` and `se`, and otherwise
-    the normal interval at `confidence`. Rows with no estimate are counted as `failures`.
-    `model_se` uses the `replicates_with_se`, and the coverages and `ci_width` use the
-    `replicates_with_interval`.
-    """
-    keys = [by] if isinstance(by, str) else list(by)
-    if (
-        interval is None
-        and (estimate, se) == ("estimate", "se")
-        and {"lower", "upper"} <= set(frame)
-    ):
-        interval = "lower", "upper"
-    needed = [*keys, estimate, se, *(interval or ()), truth if isinstance(truth, str) else None]
-    if missing := [name for name in needed if name is not None and name not in frame]:
-        raise ValueError(
-            f"the table has no column '{missing[0]}'; it has {', '.join(map(str, frame))}"
-        )
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence must be between 0 and 1, not {confidence}")
-    z, rows = NormalDist().inv_cdf((1 + confidence) / 2), []
-    for values, group in (
-        frame.groupby(keys, dropna=False, observed=True) if keys else [((), frame)]
-    ):
-
-        def column(name: str, group: pd.DataFrame = group) -> Array:
-            return group[name].to_numpy(dtype=float, na_value=np.nan)
-
-        truths = (
-            np.unique(column(truth))
-            if isinstance(truth, str)
-            else [math.nan if truth is None else truth]
-        )
-        if len(truths) != 1:
-            raise ValueError(
-                f"'{truth}' must have one value in each group; add what it varies with to by"
-            )
-        estimates, errors = column(estimate), column(se) if se else None
-        reach = None if errors is None else np.where(np.isfinite(errors), z * errors, np.nan)
-        ends = None if reach is None else (estimates - reach, estimates + reach)
-        ends = (column(interval[0]), column(interval[1])) if interval else ends
-        rows.append(
-            dict(zip(keys, values, strict=True))
-            | measure(estimates, errors, ends, float(truths[0]))
-        )
-    return pd.DataFrame(rows, columns=list(dict.fromkeys([*keys, *COLUMNS, *_COUNTS])))
