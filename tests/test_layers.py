@@ -7,6 +7,7 @@ from tests.helpers import ROOT
 ORDER = [
     *(
         "errors",
+        "extras",
         "arrays",
         "limits",
         "compiling",

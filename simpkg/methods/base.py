@@ -85,6 +85,10 @@ class Method:
                 self.draw(np.random.default_rng(0), 1, 32)
 
     @classmethod
+    def runs_for_each_estimand(cls, options: Any) -> bool:
+        return cls.adapts or options.stop is not None
+
+    @classmethod
     def draws_per_replicate(cls, n: int, ratio: float | None, options: Any) -> float:
         """A guess from the study alone, for planning."""
         return n

@@ -8,6 +8,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.pareto import largest, tail_length
+from simpkg.errors import CellFailure
 from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation import estimators
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
@@ -58,6 +59,11 @@ class _Progress:
         self._drawn += draws.points.shape[1]
         self._columns, self._independent = draws.columns, draws.independent
         self._reported = draws.results if isinstance(draws, Reported) else None
+        if self._reported and len(self._estimators) > 1:
+            raise CellFailure(
+                "It returns one estimate of its own, and the problem has several estimands. Give"
+                " the function an argument named estimand."
+            )
         for name, count in draws.counts.items():
             self._counts[name] = self._counts.get(name, np.zeros(len(self.rows))) + count
         if weights := draws.raw_weights:

@@ -95,7 +95,7 @@ class Route:
         blank = Finding(self.name, n=n, replicates=self.replicates, seconds=self.seconds(n))
         few = case.n < _UNBIASED_PARTICLES * max(case.problem.space.dim, 10)
         blank = replace(blank, only_confirms=self.tunes_on_itself and few)
-        alone = self.kind.adapts or case.options.stop
+        alone = self.kind.runs_for_each_estimand(case.options)
         found: dict[str, Finding] = {}
         for group in [{key: one} for key, one in estimands.items()] if alone else [estimands]:
             try:
@@ -164,7 +164,8 @@ def _run_together(
     rng: np.random.Generator,
     blank: Finding,
 ) -> dict[str, Finding]:
-    method = kind(replace(case, estimand=next(iter(estimands.values())) if kind.adapts else None))
+    alone = kind.runs_for_each_estimand(case.options)
+    method = kind(replace(case, estimand=next(iter(estimands.values())) if alone else None))
     wanted = {key: one for key, one in estimands.items() if not method.declines(one)}
     if not wanted:
         return {}

@@ -39,6 +39,8 @@ def study_schema() -> Record:
             swept = [one, {"type": "array", "items": one}]
             method["properties"][name] = {"anyOf": swept, "description": one["description"]}
     method["properties"]["method"] = _suggesting(list(METHODS))
+    # A method in Python has options of its own.
+    own_method = {"type": "object", "required": ["python"]}
     parts["Problem"]["required"] = ["target"]
     parts |= {
         "function": {"anyOf": [schema.NUMBER_SCHEMA, {"type": "object", "required": ["python"]}]},
@@ -63,7 +65,7 @@ def study_schema() -> Record:
             ]
         },
         "estimand": {"anyOf": [schema.NUMBER_SCHEMA, parts.pop("Estimand")]},
-        "method": {"anyOf": [_suggesting([*METHODS, "auto"]), method]},
+        "method": {"anyOf": [_suggesting([*METHODS, "auto"]), method, own_method]},
     }
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return (

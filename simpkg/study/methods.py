@@ -9,7 +9,7 @@ from simpkg import limits
 from simpkg.errors import StudyError, unknown
 from simpkg.methods import METHODS, method_class
 from simpkg.methods.options import CONTROLS, Group, Option
-from simpkg.methods.user import UserMethod, arguments_of
+from simpkg.methods.user import ARGUMENTS, UserMethod, arguments_of
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, spelling
@@ -99,7 +99,8 @@ class _MethodReader:
         entry, before = self._identify(given), len(self._document.complaints)
         kind = method_class(entry["method"])
         typed = {key: value for key, value in raw.items() if key not in naming}
-        record = self._group(place, kind.Options, entry["options"] | typed, entry["method"])
+        own = self._own_options(place, entry.pop("own"), typed, kind.Options)
+        record = self._group(place, kind.Options, entry["options"] | typed | own, entry["method"])
         if len(self._document.complaints) > before:
             return None
         # The controls' own records are kept, since their columns are filled in later.
@@ -107,11 +108,14 @@ class _MethodReader:
         return entry | {"options": kind.Options.from_record(record).check().record() | controls}
 
     def _identify(self, given: schema.MethodName) -> Record:
-        options = {}
+        options: Record = {}
+        named: dict[str, bool] = {}
         if given.python or names_code(given.method):
             code = Code.read(given.python or given.method or "", self._document.folder)
             name, label, options = UserMethod.name, code.name, {"code": code.record()}
-            uses_proposal = "proposal" in arguments_of(code.load(), code)
+            named = arguments_of(code.load(), code)
+            uses_proposal = "proposal" in named
+            options |= {"reads_estimand": True} if "estimand" in named else {}
         elif (name := spelling(given.method)) in METHODS:
             label, uses_proposal = name, METHODS[name].uses_proposal
         else:
@@ -121,7 +125,26 @@ class _MethodReader:
             "label": given.label or label,
             "uses_proposal": uses_proposal,
             "options": options,
+            "own": {key: needed for key, needed in named.items() if key not in ARGUMENTS},
         }
+
+    def _own_options(
+        self, place: Place, own: dict[str, bool], typed: Record, group: type[Group]
+    ) -> Record:
+        """Takes the options of a user's function out of `typed`."""
+        is_users = group is UserMethod.Options
+        shared = {name for name, option in group.declared().items() if option.help}
+        given = {k: as_plain(typed[k] if k in shared else typed.pop(k)) for k in own if k in typed}
+        for name in (name for name, needed in own.items() if needed and name not in given):
+            message = (
+                f"the function has the argument '{name}'. Give it a value here, or a default;"
+                f" simpkg supplies only {', '.join(ARGUMENTS)}"
+            )
+            self._document.complain(place, message)
+        for key in [key for key in typed if is_users and spelling(key) not in shared]:
+            self._document.complain((*place, key), unknown("key", key, [*own, *shared]))
+            del typed[key]
+        return {"arguments": given} if given else {}
 
     def _refuse(self, place: Place, key: str, known: list[str], owner: str = "") -> None:
         elsewhere = any(spelling(key) in kind.Options.declared() for kind in METHODS.values())

@@ -42,7 +42,7 @@ class MethodEntry:
 
     @property
     def runs_for_each_estimand(self) -> bool:
-        return self.kind.adapts or self.options.stop is not None
+        return self.kind.runs_for_each_estimand(self.options)
 
     def draws_per_replicate(self, n: int, ratio: float | None) -> float:
         return self.kind.draws_per_replicate(n, ratio, self.options)

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from simpkg.errors import Outage, StudyError, is_passing, unknown
+from simpkg.extras import how_to_install
 from simpkg.records import Record
 from simpkg.usercode.importing import RecordedModules
 from simpkg.usercode.tracking import Tracker
@@ -118,7 +119,7 @@ class Code:
             places.append((error.filename, error.lineno))
         own = [f"{Path(file).name}, line {line}" for file, line in places if self._is_own(file)]
         place = own[-1] if own else Path(self.path).name
-        return f"{place}: {type(error).__name__}: {str(error)[:200]}"
+        return f"{place}: {type(error).__name__}: {str(error)[:200]}{how_to_install(error)}"
 
 
 @functools.cache
