@@ -109,34 +109,3 @@ class PublishedStudy:
             # Cells share row groups, so a column may be held only for a neighbour's sake.
             own = {name: values for name, values in found.items() if not np.isnan(values).all()}
             yield Replicates(cell, own, error)
-
-
-class Results:
-    """A study's tables as pandas frames, each read when it is first used."""
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._stored = PublishedStudy(path)
-        self.path: Path = self._stored.folder.root
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """A row for each cell and estimand."""
-        try:
-            return pq.ParquetFile(self._stored.require("summary.parquet")).read().to_pandas()
-        except (RunError, OSError, pa.ArrowException):
-            raise RunError(
-                f"{self.path / 'summary.parquet'} is missing or damaged. simpkg report rebuilds it."
-            ) from None
-
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        """A row for each cell, replicate and estimand."""
-        return self._stored.table("estimates")
-
-    @cached_property
-    def draws(self) -> pd.DataFrame:
-        """A row for each kept draw."""
-        return self._stored.table("draws")
-
-    def __repr__(self) -> str:
-        return f"<simpkg results of {self._stored.study.name!r} in {self.path}>"

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.results import Results
 from simpkg.analysis.verdicts import outlook
+from simpkg.api.results import Results
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
 from simpkg.execution.gather import gather_theory

@@ -1,0 +1,68 @@
+"""A cell's kept draws, for ArviZ."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from simpkg.analysis.results import PublishedStudy
+from simpkg.arrays import Array
+from simpkg.errors import StudyError, unknown
+from simpkg.extras import optional
+from simpkg.problems.space import Space
+
+_RESAMPLED = (
+    "These draws are weighted, so the posterior group holds a resample of them. ArviZ's means and"
+    " intervals hold, but its ESS, MCSE and R-hat do not: use simpkg's ess. The draws and their"
+    " log_weight are in the group weighted."
+)
+
+
+def _of_one_run(draws: pd.DataFrame, estimand: str | None) -> pd.DataFrame:
+    runs = list(draws["estimand"].dropna().unique())
+    if len(runs) > 1 and estimand is None:
+        raise StudyError(f"each estimand has its own draws here; give estimand, one of {runs}")
+    if runs and estimand not in (None, *runs):
+        raise StudyError(unknown("estimand", str(estimand), runs))
+    return draws[draws["estimand"] == estimand] if len(runs) > 1 else draws
+
+
+def _by_variable(space: Space, x: Array) -> dict[str, Array]:
+    return {
+        name: x[..., slot.coordinates if slot.size else slot.start]
+        for name, slot in space.slots.items()
+    }
+
+
+def inference_data(published: PublishedStudy, cell: str, estimand: str | None) -> Any:
+    arviz, rows = optional("arviz"), [row for row in published.cells if row.cell == cell]
+    if not rows:
+        raise StudyError(f"unknown cell '{cell}'; see the cell column of the summary")
+    if rows[0].kind.events_only:
+        raise StudyError(f"{rows[0].label} keeps the draws of its last level, not of the target")
+    space = Space(published.study.problems[rows[0].problem].target.variables)
+    draws = _of_one_run(published.table("draws", filters=[("cell", "==", cell)]), estimand)
+    # A replicate that failed has gaps, or no weight at all.
+    chains = [
+        own
+        for _, own in draws.groupby("replicate")
+        if own[space.columns].notna().all(axis=None) and own["log_weight"].max() != -np.inf
+    ]
+    if not chains:
+        raise StudyError(f"{rows[0].label} has no kept draws: see its status, and keep_draws")
+    length = min(map(len, chains))  # they differ only where a run stops at a width
+    x = np.array([own[space.columns].to_numpy()[:length] for own in chains])
+    log_weight = np.array([own["log_weight"].to_numpy()[:length] for own in chains])
+    if np.isnan(log_weight).all():
+        return arviz.from_dict(posterior=_by_variable(space, x))
+    warnings.warn(_RESAMPLED, stacklevel=3)
+    rng, weights = np.random.default_rng(0), scipy.special.softmax(log_weight, axis=1)
+    resampled = np.array([rng.choice(own, length, p=p) for own, p in zip(x, weights, strict=True)])
+    data = arviz.from_dict(posterior=_by_variable(space, resampled))
+    data.posterior.attrs["note"] = _RESAMPLED
+    data.add_groups(
+        weighted=arviz.dict_to_dataset(_by_variable(space, x) | {"log_weight": log_weight})
+    )
+    return data
