@@ -11,7 +11,7 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	"$(BIN)/python" -m pytest -n auto --maxprocesses 4
 
-test-release: $(VENV)/.installed-dev
+test-release: $(VENV)/.installed-extras
 	"$(BIN)/python" -m pytest -n auto --maxprocesses 4 -m release
 
 test-slurm: $(VENV)/.installed-dev
@@ -28,6 +28,8 @@ bench: .venv-bench/.installed $(VENV)/.installed
 	.venv-bench/bin/python -m benchmarks.workloads
 	.venv-bench/bin/python -m benchmarks.models
 	.venv-bench/bin/python -m benchmarks.chains
+	.venv-bench/bin/python -m benchmarks.from_pymc
+	"$(BIN)/python" -m benchmarks.truths
 	"$(BIN)/python" -m benchmarks.large_data
 	"$(BIN)/python" -m benchmarks.whole_runs
 
@@ -41,6 +43,10 @@ $(VENV)/.installed: requirements.txt pyproject.toml
 
 $(VENV)/.installed-dev: $(VENV)/.installed
 	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[dev]"
+	touch "$@"
+
+$(VENV)/.installed-extras: $(VENV)/.installed-dev
+	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[pymc,arviz,outside]"
 	touch "$@"
 
 # The peers are large, and stay out of the everyday environment.

@@ -37,7 +37,7 @@ class _Tables:
         ]
         values = (row.theory_variance, row.theory_acceptance, row.theory_ess)
         prediction = word + f" {marks}" * bool(marks)
-        return [row.label, *(number(value, 4) or "-" for value in values), prediction]
+        return [row.label, *(number(value, 6) or "-" for value in values), prediction]
 
     def table(self, rows: list[CellRow]) -> list[str]:
         largest = max(row.n for row in rows)
@@ -77,10 +77,12 @@ def _precision(study: Study) -> str:
 
 def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     """So that a misspelt column, which becomes a variable, is seen."""
-    if not problem.target.model:
+    if not (problem.target.model or problem.target.pymc):
         return []
     variables = [one.name + f"[{one.size}]" * bool(one.size) for one in problem.target.variables]
     declared = {one.name for one in problem.target.variables}
+    if not problem.target.model:
+        return [f"{name}: a PyMC model of {', '.join(variables)}", ""]
     statements, _ = read_statements(problem.target.model.text)
     observed = [one.text for one in statements if one.sign == "~" and one.name not in declared]
     return [

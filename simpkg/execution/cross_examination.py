@@ -223,8 +223,8 @@ class CrossExamination:
             if self._problem.reference is True:  # a run that the user chose keeps its size
                 self._refine(truths)
             truths = self._settled(truths)
-        truths, factor = self._withdrawn(truths), self._problem.target.factor
+        truths, target = self._withdrawn(truths), self._problem.target
         computed = any(one.source in ("reference", "quadrature") for one in truths.values())
-        if computed and factor and factor.code and self._problem.dim > 1:
+        if computed and target.is_unread and not target.is_exact and target.dim > 1:
             self.warnings.append(f"{self._name}: {_UNREAD}")
         return truths

@@ -130,7 +130,7 @@ class _Publisher:
         parts: Iterator[tuple[SegmentContent, int, int, int]],
     ) -> None:
         target = self.study.problems[cell.problem].target
-        if target.dim == 1 and not (target.factor and target.factor.code):
+        if target.dim == 1 and not target.is_unread:
             return  # a formula of one variable is read whole, and needs no witness
         pieces = []
         for part, origin, start, stop in parts:

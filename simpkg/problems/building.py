@@ -13,6 +13,8 @@ from simpkg.errors import NotApplicable
 from simpkg.expressions import Expression, Slot
 from simpkg.expressions.nodes import Node
 from simpkg.problems.model import Model
+from simpkg.problems.pymc_model import load_pymc
+from simpkg.problems.pymc_target import pymc_target
 from simpkg.problems.space import Space
 from simpkg.problems.specs import ConditionalSpec, TargetSpec
 from simpkg.problems.target import Conditional, Target
@@ -61,7 +63,10 @@ def _of_model(model: Model, space: Space) -> Target:
 
 
 def build_target(spec: TargetSpec, data: Mapping[str, Array]) -> Target:
-    if spec.model:
+    if spec.pymc:
+        target = pymc_target(load_pymc(spec.pymc.code))
+        space = target.space
+    elif spec.model:
         model = Model(spec.model.text, {name: data[name] for name in spec.model.columns})
         space = Space(spec.variables, model.formulas)
         target = _of_model(model, space)

@@ -7,20 +7,25 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions import Expression, Slot
+from simpkg.expressions import Expression, Slot, names_in
 from simpkg.expressions.nodes import Node
 from simpkg.numerics.box import Box
+from simpkg.problems.derived import Derived, DerivedFormula
 from simpkg.problems.specs import FunctionSpec, VariableSpec
 from simpkg.usercode.function import UserFunction
 
-Function = Expression | UserFunction
+Function = Expression | UserFunction | DerivedFormula
 RESERVED_NAMES = ("cell", "replicate", "estimand", "log_weight")
 
 
 class Space:
     def __init__(
-        self, variables: Sequence[VariableSpec], formulas: Mapping[str, Node] | None = None
+        self,
+        variables: Sequence[VariableSpec],
+        formulas: Mapping[str, Node] | None = None,
+        derived: Derived | None = None,
     ) -> None:
+        self.derived = derived or Derived()
         self.formulas = formulas or {}  # the names that a model defines
         self.slots: dict[str, Slot] = {}
         self.columns: list[str] = []
@@ -60,4 +65,6 @@ class Space:
         used = {name: data[name] for name in spec.columns}
         if spec.code:
             return UserFunction(spec.code.load(), spec.code, self.dim, used)
+        if names_in(spec.expression) & set(self.derived.names):
+            return DerivedFormula(spec.expression, self.slots, self.derived, used)
         return Expression.parse(spec.expression, self.slots, used, self.formulas)

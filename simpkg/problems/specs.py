@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from simpkg.distributions.spec import Bounds, DistributionSpec, bounds_record, read_bounds
-from simpkg.records import Record, present
+from simpkg.records import Record, present, revived
 from simpkg.usercode.code import Code
 
 
@@ -69,8 +69,22 @@ class ModelSpec:
 
 
 @dataclass(frozen=True)
+class PymcSpec:
+    code: Code
+    fingerprint: str  # of its density, which also covers any data that its file reads
+    is_distribution: bool
+
+    @classmethod
+    def from_record(cls, record: Record) -> "PymcSpec":
+        return revived(cls, record, code=Code.from_record(record["code"]))
+
+    def record(self) -> Record:
+        return vars(self) | {"code": self.code.record()}
+
+
+@dataclass(frozen=True)
 class TargetSpec:
-    """A `model`, or else the log density of `base` plus `factor`, either of which may be absent."""
+    """A `model` or `pymc`, or else the log density of `base` plus `factor`, or of either."""
 
     variables: tuple[VariableSpec, ...]
     base: DistributionSpec | None = None
@@ -81,6 +95,7 @@ class TargetSpec:
     conditionals: tuple[ConditionalSpec, ...] = ()
     model: ModelSpec | None = None
     gradient: FunctionSpec | None = None  # of a factor in Python
+    pymc: PymcSpec | None = None
 
     @classmethod
     def from_record(cls, record: Record) -> "TargetSpec":
@@ -94,11 +109,13 @@ class TargetSpec:
             tuple(map(ConditionalSpec.from_record, record.get("conditionals", []))),
             ModelSpec(**record["model"]) if "model" in record else None,
             _function(record, "gradient"),
+            PymcSpec.from_record(record["pymc"]) if "pymc" in record else None,
         )
 
     def record(self) -> Record:
         return present(
             model=self.model and vars(self.model),
+            pymc=self.pymc and self.pymc.record(),
             gradient=self.gradient and self.gradient.record(),
             base=self.base and self.base.record(),
             factor=self.factor and self.factor.record(),
@@ -115,7 +132,13 @@ class TargetSpec:
 
     @property
     def is_exact(self) -> bool:
-        return self.model.is_distribution if self.model else self.factor is None
+        whole = self.model or self.pymc
+        return whole.is_distribution if whole else self.factor is None
+
+    @property
+    def is_unread(self) -> bool:
+        """Its density is code, which can be evaluated and not looked into."""
+        return bool(self.pymc or (self.factor and self.factor.code))
 
     @property
     def normalized(self) -> bool:

@@ -11,6 +11,7 @@ from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.distributions.univariate import Univariate
 from simpkg.expressions import Expression, Slot
 from simpkg.expressions.nodes import join
+from simpkg.numerics.ascent import WithGradient
 from simpkg.problems.model import Model
 from simpkg.problems.space import Function, Space
 from simpkg.usercode.function import UserFunction
@@ -56,6 +57,7 @@ class Target:
     conditionals: tuple[Conditional, ...] = ()
     factor_gradient: ArrayFunction | None = None  # the user's, for points shaped (k, dim)
     model: Model | None = None
+    own_gradient: WithGradient | None = None  # of the whole density, from another package
 
     @property
     def exact(self) -> Distribution | None:
@@ -93,13 +95,15 @@ class Target:
     @property
     def evaluations_per_gradient(self) -> int:
         by_differences = isinstance(self.factor, UserFunction) and not self.factor_gradient
-        bare = self.factor is None and self.formula is None
+        bare = self.factor is None and self.formula is None and not self.own_gradient
         return 1 + 2 * self.space.dim * (by_differences or bare)
 
     def with_gradient(self, rows: Array) -> tuple[Array, Array]:
         """The log density and its gradient at points inside the bounds, shaped (k, dim)."""
         if self.formula:
             return self.formula.with_gradient(rows)
+        if self.own_gradient:
+            return self.own_gradient(rows)
 
         def differences(function: ArrayFunction) -> Array:
             return central_differences(lambda at: function(self.space.points(at)), rows)

@@ -58,6 +58,8 @@ def written_target(target: TargetSpec) -> Record:
     record = {key: written(value) for key, value in target.record().items()}
     if target.model:
         form = {"model": [line.strip() for line in target.model.text.strip().splitlines()]}
+    elif target.pymc:
+        return {"pymc": target.pymc.code.reference}
     elif target.factor and target.base:
         form = {"prior": record["base"], "log_likelihood": record["factor"]}
     elif target.factor:
@@ -97,6 +99,7 @@ def _written_method(entry: MethodEntry) -> Any:
     if controls := options.get("control_variates"):
         options["control_variates"] = [present(of=c["function"], mean=c["mean"]) for c in controls]
     if "code" in options:
+        options.pop("reads_estimand", None)
         return {"python": options.pop("code")} | options.pop("arguments", {}) | options
     return {"method": entry.kind.name} | options if options else entry.kind.name
 

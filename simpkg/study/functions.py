@@ -82,7 +82,9 @@ class Functions:
         wanted: dict[str, bool] = {}
         numeric: set[str] = set()
         for one in self._pending:
-            for name in sorted(one.names.keys() - {*space.slots, *space.formulas}):
+            for name in sorted(
+                one.names.keys() - {*space.slots, *space.formulas, *space.derived.names}
+            ):
                 wanted[name] = wanted.get(name, False) or one.names[name]
             text = one.record.get("expression")
             numeric |= computed_with(text) if text else set(one.names)

@@ -97,11 +97,7 @@ class _ProblemReader:
 
     def _add_data(self, record: Record, target: ReadTarget, mentioned: set[str]) -> None:
         model, columns = target.model, target.sources.columns
-        if (
-            model
-            and not model.is_proper
-            and any("constant" in e for e in record["estimands"].values())
-        ):
+        if not target.is_proper and any("constant" in e for e in record["estimands"].values()):
             raise StudyError(
                 "with a flat prior there is no evidence; give each variable a proper prior"
             )

@@ -158,6 +158,7 @@ class Target(Part):
     prior: Annotated[Any, WithJsonSchema(_part("distribution"))] = None
     log_likelihood: Function = None
     model: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
+    pymc: str | None = Field(default=None, description="file.py:name of a PyMC model")
     gradient: str | None = Field(default=None, description="file.py:name, for a density in Python")
     log_squeeze: Function = None
     data: Annotated[Any, WithJsonSchema({"type": ["string", "object", "array"]})] = None

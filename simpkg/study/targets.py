@@ -15,8 +15,10 @@ from simpkg.expressions import Slot
 from simpkg.expressions.signatures import SIGNATURES
 from simpkg.problems.building import over_variables
 from simpkg.problems.model import Model
+from simpkg.problems.pymc_model import load_pymc
+from simpkg.problems.pymc_target import pymc_target
 from simpkg.problems.space import RESERVED_NAMES, Space
-from simpkg.problems.specs import VariableSpec
+from simpkg.problems.specs import PymcSpec, VariableSpec
 from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.study import schema
@@ -24,6 +26,7 @@ from simpkg.study.checking import at, check, spelling
 from simpkg.study.distributions import family_name, resolve_distribution
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
+from simpkg.study.identity import digest
 from simpkg.study.models import resolve_model
 from simpkg.study.sources import DataSources
 from simpkg.usercode.code import Code
@@ -37,6 +40,7 @@ class ReadTarget(NamedTuple):
     space: Space
     sources: DataSources
     model: Model | None
+    is_proper: bool  # it has no flat prior
 
 
 def _is_an_object(document: Document, raw: Record) -> bool:
@@ -68,17 +72,22 @@ def resolve_target(
         given.python is not None,
         given.log_likelihood is not None,
         given.model is not None,
+        given.pymc is not None,
     ]
     if sum(forms) != 1 or (given.prior is None) == forms[3]:
         if len(document.complaints) == before:
             document.complain(
                 place,
-                "expected one of: a model, a family, a log_density, python, or a prior with a"
+                "expected one of: a model, a family, a log_density, python, pymc, or a prior with a"
                 " log_likelihood",
             )
         return None
     spec: Record = {}
     sources, model = DataSources(document, (*place, "data"), given.data), None
+    if given.pymc is not None:
+        with at(document, (*place, "pymc")):
+            return _of_pymc(document, given, sources)
+        return None
     if given.model is not None:
         with at(document, (*place, "model")):
             for key in given.model_fields_set & {"variables", "support", "discrete"}:
@@ -122,8 +131,26 @@ def resolve_target(
                 spec["conditionals"] = _conditionals(
                     document, (*place, "conditionals"), given.conditionals, space, functions
                 )
-            return ReadTarget(spec, space, sources, model)
+            return ReadTarget(spec, space, sources, model, not model or model.is_proper)
     return None
+
+
+def _of_pymc(document: Document, given: schema.Target, sources: DataSources) -> ReadTarget:
+    for key in given.model_fields_set - {"pymc", "data"}:
+        raise StudyError(f"the PyMC model says all that {key} would; remove {key}")
+    code = Code.read(str(given.pymc), document.folder)
+    target = pymc_target(model := load_pymc(code))
+    if model.dim > limits.DIMENSIONS:
+        raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
+    for name in target.space.slots.keys() & RESERVED_NAMES:
+        raise StudyError(f"the name {name} is taken by a column of the stored draws")
+    logs = target.log_density(probe_points({}, target.space))
+    fingerprint = digest([f"{log:.9g}" for log in logs])
+    record = {
+        "pymc": PymcSpec(code, fingerprint, target.exact is not None).record(),
+        "variables": [variable.record() for variable in model.variables],
+    }
+    return ReadTarget(record, target.space, sources, None, model.is_proper)
 
 
 def _variables(

@@ -1,0 +1,220 @@
+"""A PyMC model's graph, compiled to take a block of points at once.
+
+A variable keeps its own name and scale where its support is a box. One on a simplex, or otherwise
+tied together, is sampled as PyMC's transformed variable, and its own value is derived.
+"""
+
+import functools
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.errors import StudyError
+from simpkg.extras import optional
+from simpkg.problems.specs import VariableSpec
+from simpkg.usercode.code import Code
+
+_WORKING_VALUES = 1 << 18
+_WHOLE_LINE = (-math.inf, math.inf)
+
+
+def _identifier(name: str) -> str:
+    return re.sub(r"\W+", "_", name)
+
+
+def _constant(bound: Any, unbounded: float, free: Sequence[Any]) -> float:
+    """A bound that differs between elements, or moves with other variables, is only a wall."""
+    from pytensor.graph.traversal import ancestors
+
+    if bound is None or set(ancestors([bound])) & set(free):
+        return unbounded
+    values = bound.eval(mode="FAST_COMPILE")
+    return float(np.min(values) if unbounded < 0 else np.max(values))
+
+
+def _support(model: Any, variable: Any) -> tuple[float, float] | None:
+    """None if it is no box."""
+    import pytensor.tensor as pt
+    from pymc.distributions.transforms import _default_transform
+    from pymc.logprob import transforms
+
+    usual = _default_transform(variable.owner.op, variable)
+    actual = model.rvs_to_transforms[variable]
+    if actual is not None and type(actual) is not type(usual):
+        return None
+    if usual is None:
+        return _WHOLE_LINE
+    if isinstance(usual, transforms.IntervalTransform):
+        low, high = (
+            end if end is None else pt.as_tensor(end)
+            for end in usual.args_fn(*variable.owner.inputs)
+        )
+        return _constant(low, -math.inf, model.free_RVs), _constant(high, math.inf, model.free_RVs)
+    boxes = {
+        transforms.LogTransform: (0.0, math.inf),
+        transforms.LogOddsTransform: (0.0, 1.0),
+        transforms.CircularTransform: (-math.pi, math.pi),
+    }
+    return boxes.get(type(usual))
+
+
+class PymcModel:
+    def __init__(self, given: Any) -> None:
+        from pymc.model.transform.conditioning import remove_value_transforms
+
+        self._pymc = optional("pymc")
+        if not given.free_RVs:
+            raise StudyError("the PyMC model has no free variable")
+        if discrete := [one.name for one in given.free_RVs if not one.dtype.startswith("float")]:
+            raise StudyError(
+                f"{discrete[0]} is a discrete latent variable, which has no gradient and no fitted"
+                " proposal. Sum it out of the model, as pm.Mixture does"
+            )
+        supports = {one.name: _support(given, one) for one in given.free_RVs}
+        boxed = [one for one in given.free_RVs if supports[one.name]]
+        self._model = model = remove_value_transforms(given, boxed) if boxed else given
+        self._free = [model[one.name] for one in given.free_RVs]  # in the user's own order
+        self._values = [model.rvs_to_values[one] for one in self._free]
+        self._tied = [one for one in self._free if not supports[one.name]]
+        shapes = model.eval_rv_shapes()
+        self._shapes = [tuple(map(int, shapes[value.name])) for value in self._values]
+        self.variables = [
+            VariableSpec(
+                _identifier(value.name),
+                supports[one.name] or _WHOLE_LINE,
+                math.prod(shape) if shape else None,
+            )
+            for one, value, shape in zip(self._free, self._values, self._shapes, strict=True)
+        ]
+        self.dim = sum(one.size or 1 for one in self.variables)
+        observed = (
+            model.rvs_to_values[one].eval(mode="FAST_COMPILE") for one in model.observed_RVs
+        )
+        self.rows = sum(map(np.size, observed))
+        improper = (self._pymc.Flat, self._pymc.HalfFlat)
+        self.is_proper = not any(isinstance(one.owner.op, improper) for one in model.free_RVs)
+        self.has_prior = self.is_proper and not self._tied
+        self.has_likelihood = bool(model.observed_RVs or model.potentials)
+
+    def _on_blocks(self, outputs: list[Any]) -> tuple[Any, list[Any]]:
+        """A matrix of points, and the outputs with a first axis for them."""
+        import pytensor.tensor as pt
+        from pymc.logprob.utils import local_check_parameter_to_ninf_switch as to_minus_infinity
+        from pytensor.graph import FunctionGraph, vectorize_graph
+        from pytensor.graph.rewriting.basic import in2out
+
+        # A check that raises would fail a whole block for the sake of one point.
+        graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
+        in2out(to_minus_infinity).rewrite(graph)
+        points, blocks, start = pt.tensor("points", shape=(None, self.dim), dtype="float64"), {}, 0
+        for value, shape in zip(self._values, self._shapes, strict=True):
+            own = points[:, start : start + math.prod(shape)].reshape((points.shape[0], *shape))
+            blocks[value] = pt.specify_shape(own, (None, *shape)).astype(value.dtype)
+            start += math.prod(shape)
+        blocked = vectorize_graph(list(graph.outputs), blocks)
+        return points, [
+            new if new.ndim > old.ndim else pt.repeat(new[None], points.shape[0], axis=0)
+            for old, new in zip(outputs, blocked, strict=True)
+        ]
+
+    def _compiled(self, points: Any, outputs: list[Any]) -> Callable[[Array], list[Array]]:
+        function = self._pymc.compile([points], outputs, on_unused_input="ignore")
+        chunk = max(_WORKING_VALUES // (self.rows + self.dim), 1)
+
+        def in_chunks(rows: Array) -> list[Array]:
+            rows = np.ascontiguousarray(rows, dtype=float)
+            with np.errstate(all="ignore"):
+                starts = range(0, max(len(rows), 1), chunk)
+                pieces = [function(rows[start : start + chunk]) for start in starts]
+            return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+
+        return in_chunks
+
+    def log_density(self, part: str) -> Callable[[Array], list[Array]]:
+        """Of the "prior", the "likelihood", or the "whole". It is compiled on first use."""
+        return _lazily(lambda: self._compiled(*self._on_blocks([self._log_graph(part)])))
+
+    def _log_graph(self, part: str) -> Any:
+        model = self._model
+        terms = {"prior": model.free_RVs, "likelihood": model.observed_RVs + model.potentials}
+        return model.logp(terms.get(part))
+
+    @cached_property
+    def with_gradient(self) -> Callable[[Array], list[Array]]:
+        def build() -> Callable[[Array], list[Array]]:
+            from pymc.pytensorf import rewrite_pregrad
+            from pytensor import grad
+
+            log = rewrite_pregrad(self._log_graph("whole"))
+            slopes = grad(log, self._values, disconnected_inputs="ignore")
+            points, (block, *parts) = self._on_blocks([log, *(one.ravel() for one in slopes)])
+            return self._compiled(points, [block, self._pymc.math.concatenate(parts, axis=1)])
+
+        return _lazily(build)
+
+    @cached_property
+    def _derived(self) -> dict[str, Any]:
+        named = [*self._model.deterministics, *self._tied]
+        graphs = self._model.replace_rvs_by_values(named) if named else []
+        return {_identifier(one.name): graph for one, graph in zip(named, graphs, strict=True)}
+
+    @property
+    def derived_names(self) -> list[str]:
+        return list(self._derived)
+
+    def derived(self, name: str) -> tuple[Callable[[Array], Array], int | None]:
+        """A deterministic as a function of points, shaped (k, size), and its size if it has one."""
+        graph = self._derived[name]
+        function = self._compiled(*self._on_blocks([graph.ravel().astype("float64")]))
+        size = function(np.zeros((1, self.dim)))[0].shape[1]
+        return (lambda rows: function(rows)[0]), size if graph.ndim else None
+
+    @cached_property
+    def _prior_sampler(self) -> Any:
+        import pytensor.tensor as pt
+        from pymc.distributions.shape_utils import change_dist_size
+        from pytensor.graph import vectorize_graph
+
+        count = pt.lscalar("count")
+        blocks: dict[Any, Any] = {}
+        for one in self._free:
+            block = vectorize_graph(one, blocks) if blocks else one
+            if block.ndim == one.ndim:  # it has no parent among the variables
+                block = change_dist_size(block, (count,), expand=True)
+            blocks[one] = block
+        rows = pt.concatenate([block.reshape((count, -1)) for block in blocks.values()], axis=1)
+        return self._pymc.compile([count], rows, random_seed=0)
+
+    def draw_prior(self, rng: np.random.Generator, count: int) -> Array:
+        sampler = self._prior_sampler
+        for shared in sampler.get_shared():
+            if isinstance(shared.get_value(borrow=True), np.random.Generator):
+                shared.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)
+        return np.asarray(sampler(count), dtype=float) if count else np.empty((0, self.dim))
+
+
+def _lazily(
+    build: Callable[[], Callable[[Array], list[Array]]],
+) -> Callable[[Array], list[Array]]:
+    built = functools.cache(build)
+    return lambda rows: built()(rows)
+
+
+@functools.cache
+def load_pymc(code: Code) -> PymcModel:
+    pymc, found = optional("pymc"), code.load()
+    try:
+        model = found if isinstance(found, pymc.Model) or not callable(found) else code.call(found)
+    except (Exception, SystemExit) as error:
+        raise StudyError(code.explain(error)) from None
+    if not isinstance(model, pymc.Model):
+        raise StudyError(
+            f"{code.reference} must be a PyMC model, or a function that returns one, not"
+            f" {type(model).__name__}"
+        )
+    return PymcModel(model)
