@@ -105,12 +105,14 @@ def init(example: str | None) -> None:
     if name not in examples:
         raise StudyError(unknown("example", name, examples))
     path = Path(f"{name if example else 'study'}.yaml")
-    try:
-        with path.open("x", encoding="utf-8") as stream:
-            stream.write(examples[name].read_text("utf-8"))
-    except FileExistsError:
-        raise StudyError(f"{path} already exists; move it first") from None
-    print(f"Wrote {path}. Run it with: simpkg run {path}")
+    code = examples[name].with_suffix(".py")
+    copies = {path: examples[name]} | ({Path(code.name): code} if code.exists() else {})
+    for copy in filter(os.path.lexists, copies):
+        raise StudyError(f"{copy} already exists; move it first")
+    for copy, original in copies.items():
+        with copy.open("x", encoding="utf-8") as stream:
+            stream.write(original.read_text("utf-8"))
+    print(f"Wrote {' and '.join(map(str, copies))}. Run it with: simpkg run {path}")
 
 
 def _about(method: Any) -> str:
