@@ -126,6 +126,12 @@ def test_a_cell_beyond_the_reference_is_named_and_shows_no_coverage(tmp_path):
     assert simpkg.load(tmp_path).summary["coverage"].isna().tolist() == [False, True]
 
 
+def test_a_discrete_posterior_has_a_truth(tmp_path):
+    target = {"model": "k[3] ~ poisson(2); target += -0.5*sum(k)"}
+    row = run_here(study(target, "k[0]", "self_normalized", "prior"), tmp_path).summary.iloc[0]
+    assert is_right(row, 2 * math.exp(-0.5))
+
+
 def test_an_event_that_every_draw_hits_is_called_that(tmp_path):
     source = study({"family": "exponential", "dim": 8}, "sum(x) > 0.8", "monte_carlo", n=100)
     row = run_here(source, tmp_path).summary.iloc[0]

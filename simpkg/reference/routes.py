@@ -239,9 +239,13 @@ def general_routes(shared: Case, fit_is_whole: bool, with_constant: bool) -> Ite
             yield from from_prior
     else:
         yield from from_prior
+    gibbs = route(Gibbs, 1000, options=ChainOptions(start=DISPERSED))
     if target.conditionals and fit_is_whole:
-        yield route(Gibbs, 1000, options=ChainOptions(start=DISPERSED))
+        yield gibbs
     yield from prior * (bool(target.prior) and not prior_first)
+    if target.kind != CONTINUOUS:  # few methods apply, so a second run has to do for a second route
+        yield from (replace(one, name=f"{one.name} again") for one in prior if target.prior)
+        yield from [replace(gibbs, name="gibbs again")] * bool(target.conditionals)
 
 
 def event_routes(shared: Case, complement: bool) -> list[Route]:

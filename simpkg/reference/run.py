@@ -137,7 +137,8 @@ class ReferenceRun:
     ) -> None:
         for route in routes:
             n = route.n_for(effort)
-            if route.seconds(n) > _LONGEST_ROUTE:
+            repeats_the_chosen = self._chosen and route.kind.name == self._chosen.kind.name
+            if repeats_the_chosen or route.seconds(n) > _LONGEST_ROUTE:
                 continue
             # A route that aims at the event is run even after two that did not have agreed.
             pending = {
