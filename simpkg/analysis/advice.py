@@ -90,7 +90,7 @@ def cautions(rows: list[SummaryRow]) -> list[Avoid]:
                 str(own[0].verdict_reason),
                 remedies[0].suggestion if remedies else None,
                 list(dict.fromkeys(row.estimand for row in own)),
-                own[0].label if len(own) > 1 else None,
+                own[0].label if len({row.label for row in own}) > 1 else None,
             )
         )
     return found

@@ -248,7 +248,7 @@ class Judge:
             size = abs(row.bias) / spread
             yield (
                 UNRELIABLE if size > _GRAVE_BIAS else SUSPECT,
-                f"The bias is {size:.2g} standard errors",
+                f"The bias is {float(format(size, '.2g')):,g} standard errors",
             )
 
     def _from_diagnostics(self, row: SummaryRow) -> Iterator[Finding]:

@@ -68,6 +68,10 @@ def _of_model(raw: Any) -> Iterator[str]:
             yield words("log density") + operator("+=") + formula(line.right)
         elif line.sign == "=":
             yield formula(line.left) + _EQUALS + formula(line.right)
+        elif line.name and line.size:  # a size, which a subscript would make an element
+            yield (
+                symbol(line.name) + fenced(formula(line.size), "[]") + _FOLLOWS + family(line.right)
+            )
         else:
             yield formula(line.left) + _FOLLOWS + family(line.right)
 

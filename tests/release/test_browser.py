@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from tests.helpers import run_here, study
+from tests.helpers import COUNTS, run_here, study
 from tests.test_report import hostile_study
 
 pytestmark = pytest.mark.release
@@ -103,3 +103,28 @@ def test_hostile_names_run_nothing_and_the_page_prints(tmp_path, visit):
     page.emulate_media(media="print")
     assert not page.locator("#cells input").is_visible()
     assert page.pdf().startswith(b"%PDF")
+
+
+def test_the_scoreboard_leads_to_the_evidence_by_keyboard_and_on_a_phone(tmp_path, visit):
+    source = study(COUNTS, "x", ["self_normalized", "rejection"], "prior", 200, replicates=400)
+    source["proposals"]["thin"] = {"family": "normal", "loc": 4.2, "scale": 0.3}
+    build(source, tmp_path)
+    page = visit(tmp_path)
+    board = page.locator(".scoreboard table")
+    assert board.bounding_box()["y"] + board.bounding_box()["height"] < 720
+    assert [text.split()[0] for text in board.locator("tbody td").all_inner_texts()] == list("✓✗✓–")
+    assert page.locator("section.problem figure:visible").count() == 4
+    assert page.locator("math").first.bounding_box()["width"] > 50
+    for _ in range(20):
+        if page.evaluate("document.activeElement.parentElement?.className") != "unreliable":
+            page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    evidence = page.locator("tbody:target")
+    assert evidence.is_visible()
+    assert "The variance is infinite" in evidence.inner_text()
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("figure img").first.bounding_box()["width"] > 700
+    page.emulate_media(media="print")
+    assert board.is_visible()
+    assert page.locator("figure img").first.bounding_box()["width"] <= 360

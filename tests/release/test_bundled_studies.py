@@ -10,7 +10,7 @@ from tests.test_report import overlaps
 pytestmark = pytest.mark.release
 
 NAMES = ["default", *sorted(path.stem for path in (ROOT / "config" / "studies").glob("*.yaml"))]
-MEANT_TO_FAIL = {"envelopes": "too low", "dimension": "budget"}
+MEANT_TO_FAIL = {"envelopes": "too low", "dimension": "budget", "hierarchical": "never moved"}
 PICTURES = {
     "envelopes": "normal-envelopes",
     "adaptive": "rare_event-adaptation",
@@ -29,6 +29,8 @@ def test_it_runs_and_its_safe_cells_are_right(tmp_path, name):
     command("init", name, cwd=tmp_path)
     source = yaml.safe_load((tmp_path / f"{name}.yaml").read_text()) | {"replicates": 32}
     source["sample_sizes"] = source["sample_sizes"][:2]
+    if name == "outside_samplers":  # they take a second for each replicate at their usual sizes
+        source["sample_sizes"], source["methods"][1]["live_points"] = [300], 30
     command("run", write(tmp_path / "small.yaml", source), "--out", "out", cwd=tmp_path)
     summary = simpkg.load(tmp_path / "out").summary
     failed = summary.query("failures > 0")

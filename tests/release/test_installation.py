@@ -8,6 +8,7 @@ import tomllib
 
 import pytest
 
+from simpkg.extras import PACKAGES
 from tests.helpers import ROOT, bundled, write
 
 pytestmark = pytest.mark.release
@@ -61,6 +62,8 @@ def test_init_then_run(tmp_path, source):
         environment / "bin" / "simpkg", "run", "study.yaml", cwd=work, env=bare
     )
     assert (work / "results" / "starter" / "report.html").stat().st_size > 100_000
+    installed = run(python, "-m", "pip", "freeze").lower()
+    assert not [name for name in PACKAGES if f"{name}==" in installed]
     assert str(environment) in run(
         python, "-c", "import simpkg; print(simpkg.SNAKEFILE)", cwd=work, env=bare
     )
