@@ -19,7 +19,7 @@ from simpkg.forecast.references import modes_near, reference_run, route_of_cell
 from simpkg.forecast.rows import CellRow
 from simpkg.forecast.truths import settle
 from simpkg.records import Record
-from simpkg.reference.refining import Demand, refined
+from simpkg.reference.refining import ENOUGH, Demand, refined
 from simpkg.reference.run import Reference
 from simpkg.reference.witness import Witness
 from simpkg.study.costs import cell_seconds
@@ -30,7 +30,6 @@ from simpkg.theory.search import WEIGHTED
 from simpkg.theory.truth import Truth
 
 _MOST_REPLAYS, _HEAVIEST_DRAWS, _MOST_DEMANDS = 2, 8, 4
-_PRECISE_ENOUGH = 0.1  # of the spread of a cell's estimates
 _TUNING_BIAS = 0.25  # that a method may have which steers by its own draws
 _TRUTH_ERRORS = 5.0
 _UNREAD = (
@@ -178,7 +177,7 @@ class CrossExamination:
             and one.witness.consistent
             and one.row.theory_finite is not False
             and one.witness.agrees_with(truth.value, truth.error)
-            and truth.error > _PRECISE_ENOUGH * one.witness.spread
+            and truth.error > ENOUGH * one.witness.spread
         ]
         # A constant is refined as its logarithm.
         unit = truth.value if self._problem.estimands[label].constant == "plain" else 1.0

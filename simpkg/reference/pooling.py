@@ -14,7 +14,8 @@ AGREEMENT = 4.0  # standard errors
 _OVERDISPERSED = 1.7  # the spread of 32 replicates, over their own standard error: 5 sd out
 # One replicate's standard error over the median: a sign of a heavy tail, and too heavy a one.
 _LARGE, _OUTLIER, _WILD = 2.0, 4.0, 12.0
-_HEAVY_K, _HOPELESS_K = 0.6, 0.9
+_HEAVY_K, _HOPELESS_K = 0.4, 0.9
+_EVEN = 0.3  # ESS as a share of the draws; k can mistake the skew of such weights for a tail
 _HEAVY_MARGIN = 2.0  # the spread of a heavy-tailed mean is mostly understated
 _LEAST_ESS, _LARGEST_RHAT = 30.0, 1.05
 
@@ -54,7 +55,9 @@ def _tail(columns: Mapping[str, Array]) -> tuple[float, float]:
 
 def error_margin(columns: Mapping[str, Array]) -> float:
     k, largest = _tail(columns)
-    return _HEAVY_MARGIN if largest > (_LARGE if k > _HEAVY_K else _OUTLIER) else 1.0
+    uneven = _median(columns, "ess") < _EVEN * _median(columns, "draws")
+    heavy = largest > _OUTLIER or (k > _HEAVY_K and (uneven or largest > _LARGE))
+    return _HEAVY_MARGIN if heavy else 1.0
 
 
 def doubt_about(kind: type[Method], n: int, columns: Mapping[str, Array]) -> str:

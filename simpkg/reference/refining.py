@@ -1,5 +1,6 @@
 """Make a reference precise enough to judge the best cell, as far as a budget allows."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,8 +10,10 @@ from simpkg.reference.routes import Route
 from simpkg.reference.run import Reference, ReferenceRun, as_run
 
 BUDGET_SECONDS = 20.0  # planned, beside what the cell itself was planned to take
-# As shares of the spread of a cell's estimates: the error to aim at, and the most worth having.
-AIM, USEFUL = 1 / 15, 1 / 6
+# As shares of the spread of a cell's estimates: the error to aim at, the error that will do, and
+# the most that is worth having.
+AIM, ENOUGH, USEFUL = 1 / 12, 1 / 10, 1 / 6
+_OWN = "the cell's own method"
 LONGER = 16  # times a cell's n, which with 32 replicates meets the aim
 
 
@@ -23,15 +26,29 @@ class Demand:
     own_route: Callable[[], Route] | None  # its method, if theory shows that to be sound
 
 
-def _plan(best: Finding, demands: Sequence[Demand]) -> tuple[float, Route | None] | None:
-    """For the most precise cell within reach: seconds for the same route, or the cell's own."""
+@dataclass(frozen=True)
+class _Plan:
+    key: str
+    route: str  # one of the two that agreed, or else the cell's own
+    seconds: float
+    own_route: Callable[[], Route] | None = None
+
+
+def _plan(
+    key: str, findings: Sequence[Finding], demands: Sequence[Demand], tried: set[str], spent: float
+) -> _Plan | None:
+    """For the most precise cell within reach."""
+    usable = [one for one in findings if not one.only_confirms and one.route not in tried]
+    best = min(usable, key=lambda one: one.seconds * one.error**2, default=None)
     for demand in sorted(demands, key=lambda one: one.spread):
-        budget = BUDGET_SECONDS + demand.seconds
-        needed = best.seconds * (best.error / demand.spread) ** 2
-        if needed / AIM**2 > budget and demand.own_route:
-            return 0.0, demand.own_route()
-        if needed / USEFUL**2 <= budget:
-            return min(needed / AIM**2, budget), None
+        if findings[0].error <= ENOUGH * demand.spread:
+            break
+        left = BUDGET_SECONDS + demand.seconds - spent
+        needed = best.seconds * (best.error / demand.spread) ** 2 if best else math.inf
+        if needed / AIM**2 > left and demand.own_route and _OWN not in tried:
+            return _Plan(key, _OWN, 0.0, demand.own_route)
+        if best and needed / USEFUL**2 <= left:
+            return _Plan(key, best.route, min(needed / AIM**2, left))
     return None
 
 
@@ -42,23 +59,36 @@ def refined(
     demands: Mapping[str, Sequence[Demand]],
 ) -> Reference:
     estimands, findings, failures = as_run(estimands), dict(reference.findings), {}
-    plans = {key: plan for key in demands if (plan := _plan(findings[key][0], demands[key]))}
-    while plans:
-        key = max(plans, key=lambda key: plans[key][0])
-        (seconds, own), best = plans[key], findings[key][0]
-        route = own or run.route(best.route, best.value)
-        # One run serves every estimand that rests on the same route.
-        alike = [k for k in plans if not plans[k][1] and findings[k][0].route == best.route]
-        keys = [key] if own or route.aimed else alike
-        n = route.case.n if own else route.n_for(seconds)
-        found = route.run({k: estimands[k] for k in keys}, n, run.generator("refining", key, n))
-        for k in keys:
-            del plans[k]
-            new, (old, *others) = found.get(k), findings[k]
+    tried: dict[str, set[str]] = {key: set() for key in demands}
+    spent = dict.fromkeys(demands, 0.0)
+    while plans := [
+        plan
+        for key in demands
+        if key not in failures
+        and (plan := _plan(key, findings[key], demands[key], tried[key], spent[key]))
+    ]:
+        plan = max(plans, key=lambda one: one.seconds)
+        route = (
+            plan.own_route()
+            if plan.own_route
+            else run.route(plan.route, findings[plan.key][0].value)
+        )
+        n = route.case.n if plan.own_route else route.n_for(plan.seconds)
+        # One run serves every estimand that the same route has settled.
+        served = [one.key for one in plans if plan.route in (f.route for f in findings[one.key])]
+        keys = [plan.key] if plan.own_route or route.aimed else served
+        found = route.run(
+            {k: estimands[k] for k in keys}, n, run.generator("refining", plan.key, n)
+        )
+        for key in keys:
+            tried[key].add(plan.route)
+            spent[key] += plan.seconds
+            new, old = found.get(key), findings[key][0]
             if new is None or new.doubt or new.error > old.error:
                 continue
-            if new.agrees_with(old):
-                findings[k] = [new, old] if own else [new, *others]
-            elif not own:
-                failures[k] = f"A longer reference run disagrees with the first ({old}; {new})."
+            check = next(one for one in findings[key] if one.route != new.route)
+            if new.agrees_with(check):
+                findings[key] = [new, check]
+            elif not plan.own_route:
+                failures[key] = f"A longer reference run no longer agrees ({new}; {check})."
     return replace(reference, findings=findings, failures={**reference.failures, **failures})

@@ -35,8 +35,9 @@ from simpkg.samplers.nuts import NutsRun
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
 _UNBIASED_PARTICLES = 200  # for each dimension
+_LONG_CHAIN, _MOST_PIECES = 12, 8  # times the least n
 _GOOD_FIT = 0.2  # ESS as a share of the draws
-_FIT_NANOSECONDS = 100.0  # for each coordinate of a draw of the pilot's fit
+_FIT_NANOSECONDS = 150.0  # for each coordinate of a draw of the pilot's fit
 
 
 class StraightenedNuts(Nuts):
@@ -91,8 +92,12 @@ class Route:
         # A replicate that would not fit in memory becomes several.
         pieces = math.ceil(n * self.case.problem.space.dim / _HELD_VALUES)
         pieces = 1 if self.kind.streams else pieces
+        if (
+            self.kind.is_chain and n >= _LONG_CHAIN * self.case.n
+        ):  # many chains step as quickly as few
+            pieces = max(pieces, min(n // (_LONG_CHAIN // 2 * self.case.n), _MOST_PIECES))
         case, count = replace(self.case, n=n // pieces), self.replicates * pieces
-        blank = Finding(self.name, n=n, replicates=self.replicates, seconds=self.seconds(n))
+        blank = Finding(self.name, n=case.n, replicates=count, seconds=self.seconds(n))
         few = case.n < _UNBIASED_PARTICLES * max(case.problem.space.dim, 10)
         blank = replace(blank, only_confirms=self.tunes_on_itself and few)
         alone = self.kind.runs_for_each_estimand(case.options)

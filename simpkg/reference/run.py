@@ -146,7 +146,8 @@ class ReferenceRun:
                 for key, one in estimands.items()
                 if (route.aimed and route.kind.weighted and effort == _EFFORTS[0])
                 or not self._agreeing(key, one)
-                if getattr(self._found.get(key, {}).get(route.name), "n", 0) < n
+                if getattr(self._found.get(key, {}).get(route.name), "seconds", 0)
+                < route.seconds(n)
             }
             if pending:
                 self._run(route, pending, n)
