@@ -55,9 +55,10 @@ def test_one_oblique_direction_decides_whether_there_is_a_variance(target):
     assert Case(target, "x[0]", "self_normalized", oblique(1.1)).prediction.finite is True
 
 
-def test_a_climb_out_of_a_valley_is_no_divergence():
-    text = "-v^2/5.470315113090835 - v - sum(z^2)*exp(-v)/2"
-    funnel = {"variables": {"v": ["-inf", "inf"], "z": {"size": 2}}, "log_density": text}
+@pytest.mark.parametrize(("size", "width"), [(2, 5.470315113090835), (3, 3.799026639467033)])
+def test_a_climb_out_of_a_valley_is_no_divergence(size, width):
+    text = f"-v^2/{width} - {size / 2}*v - sum(z^2)*exp(-v)/2"
+    funnel = {"variables": {"v": ["-inf", "inf"], "z": {"size": size}}, "log_density": text}
     assert Case(funnel, "v", "nuts").truth.exists is not False
 
 

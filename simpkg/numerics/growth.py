@@ -27,7 +27,7 @@ _NOISE_MARGIN = 10
 _SAFE_POWER_OF_LOG = 1.5
 # No power of a logarithm, beside a weak pole, gives a slope as steep as this.
 _STEEP = 2.0
-# A steep climb that is still this far below the peak, in logs, may only be leaving a valley.
+# A steep climb from this far below an earlier peak, in logs, may only be leaving a valley.
 _DEEP_VALLEY = 1000.0
 # A falling slope is taken to level off only if it could fall twice as far as its trend says.
 _FALL_MARGIN = 2
@@ -184,7 +184,11 @@ def toward_infinity(r: Array, values: Values) -> Approach:
         return Approach()
     if (slopes := reading.slopes(last)) is None:
         return Approach(None, None)
-    if slopes.late > _STEEP and reading.log[last] < np.nanmax(reading.log) - _DEEP_VALLEY:
+    before, stretch = np.split(reading.log[: last + 1], [last - step])
+    if (
+        slopes.late > _STEEP
+        and stretch[np.isfinite(stretch)].min() < np.nanmax(before) - _DEEP_VALLEY
+    ):
         return Approach(None, None)
     return reading.with_logarithms(reading.judge(slopes, last), last, last)
 
