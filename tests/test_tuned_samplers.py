@@ -57,6 +57,7 @@ def test_the_covariance_of_a_normal_is_learnt_from_a_short_stretch():
     np.testing.assert_allclose(np.linalg.eigvalsh(root.T @ np.linalg.inv(cov) @ root), 1, rtol=0.01)
 
 
+@pytest.mark.release
 def test_nuts_is_right_when_non_centred_and_flagged_when_centred(tmp_path):
     result = Case(NON_CENTRED, "tau", "nuts").simulate(128, SCHOOLS_TAU)
     assert_honest(result, SCHOOLS_TAU)
@@ -115,6 +116,7 @@ def test_an_undefined_density_is_named(method):
     ],
     ids=["two modes", "unequal modes", "funnel", "banana", "egg-box", "shells"],
 )
+@pytest.mark.release
 def test_smc_weighs_modes_and_finds_the_evidence(target, estimand, truth, replicates):
     assert_honest(Case(target, estimand, "smc").simulate(replicates, truth), truth)
 
@@ -203,6 +205,7 @@ def test_a_fitted_step_shrinks_with_the_dimension():
     assert 0.2 < result.columns["acceptance_rate"].mean() < 0.3
 
 
+@pytest.mark.release
 def test_a_density_with_no_mode_has_a_start_and_a_fit():
     case = Case(CENTRED, "tau", "metropolis", {"family": "normal", "scale": 0.01}, 200)
     assert 0.2 < case.method.start[1] < 20

@@ -92,6 +92,7 @@ def test_too_few_replicates_decide_nothing(tmp_path):
     assert row(tmp_path, replicates=1)["verdict"] == "undetermined"
 
 
+@pytest.mark.release
 def test_fewer_than_two_in_a_hundred_healthy_cells_are_flagged(tmp_path):
     source = study(
         method=["inversion", "rejection", "importance", "self_normalized", "sir"],
