@@ -278,3 +278,13 @@ def test_a_family_by_its_mean_and_sd(family):
     assert Case({"model": f"x ~ {family}(mean=120, sd=12)"}, "x^2").truth.value == pytest.approx(
         120**2 + 144
     )
+
+
+def test_a_rate_beyond_floats_has_no_density_and_is_no_mistake():
+    model = "m ~ normal(0, 1000); s ~ normal(1, 1); y ~ poisson(exp(m)*t); t ~ normal(0, s)"
+    data = {"y": [0, 3], "t": [1.5, 2]}
+    target = Case({"model": model, "data": data}, "m", "monte_carlo").prepared.problem.target
+    points = np.array([[900.0, 1], [-900, 1], [0, -1]])
+    for log in (target.log_density(points), target.log_ratio(points, target.prior)):
+        assert (log[:2] < -2000).all()
+        assert np.isnan(log[2])  # a negative scale is still a mistake

@@ -20,6 +20,7 @@ from simpkg.expressions.simplify import simplified, tidied
 from simpkg.expressions.vectors import data_node
 
 _WORKING_VALUES = 1 << 16
+_LARGEST_EXPONENT = 350.0  # even its square is still a float
 _COST_UNIT = 2.5  # nanoseconds
 
 
@@ -159,6 +160,19 @@ class Expression:
             tests = (node.args[0] for node in self.tree.walk() if node.op == "require")
             broken = any(not np.all(at.value(test)) for test in tests)
         return " (a family's parameter is out of its range there)" * broken
+
+    def leaves_floats(self, points: Array) -> Array:
+        """For points shaped (k, dim): whether an exponential there overflows or underflows."""
+
+        def extreme(at: Evaluation) -> tuple[Any]:
+            powers = (at.value(node.args[0]) for node in in_order([self.tree]) if node.op == "exp")
+            each = [
+                np.atleast_2d(np.abs(power) > _LARGEST_EXPONENT).any(axis=0) for power in powers
+            ]
+            return (np.any(np.broadcast_arrays(False, *each), axis=0),)
+
+        with np.errstate(all="ignore"):
+            return self._carefully(points, extreme)[0]
 
     def derivative(self, coordinate: int) -> "Expression":
         return Expression(gradient.derivative(self.tree, coordinate), self.dim, self.text)

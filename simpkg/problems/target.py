@@ -121,20 +121,22 @@ class Target:
                 return log, slopes + self._base_formula.with_gradient(rows)[1]
             return log, slopes + (differences(self.base.logpdf) if self.base else 0.0)
 
-    def _of_model(self, x: Array) -> Array:
-        assert self.formula is not None
-        log = _except(self.formula, x, self.space.outside(x))
-        if np.isnan(log.max(initial=0.0)):  # a scale of exactly zero is the edge of the support
-            box, rows = self.space.box, x[..., None] if self.space.dim == 1 else x
-            log[np.isnan(log) & ((rows == box.low) | (rows == box.high)).any(axis=-1)] = -np.inf
+    def _of_model(self, formula: Expression, x: Array) -> Array:
+        """A scale of exactly zero, or a rate beyond floats, is no mistake: it has no density."""
+        log = _except(formula, x, self.space.outside(x))
+        if np.isnan(log.max(initial=0.0)):
+            box, undefined = self.space.box, np.isnan(log)
+            rows = x[undefined].reshape(-1, self.space.dim)
+            at_edge = ((rows == box.low) | (rows == box.high)).any(axis=-1)
+            log[undefined] = np.where(at_edge | formula.leaves_floats(rows), -np.inf, np.nan)
         return log
 
     def log_density(self, x: Array) -> Array:
         if self.factor is None:
             assert self.base is not None
             return self.base.logpdf(x)
-        if self.model:
-            return self._of_model(x)
+        if self.model and self.formula:
+            return self._of_model(self.formula, x)
         if self.base is None:
             return self._log_factor(x, self.space.outside(x))
         log = self.base.logpdf(x)
@@ -144,6 +146,8 @@ class Target:
 
     def _log_factor(self, x: Array, outside: Array | None) -> Array:
         assert self.factor is not None
+        if self.model and isinstance(self.factor, Expression):
+            return self._of_model(self.factor, x)
         return _except(self.factor, x, outside)
 
     def log_ratio(self, x: Array, proposal: Distribution) -> Array:
