@@ -102,7 +102,7 @@ class CrossExamination:
         leads: dict[Cell, tuple[float, int]] = {}
         for one in self._testimony:
             truth, mass = truths[one.row.estimand], one.witness.mass
-            if truth.value is None or truth.source == "user":
+            if truth.value is None or truth.source == "user" or not one.witness.has_draws:
                 continue
             if mass and truth.log_mass is not None:
                 if mass.hints_at_more_than(truth.log_mass, self._slack(one)):

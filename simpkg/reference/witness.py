@@ -64,6 +64,7 @@ class Witness:
     spread: float
     replicates: int
     consistent: bool  # its intervals cover its own mean about as often as they should
+    has_draws: bool  # and not only an estimate of its own
     mass: Mass | None  # of the target
     own_mass: Mass | None  # of the estimand, if that is never negative
 
@@ -81,7 +82,7 @@ class Witness:
         with np.errstate(divide="ignore", invalid="ignore"):
             own_mass = Mass.of(np.log(columns["estimate"]), draws)
         mass = None if logs is None else Mass.of(logs, draws)
-        return cls(mean, spread, count, bool(consistent), mass, own_mass)
+        return cls(mean, spread, count, bool(consistent), "ess" in columns, mass, own_mass)
 
     def agrees_with(self, value: float, error: float) -> bool:
         noise = math.hypot(error, self.spread / math.sqrt(self.replicates))
