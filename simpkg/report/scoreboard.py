@@ -103,7 +103,9 @@ def _column(
 ) -> Column:
     baselines = {answer.problem: _direct_cost(answer, unit) for answer in answers}
     if against_best := not all(baselines.values()):
-        baselines = {one.problem: one.best.cost(unit) if one.best else None for one in answers}
+        ran = sorted((row for row in rows if row.cost(unit) > 0), key=lambda row: -row.cost(unit))
+        baselines |= {row.problem: row.cost(unit) for row in ran}  # where none is trusted
+        baselines |= {one.problem: one.best.cost(unit) for one in answers if one.best}
     winners = {(one.problem, one.best.method, one.best.proposal) for one in answers if one.best}
     lines: dict[tuple[str, str | None], list[SummaryRow]] = {}
     for row in rows:
