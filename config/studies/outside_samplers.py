@@ -45,8 +45,11 @@ def nested(rng, n, target, estimand, live_points=200):
     return {"estimate": results.logz[-1] + np.log(width).sum(), "se": results.logzerr[-1]}
 
 
-def adaptive_grid(rng, n, target, estimand, iterations=10):
-    """n evaluations an iteration. A first set of iterations trains the grid, and is discarded."""
+def adaptive_grid(rng, n, target, estimand, iterations=10, adapt=True):
+    """n evaluations an iteration. A first set of iterations trains the grid, and is discarded.
+
+    With `adapt` false the grid is then frozen, and the iterations are averaged without weights.
+    """
 
     @vegas.lbatchintegrand
     def integrand(x):
@@ -56,6 +59,6 @@ def adaptive_grid(rng, n, target, estimand, iterations=10):
     box = np.column_stack([target.low, target.high])
     integrator = vegas.Integrator(box, ran_array_generator=rng.random)
     integrator(integrand, nitn=iterations, neval=n)
-    result = integrator(integrand, nitn=iterations, neval=n)
+    result = integrator(integrand, nitn=iterations, neval=n, adapt=adapt)
     value = np.log(result) if estimand is None else result[1] / result[0]
     return {"estimate": value.mean, "se": value.sdev}

@@ -8,7 +8,7 @@ keep_draws: 0
 methods:
   - {python: "outside_samplers.py:ensemble", label: emcee}
   - {python: "outside_samplers.py:nested", label: dynesty}
-  - {python: "outside_samplers.py:adaptive_grid", label: vegas}
+  - {python: "outside_samplers.py:adaptive_grid", label: vegas, adapt: [true, false]}
   - smc
   - adaptive_metropolis
 
