@@ -235,7 +235,14 @@ def test_the_code_hash_follows_imports():
     assert not [file for file in files if file.startswith(("report", "analysis", "cli"))]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("config/**/*.yaml")), ids=lambda path: path.stem)
+def bundled_files():
+    """One with Python beside it needs optional packages, which only the release tests have."""
+    for path in sorted(ROOT.glob("config/**/*.yaml")):
+        marks = [pytest.mark.release] * path.with_suffix(".py").exists()
+        yield pytest.param(path, id=path.stem, marks=marks)
+
+
+@pytest.mark.parametrize("path", list(bundled_files()))
 def test_a_study_comes_back_whole_from_its_record(path):
     resolved = load_study(path)
     again = Study.from_record(json.loads(json.dumps(resolved.record())))
