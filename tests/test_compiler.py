@@ -73,6 +73,8 @@ def test_every_operation_has_its_gradient(text):
         "sum(k*(X @ b + a) - log(1 + exp(X @ b + a)))",
         "sum(k*log(1/(1 + exp(-a - s*u))) + (1 - k)*log(1 - 1/(1 + exp(-a - s*u))))",
         "sum(poisson_lpmf(k, w*exp(b[0] + b[1]*u + b[2]*v + z[g])))",
+        "sum(poisson_lpmf(k, exp(X @ b))) + sum(poisson_lpmf(k, w*exp(a + s*u)))",
+        "sum(y*exp(X @ b)) + sum(exp(a*u + s*v)) / sum(k*exp(a*u + s*v))",
         "sum(normal_lpdf(y | z[g] + X @ b, s))",
         "-sum((y - a - b[0]*u)^2 / (2*w^2*s^2))",
         "sum(normal_lpdf(y, a, exp(z)[g]))",
@@ -171,6 +173,19 @@ def test_the_kernels_agree_with_numpy():
         ):
             kernel(x, out)
             np.testing.assert_allclose(out, expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("size", [0.1, 30, 400, 1e18, 1e300])
+def test_a_sum_of_exponentials_agrees_with_numpy_in_and_out_of_range(size, weighted):
+    columns = data(1000)
+    columns["X"] = np.abs(columns["X"])
+    total = Expression.parse(f"sum({'w*' * weighted}exp(X @ b))", {"b": Slot(0, 3)}, columns)
+    points = size * np.random.default_rng(0).normal(size=(300, 3))
+    points[-3:] = [[-np.inf, 0, 0], [np.inf, 0, 0], [np.nan, 0, 0]]
+    with np.errstate(all="ignore"):
+        expected = np.exp(points @ columns["X"].T) @ columns["w"] ** weighted
+    np.testing.assert_allclose(total(points), expected, rtol=2e-15 * (1 + min(10 * size, 700)))
 
 
 def test_a_regression_costs_the_same_for_any_rows_and_keeps_its_digits():

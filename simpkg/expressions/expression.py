@@ -11,6 +11,7 @@ from simpkg.arrays import Array, central_differences
 from simpkg.errors import StudyError
 from simpkg.expressions import calculus, gradient
 from simpkg.expressions.evaluate import Evaluation
+from simpkg.expressions.fusing import fused
 from simpkg.expressions.nodes import Node, in_order
 from simpkg.expressions.operations import TESTS
 from simpkg.expressions.parse import parse
@@ -75,7 +76,7 @@ class Expression:
         """None where a comparison would swallow the NaN that asks for a careful evaluation."""
         tests = [node for node in self._simplified.walk() if node.op in TESTS]
         hidden = any(node.op.startswith("checked_") for node in in_order(tests))
-        return None if hidden else Program([self._simplified])
+        return None if hidden else Program([fused(self._simplified)])
 
     @cached_property
     def _gradient_program(self) -> tuple[Program, list[slice]]:

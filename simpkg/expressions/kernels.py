@@ -1,7 +1,7 @@
 """Exponentials over long data, as loops that Numba turns into vector instructions.
 
 NumPy's float64 `exp` has a vector form only with AVX-512, and `logaddexp` has none. These are
-polynomials, accurate to a few units in the last place. Each takes flat arrays.
+polynomials, accurate to a few units in the last place. The elementwise ones take flat arrays.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from simpkg.arrays import Array
-from simpkg.compiling import compiled, inlined
+from simpkg.compiling import compiled, compiled_sum, inlined
 
 _LOG_TWO_HIGH, _LOG_TWO_LOW = (
     0.6931471803691238,
@@ -18,6 +18,7 @@ _LOG_TWO_HIGH, _LOG_TWO_LOW = (
 )  # k times the first is exact
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 _SMALLEST, _LARGEST = -708.0, 709.0
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
 def _economised(series: list[float], low: float, high: float) -> Array:
@@ -27,6 +28,7 @@ def _economised(series: list[float], low: float, high: float) -> Array:
 
 
 _EXP_SERIES = _economised([1 / math.factorial(k) for k in range(20)], -0.3466, 0.3466)
+_EXP2_SERIES = _EXP_SERIES * math.log(2) ** np.arange(12)
 _ATANH_SERIES = _economised([2 / (2 * k + 1) for k in range(24)], 0, 1 / 9)
 
 
@@ -81,3 +83,22 @@ def softplus(x: Array, out: Array) -> None:
 def logaddexp(a: Array, b: Array, out: Array) -> None:
     for k in range(len(a)):
         out[k] = (a[k] if a[k] > b[k] else b[k]) + _log1p_of_small_exp(a[k] - b[k])
+
+
+@compiled_sum
+def sums_of_exp2(x: Array, out: Array) -> bool:
+    """The sum of 2^x along each row of x, and whether all the powers were in range.
+
+    Asking that once at the end, and not of each power, saves a third of the time.
+    """
+    stray_bits = np.int64(0)
+    for row in range(len(out)):
+        total = 0.0
+        for k in range(x.shape[1]):
+            whole = np.rint(x[row, k])
+            exponent = np.float64(whole + (_ROUNDER + 1023)).view(np.int64) - _ROUNDER_BITS
+            stray_bits |= exponent
+            power = np.int64(exponent << 52).view(np.float64)
+            total += _twelve_terms(_EXP2_SERIES, x[row, k] - whole) * power
+        out[row] = total
+    return bool(0 <= stray_bits < 2048)

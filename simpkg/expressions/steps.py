@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.expressions.fusing import FUSED, KERNEL_ROWS, sum_exp_of_product
 from simpkg.expressions.nodes import Node, is_number
 from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS
 from simpkg.expressions.vectors import rearranged
@@ -14,7 +15,6 @@ from simpkg.expressions.vectors import rearranged
 Step = Callable[[], Any]
 
 _KERNELS = ("exp", "expit", "softplus", "logaddexp")
-_KERNEL_ROWS = 256  # below this, loading Numba costs a small study more than it saves
 _LOG_OF_TINY = -667.0  # below this a float has begun to lose digits
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _REDUCERS = {"reduce sum": np.add, "reduce min": np.minimum, "reduce max": np.maximum}
@@ -42,6 +42,8 @@ def nanoseconds(node: Node) -> float:
     if node.op == "matmul":
         dense = isinstance(node.value, np.ndarray)
         return node.value.size * (_MULTIPLY_ADD if dense else 1) + _ARITHMETIC * (node.size or 1)
+    if node.op == FUSED:
+        return node.value.size * _MULTIPLY_ADD + len(node.value) * _COSTS["exp"]
     values = max(one.size or 1 for one in (node, *node.args))
     if node.op in _CHEAP or (node.op == "**" and is_number(node.args[1], 2)):
         return values * _ARITHMETIC
@@ -79,10 +81,12 @@ def product_step(matrix: Any, vector: Array, out: Array) -> Step:
 def step(node: Node, args: Sequence[Any], out: Array) -> Step:
     op = node.op
     whole = all(arg.size and not arg.fixed for arg in node.args)
-    if op in _KERNELS and whole and (node.size or 0) >= _KERNEL_ROWS:
+    if op in _KERNELS and whole and (node.size or 0) >= KERNEL_ROWS:
         from simpkg.expressions import kernels
 
         return partial(getattr(kernels, op), *(array.ravel("K") for array in (*args, out)))
+    if op == FUSED:
+        return partial(sum_exp_of_product, node.value, args[0], out)
     if op == "**" and is_number(node.args[1], 2):
         return partial(np.square, args[0], out)
     if isinstance(ufunc := _COMPARISONS.get(op) or ELEMENTWISE.get(op), np.ufunc):
