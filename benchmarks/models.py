@@ -10,7 +10,8 @@ from simpkg.study.load import load_study
 from simpkg.study.prepared import PreparedStudy
 
 FITTED = {"family": "t", "df": 7, "fit": True}
-DRAWS = {"logistic": 64_000, "Poisson": 96_000, "normal": 1_024_000}
+# Some seconds' work, beside which reading the study and fitting the proposal are small.
+DRAWS = {"logistic": 320_000, "Poisson": 480_000, "normal": 2_048_000}
 JAX_BLOCKS = (32, 128, 1024)  # the quickest counts
 
 
