@@ -18,7 +18,8 @@ from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import NotApplicable
 from simpkg.exploration.approximation import Approximation
 from simpkg.exploration.pool import Pool
-from simpkg.exploration.transport import Transport, fit_transport
+from simpkg.exploration.transport import Transport
+from simpkg.exploration.transport_fit import fit_transport
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.modes import Peak
 from simpkg.samplers.cells import Cells

@@ -10,7 +10,7 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights, tempered
 from simpkg.exploration.approximation import Approximation
-from simpkg.exploration.transport import fit_transport
+from simpkg.exploration.transport_fit import fit_transport
 from simpkg.problems.free import FreeDensity
 
 _NEGLIGIBLE = 1e-9  # of the mass
