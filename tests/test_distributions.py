@@ -5,7 +5,7 @@ from scipy import stats
 import simpkg
 from simpkg.distributions.catalogue import PARAMETERS, build
 from simpkg.distributions.spec import DistributionSpec
-from simpkg.distributions.tangent import cauchy_quantile
+from simpkg.families.tangent import cauchy_quantile
 from simpkg.methods.generators.uniforms import LinearCongruential
 from tests.helpers import SIGMAS, Case
 

@@ -13,6 +13,7 @@ ORDER = [
         "compiling",
         "records",
         "usercode",
+        "families",
         "expressions",
         "values",
         "numerics",

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.distributions.tangent import cauchy_quantile
+from simpkg.families.tangent import cauchy_quantile
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _TINY, _BELOW_ONE = 1e-300, 1 - 2.0**-53
