@@ -28,3 +28,28 @@ def central_differences(function: ArrayFunction, points: Array) -> Array:
         ahead, behind = function(np.stack([points + move, points - move]))
         slopes[:, axis] = (ahead - behind) / (2 * steps[:, axis])
     return slopes
+
+
+def _ordinal(x: Array) -> Array:
+    """Maps floats to integers in the same order, and with `.view(float)` back again."""
+    bits = np.asarray(x).view(np.int64)
+    return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
+
+
+def bisect_floats(
+    falls_short: ArrayFunction, low: Array, high: Array, whole: bool = False
+) -> Array:
+    """The least float above `low` that does not fall short, for a test that changes only once.
+
+    It halves the number of floats between the ends, so they may be infinite. With `whole`, the
+    test changes only at whole numbers.
+    """
+    left, right = _ordinal(low), _ordinal(high)
+    for _ in range(64):
+        middle = (left >> 1) + (right >> 1) + (left & right & 1)
+        short = falls_short(_ordinal(middle).view(float))
+        left, right = np.where(short, middle, left), np.where(short, right, middle)
+        low, high = _ordinal(left).view(float), _ordinal(right).view(float)
+        if whole and np.all(np.floor(high) - np.floor(low) <= 1):
+            break
+    return np.floor(high) if whole else high
