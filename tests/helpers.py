@@ -114,6 +114,11 @@ class Simulated:
         assert abs(value - expected) <= SIGMAS * error, (name, value, expected, error)
 
 
+def target_of(model, data=None, **more):
+    described = {"model": model} | ({"data": data} if data else {}) | more
+    return Case(described, "1", "self_normalized", "normal").prepared.problem.target
+
+
 def run_here(source, out):
     """A whole study but for its report, without Snakemake."""
     stages.collect(Folder(out), load_study(source))

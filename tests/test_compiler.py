@@ -13,7 +13,7 @@ from simpkg import StudyError
 from simpkg.distributions.univariate import Univariate
 from simpkg.expressions import Expression, Slot, canonical, kernels
 from simpkg.expressions.operations import FUNCTIONS, REDUCTIONS
-from simpkg.expressions.signatures import SIGNATURES
+from simpkg.families import FAMILIES
 
 SLOTS = {"a": Slot(0), "s": Slot(1), "b": Slot(2, 3), "z": Slot(5, 4)}
 POINTS = np.random.default_rng(0).uniform(0.2, 0.9, (70, 9))
@@ -55,7 +55,12 @@ def no_falling_back_on_differences(monkeypatch, request):
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"sum({name}({', '.join(['b', 's', 'a'][:n])}))" for name, (n, _) in FUNCTIONS.items()),
+        *(
+            f"sum({name}({', '.join(['b', 's', 'a'][:n])}))"
+            for name, (n, _) in FUNCTIONS.items()
+            if "_exp" not in name
+        ),
+        "sum(log1m_exp(-b)) + log_diff_exp(a + s, a)",
         *(f"{name}(b * a)" for name in (*REDUCTIONS, "mean")),
         *("a^s + b[0]^3 - s/a + 7*a % s", "sum(cumsum(z*a)^2)", "sum(cumsum(z))", "b @ b"),
         *("sum((z[1:] - s*z[:-1])^2)", "sum(exp(z)[::2]) + (b*s)[-1]", "logsumexp(a, s, b[1])"),
@@ -108,9 +113,9 @@ def test_any_sum_keeps_its_value_and_gradient(term, rows):
     assert_right(formula(f"sum({term} + 0*v)/{rows}", rows), POINTS[:5])
 
 
-@pytest.mark.parametrize("family", SIGNATURES)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_has_its_density_and_gradient(family):
-    signature = SIGNATURES[family]
+    signature = FAMILIES[family]
     known = {"low": "-a", "high": "1 + s", "n": "3" if family == "binomial" else "3*a", "loc": "-a"}
     written = {name: known.get(name, f"z[{k}]") for k, name in enumerate(signature.parameters)}
     value = "k" if signature.discrete else "b"

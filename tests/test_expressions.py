@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from simpkg import StudyError
 from simpkg.expressions import Expression, Slot, canonical, constant
-from simpkg.expressions.gradient import _SLOPES
+from simpkg.expressions.operations import FUNCTIONS
+from simpkg.expressions.slopes import SLOPES
 from tests.helpers import Case
 
 X = np.array([-2.0, -0.5, 0.25, 0.5, 3.0])
@@ -92,7 +93,12 @@ def test_underflow_is_not_the_edge_of_the_support():
     assert Expression.parse("log(1 + exp(x))")(np.array([1000.0]))[0] == 1000
 
 
-@pytest.mark.parametrize("text", [*(f"{name}(x/2)" for name in _SLOPES if name != "neg"), "x^x/-x"])
+SMOOTH = [name for name, (count, _) in FUNCTIONS.items() if count == 1 and name in SLOPES]
+
+
+@pytest.mark.parametrize(
+    "text", [*(f"{name}({'-' * (name == 'log1m_exp')}x/2)" for name in SMOOTH), "x^x/-x"]
+)
 def test_derivatives_match_differences(text):
     formula, x = Expression.parse(text), np.array([0.3, 0.9])
     slope = (formula(x + 1e-6) - formula(x - 1e-6)) / 2e-6

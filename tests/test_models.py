@@ -10,15 +10,10 @@ from scipy import stats
 import simpkg
 from simpkg.arrays import central_differences
 from simpkg.study.load import load_study
-from tests.helpers import COUNTS, Case, command, run_here, study, write
+from tests.helpers import COUNTS, Case, command, run_here, study, target_of, write
 from tests.problems import CENTRED, NON_CENTRED, RARE_EVENTS, SCHOOLS, like_radon
 
 Y = {"y": [1.2, 0.4, 2.0, 3.1], "g": [3, 1, 3, 2], "k": [0, 2, 1, 5]}
-
-
-def target_of(model, data=None, **more):
-    described = {"model": model} | ({"data": data} if data else {}) | more
-    return Case(described, "1", "self_normalized", "normal").prepared.problem.target
 
 
 def test_a_hierarchical_density_is_the_sum_of_its_lines():

@@ -1,5 +1,6 @@
 """What every distribution offers. Only `logpdf` and `sample` have to be written."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -92,6 +93,15 @@ class Distribution:
 
     def cdf(self, x: Array) -> Array:
         return self._table.cdf(x)
+
+    def log_mass(self, low: float, high: float) -> float | None:
+        """Of the values from `low` to `high`, or None if it cannot be found."""
+        below, above = self.cdf(np.array([low, high]))
+        if self.kind == CONTINUOUS and above - below > 1e-3:
+            return float(np.log(above - below))
+        centre = float(np.clip(self.line.centre, low, high))
+        line = replace(self.line, low=low, high=high, centre=centre)
+        return line.integrate(lambda x: Values(self.logpdf(x))).log
 
     @property
     def uniforms(self) -> int:

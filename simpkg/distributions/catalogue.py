@@ -8,7 +8,6 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.distributions.base import Distribution
 from simpkg.distributions.derived import Mixture, Transformed, Truncated
-from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.foreign import UserDistribution
 from simpkg.distributions.multivariate import Dirichlet, Elliptical, Independent, Multinomial
 from simpkg.distributions.scipy_families import by_name
@@ -16,14 +15,15 @@ from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.expressions import Expression
-from simpkg.expressions.signatures import COUNT, OTHER_NAMES, POSITIVE, SIGNATURES, Parameter
+from simpkg.families import FAMILIES, OTHER_NAMES
+from simpkg.families.base import COUNT, POSITIVE, Parameter
 
 VECTOR, MATRIX = "a number or a list of numbers", "a number, a list of variances or a matrix"
 SHARES, SIZES = "a list of probabilities that add up to 1", "a list of positive numbers"
 
 _ELLIPSE = {"mean": Parameter(VECTOR, 0.0), "cov": Parameter(MATRIX, 1.0)}
 PARAMETERS: dict[str, dict[str, Parameter]] = {
-    **{name: dict(family.parameters) for name, family in SIGNATURES.items()},
+    **{name: dict(family.parameters) for name, family in FAMILIES.items()},
     "categorical": {"p": Parameter(SHARES)},
     "multivariate_normal": _ELLIPSE,
     "multivariate_t": {"df": Parameter(POSITIVE), **_ELLIPSE},

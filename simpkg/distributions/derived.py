@@ -1,18 +1,16 @@
 """Distributions made from others: truncations, transforms and mixtures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from simpkg.arrays import Array, Shape
+from simpkg.arrays import Array, Shape, bisect_floats
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
 from simpkg.errors import StudyError
 from simpkg.expressions import Expression
 from simpkg.expressions.densities import between, only_where
 from simpkg.expressions.nodes import Node, join, make, number
-from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, scan_grid
 
 
@@ -27,17 +25,12 @@ class Truncated(Distribution):
             raise empty
         self._below, above = base.cdf(np.array([self.low, self.high]))
         self._mass = above - self._below
-        # Far in a tail the CDF rounds away, so the density is integrated on the log scale.
+        # Far in a tail the CDF rounds away, so it is tabulated from the density there.
         self._by_cdf = self.kind == CONTINUOUS and self._mass > 1e-3
-        if self._by_cdf:
-            self._log_mass = float(np.log(self._mass))
-        else:
-            line = replace(base.line, low=self.low, high=self.high)
-            line = replace(line, centre=float(np.clip(line.centre, self.low, self.high)))
-            log_mass = line.integrate(lambda x: Values(base.logpdf(x))).log
-            if log_mass is None or np.isinf(log_mass):
-                raise empty
-            self._log_mass = log_mass
+        log_mass = base.log_mass(self.low, self.high)
+        if log_mass is None or np.isinf(log_mass):
+            raise empty
+        self._log_mass = log_mass
 
     def logpdf(self, x: Array) -> Array:
         inside = (x >= self.low) & (x <= self.high)
@@ -65,12 +58,6 @@ class Truncated(Distribution):
     def landmarks(self) -> Landmarks:
         edges = tuple(edge for edge in (self.low, self.high) if np.isfinite(edge))
         return self.base.landmarks | Landmarks(edges)
-
-
-def _ordinal(x: Array) -> Array:
-    """Maps floats to integers in the same order, and with `.view(float)` back again."""
-    bits = np.asarray(x).view(np.int64)
-    return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
 
 
 class Transformed(Distribution):
@@ -105,12 +92,8 @@ class Transformed(Distribution):
         self.low, self.high = float(ends.min()), float(ends.max())
 
     def _inverse(self, y: Array) -> Array:
-        left, right = (np.full(y.shape, end) for end in _ordinal(self._domain))
-        for _ in range(64):
-            middle = (left >> 1) + (right >> 1) + (left & right & 1)
-            short = (self._map(_ordinal(middle).view(float)) - y) * self._direction < 0
-            left, right = np.where(short, middle, left), np.where(short, right, middle)
-        return _ordinal(right).view(float)
+        low, high = (np.full(y.shape, end) for end in self._domain)
+        return bisect_floats(lambda x: (self._map(x) - y) * self._direction < 0, low, high)
 
     def logpdf(self, x: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -2,64 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-import scipy
 
 from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
 from simpkg.distributions.catalogue import truncate
-from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.multivariate import Independent
 from simpkg.distributions.univariate import Univariate
 from simpkg.errors import CellFailure
-from simpkg.expressions import Expression, Slot, vectors
+from simpkg.expressions import Expression, Slot
 from simpkg.expressions.densities import Law, between, only_where
 from simpkg.expressions.nodes import Node, join, make, number, total
 from simpkg.expressions.ranges import Range, range_of
-from simpkg.expressions.signatures import LIMITS, SIGNATURES
+from simpkg.families.base import LIMITS
+from simpkg.families.intervals import Interval
 
-_DISCRETE_IN_SCIPY: dict[str, Callable[..., Any]] = {
-    "poisson": lambda rate: scipy.stats.poisson(rate),
-    "bernoulli": lambda p: scipy.stats.bernoulli(p),
-    "bernoulli_logit": lambda eta: scipy.stats.bernoulli(scipy.special.expit(eta)),
-    "binomial": lambda n, p: scipy.stats.binom(n, p),
-    "negative_binomial": lambda n, p: scipy.stats.nbinom(n, p),
-}
-
-
-class _Window:
-    """A family between two bounds, all of which may be arrays."""
-
-    def __init__(self, family: str, low: Any, high: Any, *parameters: Any) -> None:
-        self._low, self._high, self._mirror = low, high, None
-        if SIGNATURES[family].discrete:
-            self._law, low = _DISCRETE_IN_SCIPY[family](*parameters), np.ceil(low) - 1
-        else:
-            named = zip(SIGNATURES[family].parameters, parameters, strict=True)
-            self._law = Univariate(family, **dict(named))
-        if FAMILIES[family].symmetric:  # a CDF keeps its digits only in the lower tail
-            self._middle = FAMILIES[family].middle(*parameters)
-            self._mirror = low > self._middle
-            low, high = (
-                np.where(self._mirror, 2 * self._middle - other, own)
-                for own, other in ((low, high), (high, low))
-            )
-        self._below = self._law.cdf(low)
-        self.mass = np.where(np.isposinf(high), 1.0, self._law.cdf(high)) - self._below
-
-    def ppf(self, u: Array) -> Array:
-        u = u if self._mirror is None else np.where(self._mirror, 1 - u, u)
-        x = self._law.ppf(np.clip(self._below + self.mass * u, 1e-300, 1 - 2.0**-53))
-        x = x if self._mirror is None else np.where(self._mirror, 2 * self._middle - x, x)
-        return np.clip(x, self._low, self._high)
-
-
-def _log_mass(family: str, *bounds_and_parameters: Any) -> Array:
-    mass = _Window(family, *bounds_and_parameters).mass
-    return np.where(mass > 0, np.log(mass), np.inf)  # where there is none, the density is zero
+# A truncated density is the difference of two logs, and beyond this size rounding swamps it.
+_LEAST_LOG_MASS = -1e13
 
 
 @dataclass(frozen=True)
@@ -75,21 +36,33 @@ class Bounded:
 
     @property
     def range(self) -> Range:
-        low, high = self.inputs[:2]
-        return (
-            max(range_of(self.law.low)[0], range_of(low)[0]),
-            min(range_of(self.law.high)[1], range_of(high)[1]),
-        )
+        lows, highs = zip(self.law.support, self.inputs[:2], strict=True)
+        return max(range_of(low)[0] for low in lows), min(range_of(high)[1] for high in highs)
 
     def support_tests(self, x: Node) -> list[Node]:
         return self.law.support_tests(x) + (between(x, *self.bounds) if self.bounds else [])
 
     def log_density(self, x: Node) -> Node:
         log = self.law.log_density(x)
-        if self.bounds:
-            log_mass = vectors.call(partial(_log_mass, self.law.family), *self.inputs)
-            log = only_where(between(x, *self.bounds), make("-", log, log_mass))
-        return total(log)
+        if not self.bounds:
+            return total(log)
+        low, high = self.bounds
+        below = make("-", make("ceil", low), number(1)) if self.law.family.discrete else low
+        log_mass = self.law.log_mass(below, high)
+        # An undefined mass must stay undefined, and so the test is put this way round.
+        has_mass = make("not", make("<", log_mass, number(_LEAST_LOG_MASS)))
+        tests = between(x, low, high) + (
+            [] if has_mass.fixed and has_mass.value.all() else [has_mass]
+        )
+        return total(only_where(tests, make("-", log, log_mass)))
+
+    def quantile(self, u: Array, low: Array, high: Array, *parameters: Array) -> Array:
+        """From the values of the inputs."""
+        family = self.law.family
+        if family.quantile and not self.bounds:
+            return family.quantile(u, *parameters)
+        below = np.ceil(low) - 1 if family.discrete else low
+        return Interval(family, np.broadcast_to(below, u.shape), high, *parameters).quantile(u)
 
     def constant_parts(self, size: int) -> list[Distribution] | None:
         """One distribution for each element, if nothing in it depends on a variable."""
@@ -99,7 +72,7 @@ class Bounded:
         made = {}
         for low, high, *values in set(map(tuple, rows)):
             whole = Univariate(
-                self.law.family, **dict(zip(self.law.parameters, values, strict=True))
+                self.law.family.name, **dict(zip(self.law.parameters, values, strict=True))
             )
             made[low, high, *values] = truncate(whole, low, high)
         return [made[tuple(row)] for row in rows]
@@ -118,7 +91,7 @@ class Hierarchy(Distribution):
         sizes = [level.slot.size or 1 for level in levels]
         self.dim = sum(sizes)
         self.low, self.high = np.repeat([level.slot.range for level in levels], sizes, axis=0).T
-        kinds = {level.prior.law.signature.discrete for level in levels}
+        kinds = {level.prior.law.family.discrete for level in levels}
         self.kind = "partly discrete" if len(kinds) > 1 else DISCRETE if any(kinds) else CONTINUOUS
         tree = join("+", [level.prior.log_density(level.slot.node) for level in levels])
         self._density = Expression(tree, self.dim, "the prior")
@@ -143,7 +116,7 @@ class Hierarchy(Distribution):
         x = np.zeros((count, self.dim))
         for level, inputs in zip(self._levels, self._inputs, strict=True):
             values = [formula(x).reshape(count, formula.size or 1) for formula in inputs]
-            parameters = level.prior.law.signature.parameters.items()
+            parameters = level.prior.law.family.parameters.items()
             for (name, parameter), value in zip(parameters, values[2:], strict=True):
                 low, high = LIMITS[parameter.range]
                 if not np.all(fits := (value >= low) & (value <= high)):
@@ -159,10 +132,10 @@ class Hierarchy(Distribution):
         count = int(np.prod(shape))
 
         def draw(level: Level, values: list[Array]) -> Array:
-            family, size = level.prior.law.family, (count, level.slot.size or 1)
+            size = count, level.slot.size or 1
             if level.prior.bounds:
-                return _Window(family, *values).ppf(open_uniforms(rng, size))
-            return FAMILIES[family].sample(rng, size, *values[2:])
+                return level.prior.quantile(open_uniforms(rng, size), *values)
+            return level.prior.law.family.draw(rng, size, *values[2:])
 
         return self._fill(count, draw).reshape(*shape, self.dim)
 
@@ -174,7 +147,7 @@ class Hierarchy(Distribution):
         rows = u.reshape(-1, self.dim)
 
         def draw(level: Level, values: list[Array]) -> Array:
-            return _Window(level.prior.law.family, *values).ppf(rows[:, level.slot.coordinates])
+            return level.prior.quantile(rows[:, level.slot.coordinates], *values)
 
         return self._fill(len(rows), draw).reshape(u.shape)
 

@@ -9,11 +9,13 @@ import scipy
 
 from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import DISCRETE, SIMPLEX, Distribution
-from simpkg.distributions.families import t_log_constant
 from simpkg.distributions.univariate import Univariate
 from simpkg.expressions import vectors
 from simpkg.expressions.nodes import Node, join, make, number, total
 from simpkg.expressions.parse import build
+from simpkg.families.continuous import GAMMA
+from simpkg.families.discrete import POISSON
+from simpkg.families.symmetric import T
 from simpkg.numerics.results import Values
 
 
@@ -80,7 +82,7 @@ def radial_logpdf(squared_distance: Array, dim: int, df: float) -> Array:
     """The log density of a standard normal or t in `dim` dimensions."""
     if np.isinf(df):
         return -0.5 * (squared_distance + dim * np.log(2 * np.pi))
-    return t_log_constant(df, dim) - (df + dim) / 2 * np.log1p(squared_distance / df)
+    return T.log_constant(df, dim) - (df + dim) / 2 * np.log1p(squared_distance / df)
 
 
 class Independent(Distribution):
@@ -165,9 +167,12 @@ class Dirichlet(Distribution):
         self.alpha, self.dim = np.asarray(alpha), len(alpha)
 
     def logpdf(self, x: Array) -> Array:
-        constant = scipy.special.gammaln(self.alpha.sum()) - scipy.special.gammaln(self.alpha).sum()
+        """Gammas, given that they add up to one."""
+        total = self.alpha.sum()
         inside = (x >= 0).all(axis=-1) & (np.abs(x.sum(axis=-1) - 1) < 1e-9)
-        return np.where(inside, scipy.special.xlogy(self.alpha - 1, x).sum(-1) + constant, -np.inf)
+        with np.errstate(all="ignore"):
+            gammas = GAMMA.log_density(x, self.alpha, total).sum(axis=-1)
+        return np.where(inside, gammas - GAMMA.log_density(1.0, total, total), -np.inf)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return np.maximum(rng.dirichlet(self.alpha, shape), 1e-300)
@@ -189,9 +194,11 @@ class Multinomial(Distribution):
         self.low, self.high = 0.0, float(n)
 
     def logpdf(self, x: Array) -> Array:
-        terms = scipy.special.xlogy(x, self.p) - scipy.special.gammaln(x + 1)
+        """Poisson counts, given that they add up to n."""
         inside = ((x >= 0) & (x == np.floor(x))).all(axis=-1) & (x.sum(axis=-1) == self.n)
-        return np.where(inside, terms.sum(axis=-1) + scipy.special.gammaln(self.n + 1), -np.inf)
+        with np.errstate(all="ignore"):
+            counts = POISSON.log_density(x, self.n * self.p).sum(axis=-1)
+        return np.where(inside, counts - POISSON.log_density(self.n, self.n), -np.inf)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return rng.multinomial(self.n, self.p, shape).astype(float)

@@ -1,59 +1,46 @@
 """Distributions of one variable: a family with its parameters, and a table of probabilities."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from simpkg.arrays import Array, ArrayFunction, Shape
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
-from simpkg.distributions.families import FAMILIES, standardize, t_log_constant
 from simpkg.expressions.densities import Law
 from simpkg.expressions.nodes import Node, number
-from simpkg.expressions.signatures import SIGNATURES
+from simpkg.families import FAMILIES
+from simpkg.families.intervals import Interval, within_support
+from simpkg.families.symmetric import Symmetric, T, standardize
 from simpkg.numerics.survey import Landmarks
-
-
-def _exponential(z: Array) -> Array:
-    return -np.log(scipy.special.ndtr(-z))
-
-
-# These keep their digits in the upper tail, where a uniform rounds to 1.
-_FROM_NORMALS: dict[str, Callable[..., Array]] = {
-    "normal": lambda z, loc, scale: loc + scale * z,
-    "lognormal": lambda z, mu, sigma: np.exp(mu + sigma * z),
-    "exponential": lambda z, rate, loc: loc + _exponential(z) / rate,
-    "weibull": lambda z, shape, scale: scale * _exponential(z) ** (1 / shape),
-    "gumbel": lambda z, loc, scale: loc - scale * np.log(-scipy.special.log_ndtr(z)),
-}
 
 
 class Univariate(Distribution):
     """Parameters may be arrays, one value for each draw."""
 
     def __init__(self, name: str, **parameters: Any) -> None:
-        self.name, self._family = name, FAMILIES[name]
+        self.name, self.family = name, FAMILIES[name]
         self.parameters: Mapping[str, Any] = {
             key: parameters.get(key, parameter.default)
-            for key, parameter in SIGNATURES[name].parameters.items()
+            for key, parameter in self.family.parameters.items()
         }
         self._values: list[Any] = [v if np.ndim(v) else float(v) for v in self.parameters.values()]
-        self.low, self.high = self._family.support(*self._values)
-        self.kind = DISCRETE if SIGNATURES[name].discrete else CONTINUOUS
-        self.symmetric, self.gapless = self._family.symmetric, self.kind == CONTINUOUS
-        self._unbounded = "loc" in self.parameters and self.symmetric
+        self.low, self.high = self.family.support(*self._values)
+        self.kind = DISCRETE if self.family.discrete else CONTINUOUS
+        self.symmetric, self.gapless = self.family.symmetric, self.kind == CONTINUOUS
 
     def logpdf(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            log = self._family.logpdf(x, *self._values)
-        if self._unbounded:
+            log = self.family.log_density(x, *self._values)
+        if isinstance(self.family, Symmetric):
             return log
-        inside = (x >= self.low) & (x <= self.high) & (x < np.inf)
+        inside = (x > self.low) if self.family.excludes_zero else (x >= self.low)
+        inside &= (x <= self.high) & (x < np.inf)
         if self.kind == DISCRETE:
             inside &= x == np.floor(x)
-        return log if inside.all() else np.where(inside, log, -np.inf)
+        whole = np.shape(log) == inside.shape and inside.all()
+        return log if whole else np.where(inside, log, -np.inf)
 
     @cached_property
     def power_law(self) -> ArrayFunction | None:
@@ -61,7 +48,7 @@ class Univariate(Distribution):
         if df not in range(1, 11):
             return None
         loc, scale = self._values[-2:]
-        constant = float(np.exp(t_log_constant(df))) / scale * df ** ((df + 1) / 2)
+        constant = float(np.exp(T.log_constant(df))) / scale * df ** ((df + 1) / 2)
 
         def density(x: Array) -> Array:
             base = np.square(standardize(x, loc, scale))
@@ -74,35 +61,40 @@ class Univariate(Distribution):
         return density
 
     def log_formula(self, x: Node) -> Node:
-        return Law(self.name, {k: number(v) for k, v in self.parameters.items()}).log_density(x)
+        return Law(self.family, {k: number(v) for k, v in self.parameters.items()}).log_density(x)
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
-        return np.asarray(self._family.sample(rng, shape, *self._values), dtype=float)
+        with np.errstate(all="ignore"):
+            return np.asarray(self.family.draw(rng, shape, *self._values), dtype=float)
 
     def ppf(self, u: Array) -> Array:
-        return self._family.ppf(u, *self._values) if self._family.ppf else super().ppf(u)
+        return self.family.quantile(u, *self._values) if self.family.quantile else super().ppf(u)
 
     def from_normals(self, z: Array) -> Array:
-        if self.name in _FROM_NORMALS:
-            return _FROM_NORMALS[self.name](z[..., 0], *self._values)
-        return super().from_normals(z)
+        own = self.family.from_normal
+        return own(z[..., 0], *self._values) if own else super().from_normals(z)
 
     def cdf(self, x: Array) -> Array:
-        if self._family.cdf is None:
-            return super().cdf(x)
         with np.errstate(all="ignore"):
-            return self._family.cdf(np.clip(x, self.low, self.high), *self._values)
+            inside = within_support(self.family, x, *self._values)
+            return np.exp(self.family.log_cdf(inside, *self._values))
+
+    def log_mass(self, low: float, high: float) -> float:
+        with np.errstate(all="ignore"):
+            return float(
+                Interval(self.family, low - self.family.discrete, high, *self._values).log_mass
+            )
 
     @cached_property
     def centre(self) -> float:
         middle = (
-            self._family.middle(*self._values) if self.symmetric else self.ppf(np.array([0.5]))[0]
+            self.family.middle(*self._values) if self.symmetric else self.ppf(np.array([0.5]))[0]
         )
         return float(middle)
 
     @cached_property
     def landmarks(self) -> Landmarks:
-        points = (self.low, self._family.middle(*self._values), self.high)
+        points = (self.low, self.family.middle(*self._values), self.high)
         return Landmarks(tuple(float(x) for x in points if np.isfinite(x)))
 
 

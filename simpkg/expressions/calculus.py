@@ -65,10 +65,12 @@ def switches(tree: Node) -> Iterator[Node]:
     for node in tree.walk():
         if node.size is not None:
             continue
-        if node.op in ("<", "<=", ">", ">=", "==", "!=", "min", "max"):
+        if node.op in ("<", "<=", ">", ">=", "==", "!=", "min", "max", "log_diff_exp"):
             yield make("-", *node.args)
-        elif node.op in ("abs", "sign", "sqrt", "log", "**"):
+        elif node.op in ("abs", "sign", "sqrt", "log", "**", "expm1", "log1m_exp"):
             yield node.args[0]
+        elif node.op == "log1p":
+            yield make("+", number(1), node.args[0])
         elif node.op == "/":
             yield node.args[1]
         elif node.op == "tan":

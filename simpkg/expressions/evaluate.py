@@ -40,6 +40,9 @@ class Evaluation:
             log, sign = self.signed_log(node.args[0])
             return np.where(sign < 0, np.nan, log)
         args = [self.value(arg) for arg in node.args]
+        if node.op == "xlogy" and node.args[1].can_overflow:
+            log, sign = self.signed_log(node.args[1])
+            return np.where(args[0] == 0, 0.0, args[0] * np.where(sign < 0, np.nan, log))
         if node.op.startswith("reduce "):
             return REDUCTIONS[node.op.removeprefix("reduce ")](args[0], axis=0)
         if node.op == "log1p" and node.args[0].can_overflow and np.isposinf(args[0]).any():

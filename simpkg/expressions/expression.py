@@ -41,6 +41,10 @@ class Slot(NamedTuple):
         return slice(self.start, self.start + (self.size or 1))
 
 
+def _place(variable: Node) -> slice:
+    return Slot(variable.value, variable.size).coordinates
+
+
 class Expression:
     """Maps points, shaped (...) in one dimension and (..., d) in more, to values shaped (...).
 
@@ -81,7 +85,7 @@ class Expression:
     @cached_property
     def _gradient_program(self) -> tuple[Program, list[slice]]:
         slopes = gradient.adjoints(self._simplified)
-        places = [Slot(variable.value, variable.size).coordinates for variable in slopes]
+        places = list(map(_place, slopes))
         return Program(tidied([self._simplified, *slopes.values()])), places
 
     @cached_property
@@ -106,9 +110,7 @@ class Expression:
     def _mend(self, points: Array, values: Array) -> None:
         if not values.max(initial=0.0) < np.inf:
             again = ~(values < np.inf).reshape(-1, len(points)).all(axis=0)
-            values[..., again] = self._carefully(points[again], lambda at: (at.value(self.tree),))[
-                0
-            ]
+            values[..., again] = self.carefully(points[again]).T
 
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         """For points shaped (k, dim): the values, and the gradients shaped like the points."""
@@ -122,11 +124,28 @@ class Expression:
             if self._program is None:
                 values.fill(np.nan)
             self._mend(points, values)
-            # As where a branch that is not taken is undefined, and 0 times NaN spoils the slope.
             if np.isnan(slopes.sum()):
                 again = np.isnan(slopes).any(axis=0) & np.isfinite(values)
-                slopes[:, again] = central_differences(self._of_rows, points[again]).T
+                slopes[:, again] = self._careful_gradient(points[again]).T
         return values, slopes.T
+
+    @cached_property
+    def _unsimplified_slopes(self) -> list[tuple[slice, "Expression"]]:
+        slopes = gradient.adjoints(self.tree).items()
+        return [(_place(variable), Expression(tree, self.dim, "")) for variable, tree in slopes]
+
+    def _careful_gradient(self, points: Array) -> Array:
+        slopes = np.zeros_like(points, dtype=float)
+        for place, slope in self._unsimplified_slopes if len(points) else []:
+            slopes[:, place] += slope.carefully(points).reshape(len(points), -1)
+        # What is left is 0 times infinity, as in the slope of a logarithm that has underflowed.
+        if (again := ~np.isfinite(slopes).all(axis=1)).any():
+            slopes[again] = central_differences(self._of_rows, points[again])
+        return slopes
+
+    def carefully(self, points: Array) -> Array:
+        """The values at points shaped (k, dim), by the plain evaluation."""
+        return self._carefully(points, lambda at: (at.value(self.tree),))[0].T
 
     def _of_rows(self, points: Array) -> Array:
         return self(points[..., 0] if self.dim == 1 else points)

@@ -4,71 +4,24 @@ A node's adjoint is the derivative of the whole with respect to it. Starting fro
 each node hands its adjoint on to its arguments, times its own slope in each.
 """
 
+import functools
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.expressions import vectors
+from simpkg.expressions.evaluate import Evaluation
 from simpkg.expressions.nodes import Node, in_order, is_number, join, make, number, reduce
 from simpkg.expressions.operations import TESTS
-from simpkg.expressions.parse import build
+from simpkg.expressions.slopes import SLOPES
+from simpkg.expressions.tracing import traced
+from simpkg.families import Family
+from simpkg.families.intervals import Interval
 
-# In the arguments u and v, and the node's own value w.
-_SLOPES = {
-    "neg": "-1",
-    "abs": "sign(u)",
-    "sqrt": "0.5 / w",
-    "exp": "w",
-    "expm1": "exp(u)",
-    "log": "1 / u",
-    "log1p": "1 / (1 + u)",
-    "log2": "1 / (u * log(2))",
-    "log10": "1 / (u * log(10))",
-    "sin": "cos(u)",
-    "cos": "-sin(u)",
-    "tan": "cos(u)^-2",
-    "arcsin": "(1 - u^2)^-0.5",
-    "arccos": "-(1 - u^2)^-0.5",
-    "arctan": "1 / (1 + u^2)",
-    "sinh": "cosh(u)",
-    "cosh": "sinh(u)",
-    "tanh": "cosh(u)^-2",
-    "arcsinh": "(1 + u^2)^-0.5",
-    "arctanh": "1 / (1 - u^2)",
-    "erf": "2 * exp(-u^2) / sqrt(pi)",
-    "erfc": "-2 * exp(-u^2) / sqrt(pi)",
-    "expit": "w * expit(-u)",
-    "logit": "1 / (u * (1 - u))",
-    "normal_cdf": "exp(-u^2 / 2) / sqrt(2 * pi)",
-}
-_PARTIALS = {
-    "+": ("1", "1"),
-    "-": ("1", "-1"),
-    "*": ("v", "u"),
-    "/": ("1 / v", "-w / v"),
-    "**": ("v * u^(v - 1)", "xlogy(w, u)"),
-    "min": ("u <= v", "u > v"),
-    "max": ("u >= v", "u < v"),
-    "%": ("1", "-floor(u / v)"),
-    "xlogy": ("log(v)", "u / v"),
-    "xlog1py": ("log1p(v)", "u / (1 + v)"),
-    "require": ("0", "1"),
-    "softplus": ("expit(u)",),
-    "checked_log": ("1 / u",),
-    "checked_log1p": ("1 / (1 + u)",),
-    "log_normal_cdf": ("exp(-u^2 / 2 - w) / sqrt(2 * pi)",),
-    "reduce sum": ("1",),
-    "reduce prod": ("w / u",),
-    "reduce logsumexp": ("exp(u - w)",),
-    **dict.fromkeys(("reduce min", "reduce max"), ("(u == w) / sum(u == w)",)),
-    "logaddexp": ("expit(u - v)", "expit(v - u)"),
-    **{name: (slope,) for name, slope in _SLOPES.items()},
-}
 _FLAT = {*TESTS, "sign", "floor", "ceil"}
-_STEP = 1e-4
 
 
 def _times(adjoint: Node, slope: Node) -> Node:
@@ -77,15 +30,22 @@ def _times(adjoint: Node, slope: Node) -> Node:
     return make("*", adjoint, slope)
 
 
-def _difference(function: Callable[..., Any], index: int, *args: Any) -> Any:
-    """A five-point slope in one argument."""
-    step = _STEP * np.maximum(np.abs(args[index]), _STEP)
+@functools.cache
+def _differentiated(count: int, function: Callable[..., Any], index: int) -> Callable[..., Array]:
+    """A family's function of `count` arrays, differentiated in one of them."""
+    variables = [Node("var", value=k) for k in range(count)]
+    slope = adjoints(traced(function, *variables)).get(variables[index], number(0))
 
-    def rise(by: Any) -> Any:
-        before, at, after = args[:index], args[index], args[index + 1 :]
-        return function(*before, at + by, *after) - function(*before, at - by, *after)
+    def at(*args: Array) -> Array:
+        points = np.array(np.broadcast_arrays(*args))
+        return np.broadcast_to(Evaluation(points).value(slope), points.shape[1:])
 
-    return (8 * rise(step) - rise(2 * step)) / (12 * step)
+    return at
+
+
+def _slope_of_log_mass(family: Family, index: int, *args: Any) -> Array:
+    differentiate = functools.partial(_differentiated, 1 + len(family.parameters))
+    return Interval(family, *args).slope(index, args[index], differentiate)
 
 
 def _spread(adjoint: Node, size: int | None) -> Node:
@@ -93,21 +53,19 @@ def _spread(adjoint: Node, size: int | None) -> Node:
     return adjoint if adjoint.size == size else make("*", adjoint, number(np.ones(size or 1)))
 
 
-def _handed_on(node: Node, adjoint: Node, index: int) -> Node:
-    """What the argument at `index` gets of a node's adjoint."""
+def _handed_on(node: Node, adjoint: Node, index: int) -> Node | None:
+    """What the argument at `index` gets of a node's adjoint, if anything."""
     arg = node.args[index]
     match node.op:
+        case "where" if index == 0:
+            return None
         case "where":
-            branches = (adjoint, number(0)) if index == 1 else (number(0), adjoint)
-            return make("where", node.args[0], *branches)
-        case "lgamma":
-            return _times(adjoint, make("digamma", arg))
-        case "gamma":
-            return _times(adjoint, make("*", node, make("digamma", arg)))
+            # In this form it stays zero when it is multiplied by a slope that is undefined.
+            taken = node.args[0] if index == 1 else make("not", node.args[0])
+            return make("where", taken, adjoint, number(0))
         case "call":
-            return _times(
-                adjoint, vectors.call(partial(_difference, node.value, index), *node.args)
-            )
+            slope = functools.partial(_slope_of_log_mass, node.value.family, index)
+            return _times(adjoint, vectors.call(slope, *node.args))
         case "part":
             return Node("pad", (adjoint,), node.value, arg.size)
         case "matmul":
@@ -120,8 +78,8 @@ def _handed_on(node: Node, adjoint: Node, index: int) -> Node:
             start = sum(one.size or 1 for one in node.args[:index])
             place = slice(start, start + arg.size) if arg.size else start
             return vectors.part(_spread(adjoint, node.size), place)
-    scope = dict(zip("uv", node.args, strict=False)) | {"w": node}
-    return _times(adjoint, build(_PARTIALS[node.op][index], scope))
+    own = SLOPES[node.op][index]
+    return own and _times(adjoint, traced(own, node, *node.args))
 
 
 def adjoints(tree: Node) -> dict[Node, Node]:
@@ -135,9 +93,8 @@ def adjoints(tree: Node) -> dict[Node, Node]:
         if node.op == "var":
             found[node] = adjoint
         for index, arg in enumerate(node.args):
-            if arg.fixed or (node.op in ("where", "require") and index == 0):
+            if arg.fixed or (share := _handed_on(node, adjoint, index)) is None:
                 continue
-            share = _handed_on(node, adjoint, index)
             if node.size and not arg.size and node.op != "stack":  # it was used in every place
                 share = reduce("sum", share) if share.size else _times(share, number(node.size))
             received.setdefault(arg, []).append(share)

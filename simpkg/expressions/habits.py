@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from simpkg.errors import misspelt
-from simpkg.expressions.signatures import SIGNATURES
+from simpkg.families import FAMILIES
 
 _DENSITIES_IN_R = {
     **{"dnorm": "normal", "dlnorm": "lognormal", "dexp": "exponential", "dunif": "uniform"},
@@ -15,8 +15,12 @@ _DENSITIES_IN_R = {
 }
 _INSTEAD = {
     **{
-        name: f"exp({family}_lp{'m' if SIGNATURES[family].discrete else 'd'}f(x, "
-        f"{', '.join(SIGNATURES[family].parameters)}))"
+        name: f"exp({family}_lp{'m' if FAMILIES[family].discrete else 'd'}f(x, "
+        f"{', '.join(FAMILIES[family].parameters)}))"
+        for name, family in _DENSITIES_IN_R.items()
+    },
+    **{
+        f"p{name[1:]}": f"exp({family}_lcdf(x, {', '.join(FAMILIES[family].parameters)}))"
         for name, family in _DENSITIES_IN_R.items()
     },
     "median": "the estimand {quantile: 0.5, of: x}",
@@ -59,8 +63,11 @@ def how_to_type(text: str) -> str:
 def unknown_function(name: str, known: list[str]) -> str:
     if name in _INSTEAD:
         return f"unknown function '{name}'; write {_INSTEAD[name]}"
-    if name.endswith(("pdf", "pmf")) or name in SIGNATURES:
+    if name.endswith(("pdf", "pmf")) or name in FAMILIES:
         return f"unknown function '{name}'; a log density is written as in normal_lpdf(x, 0, 1)"
+    if name.endswith(("cdf", "_sf", "_logsf")):
+        tails = "normal_lcdf(x, 0, 1) and normal_lccdf(x, 0, 1)"
+        return f"unknown function '{name}'; the logs of a family's two tails are as in {tails}"
     if hasattr(np, name) or hasattr(scipy.special, name):  # a real function, so no slip of another
         return f"simpkg has no function '{name}'; write it in Python, as file.py:name"
     return misspelt("function", name, known)

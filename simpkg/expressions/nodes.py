@@ -13,9 +13,13 @@ import numpy as np
 
 from simpkg.errors import StudyError
 from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS, TESTS
+from simpkg.families.special import SPECIAL
 
 MATRICES = ("matrix", "columns")
 _EXTREME = {"exp", "**", "reduce prod", "gamma", "normal_cdf", "erfc", "expit", "cosh"}
+_OFTEN_SUBTRACTED = ("exp", "expit", "normal_cdf", "erf")
+# The log density of a column is that at its mean, plus a term in each (value, shape) of these.
+_POWERS_OF_DATA = {"gamma_of_any_shape": [(0, 1)], "beta_of_any_shape": [(0, 2), (1, 3)]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,7 @@ class Node:
     value: Any = None
     size: int | None = None
     range: tuple[float, float] = (-np.inf, np.inf)  # of a variable
+    unfolded: "Node | None" = None  # how a constant came about, where a stable form may need that
     depth: int = field(init=False)
     operations: int = field(init=False)  # counting a shared part each time that it is used
 
@@ -105,10 +110,11 @@ def make(op: str, *args: Node) -> Node:
 
 def _fold(op: str, args: tuple[Node, ...]) -> Node:
     try:
-        with np.errstate(all="ignore", over="raise"):
-            return number(ELEMENTWISE[op](*(arg.value for arg in args)))
+        with np.errstate(all="ignore", over="ignore" if op in SPECIAL else "raise"):
+            folded = number(ELEMENTWISE[op](*(arg.value for arg in args)))
     except FloatingPointError:
         raise StudyError("a constant in it is too large: the limit is about 1e308") from None
+    return replace(folded, unfolded=Node(op, args)) if op in _OFTEN_SUBTRACTED else folded
 
 
 def _guard(first: Node, second: Node) -> Node | None:
@@ -149,6 +155,8 @@ def _shorten_sum(vector: Node, size: int) -> Node | None:
         return make(op, summed(args[0]), args[1])
     if op == "*" and args[0].size is None:
         return make(op, args[0], summed(args[1]))
+    if op in _POWERS_OF_DATA:
+        return _at_the_mean(vector, size)
     if op != "**" or not (args[1].fixed and np.array_equal(args[1].value, 2)):
         return None
     base, two = args
@@ -161,6 +169,22 @@ def _shorten_sum(vector: Node, size: int) -> Node | None:
                 offset = make("**", make("-", centre, number(mean)), two)
                 return make("+", number(np.sum((column.value - mean) ** 2)), summed(offset))
     return None
+
+
+def _at_the_mean(density: Node, size: int) -> Node | None:
+    """The sum of a gamma's or a beta's log density over data, with no large terms that cancel."""
+    args, terms = list(density.args), []
+    for value, shape in _POWERS_OF_DATA[density.op]:
+        column = args[value]
+        if not (column.fixed and np.all(column.value > 0)):
+            return None
+        args[value] = number(column.value.mean())
+        ratios = column.value / args[value].value
+        spread = number(np.sum(np.log(ratios) - (ratios - 1)))
+        terms.append(make("*", make("-", args[shape], number(1)), spread))
+    if any(arg.size for arg in args):
+        return None
+    return join("+", [make("*", number(size), make(density.op, *args)), *terms])
 
 
 def total(node: Node) -> Node:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from simpkg.families.special import SPECIAL
+
 Operation = Callable[..., Any]
 
 
@@ -53,6 +55,8 @@ FUNCTIONS: dict[str, tuple[int, Operation]] = {
     "lgamma": (1, _special("gammaln")),
     "normal_cdf": (1, _special("ndtr")),
     "logaddexp": (2, np.logaddexp),
+    "log_diff_exp": (2, SPECIAL["log_diff_exp"]),
+    "log1m_exp": (1, SPECIAL["log1m_exp"]),
     "xlogy": (2, _special("xlogy")),
     "xlog1py": (2, _special("xlog1py")),
     "min": (2, np.minimum),
@@ -73,6 +77,8 @@ ALIASES = {
     "ifelse": "where",
     **dict.fromkeys(("pnorm", "Phi", "ndtr"), "normal_cdf"),
     **dict.fromkeys(("plogis", "inv_logit", "invlogit", "sigmoid"), "expit"),
+    "logdiffexp": "log_diff_exp",
+    "log1mexp": "log1m_exp",
     "qlogis": "logit",
     **dict.fromkeys(("log_sum_exp", "logSumExp"), "logsumexp"),
     "cumulative_sum": "cumsum",
@@ -97,9 +103,7 @@ ELEMENTWISE: dict[str, Operation] = {
     "neg": np.negative,
     # These have no name in a formula: they come from families, gradients and the compiler.
     "require": lambda test, value: np.where(test != 0, value, np.nan),
-    "softplus": lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
-    "digamma": _special("digamma"),
-    "log_normal_cdf": _special("log_ndtr"),
+    **SPECIAL,
     **TESTS,
     **{name: operation for name, (_, operation) in FUNCTIONS.items()},
 }

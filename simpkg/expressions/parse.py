@@ -18,7 +18,8 @@ from simpkg.expressions.densities import Law
 from simpkg.expressions.habits import how_to_type, unknown_function
 from simpkg.expressions.nodes import Node, common_size, join, make, number, reduce
 from simpkg.expressions.operations import ALIASES, FUNCTIONS, REDUCTIONS
-from simpkg.expressions.signatures import OTHER_NAMES, SIGNATURES
+from simpkg.expressions.stable import stable
+from simpkg.families import FAMILIES, OTHER_NAMES
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "Inf": math.inf}
 
@@ -30,7 +31,10 @@ _OPERATORS: dict[type, str] = {
 # Replaced in the text, so that each takes the precedence of what it means.
 _SPELLINGS = [
     (r"\^", "**"),
-    (r"(_lp[dm]f\s*\((?:[^|,()]|\([^()|]*\))*)\|", r"\1,"),  # Stan's normal_lpdf(y | mu, s)
+    (
+        r"(_l(?:p[dm]|cc?d)f\s*\((?:[^|,()]|\([^()|]*\))*)\|",
+        r"\1,",
+    ),  # Stan's normal_lpdf(y | mu, s)
     (r"%\*%", "@"),
     (r"(?<![\w.])(np|numpy|jnp|math|(scipy\.)?special)\.(?=[a-z])", ""),
     ("²", "**2"),
@@ -46,6 +50,11 @@ _SPELLINGS = [
     (r"\s+", " "),
 ]
 _FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "mean", "pow", "square", "cumsum", "columns"})
+_OF_A_FAMILY = {
+    **dict.fromkeys(("lpdf", "lpmf"), Law.log_density),
+    "lcdf": Law.log_cdf,
+    "lccdf": Law.log_sf,
+}
 _ESCAPE = "_keyword_"  # lets a variable be called lambda
 _KEYWORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 
@@ -148,9 +157,13 @@ def _shown(node: ast.AST) -> str:
     return ast.unparse(node).replace(_ESCAPE, "")
 
 
+def _but_for_value(call: ast.Call) -> list[str]:
+    return [_postfix(part) for part in (call.func, *call.args[1:], *call.keywords)]
+
+
 def family_of(name: str) -> str | None:
     family = OTHER_NAMES.get(name.lower(), name.lower())
-    return family if family in SIGNATURES else None
+    return family if family in FAMILIES else None
 
 
 class Builder:
@@ -174,7 +187,9 @@ class Builder:
             case ast.BinOp(op=ast.MatMult()):
                 return vectors.product(self.node(node.left), self.node(node.right))
             case ast.BinOp() if type(node.op) in _OPERATORS:
-                return make(_OPERATORS[type(node.op)], self.node(node.left), self.node(node.right))
+                return stable(
+                    _OPERATORS[type(node.op)], self.node(node.left), self.node(node.right)
+                )
             case ast.BoolOp():
                 return join(_OPERATORS[type(node.op)], list(map(self.node, node.values)))
             case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
@@ -225,17 +240,34 @@ class Builder:
         }
         return list(map(self.node, call.args)), by_name
 
+    def _of_family(self, call: ast.Call, name: str) -> tuple[Law, Node]:
+        """The law and the value in a call such as normal_lpdf(y, 0, 1)."""
+        written = name.rpartition("_")[0]
+        if (family := family_of(written)) is None:
+            raise StudyError(misspelt("family", written, FAMILIES))
+        given, by_name = self.arguments(call)
+        if not given:
+            raise StudyError(f"{name} takes the value first, and then the parameters")
+        return Law.of(family, given[1:], by_name), given[0]
+
+    def _between_tails(self, call: ast.Call) -> Node | None:
+        """log_diff_exp of two tails of one law is the mass between them, in either tail."""
+        match call.args:
+            case [ast.Call(func=ast.Name(id=name)) as outer, ast.Call() as inner] if name.endswith(
+                ("_lcdf", "_lccdf")
+            ) and _but_for_value(outer) == _but_for_value(inner):
+                (law, first), (_, second) = (self._of_family(one, name) for one in (outer, inner))
+                return law.log_mass(*((second, first) if "_lcdf" in name else (first, second)))
+        return None
+
     def _called(self, call: ast.Call) -> Node | None:
         name = name_of(call.func) if isinstance(call.func, ast.Name) else ""
+        if name == "log_diff_exp" and (mass := self._between_tails(call)):
+            return mass
         if ALIASES.get(name, name) in _FUNCTION_NAMES:
             return None if call.keywords else _function(name, list(map(self.node, call.args)))
-        if name.endswith(("_lpdf", "_lpmf")):
-            if (family := family_of(name[:-5])) is None:
-                raise StudyError(misspelt("family", name[:-5], SIGNATURES))
-            given, by_name = self.arguments(call)
-            if not given:
-                raise StudyError(f"{name} takes the value first, and then the parameters")
-            return Law.of(family, given[1:], by_name).log_density(given[0])
+        if "_" in name and (function := _OF_A_FAMILY.get(name.rpartition("_")[2])):
+            return function(*self._of_family(call, name))
         if name and name not in self._scope:
             raise StudyError(unknown_function(name, _FUNCTION_NAMES))
         raise StudyError(
@@ -256,4 +288,4 @@ def _function(name: str, args: list[Node]) -> Node:
         raise StudyError(f"{name}() takes {arity} argument{'s' * (arity > 1)}, not {len(args)}")
     if name in ("pow", "square"):
         return make("**", args[0], args[1] if name == "pow" else number(2))
-    return vectors.cumsum(*args) if name == "cumsum" else make(name, *args)
+    return vectors.cumsum(*args) if name == "cumsum" else stable(name, *args)

@@ -9,6 +9,7 @@ import numpy as np
 from simpkg.expressions.linear import with_matrix_products
 from simpkg.expressions.nodes import Node, is_number, make, number, rebuilt, reduce
 from simpkg.expressions.ranges import range_of
+from simpkg.expressions.stable import stable
 from simpkg.expressions.vectors import times
 
 
@@ -43,8 +44,12 @@ def _softplus_or_logaddexp(first: Node, second: Node) -> Node:
 
 
 def _log(node: Node) -> Node:
-    if node.op == "-" and is_number(node.args[0], 1) and node.args[1].op in ("expit", "normal_cdf"):
-        node = make(node.args[1].op, make("neg", *node.args[1].args))
+    if node.op == "*" and node.args[0].op == "sign" and _is_exponential(node.args[1]):
+        return make("require", make(">=", node.args[0], number(0)), _log(node.args[1]))
+    if (rewritten := stable("log", node)).op not in ("log", "log1p"):
+        return rewritten
+    if rewritten.op == "log1p":
+        return _log1p(rewritten.args[0])
     if not _is_exponential(node):
         return (
             Node("checked_log", (node,), size=node.size) if node.can_overflow else make("log", node)
@@ -54,8 +59,6 @@ def _log(node: Node) -> Node:
             return node.args[0]
         case "expit":
             return make("neg", make("softplus", make("neg", node.args[0])))
-        case "normal_cdf":
-            return make("log_normal_cdf", node.args[0])
     logs = list(map(_log, node.args))
     match node.op:
         case "+":
@@ -68,19 +71,9 @@ def _log(node: Node) -> Node:
 
 
 def _log1p(node: Node) -> Node:
-    if node.op == "neg" and node.args[0].op in ("expit", "normal_cdf"):
-        return _log(make("-", number(1), node.args[0]))
     if _is_exponential(node):
         return make("softplus", _log(node))
     return Node("checked_log1p" if node.can_overflow else "log1p", (node,), size=node.size)
-
-
-def _as_expit(top: Node, bottom: Node) -> Node | None:
-    """1/(1 + exp(u)) and exp(u)/(1 + exp(u))."""
-    for one, power in (bottom.args, bottom.args[::-1]) if bottom.op == "+" else ():
-        if is_number(one, 1) and power.op == "exp" and (top is power or is_number(top, 1)):
-            return make("expit", power.args[0] if top is power else make("neg", power.args[0]))
-    return None
 
 
 def _simpler(node: Node) -> Node:
@@ -105,8 +98,6 @@ def _simpler(node: Node) -> Node:
             return args[0]
         case "+" | "-" if is_number(args[1], 0):
             return args[0]
-        case "/":
-            return _as_expit(*args) or node
     return node
 
 

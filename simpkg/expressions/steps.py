@@ -11,6 +11,7 @@ from simpkg.expressions.fusing import FUSED, KERNEL_ROWS, sum_exp_of_product
 from simpkg.expressions.nodes import Node, is_number
 from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS
 from simpkg.expressions.vectors import rearranged
+from simpkg.families.special import SPECIAL
 
 Step = Callable[[], Any]
 
@@ -20,6 +21,9 @@ _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.gre
 _REDUCERS = {"reduce sum": np.add, "reduce min": np.minimum, "reduce max": np.maximum}
 # Nanoseconds for each value.
 _COSTS = {"exp": 1.0, "expit": 1.3, "softplus": 2.0, "logaddexp": 2.0, "/": 0.6, "sqrt": 1.0}
+_COSTS |= dict.fromkeys(
+    ("call", "log_gamma_cdf", "log_gamma_sf", "log_beta_cdf", "log_t_cdf"), 150.0
+)
 _CHEAP = {
     "+",
     "-",
@@ -47,8 +51,8 @@ def nanoseconds(node: Node) -> float:
     values = max(one.size or 1 for one in (node, *node.args))
     if node.op in _CHEAP or (node.op == "**" and is_number(node.args[1], 2)):
         return values * _ARITHMETIC
-    special = node.op in ("lgamma", "digamma", "gamma", "call", "normal_cdf", "log_normal_cdf")
-    return values * (_SPECIAL_FUNCTION if special else _COSTS.get(node.op, _FUNCTION))
+    special = node.op in ("lgamma", "gamma", "normal_cdf", *SPECIAL)
+    return values * _COSTS.get(node.op, _SPECIAL_FUNCTION if special else _FUNCTION)
 
 
 def _checked_log(log: Any, x: Array, out: Array) -> None:

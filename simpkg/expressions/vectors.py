@@ -127,7 +127,7 @@ def stack(parts: Sequence[Node]) -> Node:
 
 
 def call(function: Callable[..., Any], *args: Node) -> Node:
-    """A NumPy function of simpkg's own, element by element. Its gradient is by differences."""
+    """A NumPy function of simpkg's own, element by element: a log mass, or its slope."""
     size = common_size(args)
     if all(arg.fixed for arg in args):
         with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.expressions.signatures import RANGES, SIGNATURES
+from simpkg.families.base import RANGES
 from simpkg.methods.chain import Chain
 from simpkg.methods.estimation.draws import Failures
 from simpkg.methods.faults import WatchedTarget
@@ -65,7 +65,7 @@ class Gibbs(Chain):
         valid = np.ones(len(state), dtype=bool)
         for name, value in family.parameters.items():
             valid &= np.all(
-                RANGES[SIGNATURES[family.name].parameters[name].range](np.atleast_2d(value)), axis=1
+                RANGES[family.family.parameters[name].range](np.atleast_2d(value)), axis=1
             )
         if not valid.all():
             for row in np.flatnonzero(~valid):

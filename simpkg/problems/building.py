@@ -55,7 +55,7 @@ def _of_model(model: Model, space: Space) -> Target:
         return Expression(tree, space.dim, "the model") if tree else None
 
     if not model.is_proper:
-        discrete = any(level.prior.law.signature.discrete for level in model.levels)
+        discrete = any(level.prior.law.family.discrete for level in model.levels)
         kind = "partly discrete" if discrete else CONTINUOUS
         return Target(space, None, formula(model.log_density()), kind=kind, model=model)
     prior = joint_distribution(model.levels)

@@ -18,8 +18,8 @@ from simpkg.expressions.densities import Law, between, only_where
 from simpkg.expressions.nodes import MATRICES, Node, common_size, join, number, total
 from simpkg.expressions.parse import Builder, checked, family_of, parse, syntax
 from simpkg.expressions.ranges import range_of
-from simpkg.expressions.signatures import SIGNATURES
 from simpkg.expressions.statements import Statement, read_statements
+from simpkg.families import FAMILIES
 from simpkg.problems.space import RESERVED_NAMES
 from simpkg.problems.specs import VariableSpec
 
@@ -130,13 +130,13 @@ class Model:
             raise StudyError("expected in [low, high], with low below high")
         if name == "flat" and not getattr(law, "args", []):
             return _Flat((low, high))
-        if ALIASES.get(name, name) in PARAMETERS.keys() - SIGNATURES.keys():
+        if ALIASES.get(name, name) in PARAMETERS.keys() - FAMILIES.keys():
             raise StudyError(
                 f"a model's families are of one variable, and {name} is not. Build it from those,"
                 " as in z[3] ~ normal(0, 1) and x = mean + L @ z"
             )
         if (family := family_of(name)) is None:
-            raise StudyError(misspelt("family", name, [*SIGNATURES, "flat"]))
+            raise StudyError(misspelt("family", name, [*FAMILIES, "flat"]))
         given = builder.arguments(law) if isinstance(law, ast.Call) else ([], {})
         return Bounded(Law.of(family, *given), (low, high) if ends else None)
 
@@ -195,7 +195,7 @@ class Model:
             found = np.broadcast_to(value.value, np.shape(outside)).ravel()[row]
             raise StudyError(
                 f"{statement.left} is {found:g}{f' in row {row + 1}' if value.size else ''}, which"
-                f" is outside the support of {law.law.family}. Correct the data, or change the"
+                f" is outside the support of {law.law.family.name}. Correct the data, or change the"
                 f" family"
             )
         self.likelihood_terms.append(checked(law.log_density(value), statement.right))

@@ -11,13 +11,13 @@ import numpy as np
 from simpkg import limits
 from simpkg.distributions import catalogue
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
-from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
 from simpkg.exploration.proposals import FITTABLE
 from simpkg.expressions.densities import own_parameters
 from simpkg.expressions.nodes import number
-from simpkg.expressions.signatures import RANGES, SIGNATURES
+from simpkg.families import FAMILIES
+from simpkg.families.base import RANGES
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
@@ -66,7 +66,7 @@ def _parameter(raw: Any, expected: str) -> Any:
 def _accepted(family: str) -> dict[str, str]:
     """The parameters that may be given, with their ranges."""
     own = {key: parameter.range for key, parameter in PARAMETERS.get(family, {}).items()}
-    return SIGNATURES[family].accepted if family in SIGNATURES else own
+    return FAMILIES[family].accepted if family in FAMILIES else own
 
 
 def _family(document: Document, place: Place, raw: Record, modifiers: schema.Modifiers) -> Record:
@@ -86,7 +86,7 @@ def _family(document: Document, place: Place, raw: Record, modifiers: schema.Mod
             given[key] = _parameter(raw[key], accepted[key])
     if len(document.complaints) > before and given.keys() != raw.keys() & accepted.keys():
         return {}
-    if name in SIGNATURES:
+    if name in FAMILIES:
         own = own_parameters(name, {key: number(value) for key, value in given.items()})
         given = {key: float(node.value) for key, node in own.items()}
     for key, parameter in PARAMETERS[name].items():

@@ -7,12 +7,11 @@ import numpy as np
 from simpkg import limits
 from simpkg.arrays import Array, central_differences
 from simpkg.distributions import catalogue
-from simpkg.distributions.families import FAMILIES
 from simpkg.distributions.foreign import is_distribution
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.expressions import Slot
-from simpkg.expressions.signatures import SIGNATURES
+from simpkg.families import FAMILIES
 from simpkg.problems.building import over_variables
 from simpkg.problems.model import Model
 from simpkg.problems.pymc_model import load_pymc
@@ -197,7 +196,7 @@ def _conditionals(
             covered += range(start, start + (size or 1))
             if (family := family_name(raw.get("family", ""))) not in FAMILIES:
                 raise StudyError("a conditional must be a family of one variable")
-            expected = SIGNATURES[family].parameters
+            expected = FAMILIES[family].parameters
             for key in raw.keys() - {"family", *expected}:
                 document.complain((*own, key), misspelt("key", key, expected))
             if lacking := [

@@ -19,7 +19,8 @@ from simpkg.distributions.base import CONTINUOUS
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.exploration.proposals import MATCH_MODE, build_proposal
-from simpkg.expressions.signatures import CHANCE, COUNT, POSITIVE, PROBABILITY, SIGNATURES
+from simpkg.families import FAMILIES
+from simpkg.families.base import CHANCE, COUNT, POSITIVE, PROBABILITY
 from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import Values
 from simpkg.problems.estimands import Constant, Estimand
@@ -94,7 +95,7 @@ def _start(
         return {"loc": low}, {"rate": 1 / max(middle - low, spread)}, spread
     guess = {
         name: 0.5 if kind.range in (PROBABILITY, CHANCE) else 3.0
-        for name, kind in SIGNATURES[family].parameters.items()
+        for name, kind in FAMILIES[family].parameters.items()
     }
     if family in MATCH_MODE and MATCH_MODE[family][0][0] < middle < MATCH_MODE[family][0][1]:
         guess |= MATCH_MODE[family][1](middle, 1.5 * spread)
@@ -163,7 +164,7 @@ def _candidates(
 ) -> Iterator[DistributionSpec]:
     dim, box = theory.geometry.dim, theory.geometry.box
     marks = np.array([0.0, *(edge for edge in np.r_[box.low, box.high] if np.isfinite(edge))])
-    if dim > 1 and (spec.family in SIGNATURES or is_an_ellipse(spec)):
+    if dim > 1 and (spec.family in FAMILIES or is_an_ellipse(spec)):
         wanted = None if goal == ACCEPTANCE else estimand
         nodes = weighted_nodes(theory, wanted, goal == SELF_NORMALIZED)
         if is_an_ellipse(spec):
@@ -173,7 +174,7 @@ def _candidates(
             nodes.x.ravel()[order], nodes.log_width[order // dim], nodes.log_ideal[order // dim]
         )
         return _of_family(spec, goal, nodes, _start(str(spec.family), pooled, marks))
-    if spec.family not in SIGNATURES:
+    if spec.family not in FAMILIES:
         raise NotApplicable(f"No {spec.family} can be optimised for this target.")
     if theory.constant.log is None:
         raise NotApplicable(
@@ -198,7 +199,7 @@ def _of_family(
     """In several dimensions, of independent copies that share their parameters."""
     family, (settled, guess, spread) = str(spec.family), start
     given = {**settled, **spec.parameters}
-    kinds = {name: parameter.range for name, parameter in SIGNATURES[family].parameters.items()}
+    kinds = {name: parameter.range for name, parameter in FAMILIES[family].parameters.items()}
     movers = {name: _mover(kinds[name], guess[name], spread) for name in guess if name not in given}
     if any(kinds[name] == COUNT for name in movers):
         raise NotApplicable(f"Give n: optimize cannot choose a {family}'s whole-number parameter.")
