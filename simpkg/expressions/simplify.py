@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from simpkg.expressions.evaluate import Evaluation
 from simpkg.expressions.linear import with_matrix_products
 from simpkg.expressions.nodes import Node, is_number, make, number, rebuilt, reduce
 from simpkg.expressions.ranges import range_of
@@ -78,6 +79,10 @@ def _log1p(node: Node) -> Node:
 
 def _simpler(node: Node) -> Node:
     args = node.args
+    if args and all(arg.fixed for arg in args):  # as a term in data that are all zero has become
+        with np.errstate(all="ignore"):
+            values = np.ravel(Evaluation(np.empty((0, 1))).value(node))
+        return number(values if node.size else values[0])
     match node.op:
         case "log":
             return _log(args[0])
