@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from simpkg.errors import misspelt
+from simpkg.expressions.nodes import Node, is_number
 from simpkg.families import FAMILIES
 
 _DENSITIES_IN_R = {
@@ -71,3 +72,20 @@ def unknown_function(name: str, known: list[str]) -> str:
     if hasattr(np, name) or hasattr(scipy.special, name):  # a real function, so no slip of another
         return f"simpkg has no function '{name}'; write it in Python, as file.py:name"
     return misspelt("function", name, known)
+
+
+def stable_way(node: Node) -> str:
+    """What to write in place of an operation that loses its digits."""
+    if any(part.op in ("lgamma", "gamma") for part in node.walk()):
+        return "Use the family's own log density, such as t_lpdf or negative_binomial_lpmf"
+    if node.op not in ("+", "-", "reduce sum", "log1p", "xlog1py"):
+        return "Keep it on the log scale, with logaddexp and functions such as normal_lpdf"
+    if is_number(node.args[0], 1) or node.op.endswith(("1p", "1py")):
+        return (
+            "Write the complement itself, with normal_lccdf and its like, expit(-a) or"
+            " log1m_exp(a), in place of subtracting from 1"
+        )
+    return (
+        "Take the difference before the terms are rounded: by algebra, with expm1 or log_diff_exp,"
+        " or with log tails such as normal_lcdf and normal_lccdf"
+    )

@@ -7,6 +7,7 @@ import math
 import re
 import unicodedata
 import warnings
+import weakref
 from collections.abc import Mapping
 
 import numpy as np
@@ -57,6 +58,7 @@ _OF_A_FAMILY = {
 }
 _ESCAPE = "_keyword_"  # lets a variable be called lambda
 _KEYWORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else"}
+_written: "weakref.WeakKeyDictionary[Node, ast.AST]" = weakref.WeakKeyDictionary()
 
 
 @functools.lru_cache(maxsize=4096)
@@ -141,6 +143,12 @@ def checked(tree: Node, text: str) -> Node:
     return tree
 
 
+def written_as(text: str, tree: Node) -> Node:
+    """The tree, which `as_written` will now know by this text."""
+    _written.setdefault(tree, syntax(text))
+    return tree
+
+
 def parse(text: str, scope: Mapping[str, Node]) -> Node:
     return checked(build(text, scope), text)
 
@@ -155,6 +163,11 @@ def _literal(node: ast.Constant) -> float:
 
 def _shown(node: ast.AST) -> str:
     return ast.unparse(node).replace(_ESCAPE, "")
+
+
+def as_written(node: Node) -> str:
+    """The text that a node came from, if a person typed it."""
+    return _shown(_written[node]).replace(" ** ", "^") if node in _written else ""
 
 
 def _but_for_value(call: ast.Call) -> list[str]:
@@ -173,6 +186,11 @@ class Builder:
         self._scope |= {unicodedata.normalize("NFKC", name): node for name, node in scope.items()}
 
     def node(self, node: ast.expr) -> Node:
+        built = self._node(node)
+        _written.setdefault(built, node)
+        return built
+
+    def _node(self, node: ast.expr) -> Node:
         match node:
             case ast.Constant():
                 return number(_literal(node))

@@ -16,7 +16,7 @@ from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.expressions import CONSTANTS, Slot, names_in, vectors
 from simpkg.expressions.densities import Law, between, only_where
 from simpkg.expressions.nodes import MATRICES, Node, common_size, join, number, total
-from simpkg.expressions.parse import Builder, checked, family_of, parse, syntax
+from simpkg.expressions.parse import Builder, checked, family_of, parse, syntax, written_as
 from simpkg.expressions.ranges import range_of
 from simpkg.expressions.statements import Statement, read_statements
 from simpkg.families import FAMILIES
@@ -198,7 +198,8 @@ class Model:
                 f" is outside the support of {law.law.family.name}. Correct the data, or change the"
                 f" family"
             )
-        self.likelihood_terms.append(checked(law.log_density(value), statement.right))
+        term = checked(law.log_density(value), statement.right)
+        self.likelihood_terms.append(written_as(statement.right, term))
 
     def warnings(self, used_elsewhere: set[str]) -> list[str]:
         """A misspelt column on the left of ~ becomes a variable that nothing uses."""
