@@ -33,6 +33,7 @@ class Integral:
     log: float | None = None
     sign: float = 1.0
     note: str = ""
+    doubted: bool = False  # it may well diverge, so no average of draws can stand in for it
 
     @property
     def value(self) -> float | None:
