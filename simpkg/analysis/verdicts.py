@@ -162,6 +162,8 @@ class Judge:
         constant = truth.direct_variance == 0
         if not _known(row.truth):
             return f"Coverage cannot be checked without a truth. {truth.note}".strip()
+        if truth.is_doubted:
+            return truth.note
         if row.theory_undecided:
             return f"Theory cannot settle whether the variance is finite: {row.theory_note}."
         if row.no_spread > _MOSTLY and not _known(row.theory_ess) and not constant:

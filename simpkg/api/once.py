@@ -167,6 +167,7 @@ def estimate(
     with _one_cell(target, estimand, method, n, proposal, **settings) as study:
         replicate = _Replicate(study, rng)
         forecast = Forecast(replicate.method.predict(replicate.estimand))
+        known = replicate.method.theory.truth(replicate.estimand)
     value, se, lower, upper = (
         float(replicate.columns[name][0]) for name in ("estimate", "se", "lower", "upper")
     )
@@ -175,4 +176,6 @@ def estimate(
     alone = replace(row, empirical_se=se, coverage=math.nan)
     truth = Truth(is_event=event_of(replicate.estimand) is not None)
     warnings = Judge(confidence, 1).objections(alone, truth)
+    if not known.can_be_sampled:
+        warnings.insert(0, known.note)
     return Estimate(value, se, lower, upper, replicate.diagnostics, warnings)

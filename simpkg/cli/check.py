@@ -138,7 +138,7 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
         truth, spec = details.truth(problem, estimand), study.problems[problem]
         if truth.value is not None:
             known = f"truth {truth.value:.8g} ({truth.source})"
-        elif spec.dim > 1 and spec.reference and truth.exists is not False:
+        elif spec.dim > 1 and spec.reference and truth.can_be_sampled:
             known = "its truth will come from a reference run"
         else:
             known = f"no truth. {truth.note}"

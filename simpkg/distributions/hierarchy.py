@@ -105,6 +105,12 @@ class Hierarchy(Distribution):
     def log_formula(self, x: Node) -> Node:
         return self._density.tree
 
+    def marginal(self, coordinate: int) -> Distribution | None:
+        """Known for a variable that depends on no other."""
+        level = next(one for one in self._levels if coordinate < one.slot.coordinates.stop)
+        parts = level.prior.constant_parts(level.slot.size or 1)
+        return parts[coordinate - level.slot.start] if parts else None
+
     def explain(self, point: Array) -> str:
         return self._density.explain(point)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from simpkg.expressions.nodes import Node, in_order, is_number, make, number, reduce
 from simpkg.expressions.operations import TESTS
+from simpkg.expressions.ranges import range_of
 from simpkg.expressions.vectors import part
 
 _MOST_BRANCHES = 64
@@ -75,6 +76,37 @@ def switches(tree: Node) -> Iterator[Node]:
             yield node.args[1]
         elif node.op == "tan":
             yield make("cos", node.args[0])
+
+
+def _factors(node: Node) -> Iterator[Node]:
+    """Parts that are zero where the node is, and that change sign there if any do."""
+    if node.op in ("*", "neg", "abs", "sqrt", "expm1", "tanh", "sinh", "log1p"):
+        for arg in node.args:
+            yield from _factors(arg)
+    elif node.op in ("/", "**"):
+        yield from _factors(node.args[0])
+    elif not node.fixed and range_of(node)[0] <= 0 <= range_of(node)[1]:
+        yield node
+
+
+def denominators(tree: Node) -> list[Node]:
+    """Scalars at whose zeros the tree may have a pole. Those of an element asked for come first."""
+    found: list[Node] = []
+    for node in in_order([tree]):
+        if node.op == "/":
+            found += _factors(node.args[1])
+        elif node.op == "**" and range_of(node.args[1])[0] < 0:
+            found += _factors(node.args[0])
+        elif node.op == "tan":
+            found.append(make("cos", node.args[0]))
+    asked = [tree.value] if tree.op == "part" and tree.size is None else []
+    return [
+        part(one, row) if one.size else one
+        for one in dict.fromkeys(found)
+        for row in (
+            asked if one.size == tree.args[0].size and asked else range(min(one.size or 1, 4))
+        )
+    ]
 
 
 def limit_state(tree: Node, unit: Callable[[Node], float]) -> Node | None:

@@ -65,7 +65,7 @@ def find_reference(
     wanted = {
         key: prepared.estimands[key]
         for key, truth in known.items()
-        if (truth.value is None or hints) and truth.exists is not False
+        if (truth.value is None or hints) and truth.can_be_sampled
     }
     if not wanted:
         return Reference()

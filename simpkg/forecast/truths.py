@@ -40,7 +40,9 @@ def theory_truths(prepared: PreparedProblem) -> dict[str, Truth]:
 
 def settle(given: float | None, computed: Truth, reference: Truth | None) -> Truth:
     if given is not None:
-        return replace(computed, value=given, source="user", note="")
+        return replace(
+            computed, value=given, source="user", note=computed.note * computed.is_doubted
+        )
     if reference is None:
         return computed
     if reference.value is None:
@@ -58,6 +60,8 @@ def disagreement(given: float | None, computed: Truth) -> str:
     """The user's truth is used as given, and draws a warning if theory disagrees."""
     if given is not None and computed.exists is False:
         return f"truth is given as {given:.8g}, but theory disagrees. {computed.note}"
+    if given is not None and computed.is_doubted:
+        return computed.note
     if given is None or computed.value is None:
         return ""
     # Digits of the value, or of the spread where that is the smaller or the value is zero.

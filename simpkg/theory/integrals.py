@@ -13,6 +13,7 @@ from simpkg.numerics.line import Line
 from simpkg.numerics.plane import NO_MASS, Plane
 from simpkg.numerics.results import Integral, Integrand, Values
 from simpkg.problems.geometry import Geometry
+from simpkg.theory.existence import Existence
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.normal import Normal, normal_target
 
@@ -25,6 +26,7 @@ class Integrals:
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry, self.target = geometry, geometry.target
+        self.existence = Existence(geometry)
         self.moment = functools.cache(self._moment)
         self.missed = functools.cache(self._missed)
 
@@ -76,7 +78,7 @@ class Integrals:
             return Integral(True, 0.0)
         if self.normal:
             return Integral(True, self.normal.log_mass)
-        found = self.integrate(self.geometry.density)
+        found = self.existence.of_mass() or self.integrate(self.geometry.density)
         return Integral(None, note="no mass was found") if found.log == -np.inf else found
 
     def integrand(
@@ -122,8 +124,9 @@ class Integrals:
 
     def _moment(self, linear: Linear, power: int, proposal: Distribution | None = None) -> Integral:
         """The integral of f L^power, or with a proposal of (f^2 / g) L^power."""
-        extra = self.log_weight(proposal) if proposal else None
-        return self.over_target(self.integrand(linear, power, extra), linear, proposal)
+        integrand = self.integrand(linear, power, self.log_weight(proposal) if proposal else None)
+        objection = self.existence.objection(integrand, linear.functions)
+        return objection or self.over_target(integrand, linear, proposal)
 
     def _missed(self, linear: Linear, power: int, proposal: Distribution) -> Integral:
         """The integral of f L^power over the region that the proposal never visits."""

@@ -44,6 +44,9 @@ def _has_mean_square(theory: Theory, h: object) -> bool:
         return False
     if reduced := theory.reduced(Means((h,))):
         return bool(reduced[0].moment(Linear(((1.0, reduced[1].parts[0]),)), 2).finite)
+    square = theory.moment(Linear(((1.0, h),)), 2)
+    if square.finite is False or square.doubted:
+        return False
     return growth < math.inf and theory.tails.has_moments(math.ceil(2 * growth))
 
 

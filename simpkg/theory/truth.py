@@ -13,12 +13,14 @@ from simpkg.distributions.base import DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.exploration.pilot import Pilot
 from simpkg.expressions import Expression
+from simpkg.numerics.results import Integral
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.problems.geometry import Geometry
 from simpkg.problems.space import Space
 from simpkg.problems.specs import VariableSpec
 from simpkg.problems.target import Target
 from simpkg.records import Record, revived
+from simpkg.theory.accuracy import Accuracy
 from simpkg.theory.averages import Averages
 from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import ONE, Linear, between
@@ -40,11 +42,23 @@ class Truth:
     modes: int = 0  # that a reference run found
     is_event: bool = False
     is_positive: bool = False  # it is the mean of a function that is never negative
+    is_doubted: bool = False  # no run could settle it, and no cell can be trusted
 
     @classmethod
     def from_record(cls, record: Record) -> "Truth":
         variance = record.get("direct_variance")  # infinity is stored as text
         return revived(cls, record, direct_variance=variance and float(variance))
+
+    @property
+    def can_be_sampled(self) -> bool:
+        return self.exists is not False and not self.is_doubted
+
+
+def _without_value(found: Integral) -> Truth:
+    note = (
+        f"The integral could not be confirmed: {found.note or 'it is beyond the range of floats'}."
+    )
+    return Truth(note=note, exists=found.finite, is_doubted=found.doubted)
 
 
 class _Unconfirmed(Exception):
@@ -59,7 +73,7 @@ class Theory(Integrals):
         self.influence = functools.cache(self._influence)
         self.reduced = functools.cache(self._reduced)
         self.pilot, self.tails = Pilot(geometry), Tails(geometry)
-        self.averages = Averages(self.pilot)
+        self.averages, self.accuracy = Averages(self.pilot), Accuracy(self.pilot)
         self.memo: dict[Any, Any] = {}  # for other modules' results about this problem
 
     def _reduced(self, estimand: Estimand) -> tuple["Theory", Estimand] | None:
@@ -87,10 +101,11 @@ class Theory(Integrals):
             return Truth(_mean_of_quadratic(h, *moments), "closed_form")
         found = self.moment(Linear(((1.0, h),)), 1)
         if found.finite is False:
-            return Truth(note=f"The mean does not exist: {found.note}.", exists=False)
+            median = f"{{quantile: 0.5, of: {h.text}}}" if len(h.text) < 60 else "{quantile: 0.5}"
+            note = f"The mean does not exist: {found.note}. Ask for the median, as {median}."
+            return Truth(note=note, exists=False)
         if (value := found.value) is None or (not value and found.log != -np.inf):
-            note = found.note or "it is beyond the range of floats"
-            return Truth(note=f"The integral could not be confirmed: {note}.", exists=found.finite)
+            return _without_value(found)
         if self.geometry.dim == 1 and value:
             # A second pass about the first keeps the digits of a function far from zero.
             second = self.moment(Linear(((1.0, h),), -value), 1)
@@ -99,23 +114,31 @@ class Theory(Integrals):
 
     def _truth(self, estimand: Estimand) -> Truth:
         if self.constant.finite is False:
+            note = f"The target is improper, with no finite integral: {self.constant.note}."
+            # Rounding can fake a divergence, but a pilot run of an improper target is lost time.
+            fault = self.accuracy.of_density if self.geometry.dim == 1 else ""
             return Truth(
-                note=f"The target has no finite integral: {self.constant.note}.", exists=False
+                note=fault or note, exists=None if fault else False, is_doubted=bool(fault)
             )
+        if self.constant.doubted:
+            note = f"The target may be improper: {self.constant.note}."
+            return Truth(note=note, exists=None, is_doubted=True)
+        if fault := self.accuracy.of_estimand(estimand):
+            return Truth(note=fault, exists=None, is_doubted=True)
         if reduced := self.reduced(estimand):
             return reduced[0].truth(reduced[1])
         if isinstance(estimand, Means):
             means = [self.mean(part) for part in estimand.parts]
             if lacking := [mean for mean in means if mean.value is None]:
-                return min(lacking, key=lambda mean: mean.exists is not False)
+                return min(
+                    lacking, key=lambda mean: (mean.exists is not False, mean.can_be_sampled)
+                )
             value = float(estimand.combine(np.array([[mean.value for mean in means]]))[0][0])
             if not math.isfinite(value):
                 return Truth(note="The function is undefined at the true means.", exists=False)
             return Truth(value, means[0].source)
         if (log := self.constant.log) is None:
-            return Truth(
-                note=f"The integral could not be confirmed: {self.constant.note}.", exists=None
-            )
+            return replace(_without_value(self.constant), exists=None)
         if isinstance(estimand, Quantile):
             (h,) = estimand.parts
             if self.normal and isinstance(h, Expression) and h.degree == 1:

@@ -1,0 +1,162 @@
+"""In several variables: look for the poles and heavy marginal tails that make an integral infinite.
+
+An average of draws is always a number, so this is asked before any quadrature or reference run.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.distributions.base import CONTINUOUS
+from simpkg.errors import NotApplicable
+from simpkg.expressions import calculus
+from simpkg.numerics import tubes
+from simpkg.numerics.results import Integral, Integrand
+from simpkg.problems.geometry import Geometry
+from simpkg.problems.modes import axis_widths
+from simpkg.theory.poles import Pole, find_poles
+
+_MOST_AXES = 12
+_BUDGET = 1e9  # in evaluations of a normal density: about ten seconds
+_CALLS_IN_A_TUBE = 60
+_FLAT_DISTANCES, _FLAT_CHANGE = np.array([-1e10, -1e5, 1e5, 1e10]), 0.01  # in widths, and in logs
+_UNCLEAR = "simpkg cannot tell whether it diverges"
+
+
+class Existence:
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry, self._target = geometry, geometry.target
+        self._poles = functools.cache(self._find_poles)
+
+    @cached_property
+    def _applies(self) -> bool:
+        try:
+            plain = self._geometry.dim > 1 and self._target.kind == CONTINUOUS
+            return plain and bool(self._geometry.peaks)
+        except NotApplicable:
+            return False
+
+    def _find_poles(self, h: Any) -> list[Pole]:
+        return list(find_poles(self._geometry, h))
+
+    @cached_property
+    def _axes(self) -> list[int]:
+        """Of many, each scalar and each vector's first element."""
+        if self._geometry.dim <= _MOST_AXES:
+            return list(range(self._geometry.dim))
+        slots = sorted(self._target.space.slots.values(), key=lambda slot: slot.size or 0)
+        return [slot.start for slot in slots[:_MOST_AXES]]
+
+    @cached_property
+    def _is_affordable(self) -> bool:
+        each = self._target.cost * self._target.evaluations_per_gradient
+        calls = 2 * len(self._axes) * _CALLS_IN_A_TUBE
+        return each * calls * tubes.draws_for(self._geometry.dim) < _BUDGET
+
+    def _start(self) -> tuple[Array, Array]:
+        """A centre and widths. A peak that is not proper may lie far up the neck of a funnel."""
+        peak, density = self._geometry.peaks[0], self._geometry.free_density
+        if peak.root is not None:
+            return peak.place, np.linalg.norm(peak.root, axis=1)
+        limited, prior = self._geometry.rays.limited, self._target.base
+        place = np.where(limited, density.free(prior.centre) if prior else 0.0, peak.place)
+        place = place if np.isfinite(density(place[None])[0]) else peak.place
+        widths = axis_widths(density, place, coarse=True)
+        return place, np.where(limited, np.minimum(widths, 1.0), widths)
+
+    def _followed(self, axis: int, as_logarithm: bool) -> Iterator[tubes.Tube]:
+        (centre, widths), density = self._start(), self._geometry.free_density
+        low, high = self._geometry.box.reach(centre, widths)
+        log_distances = np.arange(tubes.STATIONS) * math.log(tubes.STRIDE)
+        moves = log_distances if as_logarithm else widths[axis] * np.exp(log_distances)
+        lengths = 0 * moves if as_logarithm else np.log(moves)
+        for side in (1, -1):
+            places = centre[axis] + side * moves
+            places = places[(low[axis] < places) & (places < high[axis])]
+            if tube := tubes.follow(density.with_gradient, centre, widths, axis, places, lengths):
+                yield tube
+
+    @cached_property
+    def _tubes(self) -> list[tubes.Tube]:
+        """Those of bounded variables first, since a scale that grows is mostly the cause."""
+        bounded = self._geometry.rays.limited  # their free coordinates are logarithms
+        axes = sorted(self._axes, key=lambda axis: not bounded[axis]) if self._is_affordable else []
+        return [tube for axis in axes for tube in self._followed(axis, bounded[axis])]
+
+    def _converges(self, tube: tubes.Tube, integrand: Integrand) -> bool | None:
+        density = self._geometry.free_density
+        return tube.converges(
+            lambda free: integrand(density.points(free)).log + density.log_jacobian(free)
+        )
+
+    def _place(self, tube: tubes.Tube) -> str:
+        name, box = self._target.space.columns[tube.axis], self._geometry.box
+        edge = (box.high if tube.side > 0 else box.low)[tube.axis]
+        if np.isfinite(edge):
+            return f"as {name} nears {edge:g}"
+        return f"in the {'right' if tube.side > 0 else 'left'} tail of {name}"
+
+    def objection(self, integrand: Integrand, functions: Sequence[Any] = ()) -> Integral | None:
+        """A divergence, or else a doubt, or None. `functions` are factors of the integrand."""
+        if not self._applies:
+            return None
+        with np.errstate(all="ignore"):
+            for pole in (pole for h in functions for pole in self._poles(h)):
+                if pole.diverges(integrand):
+                    return Integral(False, note=f"it diverges {pole.place}")
+            answers = {self._converges(tube, integrand): tube for tube in reversed(self._tubes)}
+            # A vague prior is flat for as far as floats can follow it, and is still proper.
+            unclear = answers.get(None) if self._target.base else None
+            if unclear and self._converges(unclear, self._geometry.density) is None:
+                del answers[None]
+        if False in answers:
+            return Integral(False, note=f"it diverges {self._place(answers[False])}")
+        if None in answers:
+            return Integral(None, note=f"{_UNCLEAR} {self._place(answers[None])}", doubted=True)
+        return None
+
+    def _flat_direction(self) -> Integral | None:
+        """Variables that only a sum of theirs constrains leave a line with no slope anywhere."""
+        centre, density = self._start()[0], self._geometry.free_density
+        widths = axis_widths(density, centre, coarse=True)
+        z = np.random.default_rng(0).standard_normal((tubes.draws_for(len(centre)), len(centre)))
+        points, unbounded = centre + 0.3 * widths * z, ~self._geometry.rays.limited
+        logs, slopes = density.with_gradient(points)
+        if not (unbounded.any() and np.isfinite(logs.sum() + slopes.sum())):
+            return None
+        direction = np.zeros(len(centre))
+        direction[unbounded] = np.linalg.svd((slopes * widths)[:, unbounded])[2][-1]
+        far = density(points[:2] + _FLAT_DISTANCES[:, None, None] * direction * widths)
+        if not np.all(np.abs(far - logs[:2]) < _FLAT_CHANGE):
+            return None
+        names = np.array(self._target.space.columns)[np.abs(direction) > 1e-6]
+        listed = ", ".join([*names[:4], "..."] if len(names) > 4 else names)
+        return Integral(False, note=f"it stays level along a line in {listed}")
+
+    def _flat_log_scale(self) -> Integral | None:
+        """The log of a scale leaves floats within a few stations, unless those lie closer."""
+        formula, bounded = self._target.formula, self._geometry.rays.limited
+        powers = [node for node in formula.tree.walk() if node.op == "exp"] if formula else []
+        logs = {k for node in powers if node.size is None for k in calculus.coordinates(node)}
+        for axis in (axis for axis in self._axes if axis in logs and not bounded[axis]):
+            for tube in self._followed(axis, as_logarithm=True):
+                if self._converges(tube, self._geometry.density) is False:
+                    return Integral(None, note=f"it stays level {self._place(tube)}", doubted=True)
+        return None
+
+    def of_mass(self) -> Integral | None:
+        """The same for the target's own integral."""
+        if not self._applies or self._target.base:
+            return self.objection(self._geometry.density)
+        with np.errstate(all="ignore"):
+            found = self._flat_direction() or self.objection(self._geometry.density)
+            if found or self._is_affordable:
+                return found or self._flat_log_scale()
+        if self._geometry.peaks[0].root is None:
+            return Integral(None, note=f"{_UNCLEAR}, and it has no clear peak", doubted=True)
+        return None
