@@ -67,10 +67,10 @@ def test_forms_that_are_stable_have_their_truth(model, expected):
     assert found.value == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize("given", [{}, {"truth": 2.0}])
+@pytest.mark.parametrize("given", [{}, {"truth": 0.0}])
 def test_nothing_is_trusted_on_a_wrong_density(given, tmp_path):
     model = f"a ~ normal(0, 0.5); b ~ normal(0, 1); target += {MIXED_TAIL.format(10)}"
-    estimand = {"mean": "b"} | {key: 0.0 for key in given}
+    estimand = {"mean": "b"} | given
     fitted = {"family": "t", "df": 3, "fit": True}
     source = study({"model": model}, estimand, "self_normalized", fitted, replicates=400)
     (row,) = run_here(source, tmp_path).summary.itertuples()

@@ -16,6 +16,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.extras import optional
+from simpkg.problems.pymc_prior import prior_sampler
 from simpkg.problems.specs import VariableSpec
 from simpkg.usercode.code import Code
 
@@ -37,23 +38,42 @@ def _constant(bound: Any, unbounded: float, free: Sequence[Any]) -> float:
     return float(np.min(values) if unbounded < 0 else np.max(values))
 
 
+def _transforms(model: Any, variable: Any) -> tuple[Any, Any]:
+    """The variable's own, and its family's usual one."""
+    from pymc.distributions.transforms import _default_transform
+
+    return model.rvs_to_transforms[variable], _default_transform(variable.owner.op, variable)
+
+
+def _is_narrowed(model: Any, variable: Any) -> bool:
+    """Whether the user has put an interval in place of the family's own."""
+    ends = [getattr(one, "args_fn", None) for one in _transforms(model, variable)]
+    return all(ends) and len({getattr(one, "__code__", one) for one in ends}) > 1
+
+
+def _interval(transform: Any, variable: Any) -> list[Any]:
+    import pytensor.tensor as pt
+
+    ends = transform.args_fn(*variable.owner.inputs)
+    return [end if end is None else pt.as_tensor(end) for end in ends]
+
+
 def _support(model: Any, variable: Any) -> tuple[float, float] | None:
     """None if it is no box."""
-    import pytensor.tensor as pt
-    from pymc.distributions.transforms import _default_transform
     from pymc.logprob import transforms
+    from pytensor.graph.traversal import ancestors
 
-    usual = _default_transform(variable.owner.op, variable)
-    actual = model.rvs_to_transforms[variable]
+    actual, usual = _transforms(model, variable)
     if actual is not None and type(actual) is not type(usual):
         return None
     if usual is None:
         return _WHOLE_LINE
     if isinstance(usual, transforms.IntervalTransform):
-        low, high = (
-            end if end is None else pt.as_tensor(end)
-            for end in usual.args_fn(*variable.owner.inputs)
-        )
+        low, high = ends = _interval(actual or usual, variable)
+        given = [end for end in ends if end is not None]
+        moves = any(end.ndim for end in given) or set(ancestors(given)) & set(model.free_RVs)
+        if moves and _is_narrowed(model, variable):  # only the transform keeps it inside
+            return None
         return _constant(low, -math.inf, model.free_RVs), _constant(high, math.inf, model.free_RVs)
     boxes = {
         transforms.LogTransform: (0.0, math.inf),
@@ -98,7 +118,11 @@ class PymcModel:
         self.rows = sum(map(np.size, observed))
         improper = (self._pymc.Flat, self._pymc.HalfFlat)
         self.is_proper = not any(isinstance(one.owner.op, improper) for one in model.free_RVs)
-        self.has_prior = self.is_proper and not self._tied
+        # A narrowed variable has the same density, on less than the support that its draws have.
+        is_plain = self.is_proper and not self._tied
+        is_plain &= not any(_is_narrowed(given, one) for one in given.free_RVs)
+        self._prior_sampler = prior_sampler(model, self._free, self.dim) if is_plain else None
+        self.has_prior = self._prior_sampler is not None
         self.has_likelihood = bool(model.observed_RVs or model.potentials)
 
     def _on_blocks(self, outputs: list[Any]) -> tuple[Any, list[Any]]:
@@ -174,28 +198,9 @@ class PymcModel:
         size = function(np.zeros((1, self.dim)))[0].shape[1]
         return (lambda rows: function(rows)[0]), size if graph.ndim else None
 
-    @cached_property
-    def _prior_sampler(self) -> Any:
-        import pytensor.tensor as pt
-        from pymc.distributions.shape_utils import change_dist_size
-        from pytensor.graph import vectorize_graph
-
-        count = pt.lscalar("count")
-        blocks: dict[Any, Any] = {}
-        for one in self._free:
-            block = vectorize_graph(one, blocks) if blocks else one
-            if block.ndim == one.ndim:  # it has no parent among the variables
-                block = change_dist_size(block, (count,), expand=True)
-            blocks[one] = block
-        rows = pt.concatenate([block.reshape((count, -1)) for block in blocks.values()], axis=1)
-        return self._pymc.compile([count], rows, random_seed=0)
-
     def draw_prior(self, rng: np.random.Generator, count: int) -> Array:
-        sampler = self._prior_sampler
-        for shared in sampler.get_shared():
-            if isinstance(shared.get_value(borrow=True), np.random.Generator):
-                shared.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)
-        return np.asarray(sampler(count), dtype=float) if count else np.empty((0, self.dim))
+        assert self._prior_sampler is not None
+        return self._prior_sampler(rng, count).astype(float) if count else np.empty((0, self.dim))
 
 
 def _lazily(
