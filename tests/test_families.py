@@ -170,3 +170,11 @@ def test_tails_beyond_the_support_and_between_counts():
     np.testing.assert_allclose(np.exp(Expression.parse("uniform_lccdf(x, 0, 5)")(x)), [1, 0.5, 0])
     assert Expression.parse("gamma_lccdf(x, 2)")(x)[0] == 0
     assert np.isnan(Expression.parse("normal_lcdf(1, 0, x)")(x)[0])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_tails_at_the_ends_of_the_line(name):
+    _, *parameters = next(cases(name))
+    points = np.array([[-np.inf, *parameters], [np.inf, *parameters]])
+    _, lower, upper = formulas(name)
+    assert (lower(points).tolist(), upper(points).tolist()) == ([-np.inf, 0], [0, -np.inf])

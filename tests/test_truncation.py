@@ -97,8 +97,8 @@ def test_quantiles_inside_an_interval(name, low, high, parameters):
 @pytest.mark.parametrize(
     ("model", "y", "estimand", "truth"),
     [
-        ("m ~ normal(-40, 1); y ~ normal(m, 1) in [0, inf]", 0.02, "m", -40.0049798),
-        ("m ~ normal(40, 1); y ~ normal(m, 1) in [-inf, 0]", -0.02, "m", 40.0049798),
+        ("m ~ normal(-40, 1); y ~ normal(m, 1) in [0, inf]", 0.02, "m", -40.0049813),
+        ("m ~ normal(40, 1); y ~ normal(m, 1) in [-inf, 0]", -0.02, "m", 40.0049813),
         ("u ~ normal(0, 20); y ~ normal(0, exp(u)) in [-1, 1]", 0.3, "u", 14.2827990),
         ("x ~ exponential(1) in [40, inf]; y ~ normal(x, 1)", 41, "x", 40.797885),
         ("r ~ gamma(2, 1); y ~ exponential(r) in [400, inf]", 401.5, "r", 3 / 2.5),

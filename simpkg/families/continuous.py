@@ -358,7 +358,7 @@ class F(FromZero):
 
     def _as_beta(self, x: Any, df1: Any, df2: Any) -> tuple[Any, Any, Any, Any]:
         ratio = df2 / df1
-        return x / (x + ratio), ratio / (x + ratio), df1 / 2, df2 / 2
+        return 1 / (1 + ratio / x), ratio / (x + ratio), df1 / 2, df2 / 2
 
     def middle(self, df1: Any, df2: Any) -> float:
         return 1.0
