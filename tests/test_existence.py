@@ -58,6 +58,7 @@ def test_a_mean_that_does_not_exist(model, estimand, place):
         (SPREAD.format("inverse_gamma(2.5, 1)"), "th", True),
         (SPREAD.format("lognormal(0, 100)"), "m", True),
         ("s ~ half_normal(1); a ~ normal(0, 1); y ~ normal(a, s)", "a/s", True),
+        ("s ~ half_normal(1); a ~ flat; w[12] ~ normal(a, s); y ~ normal(w, 1)", "s", True),
         ("a ~ normal(0, 1e6); b ~ normal(0, 1e6); s ~ gamma(2); y ~ normal(a + b, s)", "a", True),
     ],
 )

@@ -132,7 +132,16 @@ class Geometry:
 
     @cached_property
     def rays(self) -> Rays:
-        return Rays(self.box, self.peaks[0].place, self.free_covariance)
+        """From the main peak. One that is not proper may lie far up the neck of a funnel."""
+        peak, density, prior = self.peaks[0], self.free_density, self.target.base
+        if peak.root is not None:
+            return Rays(self.box, peak.place, self.free_covariance)
+        bounded = np.isfinite(self.box.low) | np.isfinite(self.box.high)
+        with np.errstate(all="ignore"):
+            place = np.where(bounded, density.free(prior.centre) if prior else 0.0, peak.place)
+            place = place if np.isfinite(density(place[None])[0]) else peak.place
+            widths = modes.axis_widths(density, place, coarse=True)
+        return Rays(self.box, place, np.diag(np.where(bounded, np.minimum(widths, 1), widths) ** 2))
 
     @cached_property
     def plane(self) -> Plane:

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import NotApplicable
 from simpkg.expressions import calculus
@@ -58,20 +57,10 @@ class Existence:
         calls = 2 * len(self._axes) * _CALLS_IN_A_TUBE
         return each * calls * tubes.draws_for(self._geometry.dim) < _BUDGET
 
-    def _start(self) -> tuple[Array, Array]:
-        """A centre and widths. A peak that is not proper may lie far up the neck of a funnel."""
-        peak, density = self._geometry.peaks[0], self._geometry.free_density
-        if peak.root is not None:
-            return peak.place, np.linalg.norm(peak.root, axis=1)
-        limited, prior = self._geometry.rays.limited, self._target.base
-        place = np.where(limited, density.free(prior.centre) if prior else 0.0, peak.place)
-        place = place if np.isfinite(density(place[None])[0]) else peak.place
-        widths = axis_widths(density, place, coarse=True)
-        return place, np.where(limited, np.minimum(widths, 1.0), widths)
-
     def _followed(self, axis: int, as_logarithm: bool) -> Iterator[tubes.Tube]:
-        (centre, widths), density = self._start(), self._geometry.free_density
-        low, high = self._geometry.box.reach(centre, widths)
+        rays, density = self._geometry.rays, self._geometry.free_density
+        centre, widths = rays.centre, np.sqrt(np.diag(rays.cov))
+        low, high = rays.reach
         log_distances = np.arange(tubes.STATIONS) * math.log(tubes.STRIDE)
         moves = log_distances if as_logarithm else widths[axis] * np.exp(log_distances)
         lengths = 0 * moves if as_logarithm else np.log(moves)
@@ -122,7 +111,7 @@ class Existence:
 
     def _flat_direction(self) -> Integral | None:
         """Variables that only a sum of theirs constrains leave a line with no slope anywhere."""
-        centre, density = self._start()[0], self._geometry.free_density
+        centre, density = self._geometry.rays.centre, self._geometry.free_density
         widths = axis_widths(density, centre, coarse=True)
         z = np.random.default_rng(0).standard_normal((tubes.draws_for(len(centre)), len(centre)))
         points, unbounded = centre + 0.3 * widths * z, ~self._geometry.rays.limited
