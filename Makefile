@@ -30,6 +30,7 @@ bench: .venv-bench/.installed $(VENV)/.installed
 	.venv-bench/bin/python -m benchmarks.chains
 	.venv-bench/bin/python -m benchmarks.from_pymc
 	"$(BIN)/python" -m benchmarks.truths
+	"$(BIN)/python" -m benchmarks.small_models
 	"$(BIN)/python" -m benchmarks.large_data
 	"$(BIN)/python" -m benchmarks.whole_runs
 
