@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import simpkg
+from simpkg.study.load import load_study
 from simpkg.theory.variance import predict_average
 from tests.helpers import Case, run_here, study
 
@@ -102,3 +103,12 @@ def test_a_single_estimate_of_a_python_ratio_is_warned_of():
     target, rng = {"family": "normal", "loc": 3, "dim": 3}, np.random.default_rng(0)
     found = simpkg.estimate(target, lambda x: x[:, 0] / x[:, 1], "monte_carlo", 100, rng)
     assert "does not exist" in found.warnings[0]
+
+
+def test_no_chain_is_planned_for_an_improper_posterior():
+    def planned(model):
+        study = load_study({"problems": {"p": {"target": {"model": model, "data": DATA}}}})
+        return [entry.label for entry in study.problems["p"].methods]
+
+    assert planned(FLAT + "b ~ flat; y ~ normal(mu + b, tau)") == ["self_normalized"]
+    assert "nuts" in planned(FLAT + "y ~ normal(mu, tau)")

@@ -13,6 +13,7 @@ from simpkg.records import Record
 from simpkg.study.costs import replicate_seconds
 from simpkg.study.plan import cells_for_each_size
 from simpkg.study.resolved import MethodEntry, ProblemSpec
+from simpkg.theory.existence import Existence
 
 _BUDGET_SECONDS = 200.0  # of CPU time, for one problem's replicates
 FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always trusted with these
@@ -35,6 +36,9 @@ def panel(problem: Problem) -> tuple[list[str | Record], Record]:
         target.kind == CONTINUOUS,
         any(map(event_of, problem.estimands.values())),
     )
+    if target.base is None and Existence(problem.geometry).of_mass():
+        # It seems to be improper, and chains would wander for minutes to show no more than that.
+        return ["self_normalized"], {"fitted": _FITTED}
     methods: list[str | Record] = []
     proposals: Record = {}
     if target.exact or dim == 1:
