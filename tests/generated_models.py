@@ -132,13 +132,14 @@ def _attempt(rng, name):
     line, term = _likelihood(rng, name, y, [*before, link_text.format(variable), *after])
     law = make(*before, link(x), *after)
     log = log_mass + sum(term(law, value) for value in y[groups == 0])
+    log[np.abs(link(x)) > 1e10] = np.nan  # with such a shape, SciPy's densities are noise
     known = np.isfinite(log)
     if not known.any():
         return None
     weights = np.exp(log[known] - log[known].max())
     # Where SciPy has no value, the posterior must have died away, or have a true edge.
     beside_a_gap = np.convolve(np.isnan(log), np.ones(3))[1:-1][known] > 0
-    if weights[beside_a_gap].max(initial=0) > 1e-7:
+    if weights[beside_a_gap].max(initial=0) > 1e-6:
         return None
     return SmallModel(
         f"{variable} ~ {prior}\n{line}",
