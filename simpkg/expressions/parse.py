@@ -1,12 +1,8 @@
-"""From the text that a person types to an expression tree."""
+"""From a formula's syntax to its expression tree."""
 
 import ast
-import functools
-import keyword
 import math
-import re
 import unicodedata
-import warnings
 import weakref
 from collections.abc import Mapping
 
@@ -16,10 +12,11 @@ from simpkg import limits
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.expressions import vectors
 from simpkg.expressions.densities import Law
-from simpkg.expressions.habits import how_to_type, unknown_function
+from simpkg.expressions.habits import unknown_function
 from simpkg.expressions.nodes import Node, common_size, join, make, number, reduce
 from simpkg.expressions.operations import ALIASES, FUNCTIONS, REDUCTIONS
 from simpkg.expressions.stable import stable
+from simpkg.expressions.syntax import literal, name_of, postfix, syntax, unescaped, unparsed
 from simpkg.families import FAMILIES, OTHER_NAMES
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "Inf": math.inf}
@@ -29,102 +26,13 @@ _OPERATORS: dict[type, str] = {
     **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
     **{ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "neg"},
 }
-# Replaced in the text, so that each takes the precedence of what it means.
-_SPELLINGS = [
-    (r"\^", "**"),
-    (
-        r"(_l(?:p[dm]|cc?d)f\s*\((?:[^|,()]|\([^()|]*\))*)\|",
-        r"\1,",
-    ),  # Stan's normal_lpdf(y | mu, s)
-    (r"%\*%", "@"),
-    (r"(?<![\w.])(np|numpy|jnp|math|(scipy\.)?special)\.(?=[a-z])", ""),
-    ("²", "**2"),
-    ("³", "**3"),
-    ("&&?", " and "),
-    (r"\|\|?", " or "),
-    ("[−–]", "-"),
-    ("[×·]", "*"),
-    ("≤", "<="),
-    ("≥", ">="),
-    (r"∞|(?<!\w)\.(inf|Inf|INF)\b", "inf"),
-    (r"(?<![\w.])(?<![eE][+-])0+(?=\d)", ""),
-    (r"\s+", " "),
-]
 _FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "mean", "pow", "square", "cumsum", "columns"})
 _OF_A_FAMILY = {
     **dict.fromkeys(("lpdf", "lpmf"), Law.log_density),
     "lcdf": Law.log_cdf,
     "lccdf": Law.log_sf,
 }
-_ESCAPE = "_keyword_"  # lets a variable be called lambda
-_KEYWORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 _written: "weakref.WeakKeyDictionary[Node, ast.AST]" = weakref.WeakKeyDictionary()
-
-
-@functools.lru_cache(maxsize=4096)
-def syntax(text: str) -> ast.expr:
-    if len(text) > limits.EXPRESSION_LENGTH:
-        raise StudyError(f"an expression may have at most {limits.EXPRESSION_LENGTH:,} characters")
-    source = text
-    for pattern, replacement in _SPELLINGS:
-        source = re.sub(pattern, replacement, source)
-    source = re.sub(r"\w+", lambda word: _ESCAPE * (word[0] in _KEYWORDS) + word[0], source)
-    source = re.sub(rf"(?<=[\w)]) ?{_ESCAPE}in ?\[", " in [", source)  # a model's bounds
-    too_deep = f"an expression may nest at most {limits.EXPRESSION_DEPTH} operations deep"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(source.strip(), mode="eval").body
-    except (RecursionError, MemoryError):
-        raise StudyError(too_deep) from None
-    except (SyntaxError, ValueError):
-        raise StudyError(f"cannot read the expression '{text[:80]}': {how_to_type(text)}") from None
-    level: list[ast.AST] = [tree]
-    for _ in range(limits.EXPRESSION_DEPTH):
-        level = [child for node in level for child in ast.iter_child_nodes(node)]
-    if level:
-        raise StudyError(too_deep)
-    return tree
-
-
-def name_of(node: ast.Name) -> str:
-    return node.id.removeprefix(_ESCAPE)
-
-
-def _postfix(node: ast.AST) -> str:
-    if isinstance(node, ast.Constant):
-        return repr(_literal(node))
-    if isinstance(node, ast.Name):
-        return ALIASES.get(node.id, node.id)
-    kind = type(node).__name__
-    if isinstance(node, ast.keyword):
-        kind += f" {node.arg}"
-    elif isinstance(node, ast.Slice):  # x[1:] and x[:1] have the same children
-        kind += str([end is None for end in (node.lower, node.upper, node.step)])
-    return f"({' '.join(map(_postfix, ast.iter_child_nodes(node)))} {kind})"
-
-
-def canonical(text: str) -> str:
-    """One spelling for all the ways to type a formula, to key streams and stored work."""
-    return _postfix(syntax(text))
-
-
-def names_in(text: str) -> set[str]:
-    """The variables, columns and constants that the text mentions."""
-    return {name_of(node) for node in _names(syntax(text))}
-
-
-def _names(tree: ast.AST) -> list[ast.Name]:
-    nodes = list(ast.walk(tree))
-    called = {node.func for node in nodes if isinstance(node, ast.Call)}
-    return [node for node in nodes if isinstance(node, ast.Name) and node not in called]
-
-
-def computed_with(text: str) -> set[str]:
-    """The names that are more than an index, and so cannot be columns of text."""
-    tree = syntax(text)
-    indices = {node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)}
-    return {name_of(node) for node in _names(tree) if node not in indices}
 
 
 def build(text: str, scope: Mapping[str, Node]) -> Node:
@@ -153,25 +61,13 @@ def parse(text: str, scope: Mapping[str, Node]) -> Node:
     return checked(build(text, scope), text)
 
 
-def _literal(node: ast.Constant) -> float:
-    if not isinstance(node.value, int | float):
-        raise StudyError(f"expected a number in the expression, not {node.value!r}")
-    if abs(node.value) > 1.7e308:
-        raise StudyError("a constant in it is too large: the limit is about 1e308")
-    return float(node.value)
-
-
-def _shown(node: ast.AST) -> str:
-    return ast.unparse(node).replace(_ESCAPE, "")
-
-
 def as_written(node: Node) -> str:
     """The text that a node came from, if a person typed it."""
-    return _shown(_written[node]).replace(" ** ", "^") if node in _written else ""
+    return unparsed(_written[node]).replace(" ** ", "^") if node in _written else ""
 
 
 def _but_for_value(call: ast.Call) -> list[str]:
-    return [_postfix(part) for part in (call.func, *call.args[1:], *call.keywords)]
+    return [postfix(part) for part in (call.func, *call.args[1:], *call.keywords)]
 
 
 def family_of(name: str) -> str | None:
@@ -193,7 +89,7 @@ class Builder:
     def _node(self, node: ast.expr) -> Node:
         match node:
             case ast.Constant():
-                return number(_literal(node))
+                return number(literal(node))
             case ast.Name():
                 if name_of(node) not in self._scope:
                     raise StudyError(unknown("name", name_of(node), self._scope))
@@ -222,7 +118,7 @@ class Builder:
                 if called := self._called(node):
                     return called
         raise StudyError(
-            f"'{_shown(node)[:60]}' is not allowed: expected numbers, names, arithmetic,"
+            f"'{unparsed(node)[:60]}' is not allowed: expected numbers, names, arithmetic,"
             " comparisons and plain functions such as exp(x)"
         )
 
@@ -253,9 +149,7 @@ class Builder:
         return vectors.part(subject, self._place(index))
 
     def arguments(self, call: ast.Call) -> tuple[list[Node], dict[str, Node]]:
-        by_name = {
-            str(one.arg).removeprefix(_ESCAPE): self.node(one.value) for one in call.keywords
-        }
+        by_name = {unescaped(str(one.arg)): self.node(one.value) for one in call.keywords}
         return list(map(self.node, call.args)), by_name
 
     def _of_family(self, call: ast.Call, name: str) -> tuple[Law, Node]:
@@ -289,7 +183,7 @@ class Builder:
         if name and name not in self._scope:
             raise StudyError(unknown_function(name, _FUNCTION_NAMES))
         raise StudyError(
-            f"a bracket follows '{_shown(call.func)[-30:]}': write * for a product, as in x*(1 - x)"
+            f"a bracket follows '{unparsed(call.func)[-30:]}': write * for a product, as in x*(1 - x)"
         )
 
 

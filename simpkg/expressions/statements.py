@@ -9,7 +9,7 @@ from typing import Literal
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.expressions.parse import canonical, computed_with, names_in, syntax
+from simpkg.expressions.syntax import canonical, computed_with, names_in, syntax
 
 _SIGN = re.compile(r"[~∼˜]|\+=|<-(?= )|(?<![<>=!])=(?!=)")
 _DECLARED = re.compile(r"([^\W\d]\w*)\s*(?:\[([^:\[\]]+)\])?")

@@ -16,9 +16,10 @@ from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.expressions import CONSTANTS, Slot, names_in, vectors
 from simpkg.expressions.densities import Law, between, only_where
 from simpkg.expressions.nodes import MATRICES, Node, common_size, join, number, total
-from simpkg.expressions.parse import Builder, checked, family_of, parse, syntax, written_as
+from simpkg.expressions.parse import Builder, checked, family_of, parse, written_as
 from simpkg.expressions.ranges import range_of
 from simpkg.expressions.statements import Statement, read_statements
+from simpkg.expressions.syntax import syntax
 from simpkg.families import FAMILIES
 from simpkg.problems.space import RESERVED_NAMES
 from simpkg.problems.specs import VariableSpec

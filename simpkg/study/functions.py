@@ -12,7 +12,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.expressions import CONSTANTS, names_in
-from simpkg.expressions.parse import computed_with
+from simpkg.expressions.syntax import computed_with
 from simpkg.problems.space import Space
 from simpkg.problems.specs import FunctionSpec
 from simpkg.records import Record
