@@ -103,6 +103,9 @@ def test_a_single_estimate_of_a_python_ratio_is_warned_of():
     target, rng = {"family": "normal", "loc": 3, "dim": 3}, np.random.default_rng(0)
     found = simpkg.estimate(target, lambda x: x[:, 0] / x[:, 1], "monte_carlo", 100, rng)
     assert "does not exist" in found.warnings[0]
+    assert not simpkg.estimate(
+        target, lambda x: x[:, 0] * x[:, 1], "monte_carlo", 100, rng
+    ).warnings
 
 
 def test_no_chain_is_planned_for_an_improper_posterior():

@@ -26,6 +26,8 @@ def test_a_generated_model_gets_its_truth(seed, tmp_path):
     ],
 )
 def test_all_or_nothing_data(model, value, mean, rows):
-    case = Case({"model": model, "data": {"y": [value] * rows}}, "a", "self_normalized", "prior")
+    case = Case(
+        {"model": model, "data": {"y": [value] * rows}}, "a", "self_normalized", "prior", 100_000
+    )
     assert case.truth.value == pytest.approx(mean(rows), rel=1e-7)
     case.simulate(32).agrees("mean", mean(rows))

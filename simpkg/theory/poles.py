@@ -72,8 +72,10 @@ def _sign_changes(
         _ALONG[changes + 1],
     )
     near = (at(zero + max(abs(zero), 1) * np.outer([-1, 1], _NEAR)) for zero in zeros)
-    # The denominator measures the distance, so the rounding of the points does no harm.
-    return [Crossing(x, np.log(np.abs(denominator(x))), 1) for x in near]
+    if isinstance(denominator, Expression) and denominator.degree == 1:
+        # It measures the distance itself, so the rounding of the points does no harm.
+        return [Crossing(x, np.log(np.abs(denominator(x))), 1) for x in near]
+    return [Crossing(x, np.log([_NEAR, _NEAR]), 1) for x in near]
 
 
 def _zero_of_squares(squares: Expression, x: Array, widths: Array) -> list[Crossing]:
@@ -103,7 +105,7 @@ def find_poles(geometry: Geometry, h: Any) -> Iterator[Pole]:
         return
     for tree in calculus.denominators(h.tree)[:_MOST_DENOMINATORS]:
         own = Expression(tree, h.dim, h.text)
-        names = [geometry.target.space.columns[k] for k in own.coordinates]
+        names = [geometry.target.space.captions[k] for k in own.coordinates]
         text = names[0] if tree.op == "var" else as_written(tree) or "a denominator"
         if own.degree == 2 and own.range[0] >= 0:
             widths = np.sqrt(np.diag(geometry.normal_fit[1]))

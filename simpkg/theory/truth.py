@@ -101,7 +101,8 @@ class Theory(Integrals):
             return Truth(_mean_of_quadratic(h, *moments), "closed_form")
         found = self.moment(Linear(((1.0, h),)), 1)
         if found.finite is False:
-            median = f"{{quantile: 0.5, of: {h.text}}}" if len(h.text) < 60 else "{quantile: 0.5}"
+            is_short_formula = isinstance(h, Expression) and len(h.text) < 60
+            median = f"{{quantile: 0.5, of: {h.text}}}" if is_short_formula else "{quantile: 0.5}"
             note = f"The mean does not exist: {found.note}. Ask for the median, as {median}."
             return Truth(note=note, exists=False)
         if (value := found.value) is None or (not value and found.log != -np.inf):
