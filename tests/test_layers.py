@@ -12,6 +12,7 @@ ORDER = [
         "limits",
         "compiling",
         "records",
+        "labels",
         "usercode",
         "families",
         "expressions",
