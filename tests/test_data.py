@@ -13,6 +13,7 @@ from scipy import stats
 
 from simpkg import StudyError
 from simpkg.study import data
+from simpkg.study.data.entries import Reading
 from simpkg.study.load import load_study
 from tests.helpers import Case
 
@@ -22,8 +23,10 @@ EXPECTED = {"y": [8, 3, -4], "dose_mg": [0.5, 1250.25, 2]}
 WANTED = dict.fromkeys(EXPECTED, True)
 
 
-def read_data(*arguments, **options):
-    return {name: values.tolist() for name, values in data.read_data(*arguments, **options).items()}
+def read_data(path, wanted, **options):
+    entries = data.read_entries(path, data.Request(wanted, **options)).entries
+    Reading(path.name).refuse_other_cells(entries)
+    return {entry.name: entry.numbers.tolist() for entry in entries}
 
 
 def read(folder, content, wanted=WANTED, **options):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from simpkg.execution.jobs import pack_cells
 from simpkg.execution.tasks import TheoryTask, plan_theory
+from simpkg.labels import size_of
 from simpkg.study.costs import cell_seconds
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
@@ -38,7 +39,7 @@ def expected_seconds(
     total += sum(cell_seconds(study, cell, acceptance[cell.id]) for cell in cells)
     # These did not run in `check`.
     total += sum(task.seconds for task in plan_theory(study, cells) if task.simulates)
-    values = sum(column.size for one in study.problems.values() for column in one.data.values())
+    values = sum(size_of(column) for one in study.problems.values() for column in one.data.values())
     for job in pack_cells(study, cells):  # each reads the data, and fits its proposals again
         problems = {task.cell.problem for task in job.blocks}
         fits = sum(theory.get(name, 0.0) for name in problems if study.problems[name].dim > 2)

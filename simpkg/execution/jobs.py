@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from simpkg.execution.tasks import TheoryTask
+from simpkg.labels import size_of
 from simpkg.methods.base import BLOCK_VALUES
 from simpkg.records import Record, revived
 from simpkg.study.costs import cell_seconds
@@ -66,7 +67,7 @@ def _megabytes(study: Study, cell: Cell) -> int:
     held = cell.blocks.most * entry.draws_per_replicate(cell.n, cell.ratio) * problem.dim
     if entry.kind.streams and not problem.has_quantile:
         held = BLOCK_VALUES
-    data = sum(column.size for column in problem.data.values())
+    data = sum(size_of(column) for column in problem.data.values())
     return 600 + int((80 * held + 100 * data) / 1e6)
 
 

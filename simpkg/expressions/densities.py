@@ -31,6 +31,11 @@ def own_parameters(name: str, given: Mapping[str, Node]) -> dict[str, Node]:
     """With others, such as mean and sd, turned into the family's own. Defaults are not added."""
     family = FAMILIES[name]
     for key, value in given.items():
+        if key in ("tau", "precision", "prec") and key not in family.accepted:
+            raise StudyError(
+                f"{name} takes a scale, and no precision as in BUGS. For a precision tau, the scale"
+                " is 1/sqrt(tau)"
+            )
         if key not in family.accepted:
             raise StudyError(misspelt(f"parameter of {name}", key, family.accepted))
         _check_range(name, key, family.accepted[key], value)

@@ -10,15 +10,17 @@ import numpy as np
 from simpkg.arrays import Array, central_differences
 from simpkg.errors import StudyError
 from simpkg.expressions import calculus, gradient
+from simpkg.expressions.axes import Axis
 from simpkg.expressions.evaluate import Evaluation
 from simpkg.expressions.fusing import fused
+from simpkg.expressions.groups import along, data_node
 from simpkg.expressions.nodes import Node, in_order
 from simpkg.expressions.operations import TESTS
 from simpkg.expressions.parse import parse
 from simpkg.expressions.program import Program
 from simpkg.expressions.ranges import Range, range_of
 from simpkg.expressions.simplify import simplified, tidied
-from simpkg.expressions.vectors import data_node
+from simpkg.labels import Levels
 
 _WORKING_VALUES = 1 << 16
 _LARGEST_EXPONENT = 350.0  # even its square is still a float
@@ -35,6 +37,10 @@ class Slot(NamedTuple):
     @property
     def node(self) -> Node:
         return Node("var", (), *self)
+
+    def named(self, name: str, levels: Levels | None = None) -> Node:
+        """As formulas see it. A vector without levels takes those of the columns that index it."""
+        return along(Axis(name, self.size, levels, is_named=True) if self.size else None, self.node)
 
     @property
     def coordinates(self) -> slice:
@@ -64,12 +70,12 @@ class Expression:
         data: Mapping[str, Any] | None = None,
         names: Mapping[str, Node] | None = None,
     ) -> "Expression":
-        """`names` are a model's formulas."""
-        variables = {"x": Slot(0)} if variables is None else variables
-        scope = {name: data_node(column) for name, column in (data or {}).items()}
-        scope |= {**(names or {}), **{name: slot.node for name, slot in variables.items()}}
+        """`names` are a model's formulas, and the variables where they may have labels."""
+        variables, names = {"x": Slot(0)} if variables is None else variables, names or {}
+        scope = {name: data_node(name, column) for name, column in (data or {}).items()}
+        scope |= {name: slot.named(name) for name, slot in variables.items() if name not in names}
         dim = sum(slot.size or 1 for slot in variables.values())
-        return cls(parse(text, scope), dim, text)
+        return cls(parse(text, {**scope, **names}), dim, text)
 
     @cached_property
     def _simplified(self) -> Node:

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from simpkg.errors import StudyError
+from simpkg.expressions.axes import Axis
 from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS, TESTS
 from simpkg.families.special import SPECIAL
+from simpkg.labels import Labels, how_to_use_labels
 
 MATRICES = ("matrix", "columns")
 _EXTREME = {"exp", "**", "reduce prod", "gamma", "normal_cdf", "erfc", "expit", "cosh"}
@@ -30,6 +32,9 @@ class Node:
     size: int | None = None
     range: tuple[float, float] = (-np.inf, np.inf)  # of a variable
     unfolded: "Node | None" = None  # how a constant came about, where a stable form may need that
+    axis: Axis | None = None  # of a vector as it was written, or of a matrix's rows
+    labels: Labels | None = None  # of a column that is used as an index
+    group: str | None = None  # the label of an element
     depth: int = field(init=False)
     operations: int = field(init=False)  # counting a shared part each time that it is used
 
@@ -90,7 +95,19 @@ def number(value: Any) -> Node:
     return Node("const", value=np.reshape(value, (-1, 1)), size=len(value))
 
 
+def refuse_text(node: Node) -> None:
+    if node.op == "text" and node.labels:
+        name, first = node.labels.name, node.labels.each[0]
+        row = node.labels.first_row(node.labels.codes[0])
+        raise StudyError(
+            f"{name} holds labels, such as '{first}' in row {row}, and is used as a number."
+            f" {how_to_use_labels(name, first)}"
+        )
+
+
 def common_size(args: Sequence[Node]) -> int | None:
+    for arg in args:
+        refuse_text(arg)
     if any(arg.op in MATRICES for arg in args):
         raise StudyError("a matrix must be multiplied by a vector, as in X @ beta")
     sizes = sorted({arg.size for arg in args if arg.size is not None})

@@ -4,19 +4,30 @@ import ast
 import math
 import unicodedata
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
 from simpkg import limits
 from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.expressions import vectors
+from simpkg.expressions import groups, vectors
+from simpkg.expressions.axes import Axis
 from simpkg.expressions.densities import Law
+from simpkg.expressions.groups import elementwise
 from simpkg.expressions.habits import unknown_function
-from simpkg.expressions.nodes import Node, common_size, join, make, number, reduce
+from simpkg.expressions.nodes import MATRICES, Node, common_size, join, make, number, reduce
 from simpkg.expressions.operations import ALIASES, FUNCTIONS, REDUCTIONS
 from simpkg.expressions.stable import stable
-from simpkg.expressions.syntax import literal, name_of, postfix, syntax, unescaped, unparsed
+from simpkg.expressions.syntax import (
+    is_label,
+    literal,
+    name_of,
+    postfix,
+    syntax,
+    unescaped,
+    unparsed,
+)
 from simpkg.families import FAMILIES, OTHER_NAMES
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "Inf": math.inf}
@@ -58,7 +69,9 @@ def written_as(text: str, tree: Node) -> Node:
 
 
 def parse(text: str, scope: Mapping[str, Node]) -> Node:
-    return checked(build(text, scope), text)
+    """A whole formula. It is built again if its indices have shown some vector's labels."""
+    tree = build(text, scope)
+    return checked(build(text, scope) if groups.settle([tree, *scope.values()]) else tree, text)
 
 
 def as_written(node: Node) -> str:
@@ -77,43 +90,58 @@ def family_of(name: str) -> str | None:
 
 class Builder:
     def __init__(self, scope: Mapping[str, Node]) -> None:
-        self._scope = {name: number(value) for name, value in CONSTANTS.items()}
+        self._scope = scope
+
+    def _named(self, name: str) -> Node | None:
+        if name in self._scope:
+            return self._scope[name]
         # Python's parser normalises identifiers, as from the micro sign to mu.
-        self._scope |= {unicodedata.normalize("NFKC", name): node for name, node in scope.items()}
+        alike = (key for key in self._scope if unicodedata.normalize("NFKC", key) == name)
+        if key := next(alike, None):
+            return self._scope[key]
+        return number(CONSTANTS[name]) if name in CONSTANTS else None
 
     def node(self, node: ast.expr) -> Node:
         built = self._node(node)
         _written.setdefault(built, node)
         return built
 
+    def _apply(self, op: str, *args: ast.expr) -> Node:
+        return elementwise(partial(stable, op), *map(self.node, args))
+
     def _node(self, node: ast.expr) -> Node:
         match node:
             case ast.Constant():
                 return number(literal(node))
             case ast.Name():
-                if name_of(node) not in self._scope:
-                    raise StudyError(unknown("name", name_of(node), self._scope))
-                return self._scope[name_of(node)]
+                if named := self._named(name_of(node)):
+                    return named
+                raise StudyError(unknown("name", name_of(node), {*self._scope, *CONSTANTS}))
             case ast.UnaryOp(op=ast.UAdd()):
                 return self.node(node.operand)
             case ast.UnaryOp() if type(node.op) in _OPERATORS:
-                return make(_OPERATORS[type(node.op)], self.node(node.operand))
+                return self._apply(_OPERATORS[type(node.op)], node.operand)
             case ast.BinOp(op=ast.MatMult()):
-                return vectors.product(self.node(node.left), self.node(node.right))
+                return _product(self.node(node.left), self.node(node.right))
             case ast.BinOp() if type(node.op) in _OPERATORS:
-                return stable(
-                    _OPERATORS[type(node.op)], self.node(node.left), self.node(node.right)
-                )
+                return self._apply(_OPERATORS[type(node.op)], node.left, node.right)
             case ast.BoolOp():
-                return join(_OPERATORS[type(node.op)], list(map(self.node, node.values)))
+                return _joined(_OPERATORS[type(node.op)], list(map(self.node, node.values)))
             case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
-                terms = [self.node(term) for term in (node.left, *node.comparators)]
-                links = zip(node.ops, terms, terms[1:], strict=False)
-                return join("and", [make(_OPERATORS[type(op)], a, b) for op, a, b in links])
+                links = zip(
+                    node.ops, [node.left, *node.comparators], node.comparators, strict=False
+                )
+                return _joined(
+                    "and", [self._compared(_OPERATORS[type(op)], a, b) for op, a, b in links]
+                )
             case ast.IfExp():
-                return make("where", *map(self.node, (node.test, node.body, node.orelse)))
+                return self._apply("where", node.test, node.body, node.orelse)
             case ast.Subscript():
                 return self._indexed(self.node(node.value), node.slice)
+            case ast.List(elts=[_, *_]):
+                parts = [checked(self.node(part), unparsed(part)) for part in node.elts]
+                stacked = vectors.stack(parts)
+                return groups.along(Axis("a", stacked.size or 1), stacked)
             case ast.Call() if not isinstance(node.func, ast.Attribute):
                 if called := self._called(node):
                     return called
@@ -121,6 +149,13 @@ class Builder:
             f"'{unparsed(node)[:60]}' is not allowed: expected numbers, names, arithmetic,"
             " comparisons and plain functions such as exp(x)"
         )
+
+    def _compared(self, op: str, left: ast.expr, right: ast.expr) -> Node:
+        for column, label in ((left, right), (right, left)):
+            if op in ("==", "!=") and isinstance(label, ast.Constant) and is_label(label):
+                same = groups.has_label(self.node(column), str(label.value))
+                return same if op == "==" else elementwise(partial(make, "not"), same)
+        return self._apply(op, left, right)
 
     def _whole(self, node: ast.expr) -> int:
         position = self.node(node)
@@ -143,33 +178,43 @@ class Builder:
     def _indexed(self, subject: Node, index: ast.expr) -> Node:
         if subject.op == "matrix" or isinstance(index, ast.Tuple):
             places = index.elts if isinstance(index, ast.Tuple) else [index]
-            return vectors.of_matrix(subject, list(map(self._place, places)))
-        if not isinstance(index, ast.Slice) and (labels := self.node(index)).fixed and labels.size:
-            return vectors.gather(subject, labels)
-        return vectors.part(subject, self._place(index))
+            taken = vectors.of_matrix(subject, list(map(self._place, places)))
+            every_row = self._place(places[0]) == slice(None)
+            return groups.along(subject.axis if every_row else None, taken)
+        if isinstance(index, ast.Constant) and is_label(index):
+            return groups.element_by_label(subject, str(index.value))
+        if not isinstance(index, ast.Slice) and groups.is_index(column := self.node(index)):
+            return groups.gathered(subject, column, unparsed(index))
+        return groups.element(subject, self._place(index))
 
     def arguments(self, call: ast.Call) -> tuple[list[Node], dict[str, Node]]:
         by_name = {unescaped(str(one.arg)): self.node(one.value) for one in call.keywords}
         return list(map(self.node, call.args)), by_name
 
-    def _of_family(self, call: ast.Call, name: str) -> tuple[Law, Node]:
-        """The law and the value in a call such as normal_lpdf(y, 0, 1)."""
-        written = name.rpartition("_")[0]
-        if (family := family_of(written)) is None:
+    def _of_family(self, function: Callable[..., Node], call: ast.Call, *more: Node) -> Node:
+        """A call such as normal_lpdf(y, 0, 1). The function takes the law, y and any more."""
+        name = unparsed(call.func)
+        if (family := family_of(written := name.rpartition("_")[0])) is None:
             raise StudyError(misspelt("family", written, FAMILIES))
         given, by_name = self.arguments(call)
         if not given:
             raise StudyError(f"{name} takes the value first, and then the parameters")
-        return Law.of(family, given[1:], by_name), given[0]
+        (value, *others), axis = groups.aligned([*given, *by_name.values(), *more])
+        by_position, others = others[: len(given) - 1], others[len(given) - 1 :]
+        law = Law.of(family, by_position, dict(zip(by_name, others, strict=False)))
+        return groups.along(axis, function(law, value, *others[len(by_name) :]))
 
     def _between_tails(self, call: ast.Call) -> Node | None:
         """log_diff_exp of two tails of one law is the mass between them, in either tail."""
         match call.args:
-            case [ast.Call(func=ast.Name(id=name)) as outer, ast.Call() as inner] if name.endswith(
-                ("_lcdf", "_lccdf")
-            ) and _but_for_value(outer) == _but_for_value(inner):
-                (law, first), (_, second) = (self._of_family(one, name) for one in (outer, inner))
-                return law.log_mass(*((second, first) if "_lcdf" in name else (first, second)))
+            case [
+                ast.Call(func=ast.Name(id=name), args=[_, *_]) as outer,
+                ast.Call(args=[_, *_]) as inner,
+            ] if name.endswith(("_lcdf", "_lccdf")) and _but_for_value(outer) == _but_for_value(
+                inner
+            ):
+                low, high = (inner, outer) if name.endswith("_lcdf") else (outer, inner)
+                return self._of_family(Law.log_mass, low, *map(self.node, high.args[:1]))
         return None
 
     def _called(self, call: ast.Call) -> Node | None:
@@ -178,13 +223,38 @@ class Builder:
             return mass
         if ALIASES.get(name, name) in _FUNCTION_NAMES:
             return None if call.keywords else _function(name, list(map(self.node, call.args)))
+        if name == "categorical_lpmf" and len(call.args) == 2:
+            value, p = map(self.node, call.args)
+            return log_categorical(value, p, unparsed(call.args[0]))
+        if name == "levels":
+            raise StudyError("levels only sizes a vector, as in a[levels(home, away)] ~ flat")
         if "_" in name and (function := _OF_A_FAMILY.get(name.rpartition("_")[2])):
-            return function(*self._of_family(call, name))
-        if name and name not in self._scope:
+            return self._of_family(function, call)
+        if name and not self._named(name):
             raise StudyError(unknown_function(name, _FUNCTION_NAMES))
         raise StudyError(
-            f"a bracket follows '{unparsed(call.func)[-30:]}': write * for a product, as in x*(1 - x)"
+            f"a bracket follows '{unparsed(call.func)[-30:]}': write * for a product, as x*(1 - x)"
         )
+
+
+def log_categorical(value: Node, p: Node, name: str) -> Node:
+    """The value picks its probability as any index does. They are scaled to add up to one."""
+    if p.size is None or p.op == "text":
+        raise StudyError("categorical takes a vector of probabilities, such as [a, 1 - a]")
+    logs = elementwise(lambda own: make("-", make("log", own), make("log", reduce("sum", own))), p)
+    if not groups.is_index(value):
+        raise StudyError("the value of a categorical must be a column of the data")
+    return groups.gathered(logs, value, name)
+
+
+def _joined(op: str, terms: list[Node]) -> Node:
+    return elementwise(lambda *ordered: join(op, ordered), *terms)
+
+
+def _product(left: Node, right: Node) -> Node:
+    if left.size and right.size:
+        return vectors.product(*groups.aligned([left, right])[0])
+    return groups.along(left.axis if left.op in MATRICES else None, vectors.product(left, right))
 
 
 def _function(name: str, args: list[Node]) -> Node:
@@ -192,12 +262,12 @@ def _function(name: str, args: list[Node]) -> Node:
     if (name in REDUCTIONS or name == "mean") and len(args) == 1:
         return reduce(name, args[0])
     if name in ("min", "max", "logsumexp") and args:
-        return join(name.replace("sum", "add"), args)
+        return _joined(name.replace("sum", "add"), args)
     if name == "columns":
-        return vectors.columns(args)
+        return elementwise(lambda *ordered: vectors.columns(ordered), *args)
     arity = FUNCTIONS[name][0] if name in FUNCTIONS else 2 if name == "pow" else 1
     if len(args) != arity:
         raise StudyError(f"{name}() takes {arity} argument{'s' * (arity > 1)}, not {len(args)}")
     if name in ("pow", "square"):
-        return make("**", args[0], args[1] if name == "pow" else number(2))
-    return vectors.cumsum(*args) if name == "cumsum" else stable(name, *args)
+        return elementwise(partial(make, "**"), args[0], args[1] if name == "pow" else number(2))
+    return elementwise(vectors.cumsum if name == "cumsum" else partial(stable, name), *args)

@@ -3,13 +3,15 @@
 import ast
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.expressions.syntax import canonical, computed_with, names_in, syntax
+from simpkg.expressions import quoting
+from simpkg.expressions.syntax import Uses, canonical, syntax, uses_in
 
 _SIGN = re.compile(r"[~∼˜]|\+=|<-(?= )|(?<![<>=!])=(?!=)")
 _DECLARED = re.compile(r"([^\W\d]\w*)\s*(?:\[([^:\[\]]+)\])?")
@@ -55,20 +57,24 @@ class Statement:
             "expected a family after ~, as in normal(0, 1) or normal(0, 1) in [0, inf]"
         )
 
-    def _mentioned(self, find: Callable[[str], set[str]]) -> set[str]:
-        names = find(self.right)
+    @property
+    def family(self) -> str:
+        """The name after `~`."""
+        law = self.distribution()[0] if self.sign == "~" else None
+        return getattr(getattr(law, "func", law), "id", "")
+
+    @cached_property
+    def uses(self) -> Uses:
+        right = uses_in(self.right)
         if self.sign != "~":
-            return names
-        law, _ = self.distribution()
-        return names - {getattr(law, "id", "")} | find(self.left)
+            return right
+        bare = {self.family} if isinstance(self.distribution()[0], ast.Name) else set()
+        left = uses_in(self.left, is_labels=self.family.lower() == "categorical")
+        return right._replace(numbers=right.numbers - bare) | left
 
     @property
-    def names(self) -> set[str]:
-        return self._mentioned(names_in)
-
-    @property
-    def computed_with(self) -> set[str]:
-        return self._mentioned(computed_with)
+    def names(self) -> frozenset[str]:
+        return self.uses.numbers | self.uses.labels
 
     @property
     def meaning(self) -> list[str]:
@@ -78,7 +84,7 @@ class Statement:
 def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
     """A line goes on while a bracket is open, or an operator ends it or begins the next."""
     first, pending = 0, ""
-    for number, raw in enumerate(text.split("\n"), 1):
+    for number, raw in enumerate(quoting.hidden(text).split("\n"), 1):
         if not (line := re.split("#|//", raw)[0].strip()):
             continue
         is_open = sum(map(pending.count, "([")) > sum(map(pending.count, ")]"))
@@ -101,7 +107,8 @@ def _statement(line: int, text: str) -> Statement:
         raise StudyError(_FORMS)
     left, right = text[: found.start()].strip(), text[found.end() :].strip()
     sign: Literal["~", "=", "+="] = "+=" if found[0] == "+=" else "=" if found[0] in "=<-" else "~"
-    statement = Statement(line, text, sign, left, right)
+    written, before, after = map(quoting.revealed, (text, left, right))
+    statement = Statement(line, written, sign, before, after)
     if re.search("[~∼]", right):
         raise StudyError(
             "it has two statements; write `model: |`, and put each on a line of its own"
@@ -114,7 +121,8 @@ def _statement(line: int, text: str) -> Statement:
         sign == "=" and (statement.size or not statement.name)
     ):
         raise StudyError(_FORMS)
-    _ = statement.names  # parses both sides
+    if any(len(name) > limits.NAME_LENGTH for name in (statement.name or "", *statement.names)):
+        raise StudyError(f"a name may have at most {limits.NAME_LENGTH} characters")
     return statement
 
 
@@ -125,7 +133,7 @@ def read_statements(text: str) -> tuple[list[Statement], list[ModelError]]:
             try:
                 statements.append(_statement(line, one))
             except StudyError as error:
-                errors.append(ModelError(line, one, str(error)))
+                errors.append(ModelError(line, quoting.revealed(one), str(error)))
         if len(statements) + len(errors) > limits.MODEL_LINES:
             raise StudyError(f"a model may have at most {limits.MODEL_LINES:,} lines")
     return statements, errors

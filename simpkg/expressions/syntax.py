@@ -5,9 +5,12 @@ import functools
 import keyword
 import re
 import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from simpkg import limits
 from simpkg.errors import StudyError
+from simpkg.expressions import quoting
 from simpkg.expressions.habits import how_to_type
 from simpkg.expressions.operations import ALIASES
 
@@ -38,7 +41,7 @@ _KEYWORDS = set(keyword.kwlist) - {"and", "or", "not", "if", "else"}
 def syntax(text: str) -> ast.expr:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise StudyError(f"an expression may have at most {limits.EXPRESSION_LENGTH:,} characters")
-    source = text
+    source = quoting.hidden(text)
     for pattern, replacement in _SPELLINGS:
         source = re.sub(pattern, replacement, source)
     source = re.sub(r"\w+", lambda word: _ESCAPE * (word[0] in _KEYWORDS) + word[0], source)
@@ -57,6 +60,9 @@ def syntax(text: str) -> ast.expr:
         level = [child for node in level for child in ast.iter_child_nodes(node)]
     if level:
         raise StudyError(too_deep)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            node.value = quoting.label_in(node.value)
     return tree
 
 
@@ -66,7 +72,7 @@ def name_of(node: ast.Name) -> str:
 
 def postfix(node: ast.AST) -> str:
     if isinstance(node, ast.Constant):
-        return repr(literal(node))
+        return repr(node.value if is_label(node) else literal(node))
     if isinstance(node, ast.Name):
         return ALIASES.get(node.id, node.id)
     kind = type(node).__name__
@@ -93,16 +99,58 @@ def _names(tree: ast.AST) -> list[ast.Name]:
     return [node for node in nodes if isinstance(node, ast.Name) and node not in called]
 
 
-def computed_with(text: str) -> set[str]:
-    """The names that are more than an index, and so cannot be columns of text."""
+def is_label(node: ast.AST) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
+
+def _label_nodes(node: ast.AST, is_labels: bool) -> Iterator[ast.AST]:
+    """The names that stand for labels. In a[region[county]], both region and county do."""
+    match node:
+        case ast.Name() if is_labels:
+            yield node
+        case ast.Subscript():
+            yield from _label_nodes(node.value, is_labels)
+            yield from _label_nodes(node.slice, True)
+        case ast.Call(func=ast.Name(id="levels")):
+            for arg in node.args:
+                yield from _label_nodes(arg, True)
+        case ast.Call(func=ast.Name(id="categorical_lpmf"), args=[value, *others]):
+            yield from _label_nodes(value, True)
+            for arg in others:
+                yield from _label_nodes(arg, False)
+        case _:
+            children = list(ast.iter_child_nodes(node))
+            compared = isinstance(node, ast.Compare) and any(map(is_label, children))
+            for child in children:
+                yield from _label_nodes(child, compared)
+
+
+class Uses(NamedTuple):
+    """Names by how they are used. One may be in both."""
+
+    numbers: frozenset[str] = frozenset()
+    labels: frozenset[str] = frozenset()
+
+    def __or__(self, other: "Uses") -> "Uses":
+        return Uses(self.numbers | other.numbers, self.labels | other.labels)
+
+
+def uses_in(text: str, is_labels: bool = False) -> Uses:
+    """`is_labels` if the text as a whole stands for labels, as a vector's size does."""
     tree = syntax(text)
-    indices = {node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)}
-    return {name_of(node) for node in _names(tree) if node not in indices}
+    labels, names = set(_label_nodes(tree, is_labels)), _names(tree)
+    return Uses(
+        frozenset(name_of(node) for node in names if node not in labels),
+        frozenset(name_of(node) for node in names if node in labels),
+    )
 
 
 def literal(node: ast.Constant) -> float:
     if not isinstance(node.value, int | float):
-        raise StudyError(f"expected a number in the expression, not {node.value!r}")
+        raise StudyError(
+            f"expected a number in the expression, not {node.value!r}. A label can only pick an"
+            ' element, as in a["north"], or be compared, as in farm == "north"'
+        )
     if abs(node.value) > 1.7e308:
         raise StudyError("a constant in it is too large: the limit is about 1e308")
     return float(node.value)

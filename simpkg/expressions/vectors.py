@@ -1,7 +1,6 @@
 """Operations that move values between the places of a vector: indices, slices and matrices."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,16 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions.nodes import MATRICES, Node, common_size, join, make, number, reduce
+from simpkg.expressions.nodes import (
+    MATRICES,
+    Node,
+    common_size,
+    join,
+    make,
+    number,
+    reduce,
+    refuse_text,
+)
 
 
 def data_node(values: Any) -> Node:
@@ -20,7 +28,7 @@ def data_node(values: Any) -> Node:
     )
 
 
-def _length(vector: Node) -> int:
+def length(vector: Node) -> int:
     if vector.size is None:
         raise StudyError("only a data column or a vector variable can be indexed")
     return vector.size
@@ -34,7 +42,8 @@ def _position(position: int, size: int) -> int:
 
 def part(vector: Node, which: int | slice) -> Node:
     """One element, or a slice."""
-    whole = range(_length(vector))
+    refuse_text(vector)
+    whole = range(length(vector))
     if isinstance(which, slice):
         start, size, step = whole[which].start, len(whole[which]), whole[which].step
         if not size:
@@ -45,7 +54,7 @@ def part(vector: Node, which: int | slice) -> Node:
     if vector.fixed:
         return number(vector.value[which, 0])
     if vector.op == "var" and step == 1:
-        return replace(vector, value=vector.value + start, size=size)
+        return Node("var", (), vector.value + start, size, vector.range)
     return Node("part", (vector,), which, size)
 
 
@@ -58,22 +67,16 @@ def of_matrix(matrix: Node, places: Sequence[int | slice]) -> Node:
     return data_node(matrix.value[tuple(places)])
 
 
-def levels(labels: Node) -> tuple[int, Array]:
-    """How many distinct labels there are, and each row's place among them in sorted order."""
-    distinct, places = np.unique(labels.value[:, 0], return_inverse=True)
-    return len(distinct), places
-
-
-def gather(vector: Node, labels: Node) -> Node:
-    count, places = levels(labels)
-    if count != _length(vector):
-        raise StudyError(
-            f"the index has {count} distinct values, and the vector has {vector.size} elements."
-            " Size the vector by the column, as in a[group] ~ normal(0, 1)"
-        )
-    rows = len(places)
-    picks = scipy.sparse.csr_array((np.ones(rows), places, np.arange(rows + 1)), (rows, count))
-    return times(picks, vector)
+def picked(vector: Node, places: Array) -> Node:
+    """The elements at these places, which may repeat."""
+    if vector.op == "matrix":
+        return data_node(vector.value[places])
+    if vector.fixed:
+        return number(vector.value[places, 0])
+    rows, shape = len(places), (len(places), length(vector))
+    return times(
+        scipy.sparse.csr_array((np.ones(rows), places, np.arange(rows + 1)), shape), vector
+    )
 
 
 def times(matrix: Any, vector: Node) -> Node:
@@ -93,6 +96,8 @@ def columns(parts: Sequence[Node]) -> Node:
 
 def product(left: Node, right: Node) -> Node:
     """`left @ right`."""
+    refuse_text(left)
+    refuse_text(right)
     if left.op == right.op == "matrix" and left.value.shape[1] == len(right.value):
         return data_node(left.value @ right.value)
     if right.op == "matrix" and left.size:
@@ -123,6 +128,8 @@ def stack(parts: Sequence[Node]) -> Node:
     """Scalars and vectors, end to end."""
     if len(parts) == 1 and parts[0].size:
         return parts[0]
+    if all(one.fixed for one in parts):
+        return number(np.concatenate([np.ravel(one.value) for one in parts]))
     return Node("stack", tuple(parts), size=sum(one.size or 1 for one in parts))
 
 

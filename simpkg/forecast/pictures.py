@@ -88,7 +88,7 @@ def _scatter(theory: Theory, proposal: Distribution, rng: np.random.Generator) -
         "heaviest": x[heaviest],
     }
     return {name: own[:, shown].tolist() for name, own in points.items()} | {
-        "names": [space.columns[k] for k in shown],
+        "names": [space.captions[k] for k in shown],
         "share": weights[heaviest].sum(),
     }
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from simpkg.arrays import Array
 from simpkg.distributions import catalogue
 from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.distributions.hierarchy import joint_distribution
@@ -12,6 +11,7 @@ from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable
 from simpkg.expressions import Expression, Slot
 from simpkg.expressions.nodes import Node
+from simpkg.labels import Data, numbers_of
 from simpkg.problems.model import Model
 from simpkg.problems.pymc_model import load_pymc
 from simpkg.problems.pymc_target import pymc_target
@@ -44,7 +44,7 @@ def over_variables(spec: DistributionSpec, space: Space, truncated: bool) -> Dis
     return Independent(parts) if len(parts) > 1 else parts[0]
 
 
-def _conditional(spec: ConditionalSpec, space: Space, data: Mapping[str, Array]) -> Conditional:
+def _conditional(spec: ConditionalSpec, space: Space, data: Mapping[str, Data]) -> Conditional:
     start, size, _ = space.slots.get(spec.variable) or Slot(space.columns.index(spec.variable))
     parameters = {key: space.function(value, data) for key, value in spec.parameters.items()}
     return Conditional(spec.variable, slice(start, start + (size or 1)), spec.family, parameters)
@@ -62,7 +62,7 @@ def _of_model(model: Model, space: Space) -> Target:
     return Target(space, prior, formula(model.likelihood()), kind=prior.kind, model=model)
 
 
-def build_target(spec: TargetSpec, data: Mapping[str, Array]) -> Target:
+def build_target(spec: TargetSpec, data: Mapping[str, Data]) -> Target:
     if spec.pymc:
         target = pymc_target(load_pymc(spec.pymc.code))
         space = target.space
@@ -78,7 +78,7 @@ def build_target(spec: TargetSpec, data: Mapping[str, Array]) -> Target:
         target = Target(space, base, factor, kind=kind)
     gradient = None
     if spec.gradient and spec.gradient.code:
-        columns = {name: data[name] for name in spec.gradient.columns}
+        columns = {name: numbers_of(data[name]) for name in spec.gradient.columns}
         gradient = UserGradient(spec.gradient.code, space.dim, columns)
     return replace(
         target,

@@ -7,6 +7,7 @@ import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
 from simpkg.expressions import Expression, Slot, names_in
+from simpkg.labels import Data
 
 
 class Derived(NamedTuple):
@@ -21,7 +22,7 @@ class DerivedFormula:
     cost = 100.0
 
     def __init__(
-        self, text: str, slots: Mapping[str, Slot], derived: Derived, data: Mapping[str, Array]
+        self, text: str, slots: Mapping[str, Slot], derived: Derived, data: Mapping[str, Data]
     ) -> None:
         assert derived.compiled is not None
         self.text, self.dim = text, sum(slot.size or 1 for slot in slots.values())

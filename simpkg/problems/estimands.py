@@ -7,6 +7,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.expressions import Expression, Slot
+from simpkg.labels import Data
 from simpkg.problems.space import Function, Space
 from simpkg.problems.specs import EstimandSpec
 
@@ -46,7 +47,7 @@ def combination(text: str, names: Sequence[str]) -> Expression:
     return Expression.parse(text, {name: Slot(k) for k, name in enumerate(names)})
 
 
-def build_estimand(spec: EstimandSpec, space: Space, data: Mapping[str, Array]) -> Estimand:
+def build_estimand(spec: EstimandSpec, space: Space, data: Mapping[str, Data]) -> Estimand:
     if spec.constant:
         return Constant(log=spec.constant == "log")
     parts = tuple(space.function(part, data) for part in spec.parts)

@@ -2,27 +2,35 @@
 
 import ast
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
 
 from simpkg import limits
-from simpkg.arrays import Array
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.distributions.hierarchy import Bounded, Level
 from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.expressions import CONSTANTS, Slot, names_in, vectors
+from simpkg.expressions import CONSTANTS, Expression, Slot, groups, names_in
+from simpkg.expressions.axes import union
 from simpkg.expressions.densities import Law, between, only_where
-from simpkg.expressions.nodes import MATRICES, Node, common_size, join, number, total
-from simpkg.expressions.parse import Builder, checked, family_of, parse, written_as
+from simpkg.expressions.nodes import MATRICES, Node, common_size, join, number, refuse_text, total
+from simpkg.expressions.parse import (
+    Builder,
+    build,
+    checked,
+    family_of,
+    log_categorical,
+    written_as,
+)
 from simpkg.expressions.ranges import range_of
 from simpkg.expressions.statements import Statement, read_statements
-from simpkg.expressions.syntax import syntax
+from simpkg.expressions.syntax import syntax, unparsed
 from simpkg.families import FAMILIES
+from simpkg.labels import Data, Labels
 from simpkg.problems.space import RESERVED_NAMES
-from simpkg.problems.specs import VariableSpec
+from simpkg.problems.specs import Groups, VariableSpec
 
 
 @dataclass(frozen=True)
@@ -41,49 +49,95 @@ class _Flat:
         return total(only_where(between(x, *self.bounds), number(0)))
 
 
+def _unknown_family(name: str) -> str:
+    if name.lower() == "categorical":
+        return "categorical can only be a likelihood, with a column of the data on its left"
+    if ALIASES.get(name, name) in PARAMETERS:
+        return (
+            f"a model's families are of one variable, and {name} is not. Build it from those,"
+            " as in z[3] ~ normal(0, 1) and x = mean + L @ z"
+        )
+    if name == "dnorm":
+        return "write normal(mu, sd). BUGS's dnorm takes a precision tau, and sd is 1/sqrt(tau)"
+    return misspelt("family", name, [*FAMILIES, "flat", "categorical"])
+
+
+def _refuse_outside_support(name: str, value: Node, law: Bounded) -> None:
+    outside = ~np.isfinite(value.value)
+    for test in law.support_tests(value):
+        outside = outside | (test.value == 0 if test.fixed else False)
+    if np.any(outside):
+        row = int(np.argmax(outside))
+        found = np.broadcast_to(value.value, np.shape(outside)).ravel()[row]
+        raise StudyError(
+            f"{name} is {found:g}{f' in row {row + 1}' if value.size else ''}, which is outside the"
+            f" support of {law.law.family.name}. Correct the data, or change the family"
+        )
+
+
 class Model:
     """Reads every line that it can. `errors` has the mistakes of the others."""
 
-    def __init__(self, text: str, data: Mapping[str, Array], headers: Sequence[str] = ()) -> None:
+    def __init__(self, text: str, data: Mapping[str, Data], headers: Sequence[str] = ()) -> None:
         """`headers` are all the columns that the files have, for hints."""
         self._headers = [*headers, *data]
         self.statements, self.errors = read_statements(text)
+        self._data = {name: groups.data_node(name, column) for name, column in data.items()}
+        self._variables: dict[str, Node] = {}  # kept between readings, with what their axes learn
+        self._read_all()
+        if not self.errors and self._settle_labels():
+            self._read_all()
+
+    def _read_all(self) -> None:
         self.slots: dict[str, Slot] = {}
         self.formulas: dict[str, Node] = {}
         self.levels: list[Level] = []  # the variables that have a proper prior
         self.flat_terms: list[Node] = []
         self.likelihood_terms: list[Node] = []
-        self._data = {name: vectors.data_node(column) for name, column in data.items()}
+        self.dim = 0
+        self._scope = dict(self._data)
         self._lines: dict[str, Statement] = {}  # where each name was declared
-        self._broken: set[str] = set()
+        broken: set[str] = set()
         for statement in self.statements if not self.errors else []:
             try:
-                if not statement.names & self._broken:
+                if not statement.names & broken:
                     self._read(statement)
                     continue
             except StudyError as error:
                 self.errors.append(statement.error(str(error)))
-            self._broken |= {statement.name or ""} - self._scope.keys()
+                if self.dim > limits.DIMENSIONS:
+                    break
+            broken |= {statement.name or ""} - self._scope.keys()
 
-    @property
-    def _scope(self) -> dict[str, Node]:
-        variables = {name: slot.node for name, slot in self.slots.items()}
-        return self._data | self.formulas | variables
+    def _settle_labels(self) -> bool:
+        """Whether a vector that has only a size has taken labels from the columns that index it."""
+        settled = False
+        for name, node in self._scope.items():
+            try:
+                settled |= groups.settle([node])
+            except StudyError as error:
+                indexing = (one for one in self.statements if name in one.names and one.uses.labels)
+                line = next(indexing, self._lines.get(name, self.statements[-1]))
+                self.errors.append(line.error(str(error)))
+                return False
+        return settled
 
-    @property
-    def dim(self) -> int:
-        return sum(slot.size or 1 for slot in self.slots.values())
+    def _formula(self, text: str) -> Node:
+        return checked(build(text, self._scope), text)
 
     @property
     def variables(self) -> list[VariableSpec]:
-        return [VariableSpec(name, slot.range, slot.size) for name, slot in self.slots.items()]
+        return [
+            VariableSpec(name, slot.range, slot.size, Groups.of(self._variables[name]))
+            for name, slot in self.slots.items()
+        ]
 
     @property
     def is_proper(self) -> bool:
         return not self.flat_terms
 
-    def _require_known(self, statement: Statement, names: set[str]) -> None:
-        for name in sorted(names - self._scope.keys()):
+    def _require_known(self, statement: Statement, names: Set[str]) -> None:
+        for name in sorted(name for name in names if name not in self._scope):
             later = [
                 one for one in self.statements if one.name == name and one.line >= statement.line
             ]
@@ -100,12 +154,12 @@ class Model:
     def _read(self, statement: Statement) -> None:
         name = statement.name
         is_data = name is None or (
-            name in self._scope and self._scope[name].op in ("const", "matrix")
+            name in self._scope and self._scope[name].op in ("const", "matrix", "text")
         )
         self._require_known(statement, names_in(statement.right) & statement.names)
         self._require_known(statement, names_in(statement.size or "0"))
         if statement.sign == "+=":
-            self.likelihood_terms.append(total(parse(statement.right, self._scope)))
+            self.likelihood_terms.append(total(self._formula(statement.right)))
         elif statement.sign == "~" and is_data:
             self._observe(statement)
         elif name in self._lines:
@@ -114,47 +168,81 @@ class Model:
                 " term, write target += normal_lpdf(...)"
             )
         elif statement.sign == "=":
-            tree = Builder(self._scope).node(syntax(statement.right))
-            self.formulas[str(name)] = (
-                tree if tree.op in MATRICES else checked(tree, statement.right)
-            )
+            tree = build(statement.right, self._scope)
+            is_data = tree.op in (*MATRICES, "text")
+            self.formulas[str(name)] = tree if is_data else checked(tree, statement.right)
+            self._scope[str(name)] = tree
             self._lines[str(name)] = statement
         else:
             self._declare(str(name), statement)
 
-    def _distribution(self, statement: Statement) -> Bounded | _Flat:
-        law, ends = statement.distribution()
+    def _distribution(
+        self, statement: Statement, arrange: Callable[[list[Node]], list[Node]]
+    ) -> Bounded | _Flat:
+        """`arrange` puts the bounds and the parameters in the order of the left side."""
+        (law, ends), name = statement.distribution(), statement.family
         builder = Builder(self._scope)
-        name = getattr(law.func if isinstance(law, ast.Call) else law, "id", "")
-        low, high = map(builder.node, ends) if ends else (number(-math.inf), number(math.inf))
+        bounds = list(map(builder.node, ends)) or [number(-math.inf), number(math.inf)]
+        is_flat = name == "flat" and not getattr(law, "args", [])
+        if not is_flat and (family := family_of(name)) is None:
+            raise StudyError(_unknown_family(name))
+        by_position, by_name = builder.arguments(law) if isinstance(law, ast.Call) else ([], {})
+        for node in (*bounds, *by_position, *by_name.values()):
+            refuse_text(node)
+        low, high, *given = arrange([*bounds, *by_position, *by_name.values()])
         if range_of(low)[0] >= range_of(high)[1]:
             raise StudyError("expected in [low, high], with low below high")
-        if name == "flat" and not getattr(law, "args", []):
+        if is_flat:
             return _Flat((low, high))
-        if ALIASES.get(name, name) in PARAMETERS.keys() - FAMILIES.keys():
-            raise StudyError(
-                f"a model's families are of one variable, and {name} is not. Build it from those,"
-                " as in z[3] ~ normal(0, 1) and x = mean + L @ z"
-            )
-        if (family := family_of(name)) is None:
-            raise StudyError(misspelt("family", name, [*FAMILIES, "flat"]))
-        given = builder.arguments(law) if isinstance(law, ast.Call) else ([], {})
-        return Bounded(Law.of(family, *given), (low, high) if ends else None)
+        by_name = dict(zip(by_name, given[len(by_position) :], strict=True))
+        made = Law.of(str(family), given[: len(by_position)], by_name)
+        return Bounded(made, (low, high) if ends else None)
 
-    def _size(self, statement: Statement) -> int | None:
-        if statement.size is None:
-            return None
-        size = parse(statement.size, self._scope)
-        if size.fixed and size.size:
-            return vectors.levels(size)[0]
-        if not (size.fixed and size.value >= 1 and float(size.value).is_integer()):
+    def _sizing(self, text: str) -> int | list[Labels]:
+        """A number of elements, or the columns whose labels they are."""
+        match syntax(text):
+            case ast.Call(func=ast.Name(id="levels"), args=[_, *_] as columns):
+                parts = columns
+            case whole:
+                parts = [whole]
+        nodes = list(map(Builder(self._scope).node, parts))
+        if all(map(groups.is_index, nodes)):
+            return list(map(groups.labels_of, nodes, map(unparsed, parts)))
+        size = nodes[0]
+        if len(nodes) > 1 or not (
+            size.fixed and size.value >= 1 and float(size.value).is_integer()
+        ):
             raise StudyError("a size must be a whole number of at least 1, or a data column")
         return int(size.value)
+
+    def _for_each_group(self, node: Node, columns: list[Labels]) -> Node:
+        """A parameter may come from the rows of the observations, as a county's region does."""
+        by_rows = len(columns) == 1 and node.size == len(columns[0].codes)
+        if not by_rows or (node.axis and node.axis.shared.levels):
+            return node
+        if columns[0].are_distinct:
+            return node  # a table of groups, which has its key
+        point = np.random.default_rng(0).uniform(0.1, 0.9, (1, self.dim))
+        values = Expression(node, self.dim, "").carefully(point)[0]
+        return groups.for_each_group(node, columns[0], values)
 
     def _declare(self, name: str, statement: Statement) -> None:
         if name in RESERVED_NAMES:
             raise StudyError(f"the name {name} is taken by a column of the stored draws")
-        prior, size = self._distribution(statement), self._size(statement)
+        sizing = self._sizing(statement.size) if statement.size else None
+        columns = sizing if isinstance(sizing, list) else []
+        levels = union(columns) if columns else None
+        size = len(levels) if levels else sizing if isinstance(sizing, int) else None
+        if self.dim + (size or 1) > limits.DIMENSIONS:
+            self.dim += size or 1
+            raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
+        axis = self._variables.setdefault(name, Slot(0, size).named(name, levels)).axis
+
+        def arrange(nodes: list[Node]) -> list[Node]:
+            each = [self._for_each_group(node, columns) for node in nodes]
+            return groups.aligned(each, over=axis and axis.shared)[0]
+
+        prior = self._distribution(statement, arrange)
         if (wanted := common_size(prior.inputs)) not in (None, size):
             raise StudyError(
                 f"{name} has {size or 'one'} element{'s' * bool(size)}, and its parameters have"
@@ -162,8 +250,6 @@ class Model:
                 f" {unknown('column', name, self._headers).rstrip('?')}."
                 f" If it is a vector variable, write {name}[{wanted}]"
             )
-        if self.dim + (size or 1) > limits.DIMENSIONS:
-            raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
         if prior.range[0] >= prior.range[1]:
             raise StudyError("the family has no mass between these bounds")
         slot = Slot(self.dim, size, prior.range)
@@ -173,10 +259,46 @@ class Model:
         else:
             self.levels.append(Level(name, slot, prior))
         self.slots[name], self._lines[name] = slot, statement
+        self._scope[name] = groups.along(axis, slot.node)
+        self.dim += size or 1
+
+    def _observe_category(self, statement: Statement) -> Node:
+        law, ends = statement.distribution()
+        builder = Builder(self._scope)
+        by_position, by_name = builder.arguments(law) if isinstance(law, ast.Call) else ([], {})
+        if ends or len(given := [*by_position, *by_name.values()]) != 1:
+            raise StudyError(
+                "expected categorical(p), with a vector of probabilities and no bounds"
+            )
+        return total(log_categorical(build(statement.left, self._scope), given[0], statement.left))
 
     def _observe(self, statement: Statement) -> None:
         self._require_known(statement, names_in(statement.left))
-        value, law = parse(statement.left, self._scope), self._distribution(statement)
+        if statement.size and statement.name in self._data and self._sizes_a_variable(statement):
+            raise StudyError(
+                f"{statement.name} is a column of the data, so this line would observe it. If it is"
+                " meant to be a variable, give it a name that no column has"
+            )
+        if statement.family.lower() == "categorical":
+            term = self._observe_category(statement)
+        else:
+            term = self._observe_number(statement)
+        self.likelihood_terms.append(written_as(statement.right, checked(term, statement.right)))
+
+    def _sizes_a_variable(self, statement: Statement) -> bool:
+        """As in b[county], where the column b has as many rows as county, which repeats."""
+        column, index = self._data[str(statement.name)], self._data.get(str(statement.size))
+        repeats = index and index.labels and not index.labels.are_distinct
+        return bool(index and repeats and index.size == column.size)
+
+    def _observe_number(self, statement: Statement) -> Node:
+        observed = [self._formula(statement.left)]
+
+        def arrange(nodes: list[Node]) -> list[Node]:
+            observed[0], *others = groups.aligned([*observed, *nodes])[0]
+            return others
+
+        law, (value,) = self._distribution(statement, arrange), observed
         if not value.fixed:
             raise StudyError(
                 "the left of ~ must be a new variable or data. For a term in other variables,"
@@ -188,19 +310,8 @@ class Model:
                 " variable, give it a name that no column has"
             )
         common_size([value, *law.inputs])
-        outside = ~np.isfinite(value.value)
-        for test in law.support_tests(value):
-            outside = outside | (test.value == 0 if test.fixed else False)
-        if np.any(outside):
-            row = int(np.argmax(outside))
-            found = np.broadcast_to(value.value, np.shape(outside)).ravel()[row]
-            raise StudyError(
-                f"{statement.left} is {found:g}{f' in row {row + 1}' if value.size else ''}, which"
-                f" is outside the support of {law.law.family.name}. Correct the data, or change the"
-                f" family"
-            )
-        term = checked(law.log_density(value), statement.right)
-        self.likelihood_terms.append(written_as(statement.right, term))
+        _refuse_outside_support(statement.left, value, law)
+        return law.log_density(value)
 
     def warnings(self, used_elsewhere: set[str]) -> list[str]:
         """A misspelt column on the left of ~ becomes a variable that nothing uses."""
@@ -213,7 +324,20 @@ class Model:
                 found.append(
                     f"line {line.line} makes {name} a variable, and nothing uses it.{hint}"
                 )
+            if name in self.formulas and name in self._headers:
+                found.append(f"line {line.line} defines {name}, which hides the column {name}.")
+        for one in self.variables:
+            for first, second in one.groups.levels.alike_but_for_case() if one.groups else ():
+                if not any({first, second} <= set(own.levels.names) for own in self._columns):
+                    found.append(
+                        f"{one.name} has the groups '{first}' and '{second}', from different"
+                        " columns. If they are one group, use one spelling."
+                    )
         return found
+
+    @property
+    def _columns(self) -> list[Labels]:
+        return [node.labels for node in self._data.values() if node.labels]
 
     def likelihood(self) -> Node | None:
         return join("+", self.likelihood_terms) if self.likelihood_terms else None

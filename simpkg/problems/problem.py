@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from simpkg.arrays import Array
+from simpkg.labels import Data
 from simpkg.problems.building import build_target
 from simpkg.problems.estimands import build_estimand
 from simpkg.problems.geometry import Geometry
@@ -14,7 +14,7 @@ class Problem:
         self,
         target: TargetSpec,
         estimands: Mapping[str, EstimandSpec],
-        data: Mapping[str, Array],
+        data: Mapping[str, Data],
         modes: Sequence[Sequence[float]] = (),
     ) -> None:
         self.data = data

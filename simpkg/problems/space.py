@@ -9,6 +9,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.expressions import Expression, Slot, names_in
 from simpkg.expressions.nodes import Node
+from simpkg.labels import Data, captioned, plain_columns
 from simpkg.numerics.box import Box
 from simpkg.problems.derived import Derived, DerivedFormula
 from simpkg.problems.specs import FunctionSpec, VariableSpec
@@ -29,11 +30,17 @@ class Space:
         self.formulas = formulas or {}  # the names that a model defines
         self.slots: dict[str, Slot] = {}
         self.columns: list[str] = []
+        self.captions: list[str] = []  # the columns, with their labels
+        self.variables: dict[str, Node] = {}
         bounds: list[tuple[float, float]] = []
         for variable in variables:
             name, size = variable.name, variable.size
             self.slots[name] = Slot(len(self.columns), size, variable.support)
-            self.columns += [f"{name}[{k}]" for k in range(size)] if size else [name]
+            levels = variable.groups.levels if variable.groups else None
+            self.variables[name] = self.slots[name].named(name, levels)
+            own = [f"{name}[{k}]" for k in range(size)] if size else [name]
+            self.columns += own
+            self.captions += map(captioned, own, levels.names) if levels else own
             bounds += [variable.support] * (size or 1)
         self.dim = len(self.columns)
         self.box = Box(*np.array(bounds).T)
@@ -56,15 +63,17 @@ class Space:
         return rows[..., 0] if self.dim == 1 else rows
 
     def name_point(self, point: Array) -> str:
-        pairs = zip(self.columns[:6], np.ravel(point), strict=False)
+        pairs = zip(self.captions[:6], np.ravel(point), strict=False)
         return ", ".join(f"{name} = {value:.8g}" for name, value in pairs) + ", ..." * (
             self.dim > 6
         )
 
-    def function(self, spec: FunctionSpec, data: Mapping[str, Array]) -> Function:
+    def function(self, spec: FunctionSpec, data: Mapping[str, Data]) -> Function:
         used = {name: data[name] for name in spec.columns}
         if spec.code:
-            return UserFunction(spec.code.load(), spec.code, self.dim, used)
+            return UserFunction(spec.code.load(), spec.code, self.dim, plain_columns(used))
         if names_in(spec.expression) & set(self.derived.names):
             return DerivedFormula(spec.expression, self.slots, self.derived, used)
-        return Expression.parse(spec.expression, self.slots, used, self.formulas)
+        return Expression.parse(
+            spec.expression, self.slots, used, {**self.formulas, **self.variables}
+        )

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from simpkg.distributions.spec import Bounds, DistributionSpec, bounds_record, read_bounds
+from simpkg.expressions.nodes import Node
+from simpkg.labels import Levels
 from simpkg.records import Record, present, revived
 from simpkg.usercode.code import Code
 
@@ -32,17 +34,35 @@ def _function(record: Record, key: str) -> FunctionSpec | None:
 
 
 @dataclass(frozen=True)
+class Groups:
+    """What the elements of a vector variable stand for."""
+
+    levels: Levels
+    rows: tuple[int, ...]  # of the data, that index each
+
+    @classmethod
+    def of(cls, vector: Node) -> "Groups | None":
+        axis = vector.axis and vector.axis.shared
+        return cls(axis.levels, tuple(axis.row_counts())) if axis and axis.levels else None
+
+
+@dataclass(frozen=True)
 class VariableSpec:
     name: str
     support: Bounds
     size: int | None = None
+    groups: Groups | None = None
 
     @classmethod
     def from_record(cls, record: Record) -> "VariableSpec":
-        return cls(record["name"], read_bounds(record["support"]), record.get("size"))
+        own = record.get("groups")
+        groups = Groups(Levels.from_record(own), tuple(own["rows"])) if own else None
+        return cls(record["name"], read_bounds(record["support"]), record.get("size"), groups)
 
     def record(self) -> Record:
-        return present(name=self.name, support=bounds_record(self.support), size=self.size)
+        groups = self.groups and self.groups.levels.record() | {"rows": list(self.groups.rows)}
+        support = bounds_record(self.support)
+        return present(name=self.name, support=support, size=self.size, groups=groups)
 
 
 @dataclass(frozen=True)
@@ -155,6 +175,7 @@ class EstimandSpec:
     names: tuple[str, ...] = ()
     constant: Literal["plain", "log"] | None = None
     truth: float | None = None
+    group: str | None = None  # the label, if it is an element of a vector that has labels
 
     @classmethod
     def from_record(cls, record: Record) -> "EstimandSpec":
@@ -165,11 +186,13 @@ class EstimandSpec:
             tuple(record.get("names", [])),
             record.get("constant"),
             record.get("truth"),
+            record.get("group"),
         )
 
     def record(self) -> Record:
         return present(
             truth=self.truth,
+            group=self.group,
             constant=self.constant,
             quantile=self.quantile,
             names=list(self.names) or None,

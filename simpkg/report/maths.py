@@ -151,6 +151,8 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
     match node:
         case ast.Constant(value=int() | float() as value):
             return _number(value), _ATOM if "e" not in f"{value:.8g}" else _PRODUCT
+        case ast.Constant(value=str() as label):
+            return words(f"“{label}”"), _ATOM
         case ast.Name():
             return symbol(name_of(node)), _ATOM
         case ast.UnaryOp(op=ast.Not()):

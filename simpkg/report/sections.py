@@ -9,9 +9,10 @@ from simpkg.analysis.advice import Answer, Avoid, cautions
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.sweeps import Boundary, boundaries
+from simpkg.labels import numbers_of
 from simpkg.report.figures import Picture
 from simpkg.report.statement import estimand_line, target_lines
-from simpkg.report.written import snippet, written_estimand, written_target
+from simpkg.report.written import group_lines, snippet, written_estimand, written_target
 from simpkg.study.resolved import ProblemSpec
 
 _MOST_SECTIONS, _MOST_ESTIMANDS = 100, 40
@@ -42,6 +43,7 @@ class Section:
     target: list[Markup]
     parameters: dict[str, list[float]]
     data: str
+    groups: list[str]
     questions: list[Question]
     cautions: list[Avoid]
     leading: list[Picture]
@@ -58,7 +60,7 @@ def _leading(pictures: list[Picture]) -> list[Picture]:
 
 def _data(problem: ProblemSpec) -> str:
     def shape(name: str) -> str:
-        column = problem.data[name]
+        column = numbers_of(problem.data[name])
         return (
             f"{name} ({' × '.join(f'{n:,}' for n in column.shape)})"
             if column.ndim
@@ -102,6 +104,7 @@ def _section(
             for key in (points[0] if points else ())
         },
         _data(first),
+        group_lines(first),
         questions,
         cautions(rows) if len(members) == 1 else [],
         leading,

@@ -2,14 +2,18 @@
 
 import math
 import pprint
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from simpkg.analysis.rows import SummaryRow
+from simpkg.labels import Column, Data, numbers_of, size_of
 from simpkg.problems.specs import EstimandSpec, TargetSpec
 from simpkg.records import Record, present
 from simpkg.study.resolved import MethodEntry, ProblemSpec
 
 _LONGEST_DATA, _LONGEST_CODE = 60, 6000  # values, and characters
+_MOST_LEVELS = 8
 _WHOLE_LINE = (-math.inf, math.inf)
 
 
@@ -104,15 +108,42 @@ def _written_method(entry: MethodEntry) -> Any:
     return {"method": entry.kind.name} | options if options else entry.kind.name
 
 
+def group_lines(problem: ProblemSpec) -> list[str]:
+    """Each vector's labels with their counts of rows, and which elements are judged."""
+    lines = []
+    for variable in problem.target.variables:
+        if groups := variable.groups:
+            pairs = zip(groups.levels.names[:_MOST_LEVELS], groups.rows, strict=False)
+            listed = [f"{name} ({rows:,} row{'s' * (rows != 1)})" for name, rows in pairs]
+            if len(groups.levels) > _MOST_LEVELS:
+                listed.append(f"and {len(groups.levels) - _MOST_LEVELS} more")
+            lines.append(f"{variable.name} is over {', '.join(listed)}.")
+    return [*lines, problem.partly_judged] if problem.partly_judged else lines
+
+
+def _written_data(data: Mapping[str, Data]) -> Any:
+    """A mapping for each table of groups, with its key, and one for all else."""
+    tables: dict[str, Record] = {}
+    for name, own in data.items():
+        column = own if isinstance(own, Column) else Column(own)
+        keys = column.rows.keys if column.rows else ()
+        table = tables.setdefault(column.rows.table if column.rows and keys else "", {})
+        table |= {re.sub(r"\W+", "_", key.name) or "key": key.each for key in keys}
+        table[name] = column.labels.each if column.labels else written(numbers_of(own).tolist())
+        if column.labels and column.labels.levels.numbers is None:
+            table["labels"] = "exact"
+    return list(tables.values()) if len(tables) > 1 else tables.popitem()[1]
+
+
 def snippet(problem: ProblemSpec, best: SummaryRow) -> str:
     """Empty if it would be too long to be of use."""
     target, notes = written_target(problem.target), []
     if problem.data_files:
         target["data"] = problem.data_files
-    elif sum(column.size for column in problem.data.values()) > _LONGEST_DATA:
+    elif sum(map(size_of, problem.data.values())) > _LONGEST_DATA:
         notes = [f'target["data"] = ...  # your columns: {", ".join(problem.data)}']
     elif problem.data:
-        target["data"] = {name: written(column.tolist()) for name, column in problem.data.items()}
+        target["data"] = _written_data(problem.data)
     proposal = problem.proposals[best.proposal].distribution if best.proposal else None
     estimand = written_estimand(problem.estimands[best.estimand])
     method = _written_method(problem.method(best.method))

@@ -188,7 +188,7 @@ def parse_document(text: str, name: str, folder: Path) -> Document:
     document = Document(name=name, folder=folder)
     text = text.replace("\u00a0", " ")
     # The brackets of x[0] would end a value inside { }, so the parser is not shown them.
-    text = re.sub(r"(?<=\w)\[(-?\d+)\]", "\ue000\\1\ue001", text)
+    text = re.sub(r'(?<=\w)\[(-?\d+|"[^",\n]*")\]', "\ue000\\1\ue001", text)
     is_json = text.lstrip().startswith("{")
     text = text.replace("\t", " ") if is_json else re.sub(r"(?m)[ \t]+$", "", text)
     # The C parser is ten times quicker, but refuses JSON's surrogate pairs.

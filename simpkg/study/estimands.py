@@ -6,7 +6,7 @@ from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.problems.estimands import combination
 from simpkg.problems.space import Space
-from simpkg.records import Record
+from simpkg.records import Record, present
 from simpkg.study import schema
 from simpkg.study.checking import at, check
 from simpkg.study.document import Document, Place
@@ -79,17 +79,19 @@ def by_element(estimands: dict[str, Record]) -> dict[str, Record]:
     """An estimand that is a vector becomes one for each element."""
     found = {}
     for name, record in estimands.items():
-        size = record["parts"][0].pop("size", None) if record.get("parts") else None
+        part = record["parts"][0] if record.get("parts") else {}
+        size, groups = part.pop("size", None), part.pop("groups", None)
         if size is None:
-            found[name] = record
+            found[name] = record | present(group=groups and groups[0])
             continue
         if size > limits.DIMENSIONS:
             raise StudyError(
                 f"{name} gives {size:,} values for each point, and the limit is"
                 f" {limits.DIMENSIONS:,}; add them with sum(...), or pick some with a slice"
             )
-        (part,) = record["parts"]
         for k in range(size):
             element = part | {"expression": f"({part['expression']})[{k}]"}
-            found.setdefault(f"{name}[{k}]", record | {"parts": [element]})
+            found.setdefault(
+                f"{name}[{k}]", record | present(parts=[element], group=groups and groups[k])
+            )
     return found

@@ -1,22 +1,23 @@
 """Resolve the formulas and Python functions of one problem, and the data that they use."""
 
-import hashlib
 import numbers
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions import CONSTANTS, names_in
-from simpkg.expressions.syntax import computed_with
+from simpkg.expressions import CONSTANTS, Expression, names_in
+from simpkg.expressions.groups import captions_of, data_node
+from simpkg.expressions.nodes import refuse_text
+from simpkg.expressions.syntax import Uses, uses_in
+from simpkg.labels import Data
 from simpkg.problems.space import Space
 from simpkg.problems.specs import FunctionSpec
 from simpkg.records import Record
 from simpkg.study.checking import at
+from simpkg.study.columns import column_digest
 from simpkg.study.document import Document, Place
 from simpkg.study.sources import DataSources
 from simpkg.usercode.code import Code
@@ -36,11 +37,6 @@ def function_spec(raw: Any, folder: Path) -> Record:
     if isinstance(raw, bool) or not isinstance(raw, str | numbers.Real):
         raise StudyError(f"expected a formula such as abs(x), or file.py:name, not {shown(raw)}")
     return {"expression": str(raw)}
-
-
-def column_digest(column: Array) -> str:
-    shape = str(column.shape).encode() if column.ndim > 1 else b""
-    return hashlib.sha256(np.ascontiguousarray(column).tobytes() + shape).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
@@ -80,27 +76,31 @@ class Functions:
 
     def _read(self, space: Space, sources: DataSources) -> None:
         wanted: dict[str, bool] = {}
-        numeric: set[str] = set()
+        uses = Uses()
         for one in self._pending:
             for name in sorted(
                 one.names.keys() - {*space.slots, *space.formulas, *space.derived.names}
             ):
                 wanted[name] = wanted.get(name, False) or one.names[name]
             text = one.record.get("expression")
-            numeric |= computed_with(text) if text else set(one.names)
-        sources.read(dict(sorted(wanted.items())), wanted.keys() - numeric, space.slots.keys())
+            uses |= uses_in(text) if text else Uses(numbers=frozenset(one.names))
+        sources.read(dict(sorted(wanted.items())), uses, taken=space.slots.keys())
 
     def finish(self, space: Space, sources: DataSources, probes: Array) -> None:
-        """Each record gains its `columns`, and a vector estimand's its `size`."""
+        """Each record gains its `columns`, and an estimand's its `size` and `groups`."""
         self._read(space, sources)
-        data = {k: column for k, column in sources.columns.items() if k not in space.formulas}
+        data = {
+            k: column
+            for k, column in (sources.unused | sources.columns).items()
+            if k not in space.formulas
+        }
         digests = {name: column_digest(data[name]) for name in self.names & data.keys()}
         for one in self._pending if not sources.failed else []:
             with at(self._document, one.place):
                 one.record["columns"] = {name: digests[name] for name in one.names if name in data}
                 self._try(one, space, data, probes)
 
-    def _try(self, one: _Pending, space: Space, data: dict[str, Array], probes: Array) -> None:
+    def _try(self, one: _Pending, space: Space, data: dict[str, Data], probes: Array) -> None:
         spec = FunctionSpec.from_record(one.record)
         if spec.code and (
             lacking := [n for n, need in one.names.items() if need and n not in data]
@@ -109,12 +109,16 @@ class Functions:
                 f"{spec.code.reference} has the argument '{lacking[0]}'. The first argument holds"
                 " the points, and each later one must name a column of the target's data"
             )
+        for name in one.names.keys() & data.keys() if spec.code else ():
+            refuse_text(data_node(name, data[name]))
         if one.size == "gradient":
             return
         # Every column is in scope while checking, so that a slip finds its nearest match.
         function = space.function(
             spec if spec.code else replace(spec, columns=dict.fromkeys(data, "")), data
         )
+        if isinstance(function, Expression) and one.size == "any":
+            one.record["groups"] = captions_of(function.tree)
         if isinstance(function, UserFunction):
             function.probe(probes)
         elif function.size and one.size == "any":

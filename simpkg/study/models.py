@@ -1,13 +1,16 @@
 """Resolve a target that is a `model`."""
 
+import functools
+import operator
 from typing import Any
 
 from simpkg.errors import StudyError
 from simpkg.expressions.statements import ModelError, Statement, read_statements
+from simpkg.expressions.syntax import Uses, names_in
 from simpkg.problems.model import Model
 from simpkg.records import Record
+from simpkg.study.columns import column_digest
 from simpkg.study.document import Document, Place
-from simpkg.study.functions import column_digest
 from simpkg.study.sources import DataSources
 from simpkg.values import shown
 
@@ -23,8 +26,9 @@ def _read_columns(statements: list[Statement], sources: DataSources) -> None:
     """Any name may be a column, but for those that `=` defines. The model says which are not."""
     defined = {one.name for one in statements if one.sign == "="}
     names = sorted({name for one in statements for name in one.names} - defined)
-    numeric = {name for one in statements for name in one.computed_with}
-    sources.read(dict.fromkeys(names, False), set(names) - numeric, set())
+    uses = functools.reduce(operator.or_, (one.uses for one in statements), Uses())
+    sizes = {name for one in statements if one.size for name in names_in(one.size)}
+    sources.read(dict.fromkeys(names, False), uses, sizes)
 
 
 def resolve_model(

@@ -12,6 +12,7 @@ from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
+from simpkg.expressions.quoting import QUOTED
 from simpkg.expressions.statements import read_statements
 from simpkg.records import Record
 from simpkg.study.checking import at, spelling
@@ -41,8 +42,10 @@ class Substitution:
     def __init__(self, point: Point) -> None:
         self._texts = {name: repr(value).removesuffix(".0") for name, value in point.items()}
         names = "|".join(map(re.escape, point))
-        # Not a function, a keyword argument, or anything in a model's comment.
-        self._pattern = re.compile(rf"(?:#|//).*|(?<![\w.])({names})(?!\w|\s*\(|\s*=(?!=))")
+        # Not a function, a keyword argument, a label, or anything in a model's comment.
+        self._pattern = re.compile(
+            rf"(?:#|//).*|{QUOTED}|(?<![\w.])({names})(?!\w|\s*\(|\s*=(?!=))"
+        )
         self.used: set[str] = set()
 
     def _in_text(self, text: str) -> str:

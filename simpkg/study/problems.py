@@ -1,11 +1,13 @@
 """Resolve one problem of a study."""
 
+from dataclasses import replace
 from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.methods import method_class
 from simpkg.problems.problem import Problem
+from simpkg.problems.specs import Groups, VariableSpec
 from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.study import automatic, schema
@@ -79,6 +81,7 @@ class _ProblemReader:
             "sample_sizes": sorted(set(self._axis("sample_sizes"))),
             "ratios": sorted(set(self._axis("ratios"))),
             "automatic": chooses,
+            "default_estimands": not given.estimands,
             "cost": 1.0,
         }
         if target:
@@ -106,7 +109,13 @@ class _ProblemReader:
         record["data_files"] = target.sources.files
         # Without data or estimands, every variable is simply an output.
         warns = model and (self._given.estimands or columns or target.sources.headers)
-        record["warnings"] = model.warnings(mentioned) if model and warns else []
+        record["warnings"] = target.sources.warnings + (
+            model.warnings(mentioned) if model and warns else []
+        )
+        for variable in record["target"]["variables"] if not model else []:
+            # Its formulas have shown which groups a vector's elements stand for.
+            groups = Groups.of(target.space.variables[variable["name"]])
+            variable |= replace(VariableSpec.from_record(variable), groups=groups).record()
 
     def _complete(self, record: Record) -> Target:
         """Add what only the built problem can say."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from simpkg.arrays import Array
 from simpkg.distributions.spec import DistributionSpec
+from simpkg.labels import Data, captioned
 from simpkg.methods import method_class
 from simpkg.methods.base import Method
 from simpkg.methods.options import Options
@@ -106,7 +106,7 @@ class ProblemSpec:
     methods: tuple[MethodEntry, ...]
     sample_sizes: tuple[int, ...]
     ratios: tuple[float, ...]
-    data: Mapping[str, Array]
+    data: Mapping[str, Data]
     cost: float  # of one evaluation of the target, in units of a normal density's
     warnings: tuple[str, ...] = ()
     automatic: bool = False  # simpkg chose its methods
@@ -114,6 +114,7 @@ class ProblemSpec:
     modes: tuple[tuple[float, ...], ...] = ()
     sweep: SweepPoint | None = None
     data_files: Any = None  # as the study named them
+    default_estimands: bool = False
 
     @classmethod
     def from_record(cls, record: Record) -> "ProblemSpec":
@@ -134,6 +135,7 @@ class ProblemSpec:
             tuple(map(tuple, record.get("modes", []))),
             SweepPoint.from_record(record.get("sweep")),
             record.get("data_files"),
+            record.get("default_estimands", False),
         )
 
     def record(self) -> Record:
@@ -145,6 +147,7 @@ class ProblemSpec:
             "modes": [list(mode) for mode in self.modes],
             "sweep": self.sweep and self.sweep.record(),
             "data_files": self.data_files,
+            "default_estimands": self.default_estimands,
             "proposals": {name: proposal.record() for name, proposal in self.proposals.items()},
             "methods": [entry.record() for entry in self.methods],
             "sample_sizes": list(self.sample_sizes),
@@ -164,6 +167,25 @@ class ProblemSpec:
     def has_quantile(self) -> bool:
         return any(estimand.quantile is not None for estimand in self.estimands.values())
 
+    @property
+    def partly_judged(self) -> str:
+        """A sentence, if simpkg chose the estimands and left out some of a vector's elements."""
+        vectors = (one for one in self.target.variables if one.size and self.default_estimands)
+        long = [
+            f"{one.name} ({one.size})"
+            for one in vectors
+            if not all(f"{one.name}[{k}]" in self.estimands for k in range(one.size or 0))
+        ]
+        if not long:
+            return ""
+        return (
+            f"Of a long vector the first, middle and last elements are judged: {', '.join(long)}."
+            " To judge all, name it under estimands."
+        )
+
+    def caption(self, estimand: str) -> str:
+        return captioned(estimand, self.estimands[estimand].group)
+
     def method(self, label: str) -> MethodEntry:
         return next(entry for entry in self.methods if entry.label == label)
 
@@ -171,7 +193,7 @@ class ProblemSpec:
     def estimand_keys(self) -> dict[str, str]:
         """What each estimand is stored under, so that renaming one recomputes nothing."""
         return {
-            name: digest(meaning(replace(estimand, truth=None).record()))[:12]
+            name: digest(meaning(replace(estimand, truth=None, group=None).record()))[:12]
             for name, estimand in self.estimands.items()
         }
 

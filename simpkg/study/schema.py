@@ -148,6 +148,8 @@ class DataFile(Part):
     file: str
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
+    labels: Literal["exact"] | None = None
+    missing: Literal["drop"] | None = None
 
 
 class Target(Part):

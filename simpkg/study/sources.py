@@ -1,44 +1,39 @@
 """A target's `data`: a file, columns written in place, or a list of those, which are merged."""
 
 from collections.abc import Set
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array
 from simpkg.errors import StudyError
+from simpkg.expressions.syntax import Uses
+from simpkg.labels import Column, Data, Rows
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check
-from simpkg.study.data import read_data
-from simpkg.study.data.labels import label_codes
+from simpkg.study.data import Found, Request, read_entries
+from simpkg.study.data.entries import Reading
+from simpkg.study.data.inline import inline_entry
+from simpkg.study.data.keys import ReadTable, possible_keys, rows_of
 from simpkg.study.data.tables import Wanted
 from simpkg.study.document import Document, Place
-from simpkg.values import as_list, as_number
+
+_INLINE_OPTIONS = {"labels": "exact", "missing": "drop"}
 
 
-def _numbers(cells: list[Any]) -> Array:
-    values = []
-    for row, cell in enumerate(cells, 1):
-        try:
-            plain = isinstance(cell, bool) or (isinstance(cell, float | int) and cell == cell)
-            values.append(
-                _numbers(cell) if isinstance(cell, list) else cell if plain else as_number(cell)
-            )
-        except ValueError as error:
-            raise StudyError(f"row {row}: {error}") from None
-    try:
-        column = np.array(values, dtype=float)
-    except ValueError:
-        raise StudyError("the rows of a matrix must have equal lengths") from None
-    if np.isinf(column).any():
-        raise StudyError(f"row {np.argwhere(np.isinf(column))[0][0] + 1}: expected a finite number")
-    return column
+def _plainest(column: Column, rows: Rows) -> Data:
+    if rows.keys or rows.dropped:
+        return replace(column, rows=rows)
+    return column if column.labels or column.values is None else column.values
 
 
 class DataSources:
-    """`columns` has all that have been read so far. `failed` is set once there is a complaint."""
+    """`columns` has all that have been read so far. `failed` is set once there is a complaint.
+
+    A model's columns are read first, and decide which rows are dropped and what the keys are.
+    """
 
     def __init__(self, document: Document, place: Place, raw: Any) -> None:
         self._document, self._place = document, place
@@ -46,9 +41,13 @@ class DataSources:
             [((*place, k), one) for k, one in enumerate(raw)] if isinstance(raw, list) else None
         )
         self._sources = [] if raw is None else listed or [(place, raw)]
-        self._asked: set[str] = set()
-        self.columns: dict[str, Array] = {}
+        self._wanted: Wanted | None = None
+        self._uses, self._sizes = Uses(), frozenset[str]()
+        self._dropped: dict[Place, dict[int, tuple[int, ...]]] = {}
+        self.columns: dict[str, Data] = {}
+        self.unused: dict[str, Data] = {}  # numbers that are written in place
         self.headers: list[str] = []  # every name on offer, for hints
+        self.warnings: list[str] = []
         self.failed = False
 
     @property
@@ -60,56 +59,111 @@ class DataSources:
             return None
         return written[0] if len(written) == 1 else written
 
-    def read(self, wanted: Wanted, labels: Set[str], taken: Set[str]) -> None:
-        """`labels` are only indices, so they may be text. No column may have a `taken` name."""
-        before, first = len(self._document.complaints), not self._asked
-        wanted = {
-            name: need for name, need in wanted.items() if name not in (*self._asked, *self.columns)
-        }
-        self._asked |= {"", *wanted}
-        if len(self._sources) > 1:
-            wanted = dict.fromkeys(wanted, False)
-        found: dict[str, Array] = {}
-        for place, raw in self._sources if wanted or first else []:
-            inline = isinstance(raw, dict) and not isinstance(raw.get("file"), str)
-            own = (
-                self._inline(place, raw, wanted, labels, taken)
-                if inline
-                else self._file(place, raw, wanted, labels)
-            )
-            for name in own.keys() & found.keys() & wanted.keys():
-                self._document.complain(place, f"{name} is in two of the sources; keep one")
-            found |= own
-        self.columns = found | self.columns
-        self.failed |= len(self._document.complaints) > before
+    def read(
+        self,
+        wanted: Wanted,
+        uses: Uses,
+        sizes: Set[str] = frozenset(),
+        taken: Set[str] = frozenset(),
+    ) -> None:
+        """`sizes` are the columns that size vectors. No column may have a `taken` name."""
+        earlier, uses = self._wanted, self._uses | uses
+        known = earlier is not None and wanted.keys() <= {*earlier, *self.columns}
+        if self.failed or (known and uses.labels & self.columns.keys() <= self._uses.labels):
+            return
+        self._wanted, self._uses, self._sizes = wanted | (earlier or {}), uses, self._sizes | sizes
+        before, self.headers, self.warnings = len(self._document.complaints), [], []
+        tables = [one for place, raw in self._sources for one in self._tables(place, raw, taken)]
+        self.columns = self._merged(tables)
+        self.failed = len(self._document.complaints) > before
 
-    def _file(self, place: Place, raw: Any, wanted: Wanted, labels: Set[str]) -> dict[str, Array]:
-        described = {"file": raw} if isinstance(raw, str) else raw
-        if source := check(self._document, place, schema.DataFile, described):
-            with at(self._document, place):
-                path = self._document.folder / Path(source.file).expanduser()
-                return read_data(path, wanted, source.sheet, source.decimal, labels, self.headers)
-        return {}
-
-    def _inline(
-        self, place: Place, raw: Record, wanted: Wanted, labels: Set[str], taken: Set[str]
-    ) -> dict[str, Array]:
-        data = {}
-        for name, column in raw.items():
-            with at(self._document, (*place, name)):
-                cells = as_list(column)
-                try:
-                    values = _numbers(cells)
-                except StudyError:
-                    if name in labels:
-                        values = label_codes(cells, lambda row: f"row {row + 1}")
-                    elif name not in wanted and any(isinstance(cell, str) for cell in cells):
-                        continue  # text that nothing uses
-                    else:
-                        raise
-                if name in taken or not name.isidentifier():
-                    raise StudyError(
-                        "a column needs a name of letters, digits and _ that no variable has"
+    def _merged(self, tables: list[ReadTable]) -> dict[str, Data]:
+        merged: dict[str, Data] = {}
+        is_key: dict[str, bool] = {}
+        for table in tables:
+            rows = rows_of(table, tables, self._sizes)
+            self.warnings += [] if rows.keys else possible_keys(table, tables)
+            for name, column in table.columns.items():
+                # A table of groups may name them in the same column as the observations do.
+                own = bool(column.labels and column.labels.are_distinct)
+                if name in merged and name in (self._wanted or ()) and not (own or is_key[name]):
+                    self._document.complain(
+                        self._place, f"{name} is in two of the sources; keep one"
                     )
-                data[name] = values if isinstance(column, list) else values[0]
-        return data
+                if name not in merged or not own:
+                    merged[name], is_key[name] = _plainest(column, rows), own
+        return merged
+
+    def _tables(self, place: Place, raw: Any, taken: Set[str]) -> list[ReadTable]:
+        inline = isinstance(raw, dict) and not isinstance(raw.get("file"), str)
+        with at(self._document, place):
+            if read := self._inline(place, raw, taken) if inline else self._file(place, raw):
+                return self._finished(place, *read)
+        return []
+
+    def _file(self, place: Place, raw: Any) -> tuple[Found, Reading] | None:
+        described = {"file": raw} if isinstance(raw, str) else raw
+        if not (source := check(self._document, place, schema.DataFile, described)):
+            return None
+        path, wanted = self._document.folder / Path(source.file).expanduser(), self._wanted or {}
+        wanted = dict.fromkeys(wanted, False) if len(self._sources) > 1 else wanted
+        found = read_entries(path, Request(wanted, self._uses, source.sheet, source.decimal))
+        self.headers += found.headers
+        exact, drop = source.labels == "exact", source.missing == "drop"
+        return found, Reading(path.name, self._uses, exact, drop)
+
+    def _inline(self, place: Place, raw: Record, taken: Set[str]) -> tuple[Found, Reading]:
+        found, wanted = Found(), self._wanted or {}
+        options = [key for key, value in _INLINE_OPTIONS.items() if raw.get(key) == value]
+        for name in (name for name in raw if name not in options):
+            with at(self._document, (*place, name)):
+                if name in taken:
+                    raise StudyError(
+                        f"{name} is both a column and a variable; give one of them another name"
+                    )
+                if name in wanted or name.isidentifier():
+                    entry = inline_entry(name, raw[name])
+                    (found.entries if name in wanted else found.unused).append(entry)
+        self.unused |= {
+            one.name: one.numbers for one in found.unused if not np.isnan(one.numbers).any()
+        }
+        self.headers += self.unused
+        return found, Reading("the data", self._uses, "labels" in options, "missing" in options)
+
+    def _finished(self, place: Place, found: Found, reading: Reading) -> list[ReadTable]:
+        dropped = self._dropped.setdefault(place, reading.incomplete_rows(found.entries))
+        tables: dict[int | None, ReadTable] = {}
+        kept = []
+        for entry in (*found.entries, *found.unused):
+            own = dropped.get(entry.rows or 0, ())
+            if entry.rows not in tables and entry in found.entries:
+                identity = f"{[at for at, _ in self._sources].index(place)}:{entry.rows}"
+                tables[entry.rows] = ReadTable(reading.name, identity, dropped=own)
+                self._count_dropped(reading.name, own, entry.row_numbers)
+            if entry.rows in tables:
+                kept.append((tables[entry.rows], entry.without(own) if own else entry))
+        used, unused = kept[: len(found.entries)], kept[len(found.entries) :]
+        reading.refuse_other_cells([entry for _, entry in used])
+        for table, entry in used:
+            table.columns[entry.name] = reading.column(entry, self.warnings)
+        names = (
+            name for table in tables.values() for one in table.labels for name in one.levels.names
+        )
+        if found.is_code_page and (foreign := next((n for n in names if not n.isascii()), None)):
+            self.warnings.append(
+                f"{reading.name} is not UTF-8, so it is read in the Western code page. If labels"
+                f" such as '{foreign}' look garbled, save it as UTF-8."
+            )
+        for table, entry in unused if self._uses.labels else []:
+            table.unused += filter(None, [reading.as_key(entry)])
+        return list(tables.values())
+
+    def _count_dropped(self, name: str, dropped: tuple[int, ...], row_numbers: Any) -> None:
+        if dropped:
+            rows = ", ".join(str(row_numbers[k]) for k in dropped[:5]) + ", ..." * (
+                len(dropped) > 5
+            )
+            self.warnings.append(
+                f"{len(dropped):,} of the {len(row_numbers):,} rows of {name} lack a value, and are"
+                f" left out (row{'s' * (len(dropped) > 1)} {rows})."
+            )

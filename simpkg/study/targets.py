@@ -166,6 +166,8 @@ def _variables(
             )
             if not name.isidentifier() or name in ("and", "or", "not", "if", "else"):
                 document.complain(own, "a variable's name is made of letters, digits and _")
+            elif len(name) > limits.NAME_LENGTH:
+                document.complain(own, f"a name may have at most {limits.NAME_LENGTH} characters")
             elif name in RESERVED_NAMES:
                 document.complain(own, "this name is taken by a column of the stored draws")
             elif variable:

@@ -84,7 +84,7 @@ class Existence:
         )
 
     def _place(self, tube: tubes.Tube) -> str:
-        name, box = self._target.space.columns[tube.axis], self._geometry.box
+        name, box = self._target.space.captions[tube.axis], self._geometry.box
         edge = (box.high if tube.side > 0 else box.low)[tube.axis]
         if np.isfinite(edge):
             return f"as {name} nears {edge:g}"
@@ -123,7 +123,7 @@ class Existence:
         far = density(points[:2] + _FLAT_DISTANCES[:, None, None] * direction * widths)
         if not np.all(np.abs(far - logs[:2]) < _FLAT_CHANGE):
             return None
-        names = np.array(self._target.space.columns)[np.abs(direction) > 1e-6]
+        names = np.array(self._target.space.captions)[np.abs(direction) > 1e-6]
         listed = ", ".join([*names[:4], "..."] if len(names) > 4 else names)
         return Integral(False, note=f"it stays level along a line in {listed}")
 

@@ -1,5 +1,5 @@
 """Read the columns that a problem needs from a file, as people save them."""
 
-from simpkg.study.data.files import read_data
+from simpkg.study.data.files import Found, Request, read_entries
 
-__all__ = ["read_data"]
+__all__ = ["Found", "Request", "read_entries"]

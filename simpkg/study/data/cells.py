@@ -3,7 +3,13 @@
 import decimal
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.study.data.labels import distinct_texts, is_missing, label_text
 
 _GROUPING = "[ \u00a0\u202f'’]"
 _WRITTEN_WITH = {
@@ -14,6 +20,9 @@ _WRITTEN_WITH = {
     for mark, other in ((".", ","), (",", "."))
 }
 _TRUTH_VALUES = {"true": 1.0, "false": 0.0}
+_YES = {"yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "sí", "si", "sì", "sim"}
+_NO = {"no", "n", "false", "f", "nein", "nee", "nej", "falsch", "non", "faux", "não"}
+_ANSWERS = dict.fromkeys((*_YES, "1"), 1.0) | dict.fromkeys((*_NO, "0"), 0.0)
 
 
 def is_blank(cell: Any) -> bool:
@@ -35,3 +44,16 @@ def readings(cell: Any) -> dict[str, float]:
         if pattern.fullmatch(text)
     }
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def yes_and_no(cells: Sequence[Any]) -> Array | None:
+    """1 and 0, or NaN where missing. Only a whole column counts: T may be a trace of rain."""
+    first = next((text for text in map(label_text, cells) if not is_missing(text)), "")
+    if first.lower() not in _ANSWERS:
+        return None
+    texts, codes = distinct_texts(cells)
+    answers = {text.lower() for text in texts if not is_missing(text)}
+    # Beside 0 and 1, a single letter is too little to go by.
+    if not answers <= _ANSWERS.keys() or (answers & {"0", "1"} and max(map(len, answers)) == 1):
+        return None
+    return np.array([_ANSWERS.get(text.lower(), np.nan) for text in texts])[codes]

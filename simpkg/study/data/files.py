@@ -1,7 +1,8 @@
 """Tell a data file's format from its content, and read it."""
 
 import bz2
-import functools
+import contextlib
+import decimal
 import gzip
 import io
 import json
@@ -9,7 +10,8 @@ import lzma
 import re
 import warnings
 import zlib
-from collections.abc import Set
+from collections.abc import Callable, Set
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +20,18 @@ import numpy as np
 from simpkg import limits
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
+from simpkg.expressions.syntax import Uses
 from simpkg.study.data.delimited import read_delimited
-from simpkg.study.data.labels import label_codes
-from simpkg.study.data.numbers import Numbers, refuse_other_cells
+from simpkg.study.data.entries import Entry
+from simpkg.study.data.numbers import Numbers
 from simpkg.study.data.summaries import refuse_summary_rows
 from simpkg.study.data.tables import Table, Wanted, locate
 from simpkg.study.data.workbook import read_workbook
 from simpkg.study.text import decode, read_bytes
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY&SY": bz2, b"\xfd7zXZ": lzma}
+_MOST_GROUP_ROWS = 20_000  # a longer table is not searched for a column that names its groups
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _LONG_FILE = 2_000_000  # bytes
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 _NOT_READ = {
@@ -50,7 +55,7 @@ _NOT_READ = {
 
 def _unpacked(content: bytes, name: str) -> bytes:
     for start, module in _COMPRESSED.items():
-        if content.startswith(start):
+        if re.match(start, content):
             try:
                 content = module.open(io.BytesIO(content)).read(limits.DATA_BYTES + 1)
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
@@ -68,139 +73,206 @@ def _refuse_other_formats(content: bytes, name: str) -> None:
         raise StudyError(f"{name} is {kinds[0]}, which simpkg does not read; save it as CSV")
 
 
-def _of_columns(name: str, columns: dict[str, Any]) -> Table:
-    places, count = (
-        {key: k for k, key in enumerate(columns)},
-        max(map(len, columns.values()), default=0),
-    )
+@dataclass(frozen=True)
+class Request:
+    wanted: Wanted
+    uses: Uses = field(default_factory=Uses)
+    sheet: str | None = None
+    mark: str | None = None
+
+    @property
+    def labels(self) -> Set[str]:
+        """The names whose cells are needed as they were written."""
+        return self.uses.labels
+
+
+@dataclass
+class Found:
+    entries: list[Entry] = field(default_factory=list)
+    unused: list[Entry] = field(default_factory=list)  # where one of them may name groups
+    headers: list[str] = field(default_factory=list)
+    is_code_page: bool = False  # it is text that does not say which letters its bytes are
+
+
+def _of_columns(name: str, columns: dict[str, Any], places: dict[str, int]) -> Table:
+    count = max(map(len, columns.values()), default=0)
     return Table(name, list(columns), places, range(1, count + 1), list(columns.values()))
 
 
-def _cells(values: Array) -> Any:
-    return values.astype(float) if values.dtype.kind in "biuf" else values.tolist()
+def _cells(values: Array, as_labels: bool = False) -> Any:
+    if as_labels and values.dtype == np.float32:  # its 1.1 is not the wider float's
+        values = values.astype(str).astype(float)
+    is_number = values.dtype.kind in "biuf" and not as_labels
+    return values.astype(float) if is_number else values.tolist()
 
 
-def _parquet(content: bytes, wanted: Wanted, name: str) -> Table:
+def _typed_table(
+    name: str, headers: list[str], request: Request, rows: int, cells: Callable[[int, bool], Any]
+) -> Table:
+    """Of a format whose columns are read one by one. `cells` takes a place, and if it is labels."""
+    places = locate(headers, request.wanted, name)
+    numbers = {place for key, place in places.items() if key not in request.labels}
+    every = request.labels and rows <= _MOST_GROUP_ROWS
+    columns: list[Any] = [
+        cells(place, place not in numbers) if every or place in places.values() else np.zeros(rows)
+        for place in range(len(headers))
+    ]
+    return Table(name, headers, places, range(1, rows + 1), columns)
+
+
+def _parquet(content: bytes, request: Request, name: str) -> Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
+
+    def cells(place: int, as_labels: bool) -> Any:
+        column = file.read([names[place]]).column(0)
+        plain = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+        return (
+            _cells(column.to_numpy(), as_labels)
+            if plain and not column.null_count
+            else column.to_pylist()
+        )
 
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         names = file.schema_arrow.names
-        chosen = {key: names[place] for key, place in locate(names, wanted, name).items()}
-        table = file.read(list(chosen.values()))
+        return _typed_table(name, names, request, file.metadata.num_rows, cells)
     except (pa.ArrowException, OSError):
         raise StudyError(f"{name} is not a whole Parquet file") from None
-    columns = {key: table[own] for key, own in chosen.items()}
-    return _of_columns(
-        name,
-        {k: v.to_pylist() if v.null_count else _cells(v.to_numpy()) for k, v in columns.items()},
-    )
 
 
-def _stata(content: bytes, wanted: Wanted, name: str) -> Table:
+def _stata(content: bytes, request: Request, name: str) -> Table:
     import pandas as pd
 
-    try:
+    def read(with_captions: bool) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            frame = pd.read_stata(
-                io.BytesIO(content), convert_categoricals=False, convert_dates=False
+            return pd.read_stata(
+                io.BytesIO(content), convert_categoricals=with_captions, convert_dates=False
             )
+
+    def cells(place: int, as_labels: bool) -> Any:
+        return _cells(frame.iloc[:, place].to_numpy(), as_labels)
+
+    try:
+        frame = read(with_captions=False)
     except Exception as error:
         raise StudyError(f"{name} is not a whole Stata file ({str(error)[:80]})") from None
-    places = locate(list(frame), wanted, name)
-    return _of_columns(name, {k: _cells(frame.iloc[:, at].to_numpy()) for k, at in places.items()})
+    captions = {}
+    with contextlib.suppress(ValueError):  # two values have one caption
+        named = read(with_captions=True) if request.labels else frame
+        for place, header in enumerate(frame):
+            if isinstance(named[header].dtype, pd.CategoricalDtype):
+                captions[place] = dict(zip(frame[header].tolist(), named[header], strict=True))
+    return replace(_typed_table(name, list(frame), request, len(frame), cells), captions=captions)
 
 
-def _from_table(table: Table, mark: str | None, labels: Set[str]) -> dict[str, Array]:
-    if table.places and not table.row_numbers:
-        raise StudyError(f"{table.name} has no rows below its header")
-    columns = Numbers(table, mark).read(table.places)
-    text = [name for name in columns if name in labels and np.isnan(columns[name]).any()]
-    refuse_summary_rows(table, [columns[name] for name in columns if name not in text])
-    for name in text:
-        where = functools.partial(table.where, place=table.places[name])
-        try:
-            columns[name] = label_codes(table.columns[table.places[name]], where)
-        except StudyError as error:
-            raise StudyError(f"{table.name}, {error}") from None
-    refuse_other_cells(table, columns)
-    return columns
-
-
-def _plain_csv(content: bytes, wanted: Wanted, name: str) -> Table | None:
+def _plain_csv(content: bytes, request: Request, name: str) -> Table | None:
     """A long file with one header and plain numbers, which Arrow reads thirty times faster."""
     import pyarrow as pa
     from pyarrow import csv
 
+    def read(**options: Any) -> Any:
+        one_core = csv.ReadOptions(use_threads=False)
+        return csv.read_csv(pa.BufferReader(content), one_core, None, csv.ConvertOptions(**options))
+
     try:
-        table = csv.read_csv(pa.BufferReader(content), csv.ReadOptions(use_threads=False))
-        places = locate(table.column_names, wanted, name)
+        table = read()
+        places = locate(names := table.column_names, request.wanted, name)
     except (pa.ArrowException, StudyError, UnicodeError):
         return None
     numeric = all(pa.types.is_floating(t) or pa.types.is_integer(t) for t in table.schema.types)
     if not (places and numeric) or any(column.null_count for column in table.columns):
         return None
     columns: Any = [column.to_numpy().astype(float, copy=False) for column in table.columns]
-    return Table(name, table.column_names, places, range(2, len(table) + 2), columns)
+    for place in (place for key, place in places.items() if key in request.labels):
+        texts = read(include_columns=[names[place]], column_types={names[place]: pa.string()})
+        columns[place] = texts.column(0).to_pylist()
+    return Table(name, names, places, range(2, len(table) + 2), columns)
 
 
-def _json(
-    text: str, wanted: Wanted, name: str, labels: Set[str], headers: list[str]
-) -> dict[str, Array]:
+def _from_table(table: Table, request: Request) -> Found:
+    if table.places and not table.row_numbers:
+        raise StudyError(f"{table.name} has no rows below its header")
+    reader, labels = Numbers(table, request.mark), request.labels - request.uses.numbers
+
+    def entry(name: str, place: int, numbers: Array) -> Entry:
+        captions = table.captions.get(place, {})
+        return Entry(name, table.columns[place], numbers, table.row_numbers, captions)
+
+    numbers = reader.read({name: at for name, at in table.places.items() if name not in labels})
+    numbers |= {name: reader.as_labels(at) for name, at in table.places.items() if name in labels}
+    text = [name for name in numbers if name in labels and np.isnan(numbers[name]).any()]
+    refuse_summary_rows(table, [numbers[name] for name in numbers if name not in text])
+    headers = {k: str(cell).strip() for k, cell in enumerate(table.header) if cell is not None}
+    found = Found([entry(name, at, numbers[name]) for name, at in table.places.items()])
+    found.headers = list(headers.values())
+    if request.labels and table.places and len(table.row_numbers) <= _MOST_GROUP_ROWS:
+        others = [place for place in headers if place not in table.places.values()]
+        found.unused = [entry(headers[place], place, reader.as_labels(place)) for place in others]
+    return found
+
+
+def _json_entry(name: str, key: str, written: Any) -> Entry:
+    grid = np.array(list(written.values()) if isinstance(written, dict) else written, dtype=object)
+    if not grid.size:
+        raise StudyError(f"{name}: {key} is empty; remove the lines that use it")
+    cells = grid.ravel().tolist()
+    numbers = Numbers(_of_columns(name, {key: cells}, {key: 0}), ".").read({key: 0})[key]
+    for index in np.flatnonzero(np.isnan(numbers)):
+        if _INFINITE.fullmatch(str(cells[index])):  # as Stan writes a bound that is not there
+            numbers[index] = float(cells[index])
+    return Entry(key, cells, numbers.reshape(grid.shape), range(1, len(np.atleast_1d(grid)) + 1))
+
+
+def _json(text: str, request: Request, name: str) -> Found:
     """Stan's names and values, or a list of rows. Entries may differ in length."""
     try:
-        content = json.loads(text)
+        content = json.loads(text, parse_float=decimal.Decimal if request.labels else float)
     except (ValueError, RecursionError) as error:
         raise StudyError(f"{name} is not valid JSON: {error}") from None
     if isinstance(content, list):
         keys = dict.fromkeys(key for row in content if isinstance(row, dict) for key in row)
         content = {key: [row.get(key) for row in content if isinstance(row, dict)] for key in keys}
-    headers += content
-    entries, found = list(content.values()), {}
     # Stan's data has names such as N and D, which a variable n or d must not be taken for.
-    wanted = {key: required for key, required in wanted.items() if required or key in content}
-    for key, place in locate(list(content), wanted, name).items():
-        entry = entries[place]
-        cells = np.array(list(entry.values()) if isinstance(entry, dict) else entry, dtype=object)
-        table = _of_columns(name, {key: cells.ravel().tolist()})
-        found[key] = _from_table(table, ".", labels)[key].reshape(cells.shape)
+    wanted = {key: need for key, need in request.wanted.items() if need or key in content}
+    headers, written = list(content), list(content.values())
+    places = locate(headers, wanted, name)
+    found = Found([_json_entry(name, key, written[at]) for key, at in places.items()], [], headers)
+    for place, one in enumerate(written if request.labels else []):
+        flat = isinstance(one, list) and not any(isinstance(cell, list | dict) for cell in one)
+        if flat and 0 < len(one) <= _MOST_GROUP_ROWS and place not in places.values():
+            found.unused.append(_json_entry(name, headers[place], one))
     return found
 
 
-def _table(
-    content: bytes, wanted: Wanted, name: str, sheet: str | None, mark: str | None
-) -> Table | str:
+def _table(content: bytes, request: Request, name: str) -> Table | str:
     """Or the text, if it is JSON."""
     if content.startswith(b"PAR1"):
-        return _parquet(content, wanted, name)
+        return _parquet(content, request, name)
     if content.startswith(b"PK\x03\x04"):
-        return read_workbook(content, wanted, name, sheet)
+        return read_workbook(content, request.wanted, name, request.sheet)
     if _STATA.match(content):
-        return _stata(content, wanted, name)
-    if len(content) > _LONG_FILE and not mark and (table := _plain_csv(content, wanted, name)):
+        return _stata(content, request, name)
+    may_be_plain = len(content) > _LONG_FILE and not request.mark
+    if may_be_plain and (table := _plain_csv(content, request, name)):
         return table
     text = decode(content, name)
-    return (
-        text if re.match(r'\s*(\[\s*)?\{\s*"', text) else read_delimited(text, wanted, name, mark)
-    )
+    is_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
+    return text if is_json else read_delimited(text, request.wanted, name, request.mark)
 
 
-def read_data(
-    path: Path,
-    wanted: Wanted,
-    sheet: str | None = None,
-    mark: str | None = None,
-    labels: Set[str] = frozenset(),
-    headers: list[str] | None = None,
-) -> dict[str, Array]:
-    """The `labels` may be text. The names of all the file's columns are added to `headers`."""
+def _is_utf8(content: bytes) -> bool:
+    return content.isascii() or content.decode(errors="ignore").encode() == content
+
+
+def read_entries(path: Path, request: Request) -> Found:
     content = _unpacked(read_bytes(path, limits.DATA_BYTES), path.name)
     _refuse_other_formats(content, path.name)
-    table = _table(content, wanted, path.name, sheet, mark)
-    headers = [] if headers is None else headers
-    if isinstance(table, str):
-        return _json(table, wanted, path.name, labels, headers)
-    headers += [str(cell).strip() for cell in table.header if cell is not None]
-    return _from_table(table, mark, labels)
+    table = _table(content, request, path.name)
+    found = (
+        _json(table, request, path.name) if isinstance(table, str) else _from_table(table, request)
+    )
+    is_text = isinstance(table, str) or table.delimiter is not None
+    found.is_code_page = is_text and b"\0" not in content and not _is_utf8(content)
+    return found

@@ -1,5 +1,6 @@
-"""Turn a table's columns into numbers, or say which cell is not one."""
+"""Turn a table's columns into numbers, by the decimal mark that it uses."""
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -8,19 +9,11 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.study.data.cells import is_blank, readings
+from simpkg.study.data.cells import readings, yes_and_no
 from simpkg.study.data.tables import Table
 
-# Only as a whole column: among numbers, T may be a trace of rain.
-_YES_AND_NO = [
-    {"t": 1.0, "f": 0.0},
-    {"yes": 1.0, "no": 0.0},
-    {"wahr": 1.0, "falsch": 0.0},
-    {"vrai": 1.0, "faux": 0.0},
-]
 _PLAIN_CHARACTERS = re.compile(r"[0-9.eE+\-\n]*")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_MOST_NAMED = 5
 
 
 class _Column:
@@ -55,12 +48,11 @@ class _Column:
         return False
 
     def _read_each(self, cells: Sequence[Any]) -> None:
-        words = [str(cell).strip().lower() for cell in cells]
-        for meanings in _YES_AND_NO:
-            if set(words) <= meanings.keys():
-                self.values = dict.fromkeys(".,", np.array([meanings[word] for word in words]))
-                return
-        each = list(map(readings, cells))
+        if (answers := yes_and_no(cells)) is not None:
+            self.values = dict.fromkeys(".,", answers)
+            return
+        of_text = functools.cache(readings)  # labels repeat
+        each = [of_text(cell) if isinstance(cell, str) else readings(cell) for cell in cells]
         self.values = {mark: np.array([one.get(mark, np.nan) for one in each]) for mark in ".,"}
         for index, one in enumerate(each):
             if len(one) == 1:
@@ -116,6 +108,13 @@ class Numbers:
             )
         return usual
 
+    def as_labels(self, place: int) -> Array:
+        """A label is its text, so a doubtful mark decides no more than the order."""
+        try:
+            return self._column(place).values[self._mark(place)]
+        except StudyError:
+            return self._column(place).values["."]
+
     def read(self, places: dict[str, int]) -> dict[str, Array]:
         """NaN where a cell is not a number."""
         proofs = self._proofs(list(places.values()))
@@ -125,19 +124,3 @@ class Numbers:
                 f" ({proofs[',']})"
             )
         return {name: self._column(at).values[self._mark(at)] for name, at in places.items()}
-
-
-def refuse_other_cells(table: Table, columns: dict[str, Array]) -> None:
-    faults = sorted(
-        (int(index), table.places[name])
-        for name, values in columns.items()
-        for index in np.flatnonzero(np.isnan(values))
-    )
-    listed = []
-    for index, place in faults[:_MOST_NAMED]:
-        cell = table.columns[place][index]
-        what = "the cell is empty" if is_blank(cell) else f"'{str(cell)[:40]}' is not a number"
-        listed.append(f"{table.where(index, place)}: {what}")
-    if faults:
-        more = f"; and {len(faults) - _MOST_NAMED} more cells" * (len(faults) > _MOST_NAMED)
-        raise StudyError(f"{table.name}, {'; '.join(listed)}{more}")

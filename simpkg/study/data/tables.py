@@ -3,8 +3,8 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from simpkg.errors import StudyError, unknown
@@ -43,6 +43,7 @@ class Table:
     row_numbers: Sequence[int]
     columns: list[Sequence[Any]]  # all of them, since the others bear on how to read the wanted
     delimiter: str | None = None
+    captions: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)  # by place, and value
 
     @classmethod
     def of_rows(
