@@ -38,7 +38,7 @@ def test_the_panel_suits_the_problem(source, among):
     assert len(problem.sample_sizes) == 1
 
 
-def test_the_estimands_are_the_scalar_variables():
+def test_the_estimands_are_the_variables():
     assert list(load_study(automatic(like_radon())).problems["p"].estimands) == [
         "mu",
         "beta",

@@ -19,14 +19,24 @@ _BUDGET_SECONDS = 200.0  # of CPU time, for one problem's replicates
 FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always trusted with these
 _SIZES = (4000, 2000, 1000, 500, 250)
 _USUAL_SIZE = 1000
-_MOST_DEFAULT_ELEMENTS = 4
+_FIRST_COORDINATES, _LONGEST_JUDGED_WHOLE = 4, 10
 _FITTED = {"family": "t", "df": 5, "fit": True}
 
 
+def judged_elements(size: int) -> list[int]:
+    """All of a short vector, and of a long one the first, the middle and the last."""
+    return list(range(size)) if size <= _LONGEST_JUDGED_WHOLE else [0, size // 2, size - 1]
+
+
 def default_estimands(space: Space) -> Record:
-    """The scalar variables, or with none the first few coordinates."""
+    """The scalar variables, or with none the first few coordinates, and then vectors' elements."""
     scalars = [name for name, slot in space.slots.items() if slot.size is None]
-    return {name: name for name in scalars or space.columns[:_MOST_DEFAULT_ELEMENTS]}
+    elements = [
+        f"{name}[{k}]"
+        for name, slot in space.slots.items()
+        for k in judged_elements(slot.size or 0)
+    ]
+    return {name: name for name in (*(scalars or space.columns[:_FIRST_COORDINATES]), *elements)}
 
 
 def panel(problem: Problem) -> tuple[list[str | Record], Record]:
