@@ -37,6 +37,7 @@ class Avoid:
 class Answer:
     problem: str
     estimand: str
+    caption: str  # the estimand, with its label
     truth: Truth
     n: int
     best: SummaryRow | None = None
@@ -89,7 +90,7 @@ def cautions(rows: list[SummaryRow]) -> list[Avoid]:
                 _named(own, [row for row in rows if row.n == largest]),
                 str(own[0].verdict_reason),
                 remedies[0].suggestion if remedies else None,
-                list(dict.fromkeys(row.estimand for row in own)),
+                list(dict.fromkeys(row.caption for row in own)),
                 own[0].label if len({row.label for row in own}) > 1 else None,
             )
         )
@@ -179,6 +180,7 @@ def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     answer = Answer(
         problem,
         estimand,
+        rows[0].caption,
         published.details.truth(problem, estimand),
         n,
         avoid=cautions(rows),

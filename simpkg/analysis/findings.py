@@ -34,7 +34,7 @@ def _of_answer(answer: Answer) -> Iterator[str]:
         advice += f" ({factor} as efficient as direct sampling)"
     if answer.ties:
         advice += f"; {len(answer.ties)} more cannot be told from it"
-    yield f"{answer.problem} / {answer.estimand}: {advice}"
+    yield f"{answer.problem} / {answer.caption}: {advice}"
     if truth.value is not None:
         error = f" ± {truth.error:.2g}" if truth.error else ""
         yield f"    truth {truth.value:.7g}{error}, {basis(truth)}"
@@ -47,7 +47,7 @@ def _of_answer(answer: Answer) -> Iterator[str]:
 
 
 def _of_sweep(name: str, rows: list[SummaryRow], own: list[Answer]) -> Iterator[str]:
-    estimand, found = own[0].estimand, boundaries(rows)
+    estimand, found = own[0].caption, boundaries(rows)
     best = Counter(answer.best.label for answer in own if answer.best).most_common(1)
     advice = f"{best[0][0]} is the best at {best[0][1]}" if best else "nothing is trusted at any"
     yield f"{name} / {estimand}: {advice} of {len(own)} points"
@@ -75,6 +75,8 @@ def closing_lines(published: PublishedStudy, summary: list[SummaryRow]) -> list[
             lines += _of_sweep(group, rows, own)
     if len(grouped) > _MOST_ESTIMANDS:
         lines.append(f"... and {len(grouped) - _MOST_ESTIMANDS} more estimands")
+    firsts = {group: study.problems[members[0]] for group, members in study.groups.items()}
+    lines += [f"{name}: {one.partly_judged}" for name, one in firsts.items() if one.partly_judged]
     failed = {(r.problem, r.method, r.proposal): r for r in summary if r.status == "failed"}
     lines += [
         f"failed: {row.problem} / {row.label}: {row.reason}" for row in list(failed.values())[:3]

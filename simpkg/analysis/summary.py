@@ -23,7 +23,16 @@ _SHARED = {
     **dict.fromkeys(("pareto_k", "pareto_k_wh", "rhat"), "median"),
     "capped": "mean",
 }
-_TEXT = ["status", "reason", "truth_source", "verdict", "verdict_reason", "chosen", "suggestion"]
+_TEXT = [
+    "group",
+    "status",
+    "reason",
+    "truth_source",
+    "verdict",
+    "verdict_reason",
+    "chosen",
+    "suggestion",
+]
 _FIELDS = {field.name for field in fields(SummaryRow)}
 
 
@@ -39,6 +48,7 @@ def summary_columns(parameters: Iterable[str] = ()) -> list[str]:
     with_error = ("acceptance_rate", *those("mean with error"), "naive_coverage")
     return [
         *KEYS,
+        "group",
         *(f"param_{name}" for name in parameters),
         *("status", "reason", "replicates", "failures", "truth", "truth_source", "truth_error"),
         *measures.COLUMNS[3:],

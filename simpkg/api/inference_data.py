@@ -42,7 +42,10 @@ def inference_data(published: PublishedStudy, cell: str, estimand: str | None) -
         raise StudyError(f"unknown cell '{cell}'; see the cell column of the summary")
     if rows[0].kind.events_only:
         raise StudyError(f"{rows[0].label} keeps the draws of its last level, not of the target")
-    space = Space(published.study.problems[rows[0].problem].target.variables)
+    variables = published.study.problems[rows[0].problem].target.variables
+    space = Space(variables)
+    # These are the names that ArviZ gives a vector's dimension itself.
+    labels = {f"{one.name}_dim_0": list(one.groups.levels.names) for one in variables if one.groups}
     draws = _of_one_run(published.table("draws", filters=[("cell", "==", cell)]), estimand)
     # A replicate that failed has gaps, or no weight at all.
     chains = [
@@ -56,13 +59,15 @@ def inference_data(published: PublishedStudy, cell: str, estimand: str | None) -
     x = np.array([own[space.columns].to_numpy()[:length] for own in chains])
     log_weight = np.array([own["log_weight"].to_numpy()[:length] for own in chains])
     if np.isnan(log_weight).all():
-        return arviz.from_dict(posterior=_by_variable(space, x))
+        return arviz.from_dict(posterior=_by_variable(space, x), coords=labels)
     warnings.warn(_RESAMPLED, stacklevel=3)
     rng, weights = np.random.default_rng(0), scipy.special.softmax(log_weight, axis=1)
     resampled = np.array([rng.choice(own, length, p=p) for own, p in zip(x, weights, strict=True)])
-    data = arviz.from_dict(posterior=_by_variable(space, resampled))
+    data = arviz.from_dict(posterior=_by_variable(space, resampled), coords=labels)
     data.posterior.attrs["note"] = _RESAMPLED
     data.add_groups(
-        weighted=arviz.dict_to_dataset(_by_variable(space, x) | {"log_weight": log_weight})
+        weighted=arviz.dict_to_dataset(
+            _by_variable(space, x) | {"log_weight": log_weight}, coords=labels
+        )
     )
     return data

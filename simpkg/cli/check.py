@@ -12,6 +12,7 @@ from simpkg.execution.gather import gather_theory
 from simpkg.expressions.statements import read_statements
 from simpkg.forecast.rows import CellRow
 from simpkg.report.text import number, shorten
+from simpkg.report.written import group_lines
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
@@ -77,18 +78,20 @@ def _precision(study: Study) -> str:
 
 def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     """So that a misspelt column, which becomes a variable, is seen."""
+    groups = [f"  {line}" for line in group_lines(problem)]
     if not (problem.target.model or problem.target.pymc):
-        return []
+        return [f"{name}:", *groups, ""] if groups else []
     variables = [one.name + f"[{one.size}]" * bool(one.size) for one in problem.target.variables]
     declared = {one.name for one in problem.target.variables}
     if not problem.target.model:
-        return [f"{name}: a PyMC model of {', '.join(variables)}", ""]
+        return [f"{name}: a PyMC model of {', '.join(variables)}", *groups, ""]
     statements, _ = read_statements(problem.target.model.text)
     observed = [one.text for one in statements if one.sign == "~" and one.name not in declared]
     return [
         f"{name}: a model in {problem.dim} dimension{'s' * (problem.dim > 1)}",
         f"  variables: {', '.join(variables)}",
         *(f"  observed: {line}" for line in observed or ["nothing"]),
+        *groups,
         "",
     ]
 
@@ -142,7 +145,7 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
             known = "its truth will come from a reference run"
         else:
             known = f"no truth. {truth.note}"
-        lines += [f"{problem} / {estimand}: {known}", *tables.table(own), ""]
+        lines += [f"{problem} / {spec.caption(estimand)}: {known}", *tables.table(own), ""]
     running = [cell for cell in cells if any(row.status == "ok" for row in rows[cell.id])]
     acceptance = {cell.id: rows[cell.id][0].theory_acceptance for cell in running}
     seconds = expected_seconds(study, running, acceptance, clock.seconds)

@@ -164,7 +164,7 @@ class CrossExamination:
                 found[one.row.estimand] = replace(
                     truth, value=None, source=None, note=note, error=0.0
                 )
-                self.warnings.append(f"{self._name} / {one.row.estimand}: {note}")
+                self.warnings.append(f"{self._name} / {one.row.caption}: {note}")
         return found
 
     def _demands(self, label: str, truth: Truth) -> dict[str, Demand]:

@@ -18,7 +18,7 @@ from simpkg.errors import StudyError
 from simpkg.execution import locking
 from simpkg.records import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
 _RECORDS = ("provenance.json", "cells.parquet", "details.json")
 _FIGURE_LIST = ".simpkg/figures.json"

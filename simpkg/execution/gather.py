@@ -53,7 +53,7 @@ class _Gatherer:
             spec, computed = problem.estimands[label], Truth.from_record(found["truths"][key])
             truths[label] = settle(spec.truth, computed, reference.truth(key, spec.constant))
             if warning := disagreement(spec.truth, computed):
-                self.warnings.append(f"{name} / {label}: {warning}")
+                self.warnings.append(f"{name} / {problem.caption(label)}: {warning}")
         return truths
 
     def problem(self, name: str, tasks: list[TheoryTask]) -> ProblemDetails:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 
 from simpkg.forecast.predictions import Forecast
+from simpkg.labels import captioned
 from simpkg.methods import method_class
 from simpkg.methods.base import Method
 from simpkg.records import Record
@@ -26,6 +27,7 @@ class CellRow:
     cell: str
     problem: str
     estimand: str
+    group: str | None = None
     method: str  # the label
     proposal: str | None = None
     n: int
@@ -60,6 +62,7 @@ class CellRow:
             cell=cell.id,
             problem=cell.problem,
             estimand=estimand,
+            group=study.problems[cell.problem].estimands[estimand].group,
             method=cell.method,
             proposal=cell.proposal,
             n=cell.n,
@@ -102,6 +105,11 @@ class CellRow:
     @property
     def kind(self) -> type[Method]:
         return method_class(self.algorithm)
+
+    @property
+    def caption(self) -> str:
+        """The estimand, as people are shown it."""
+        return captioned(self.estimand, self.group)
 
     @property
     def label(self) -> str:

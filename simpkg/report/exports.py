@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.summary import as_frame, parameters_of, summary_columns
 from simpkg.execution.folder import Folder
+from simpkg.labels import captioned
 from simpkg.report import text
 
 
@@ -27,10 +28,10 @@ def _plain(name: str, digits: int = 3) -> Callable[[Any], str]:
 
 
 SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
-    **{
-        name: (name.capitalize(), _words(name))
-        for name in ("problem", "estimand", "method", "proposal")
-    },
+    "problem": ("Problem", _words("problem")),
+    "estimand": ("Estimand", lambda row: captioned(row["estimand"], row["group"])),
+    "method": ("Method", _words("method")),
+    "proposal": ("Proposal", _words("proposal")),
     "n": ("n", _plain("n", 12)),
     "ratio": ("m/n", _plain("ratio", 6)),
     "verdict": ("Verdict", lambda row: row["verdict"] if row["status"] == "ok" else row["status"]),

@@ -14,6 +14,8 @@ from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.summary import as_frame
 from simpkg.forecast.rows import cell_label
+from simpkg.labels import captioned
+from simpkg.problems.space import Space
 from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.exports import SHOWN, WORDY
@@ -52,7 +54,9 @@ def _troubles(rows: list[Record]) -> list[Record]:
             ).append(row)
 
     def listed(own: list[Record], column: str) -> str:
-        names = list(dict.fromkeys(row[column] for row in own if isinstance(row[column], str)))
+        names = list(
+            dict.fromkeys(SHOWN[column][1](row) for row in own if isinstance(row[column], str))
+        )
         return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
 
     return [
@@ -74,7 +78,9 @@ def _chosen(rows: list[Record]) -> list[Record]:
                 (row["problem"], row["proposal"], row["chosen"]),
                 row | {"methods": {}, "estimands": {}},
             )
-            entry["methods"][row["method"]] = entry["estimands"][row["estimand"]] = None
+            entry["methods"][row["method"]] = entry["estimands"][
+                captioned(row["estimand"], row["group"])
+            ] = None
     return list(found.values())
 
 
@@ -120,9 +126,9 @@ def _abridged(value: Any) -> Any:
 def _names(study: Study) -> Iterator[str]:
     """All of the user's that a figure may show."""
     for name, problem in study.problems.items():
-        yield from (name, *problem.estimands, *problem.proposals)
+        yield from (name, *map(problem.caption, problem.estimands), *problem.proposals)
         yield from (entry.label for entry in problem.methods)
-        yield from (variable.name for variable in problem.target.variables)
+        yield from Space(problem.target.variables).captions
 
 
 def write_report(

@@ -70,6 +70,7 @@ class Column:
     anchor: str
     against_best: bool  # and not against direct sampling
     entries: dict[tuple[str, str | None], Entry]  # by method and proposal
+    caption: str
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def _column(
         )
         for index, (line, own) in enumerate(lines.items())
     }
-    return Column(*place, anchor, against_best, entries)
+    return Column(*place, anchor, against_best, entries, rows[0].caption)
 
 
 def scoreboard(

@@ -126,3 +126,11 @@ def test_arviz_takes_chains_and_resamples_weighted_draws(tmp_path):
     mu = weighted.posterior["mu"]
     assert abs(mu.mean() - results.summary["mean"][1]) < SIGMAS * mu.std() / np.sqrt(mu.size)
     assert weighted.weighted["log_weight"].shape == (4, 500)
+
+
+def test_arviz_has_the_labels_as_a_coordinate(tmp_path):
+    data = {"g": ["10", "007", "10"], "y": [1, 2, 3]}
+    target = {"model": "s ~ normal; a[g] ~ normal(s); y ~ normal(a[g], 1)", "data": data}
+    results = run_here(study(target, "a", "adaptive_metropolis", n=50), tmp_path)
+    posterior = results.to_arviz(results.summary["cell"][0]).posterior
+    assert posterior["a"]["a_dim_0"].values.tolist() == ["007", "10"]

@@ -1,9 +1,10 @@
 """Which figures a report has."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ import pandas as pd
 from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS, illustrated_problems
+from simpkg.forecast.details import ProblemDetails
+from simpkg.labels import captioned
 from simpkg.report.figures import (
     accuracy,
     canvas,
@@ -24,6 +27,7 @@ from simpkg.report.figures import (
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import View, by
 from simpkg.study.identity import digest
+from simpkg.study.resolved import ProblemSpec
 
 _OF_PROBLEM = (
     *(
@@ -71,6 +75,27 @@ def _slug(name: str) -> str:
     return plain if plain == name else f"{plain}_{digest(name)[:6]}"
 
 
+def _stem(problem: str, of_estimand: pd.DataFrame) -> str:
+    return f"{_slug(problem)}-{_slug(of_estimand['plain_estimand'].iloc[0])}"
+
+
+def _with_captions(details: ProblemDetails, problem: ProblemSpec) -> ProblemDetails:
+    def renamed(by_estimand: Mapping[str, Any]) -> dict[str, Any]:
+        return {problem.caption(name): value for name, value in by_estimand.items()}
+
+    return ProblemDetails(
+        renamed(details.truths),
+        [
+            one | {"estimand": one["estimand"] and problem.caption(one["estimand"])}
+            for one in details.pictures
+        ],
+        {
+            name: one | {"running": renamed(one["running"])}
+            for name, one in details.proposals.items()
+        },
+    )
+
+
 def _coloured(published: PublishedStudy, name: str, rows: pd.DataFrame) -> list[str]:
     """Of too many proposals: the best, and those that have pictures."""
     known = list(published.study.problems[name].proposals)
@@ -88,7 +113,7 @@ def _intervals(
     for cell, columns, _ in (
         published.groups(["estimate", "se", "lower", "upper"]) if wanted else []
     ):
-        if (key := (cell.cell, cell.estimand)) in wanted:
+        if (key := (cell.cell, cell.caption)) in wanted:
             rows = np.flatnonzero(~np.isnan(columns["estimate"]))[: coverage.ZIPPED_REPLICATES]
             found[key] = {name: values[rows] for name, values in columns.items()}
     return found
@@ -105,7 +130,7 @@ def _of_sweep(
     rows = rows[(rows["n"] == largest["n"]) & ~(rows["ratio"] < largest["ratio"])]
     for estimand, own in by(rows, "estimand")[:each]:
         sweep = sweeps.Sweep(own, values, estimand, palette, published.study.confidence)
-        stem = f"{_slug(name)}-{_slug(estimand)}"
+        stem = _stem(name, own)
         yield Order(name, f"{stem}-nested_loop", "nested_loop", partial(sweeps.nested_loop, sweep))
         for key in list(values)[:_MOST_PARAMETERS]:
             draw = partial(sweeps.against_parameter, sweep, key)
@@ -118,13 +143,16 @@ def _of_problem(group: str, view: View, estimands: list[str]) -> Iterator[Order]
         yield Order(group, f"{prefix}-{draw.__name__}", draw.__name__, partial(draw, view), member)
     for estimand in estimands:
         for plot in _OF_ESTIMAND:
-            stem = f"{prefix}-{_slug(estimand)}-{plot.__name__}"
+            stem = f"{_stem(group, view.every[view.every['estimand'] == estimand])}-{plot.__name__}"
             yield Order(group, stem, plot.__name__, partial(plot, view, estimand), member)
 
 
 def plan_figures(published: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
     """The figures to draw, and sentences on what a large study's figures leave out."""
     study, ran = published.study, summary[summary["status"] == "ok"]
+    # Figures know each estimand by its caption, and their files by its plain name.
+    captions = list(map(captioned, ran["estimand"], ran["group"]))
+    ran = ran.assign(estimand=captions, plain_estimand=ran["estimand"])
     shown = dict(zip(study.groups, illustrated_problems(study), strict=False))
     rows = {group: ran[ran["problem"] == name] for group, name in shown.items()}
     coloured = {group: _coloured(published, name, rows[group]) for group, name in shown.items()}
@@ -139,7 +167,7 @@ def plan_figures(published: PublishedStudy, summary: pd.DataFrame) -> tuple[list
         if rows[group].empty:
             continue
         swept = {k: one.sweep for k, one in study.problems[name].proposals.items() if one.sweep}
-        details = published.details.problems[name]
+        details = _with_captions(published.details.problems[name], study.problems[name])
         view = View(
             name, rows[group], coloured[group], swept, details, intervals, palette, study.confidence
         )

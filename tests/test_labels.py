@@ -1,0 +1,177 @@
+"""A label is text, read once, and shown in every answer."""
+
+import bz2
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simpkg
+from simpkg.labels import numbers_of
+from simpkg.study.load import load_study
+from tests.helpers import command, write
+
+MODEL = "level[g] ~ normal(0, 10); y ~ normal(level[g], 1)"
+LONG_IDS = [123456789012345671, 123456789012345672, 123456789012345999]
+
+
+def read(data, model=MODEL):
+    problem = {"target": {"model": model, "data": data}}
+    return load_study(
+        {"methods": "nuts", "sample_sizes": 100, "problems": {"p": problem}}
+    ).problems["p"]
+
+
+def from_labels(folder, column, **options):
+    rows = "".join(f"{label},{k}.5\n" for k, label in enumerate(column))
+    (folder / "d.csv").write_text(f"g,y\n{rows}", "utf-8")
+    return read({"file": str(folder / "d.csv")} | options)
+
+
+def levels(spec):
+    return list(spec.target.variables[0].groups.levels.names)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "json", "xlsx", "dta", "long csv", "inline"])
+def test_long_ids_stay_distinct(tmp_path, kind):
+    copies, path = 40_000 if kind == "long csv" else 2, tmp_path / "d.data"
+    frame = pd.DataFrame({"g": LONG_IDS * copies, "y": 1.5})
+    as_text = frame.astype({"g": str})  # a workbook and Stata have no whole numbers this long
+    writers = {
+        "parquet": lambda: frame.to_parquet(path),
+        "json": lambda: path.write_text(json.dumps(frame.to_dict("list"))),
+        "xlsx": lambda: (
+            as_text.to_excel(path.with_suffix(".xlsx")) or path.with_suffix(".xlsx").rename(path)
+        ),
+        "dta": lambda: as_text.to_stata(path),
+    }
+    writers.get(kind, lambda: frame.to_csv(path, index=False))()
+    assert levels(read(frame if kind == "inline" else str(path))) == list(map(str, LONG_IDS))
+
+
+def test_stata_shows_its_value_labels_in_the_order_of_their_codes(tmp_path):
+    g = pd.Categorical(["low", "high", "low"], ["low", "high"])
+    pd.DataFrame({"g": g, "y": 1.0}).to_stata(tmp_path / "d.dta")
+    assert levels(read(str(tmp_path / "d.dta"))) == ["low", "high"]
+
+
+def test_what_nobody_can_see_makes_no_group(tmp_path):
+    spellings = ["new york", "new\u00a0york", " new  york", "new \u200byork\ufeff", "é", "e\u0301"]
+    spec = from_labels(tmp_path, spellings)
+    assert (levels(spec), spec.warnings) == (["new york", "é"], ())
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "other", "groups"),
+    [
+        ("1.1", "1.10", "1.2", 2),
+        ("01", "1", "2", 2),
+        ("1E2", "100", "7", 2),
+        ("01", "1", "x", 3),
+        ("ca", "CA", "ny", 3),
+        ("St", "St.", "ny", 3),
+    ],
+)
+def test_spellings_that_may_be_one_group_draw_a_warning(tmp_path, first, second, other, groups):
+    spec = from_labels(tmp_path, [first, second, other])
+    assert len(levels(spec)) == groups
+    assert f"'{first}' and '{second}'" in spec.warnings[0]
+    assert "labels: exact" in spec.warnings[0]
+    exact = from_labels(tmp_path, [first, second, other], labels="exact")
+    assert (set(levels(exact)), exact.warnings) == ({first, second, other}, ())
+
+
+@pytest.mark.parametrize("mark", ["n/a", "null", "#REF!", ".", "None", "NA"])
+def test_a_mark_of_a_missing_label(tmp_path, mark):
+    with pytest.raises(simpkg.StudyError, match="row 3, column g: .*labels: exact.*missing: drop"):
+        from_labels(tmp_path, ["10", mark, "9"])
+    dropped = from_labels(tmp_path, ["10", mark, "9"], missing="drop")
+    assert (levels(dropped), numbers_of(dropped.data["y"]).tolist()) == (["9", "10"], [0.5, 2.5])
+    assert "1 of the 3 rows of d.csv lack a value, and are left out (row 3)" in dropped.warnings[0]
+    assert mark in levels(from_labels(tmp_path, ["10", mark, "9"], labels="exact"))
+
+
+def test_labels_in_a_code_page_draw_a_warning(tmp_path):
+    (tmp_path / "d.csv").write_bytes("g,y\nЮг,1\nwest,2\n".encode("cp1251"))
+    assert "look garbled, save it as UTF-8" in read(str(tmp_path / "d.csv")).warnings[0]
+
+
+def test_words_that_may_be_meant_are_labels(tmp_path):
+    assert levels(from_labels(tmp_path, ["none", "low", "Na"])) == ["Na", "low", "none"]
+    assert levels(from_labels(tmp_path, ["Yes", "no", "yes"])) == ["no", "Yes"]
+
+
+def test_only_rows_that_lack_a_used_value_are_dropped(tmp_path):
+    (tmp_path / "d.csv").write_text("y,x,note\nYes,1,\n,2,a\nN,NA,b\nn,4,\n")
+    source, model = {"file": str(tmp_path / "d.csv")}, "b ~ normal; y ~ bernoulli_logit(b*x)"
+    with pytest.raises(
+        simpkg.StudyError, match="row 3, column y: the cell is empty.*missing: drop"
+    ):
+        read(source, model)
+    data = read(source | {"missing": "drop"}, model).data
+    assert [numbers_of(data[name]).tolist() for name in "yx"] == [[1, 0], [1, 4]]
+    (tmp_path / "d.csv").write_text("y,x\n1,50%\n0,\n")
+    with pytest.raises(simpkg.StudyError, match="'50%' is not a number"):
+        read(source | {"missing": "drop"}, model)
+
+
+def test_two_tables_that_lose_different_rows_are_not_matched():
+    data = [{"y": [1, None, 3], "missing": "drop"}, {"x": [None, 2, 3], "missing": "drop"}]
+    with pytest.raises(simpkg.StudyError, match="lost different rows"):
+        read(data, "b ~ normal; y ~ normal(b*x, 1)")
+
+
+@pytest.mark.parametrize("words", [("Y", "n"), ("YES", "No"), ("ja", "nein"), ("yes", "0")])
+def test_yes_and_no_are_numbers(tmp_path, words):
+    (tmp_path / "d.csv").write_text("y\n{}\n{}\n".format(*words))
+    for data in (str(tmp_path / "d.csv"), {"y": list(words)}):
+        assert read(data, "p ~ beta(1, 1); y ~ bernoulli(p)").data["y"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_at_any_level(tmp_path, level):
+    (tmp_path / "d.bz2").write_bytes(bz2.compress(b"g,y\na,1\nb,2\n", level))
+    assert levels(read(str(tmp_path / "d.bz2"))) == ["a", "b"]
+
+
+def test_stans_special_values(tmp_path):
+    content = {
+        "odd": ["NaN", "-Inf"],
+        "none": [],
+        "pair": {"1": 1.5, "2": [1, 2]},
+        "deep": [[], []],
+    }
+    content |= {"pairs": [{"1": 1, "2": 2}] * 2, "g": [1, 2], "y": [1, 2], "top": [5, "Inf"]}
+    (tmp_path / "d.json").write_text(json.dumps(content))
+    spec = read(str(tmp_path / "d.json"), MODEL + " in [0, top]")
+    assert numbers_of(spec.data["top"]).tolist() == [5, np.inf]
+    for name, words in (
+        ("odd", "'NaN' is not a number"),
+        ("none", "is empty"),
+        ("pair", "not a number"),
+    ):
+        with pytest.raises(simpkg.StudyError, match=words):
+            read(str(tmp_path / "d.json"), f"m ~ normal; {name} ~ normal(m, 1)")
+
+
+def test_every_answer_shows_the_label(tmp_path):
+    (tmp_path / "d.csv").write_text("g,y\n007,1\n007,2\n<b>&_,5\naa,1\nAA,2\n,3\n")
+    problem = {"target": {"model": MODEL, "data": {"file": "d.csv", "missing": "drop"}}}
+    source = {"replicates": 8, "sample_sizes": 50, "methods": "self_normalized"}
+    write(tmp_path / "s.yaml", source | {"proposals": {"g": "prior"}, "problems": {"p": problem}})
+    checked, ran = (
+        " ".join(command(verb, "s.yaml", cwd=tmp_path).stdout.split()) for verb in ("check", "run")
+    )
+    assert "level is over 007 (2 rows), <b>&_ (1 row)" in checked
+    folder = tmp_path / "results" / "s"
+    page = (folder / "report.html").read_text()
+    for shown in (checked, ran, page):
+        assert "level[0] (007)" in shown
+        assert "1 of the 6 rows" in shown
+        assert "are read as two groups" in shown
+    assert "Coverage: level[1] (&lt;b&gt;&amp;_)" in page
+    assert r"(\textless{}b\textgreater{}\&\_)" in (folder / "summary.tex").read_text()
+    summary = simpkg.load(folder).summary
+    assert summary["group"].tolist() == ["007", "<b>&_", "AA", "aa"]
+    assert summary["estimand"].tolist() == [f"level[{k}]" for k in range(4)]
