@@ -44,6 +44,9 @@ def test_the_estimands_are_the_variables():
         "beta",
         "tau",
         "sigma",
+        "z[0]",
+        "z[42]",
+        "z[84]",
     ]
 
 
