@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simpkg.expressions import Expression
-from simpkg.expressions.operations import FUNCTIONS
-from simpkg.expressions.precise import PreciseEvaluation
+from simpkg.formulas import Expression
+from simpkg.formulas.operations import FUNCTIONS
+from simpkg.formulas.precise import PreciseEvaluation
 from tests.helpers import Case, run_here, study
 
 Y = np.random.default_rng(0).normal(size=5000).round(2)

@@ -11,9 +11,10 @@ from scipy import special, stats
 
 from simpkg import StudyError
 from simpkg.distributions.univariate import Univariate
-from simpkg.expressions import Expression, Slot, canonical, kernels
-from simpkg.expressions.operations import FUNCTIONS, REDUCTIONS
 from simpkg.families import FAMILIES
+from simpkg.formulas import Expression, Slot, canonical
+from simpkg.formulas.compiler import kernels
+from simpkg.formulas.operations import FUNCTIONS, REDUCTIONS
 
 SLOTS = {"a": Slot(0), "s": Slot(1), "b": Slot(2, 3), "z": Slot(5, 4)}
 POINTS = np.random.default_rng(0).uniform(0.2, 0.9, (70, 9))
@@ -49,7 +50,7 @@ def assert_right(expression, points=POINTS):
 @pytest.fixture(autouse=True)
 def no_falling_back_on_differences(monkeypatch, request):
     if "undefined" not in request.node.name:
-        monkeypatch.setattr("simpkg.expressions.expression.central_differences", None)
+        monkeypatch.setattr("simpkg.formulas.expression.central_differences", None)
 
 
 @pytest.mark.parametrize(

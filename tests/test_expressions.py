@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simpkg import StudyError
-from simpkg.expressions import Expression, Slot, canonical, constant
-from simpkg.expressions.operations import FUNCTIONS
-from simpkg.expressions.slopes import SLOPES
+from simpkg.formulas import Expression, Slot, canonical, constant
+from simpkg.formulas.operations import FUNCTIONS
+from simpkg.formulas.slopes import SLOPES
 from tests.helpers import Case
 
 X = np.array([-2.0, -0.5, 0.25, 0.5, 3.0])

@@ -4,10 +4,10 @@ import mpmath
 import numpy as np
 import pytest
 
-from simpkg.expressions import Expression, Slot
 from simpkg.families import FAMILIES
 from simpkg.families.continuous import Half
 from simpkg.families.symmetric import Symmetric
+from simpkg.formulas import Expression, Slot
 from tests.exact_families import DIGITS, exact
 from tests.helpers import SIGMAS
 

@@ -15,8 +15,7 @@ ORDER = [
         "labels",
         "usercode",
         "families",
-        "expressions",
-        "values",
+        "formulas",
         "numerics",
     ),
     *(

@@ -10,7 +10,7 @@ from scipy import stats
 import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.expressions import Expression, Slot
+from simpkg.formulas import Expression, Slot
 from simpkg.reference.regions import as_regions
 from simpkg.reference.witness import Mass
 from simpkg.study.load import load_study

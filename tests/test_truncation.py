@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simpkg.expressions import Expression, Slot
 from simpkg.families import FAMILIES
 from simpkg.families.intervals import Interval
+from simpkg.formulas import Expression, Slot
 from tests.exact_families import DIGITS, exact
 from tests.helpers import SIGMAS, Case, target_of
 

@@ -9,8 +9,8 @@ from simpkg.analysis.verdicts import Judge, outlook
 from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.distributions.spec import flow_yaml
 from simpkg.execution.gather import gather_theory
-from simpkg.expressions.statements import read_statements
 from simpkg.forecast.rows import CellRow
+from simpkg.formulas.language.statements import read_statements
 from simpkg.report.text import number, shorten
 from simpkg.report.written import group_lines
 from simpkg.study.plan import kept_draw_bytes, plan_cells

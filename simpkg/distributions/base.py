@@ -9,7 +9,7 @@ import scipy
 
 from simpkg.arrays import Array, ArrayFunction, Shape
 from simpkg.errors import NotApplicable
-from simpkg.expressions.nodes import Node
+from simpkg.formulas.nodes import Node
 from simpkg.numerics.inverse import InverseTable
 from simpkg.numerics.line import Line
 from simpkg.numerics.results import Values

@@ -14,9 +14,9 @@ from simpkg.distributions.scipy_families import by_name
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
-from simpkg.expressions import Expression
 from simpkg.families import FAMILIES, OTHER_NAMES
 from simpkg.families.base import COUNT, POSITIVE, Parameter
+from simpkg.formulas import Expression
 
 VECTOR, MATRIX = "a number or a list of numbers", "a number, a list of variances or a matrix"
 SHARES, SIZES = "a list of probabilities that add up to 1", "a list of positive numbers"

@@ -12,12 +12,12 @@ from simpkg.distributions.catalogue import truncate
 from simpkg.distributions.multivariate import Independent
 from simpkg.distributions.univariate import Univariate
 from simpkg.errors import CellFailure
-from simpkg.expressions import Expression, Slot
-from simpkg.expressions.densities import Law, between, only_where
-from simpkg.expressions.nodes import Node, join, make, number, total
-from simpkg.expressions.ranges import Range, range_of
 from simpkg.families.base import LIMITS
 from simpkg.families.intervals import Interval
+from simpkg.formulas import Expression, Slot
+from simpkg.formulas.language.densities import Law, between, only_where
+from simpkg.formulas.nodes import Node, join, make, number, total
+from simpkg.formulas.ranges import Range, range_of
 
 # A truncated density is the difference of two logs, and beyond this size rounding swamps it.
 _LEAST_LOG_MASS = -1e13

@@ -10,12 +10,12 @@ import scipy
 from simpkg.arrays import Array, Shape
 from simpkg.distributions.base import DISCRETE, SIMPLEX, Distribution
 from simpkg.distributions.univariate import Univariate
-from simpkg.expressions import vectors
-from simpkg.expressions.nodes import Node, join, make, number, total
-from simpkg.expressions.parse import build
 from simpkg.families.continuous import GAMMA
 from simpkg.families.discrete import POISSON
 from simpkg.families.symmetric import T
+from simpkg.formulas.language import vectors
+from simpkg.formulas.language.parse import build
+from simpkg.formulas.nodes import Node, join, make, number, total
 from simpkg.numerics.results import Values
 
 

@@ -8,8 +8,8 @@ from simpkg.arrays import Array
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.exploration.pilot import Pilot
-from simpkg.expressions import Expression, calculus
-from simpkg.expressions.nodes import Node
+from simpkg.formulas import Expression, calculus
+from simpkg.formulas.nodes import Node
 from simpkg.problems.estimands import Estimand, Means
 from simpkg.samplers.normal_inputs import NormalEvent
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from simpkg.exploration.events import event_of
-from simpkg.expressions import Expression
+from simpkg.formulas import Expression
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.study.prepared import PreparedProblem
 from simpkg.theory.truth import Theory, Truth

@@ -10,6 +10,7 @@ from simpkg.arrays import Array
 from simpkg.diagnostics.chains import autocovariance, ess_and_rhat, rhat_between
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
+from simpkg.formulas.values import nested_numbers
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
 from simpkg.methods.faults import WatchedTarget
@@ -19,7 +20,6 @@ from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.variance import without_a_formula
-from simpkg.values import nested_numbers
 
 HELD_VALUES = 6_000_000
 _STRETCH_VALUES = 1 << 16

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from simpkg import values
 from simpkg.errors import unknown
+from simpkg.formulas import values
 from simpkg.problems.specs import FunctionSpec
 from simpkg.records import Record
 

@@ -9,8 +9,8 @@ from simpkg.distributions.hierarchy import joint_distribution
 from simpkg.distributions.multivariate import Independent
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable
-from simpkg.expressions import Expression, Slot
-from simpkg.expressions.nodes import Node
+from simpkg.formulas import Expression, Slot
+from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, numbers_of
 from simpkg.problems.model import Model
 from simpkg.problems.pymc_model import load_pymc

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
-from simpkg.expressions import Expression, Slot, names_in
+from simpkg.formulas import Expression, Slot, names_in
 from simpkg.labels import Data
 
 

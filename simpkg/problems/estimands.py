@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions import Expression, Slot
+from simpkg.formulas import Expression, Slot
 from simpkg.labels import Data
 from simpkg.problems.space import Function, Space
 from simpkg.problems.specs import EstimandSpec

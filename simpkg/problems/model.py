@@ -12,11 +12,12 @@ from simpkg import limits
 from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.distributions.hierarchy import Bounded, Level
 from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.expressions import CONSTANTS, Expression, Slot, groups, names_in
-from simpkg.expressions.axes import union
-from simpkg.expressions.densities import Law, between, only_where
-from simpkg.expressions.nodes import MATRICES, Node, common_size, join, number, refuse_text, total
-from simpkg.expressions.parse import (
+from simpkg.families import FAMILIES
+from simpkg.formulas import CONSTANTS, Expression, Slot, names_in
+from simpkg.formulas.language import groups
+from simpkg.formulas.language.axes import union
+from simpkg.formulas.language.densities import Law, between, only_where
+from simpkg.formulas.language.parse import (
     Builder,
     build,
     checked,
@@ -24,10 +25,10 @@ from simpkg.expressions.parse import (
     log_categorical,
     written_as,
 )
-from simpkg.expressions.ranges import range_of
-from simpkg.expressions.statements import Statement, read_statements
-from simpkg.expressions.syntax import syntax, unparsed
-from simpkg.families import FAMILIES
+from simpkg.formulas.language.statements import Statement, read_statements
+from simpkg.formulas.language.syntax import syntax, unparsed
+from simpkg.formulas.nodes import MATRICES, Node, common_size, join, number, refuse_text, total
+from simpkg.formulas.ranges import range_of
 from simpkg.labels import Data, Labels
 from simpkg.problems.space import RESERVED_NAMES
 from simpkg.problems.specs import Groups, VariableSpec

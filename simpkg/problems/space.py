@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions import Expression, Slot, names_in
-from simpkg.expressions.nodes import Node
+from simpkg.formulas import Expression, Slot, names_in
+from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, captioned, plain_columns
 from simpkg.numerics.box import Box
 from simpkg.problems.derived import Derived, DerivedFormula

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from simpkg.distributions.spec import Bounds, DistributionSpec, bounds_record, read_bounds
-from simpkg.expressions.nodes import Node
+from simpkg.formulas.nodes import Node
 from simpkg.labels import Levels
 from simpkg.records import Record, present, revived
 from simpkg.usercode.code import Code

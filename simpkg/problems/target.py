@@ -9,8 +9,8 @@ import numpy as np
 from simpkg.arrays import Array, ArrayFunction, central_differences
 from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.distributions.univariate import Univariate
-from simpkg.expressions import Expression, Slot
-from simpkg.expressions.nodes import join
+from simpkg.formulas import Expression, Slot
+from simpkg.formulas.nodes import join
 from simpkg.numerics.ascent import WithGradient
 from simpkg.problems.model import Model
 from simpkg.problems.space import Function, Space

@@ -4,8 +4,9 @@ Levels that rise toward a whole event follow the region that is nearest at first
 that matters more in the end. A point that lies in several regions is shared equally among them.
 """
 
-from simpkg.expressions import Expression, vectors
-from simpkg.expressions.nodes import Node, join, make, number
+from simpkg.formulas import Expression
+from simpkg.formulas.language import vectors
+from simpkg.formulas.nodes import Node, join, make, number
 from simpkg.problems.estimands import Means
 
 _MOST_REGIONS = 48

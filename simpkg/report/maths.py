@@ -7,8 +7,8 @@ import unicodedata
 from markupsafe import Markup
 
 from simpkg.errors import StudyError
-from simpkg.expressions.operations import ALIASES
-from simpkg.expressions.syntax import name_of, syntax
+from simpkg.formulas.language.syntax import name_of, syntax
+from simpkg.formulas.operations import ALIASES
 
 _LONGEST = 700  # characters; a longer formula reads better as it was typed
 _OR, _AND, _COMPARE, _SUM, _PRODUCT, _POWER, _ATOM = range(7)

@@ -5,7 +5,8 @@ from typing import Any
 
 from markupsafe import Markup
 
-from simpkg.expressions.statements import read_statements
+from simpkg.formulas.language.statements import read_statements
+from simpkg.formulas.values import as_list
 from simpkg.records import Record
 from simpkg.report.maths import (
     call,
@@ -21,7 +22,6 @@ from simpkg.report.maths import (
 )
 from simpkg.study.checking import spelling
 from simpkg.study.schema import Target
-from simpkg.values import as_list
 
 _MOST_LINES, _MOST_SHOWN = 30, 6
 _EQUALS, _FOLLOWS = operator("="), operator("∼")

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from simpkg.errors import CellFailure, NotApplicable, Outage, unknown
+from simpkg.formulas.values import as_name, shown
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.document import Document, Place
-from simpkg.values import as_name, shown
 
 Model = TypeVar("Model", bound=schema.Part)
 

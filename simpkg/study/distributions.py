@@ -14,17 +14,17 @@ from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
 from simpkg.exploration.proposals import FITTABLE
-from simpkg.expressions.densities import own_parameters
-from simpkg.expressions.nodes import number
 from simpkg.families import FAMILIES
 from simpkg.families.base import RANGES
+from simpkg.formulas.language.densities import own_parameters
+from simpkg.formulas.nodes import number
+from simpkg.formulas.values import as_list, as_number, nested_numbers, shown
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import function_spec, names_code
 from simpkg.usercode.code import Code
-from simpkg.values import as_list, as_number, nested_numbers, shown
 
 KINDS = ("family", "scipy", "mixture", "python")
 _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}

@@ -8,10 +8,11 @@ from typing import Any, Literal
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions import CONSTANTS, Expression, names_in
-from simpkg.expressions.groups import captions_of, data_node
-from simpkg.expressions.nodes import refuse_text
-from simpkg.expressions.syntax import Uses, uses_in
+from simpkg.formulas import CONSTANTS, Expression, names_in
+from simpkg.formulas.language.groups import captions_of, data_node
+from simpkg.formulas.language.syntax import Uses, uses_in
+from simpkg.formulas.nodes import refuse_text
+from simpkg.formulas.values import shown
 from simpkg.labels import Data
 from simpkg.problems.space import Space
 from simpkg.problems.specs import FunctionSpec
@@ -22,7 +23,6 @@ from simpkg.study.document import Document, Place
 from simpkg.study.sources import DataSources
 from simpkg.usercode.code import Code
 from simpkg.usercode.function import UserFunction, data_parameters
-from simpkg.values import shown
 
 
 def names_code(raw: Any) -> bool:

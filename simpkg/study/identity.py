@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from simpkg.expressions import canonical
-from simpkg.expressions.statements import read_statements
+from simpkg.formulas import canonical
+from simpkg.formulas.language.statements import read_statements
 
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^ *from (simpkg[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

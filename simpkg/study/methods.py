@@ -7,6 +7,7 @@ from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError, unknown
+from simpkg.formulas.values import as_plain, shown
 from simpkg.methods import METHODS, method_class
 from simpkg.methods.options import CONTROLS, Group, Option
 from simpkg.methods.user import ARGUMENTS, UserMethod, arguments_of
@@ -17,7 +18,6 @@ from simpkg.study.distributions import swept_name
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
 from simpkg.usercode.code import Code
-from simpkg.values import as_plain, shown
 
 _TAKE_LISTS = {
     name

@@ -5,14 +5,14 @@ import operator
 from typing import Any
 
 from simpkg.errors import StudyError
-from simpkg.expressions.statements import ModelError, Statement, read_statements
-from simpkg.expressions.syntax import Uses, names_in
+from simpkg.formulas.language.statements import ModelError, Statement, read_statements
+from simpkg.formulas.language.syntax import Uses, names_in
+from simpkg.formulas.values import shown
 from simpkg.problems.model import Model
 from simpkg.records import Record
 from simpkg.study.columns import column_digest
 from simpkg.study.document import Document, Place
 from simpkg.study.sources import DataSources
-from simpkg.values import shown
 
 
 def _complain(document: Document, place: Place, text: str, errors: list[ModelError]) -> None:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from simpkg import limits
 from simpkg.distributions.spec import bounds_record
-from simpkg.values import as_finite, as_list, as_name, as_number, as_whole, shown
+from simpkg.formulas.values import as_finite, as_list, as_name, as_number, as_whole, shown
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 

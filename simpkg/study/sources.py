@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.errors import StudyError
-from simpkg.expressions.syntax import Uses
+from simpkg.formulas.language.syntax import Uses
 from simpkg.labels import Column, Data, Rows
 from simpkg.records import Record
 from simpkg.study import schema

@@ -10,8 +10,8 @@ from simpkg.distributions import catalogue
 from simpkg.distributions.foreign import is_distribution
 from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.expressions import Slot
 from simpkg.families import FAMILIES
+from simpkg.formulas import Slot
 from simpkg.problems.building import over_variables
 from simpkg.problems.model import Model
 from simpkg.problems.pymc_model import load_pymc

@@ -17,10 +17,10 @@ from simpkg.arrays import Array
 from simpkg.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.exploration.pilot import Pilot
-from simpkg.expressions import Expression
-from simpkg.expressions.habits import stable_way
-from simpkg.expressions.parse import as_written
-from simpkg.expressions.precise import PreciseEvaluation
+from simpkg.formulas import Expression
+from simpkg.formulas.language.habits import stable_way
+from simpkg.formulas.language.parse import as_written
+from simpkg.formulas.precise import PreciseEvaluation
 from simpkg.problems.estimands import Estimand, Means
 
 # An error matters if it is this large a share of the value, over this large a share of the mass.

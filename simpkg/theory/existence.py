@@ -13,7 +13,7 @@ import numpy as np
 
 from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import NotApplicable
-from simpkg.expressions import calculus
+from simpkg.formulas import calculus
 from simpkg.numerics import tubes
 from simpkg.numerics.results import Integral, Integrand
 from simpkg.problems.geometry import Geometry

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions.evaluate import add_signed_logs
+from simpkg.formulas.evaluate import add_signed_logs
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.distributions.multivariate import Elliptical, Independent
 from simpkg.distributions.univariate import Univariate
 from simpkg.errors import NotApplicable
-from simpkg.expressions import Expression, calculus
+from simpkg.formulas import Expression, calculus
 from simpkg.numerics.ascent import curvature_at
 from simpkg.problems.geometry import Geometry
 from simpkg.theory.linear import Linear

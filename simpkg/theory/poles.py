@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction, central_differences
-from simpkg.expressions import Expression, calculus
-from simpkg.expressions.parse import as_written
+from simpkg.formulas import Expression, calculus
+from simpkg.formulas.language.parse import as_written
 from simpkg.numerics.ascent import curvature_at
 from simpkg.numerics.results import Integrand
 from simpkg.numerics.survey import bisect

@@ -8,8 +8,8 @@ import numpy as np
 from simpkg.arrays import Array, central_differences
 from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import NotApplicable
-from simpkg.expressions import Expression, Slot
-from simpkg.expressions.parse import build
+from simpkg.formulas import Expression, Slot
+from simpkg.formulas.language.parse import build
 from simpkg.numerics.ascent import WithGradient
 from simpkg.numerics.crests import RADII, Crests
 from simpkg.numerics.growth import toward_infinity

@@ -12,7 +12,7 @@ from simpkg.arrays import Array
 from simpkg.distributions.base import DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.exploration.pilot import Pilot
-from simpkg.expressions import Expression
+from simpkg.formulas import Expression
 from simpkg.numerics.results import Integral
 from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.problems.geometry import Geometry

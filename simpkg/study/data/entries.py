@@ -8,7 +8,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions.syntax import Uses
+from simpkg.formulas.language.syntax import Uses
 from simpkg.labels import Column, Labels, how_to_use_labels
 from simpkg.study.data.cells import is_blank
 from simpkg.study.data.labels import LabelReader, distinct_texts, is_missing, label_text

@@ -20,7 +20,7 @@ import numpy as np
 from simpkg import limits
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions.syntax import Uses
+from simpkg.formulas.language.syntax import Uses
 from simpkg.study.data.delimited import read_delimited
 from simpkg.study.data.entries import Entry
 from simpkg.study.data.numbers import Numbers

@@ -6,9 +6,9 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.errors import StudyError
+from simpkg.formulas.values import as_list, as_number
 from simpkg.study.data.cells import yes_and_no
 from simpkg.study.data.entries import Entry
-from simpkg.values import as_list, as_number
 
 
 def _number(cell: Any) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from simpkg.errors import StudyError, unknown
-from simpkg.expressions import CONSTANTS
+from simpkg.formulas import CONSTANTS
 from simpkg.study.data.cells import is_blank, readings
 
 Wanted = dict[str, bool]

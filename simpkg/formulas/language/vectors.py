@@ -8,7 +8,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions.nodes import (
+from simpkg.formulas.nodes import (
     MATRICES,
     Node,
     common_size,

@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.expressions.nodes import Node
-from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS
-from simpkg.expressions.vectors import rearranged
+from simpkg.formulas.language.vectors import rearranged
+from simpkg.formulas.nodes import Node
+from simpkg.formulas.operations import ELEMENTWISE, REDUCTIONS
 
 _TINY = 1e-290
 

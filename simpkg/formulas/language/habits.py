@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from simpkg.errors import misspelt
-from simpkg.expressions.nodes import Node, is_number
 from simpkg.families import FAMILIES
+from simpkg.formulas.nodes import Node, is_number
 
 _DENSITIES_IN_R = {
     **{"dnorm": "normal", "dlnorm": "lognormal", "dexp": "exponential", "dunif": "uniform"},

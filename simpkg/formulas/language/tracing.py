@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from simpkg.expressions.nodes import Node, common_size, number
-from simpkg.expressions.ranges import range_of
-from simpkg.expressions.stable import stable
 from simpkg.families.special import Symbolic
+from simpkg.formulas.language.stable import stable
+from simpkg.formulas.nodes import Node, common_size, number
+from simpkg.formulas.ranges import range_of
 
 _OPERATIONS = {
     **{"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"},

@@ -11,15 +11,14 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.expressions import groups, vectors
-from simpkg.expressions.axes import Axis
-from simpkg.expressions.densities import Law
-from simpkg.expressions.groups import elementwise
-from simpkg.expressions.habits import unknown_function
-from simpkg.expressions.nodes import MATRICES, Node, common_size, join, make, number, reduce
-from simpkg.expressions.operations import ALIASES, FUNCTIONS, REDUCTIONS
-from simpkg.expressions.stable import stable
-from simpkg.expressions.syntax import (
+from simpkg.families import FAMILIES, OTHER_NAMES
+from simpkg.formulas.language import groups, vectors
+from simpkg.formulas.language.axes import Axis
+from simpkg.formulas.language.densities import Law
+from simpkg.formulas.language.groups import elementwise
+from simpkg.formulas.language.habits import unknown_function
+from simpkg.formulas.language.stable import stable
+from simpkg.formulas.language.syntax import (
     is_label,
     literal,
     name_of,
@@ -28,7 +27,8 @@ from simpkg.expressions.syntax import (
     unescaped,
     unparsed,
 )
-from simpkg.families import FAMILIES, OTHER_NAMES
+from simpkg.formulas.nodes import MATRICES, Node, common_size, join, make, number, reduce
+from simpkg.formulas.operations import ALIASES, FUNCTIONS, REDUCTIONS
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "Inf": math.inf}
 

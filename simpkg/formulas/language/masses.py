@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from simpkg.arrays import Array
-from simpkg.expressions.nodes import Node
-from simpkg.expressions.vectors import call
 from simpkg.families import Family
 from simpkg.families.intervals import Interval
+from simpkg.formulas.language.vectors import call
+from simpkg.formulas.nodes import Node
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions.fusing import FUSED, KERNEL_ROWS, sum_exp_of_product
-from simpkg.expressions.nodes import Node, is_number
-from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS
-from simpkg.expressions.vectors import rearranged
 from simpkg.families.special import SPECIAL
+from simpkg.formulas.compiler.fusing import FUSED, KERNEL_ROWS, sum_exp_of_product
+from simpkg.formulas.language.vectors import rearranged
+from simpkg.formulas.nodes import Node, is_number
+from simpkg.formulas.operations import ELEMENTWISE, REDUCTIONS
 
 Step = Callable[[], Any]
 
@@ -86,7 +86,7 @@ def step(node: Node, args: Sequence[Any], out: Array) -> Step:
     op = node.op
     whole = all(arg.size and not arg.fixed for arg in node.args)
     if op in _KERNELS and whole and (node.size or 0) >= KERNEL_ROWS:
-        from simpkg.expressions import kernels
+        from simpkg.formulas.compiler import kernels
 
         return partial(getattr(kernels, op), *(array.ravel("K") for array in (*args, out)))
     if op == FUSED:

@@ -7,9 +7,9 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError, unknown
-from simpkg.expressions import vectors
-from simpkg.expressions.axes import Axis, levels_for
-from simpkg.expressions.nodes import Node, number
+from simpkg.formulas.language import vectors
+from simpkg.formulas.language.axes import Axis, levels_for
+from simpkg.formulas.nodes import Node, number
 from simpkg.labels import Column, Data, Labels, Levels, clean_label
 
 

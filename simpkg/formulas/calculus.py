@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from simpkg.expressions.nodes import Node, in_order, is_number, make, number, reduce
-from simpkg.expressions.operations import TESTS
-from simpkg.expressions.ranges import range_of
-from simpkg.expressions.vectors import part
+from simpkg.formulas.language.vectors import part
+from simpkg.formulas.nodes import Node, in_order, is_number, make, number, reduce
+from simpkg.formulas.operations import TESTS
+from simpkg.formulas.ranges import range_of
 
 _MOST_BRANCHES = 64
 _LINEAR = ("+", "-", "neg", "part", "stack", "matmul", "cumsum", "reduce sum")

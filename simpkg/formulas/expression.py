@@ -9,17 +9,18 @@ import numpy as np
 
 from simpkg.arrays import Array, central_differences
 from simpkg.errors import StudyError
-from simpkg.expressions import calculus, gradient
-from simpkg.expressions.axes import Axis
-from simpkg.expressions.evaluate import Evaluation
-from simpkg.expressions.fusing import fused
-from simpkg.expressions.groups import along, data_node
-from simpkg.expressions.nodes import Node, in_order
-from simpkg.expressions.operations import TESTS
-from simpkg.expressions.parse import parse
-from simpkg.expressions.program import Program
-from simpkg.expressions.ranges import Range, range_of
-from simpkg.expressions.simplify import simplified, tidied
+from simpkg.formulas import calculus
+from simpkg.formulas.compiler import gradient
+from simpkg.formulas.compiler.fusing import fused
+from simpkg.formulas.compiler.program import Program
+from simpkg.formulas.compiler.simplify import simplified, tidied
+from simpkg.formulas.evaluate import Evaluation
+from simpkg.formulas.language.axes import Axis
+from simpkg.formulas.language.groups import along, data_node
+from simpkg.formulas.language.parse import parse
+from simpkg.formulas.nodes import Node, in_order
+from simpkg.formulas.operations import TESTS
+from simpkg.formulas.ranges import Range, range_of
 from simpkg.labels import Levels
 
 _WORKING_VALUES = 1 << 16

@@ -9,8 +9,8 @@ from collections import Counter
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions.nodes import Node, in_order, number, rebuilt
-from simpkg.expressions.vectors import stack
+from simpkg.formulas.language.vectors import stack
+from simpkg.formulas.nodes import Node, in_order, number, rebuilt
 
 FUSED = "sum_exp_of_product"
 KERNEL_ROWS = 256  # below this, loading Numba costs a small study more than it saves
@@ -18,7 +18,7 @@ _TILE_POINTS, _TILE_VALUES = 128, 3 << 14  # a tile fits in the second-level cac
 
 
 def _sums_of_exp2(matrix: Array, points: Array) -> Array:
-    from simpkg.expressions import kernels
+    from simpkg.formulas.compiler import kernels
 
     total, part = np.zeros((2, len(points)))
     length = _TILE_VALUES // len(points)

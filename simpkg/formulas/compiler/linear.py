@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions.nodes import Node, in_order, is_number, join, make, number, reduce, total
-from simpkg.expressions.vectors import stack, times
+from simpkg.formulas.language.vectors import stack, times
+from simpkg.formulas.nodes import Node, in_order, is_number, join, make, number, reduce, total
 
 _ONE = number(1)
 _SHORTEST = 16  # rows; fewer are not worth a matrix

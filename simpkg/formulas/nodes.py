@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from simpkg.errors import StudyError
-from simpkg.expressions.axes import Axis
-from simpkg.expressions.operations import ELEMENTWISE, REDUCTIONS, TESTS
 from simpkg.families.special import SPECIAL
+from simpkg.formulas.language.axes import Axis
+from simpkg.formulas.operations import ELEMENTWISE, REDUCTIONS, TESTS
 from simpkg.labels import Labels, how_to_use_labels
 
 MATRICES = ("matrix", "columns")

@@ -13,9 +13,9 @@ import mpmath
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.expressions.evaluate import Evaluation
-from simpkg.expressions.nodes import Node, in_order
-from simpkg.expressions.operations import ELEMENTWISE, TESTS
+from simpkg.formulas.evaluate import Evaluation
+from simpkg.formulas.nodes import Node, in_order
+from simpkg.formulas.operations import ELEMENTWISE, TESTS
 
 _mp = mpmath.mp.clone()
 _mp.dps = 60

@@ -5,10 +5,10 @@ A formula is rewritten as it is read, so that its value, its gradient and its co
 
 import math
 
-from simpkg.expressions.masses import log_mass
-from simpkg.expressions.nodes import Node, is_number, make, number
-from simpkg.expressions.ranges import range_of
 from simpkg.families.symmetric import LOGISTIC, NORMAL
+from simpkg.formulas.language.masses import log_mass
+from simpkg.formulas.nodes import Node, is_number, make, number
+from simpkg.formulas.ranges import range_of
 
 _CDFS = {"normal_cdf": NORMAL, "expit": LOGISTIC}
 

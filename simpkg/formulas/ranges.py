@@ -5,8 +5,8 @@ import weakref
 
 import numpy as np
 
-from simpkg.expressions.nodes import Node, in_order
-from simpkg.expressions.operations import ELEMENTWISE, TESTS
+from simpkg.formulas.nodes import Node, in_order
+from simpkg.formulas.operations import ELEMENTWISE, TESTS
 
 Range = tuple[float, float]
 _ANY: Range = (-math.inf, math.inf)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from simpkg import limits
-from simpkg.expressions import constant
+from simpkg.formulas import constant
 
 
 def shown(value: Any) -> str:

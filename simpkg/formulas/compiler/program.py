@@ -14,9 +14,9 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.arrays import Array
-from simpkg.expressions.nodes import Node, in_order
-from simpkg.expressions.operations import ELEMENTWISE
-from simpkg.expressions.steps import Step, nanoseconds, product_step, step
+from simpkg.formulas.compiler.steps import Step, nanoseconds, product_step, step
+from simpkg.formulas.nodes import Node, in_order
+from simpkg.formulas.operations import ELEMENTWISE
 
 _TILE_VALUES = 1 << 14
 _LONG = limits.DIMENSIONS  # so no variable is long

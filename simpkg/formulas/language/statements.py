@@ -10,8 +10,8 @@ from typing import Literal
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.expressions import quoting
-from simpkg.expressions.syntax import Uses, canonical, syntax, uses_in
+from simpkg.formulas.language import quoting
+from simpkg.formulas.language.syntax import Uses, canonical, syntax, uses_in
 
 _SIGN = re.compile(r"[~∼˜]|\+=|<-(?= )|(?<![<>=!])=(?!=)")
 _DECLARED = re.compile(r"([^\W\d]\w*)\s*(?:\[([^:\[\]]+)\])?")

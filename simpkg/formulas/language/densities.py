@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from simpkg.errors import StudyError, misspelt
-from simpkg.expressions.masses import log_mass
-from simpkg.expressions.nodes import Node, common_size, join, make, number
-from simpkg.expressions.ranges import range_of
-from simpkg.expressions.tracing import Tracer, as_node, traced
 from simpkg.families import FAMILIES, Family
 from simpkg.families.base import LIMITS, RANGES
 from simpkg.families.intervals import within_support
+from simpkg.formulas.language.masses import log_mass
+from simpkg.formulas.language.tracing import Tracer, as_node, traced
+from simpkg.formulas.nodes import Node, common_size, join, make, number
+from simpkg.formulas.ranges import range_of
 
 
 def _check_range(family: str, name: str, kind: str, value: Node) -> None:

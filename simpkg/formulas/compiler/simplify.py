@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.expressions.evaluate import Evaluation
-from simpkg.expressions.linear import with_matrix_products
-from simpkg.expressions.nodes import Node, is_number, make, number, rebuilt, reduce
-from simpkg.expressions.ranges import range_of
-from simpkg.expressions.stable import stable
-from simpkg.expressions.vectors import times
+from simpkg.formulas.compiler.linear import with_matrix_products
+from simpkg.formulas.evaluate import Evaluation
+from simpkg.formulas.language.stable import stable
+from simpkg.formulas.language.vectors import times
+from simpkg.formulas.nodes import Node, is_number, make, number, rebuilt, reduce
+from simpkg.formulas.ranges import range_of
 
 
 def _identity(value: Any) -> Any:

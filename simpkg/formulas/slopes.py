@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.expressions.nodes import reduce
-from simpkg.expressions.tracing import Tracer
 from simpkg.families import special
 from simpkg.families.special import digamma, expit, xlogy
+from simpkg.formulas.language.tracing import Tracer
+from simpkg.formulas.nodes import reduce
 
 Slope = Callable[..., Any]
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.expressions import vectors
-from simpkg.expressions.evaluate import Evaluation
-from simpkg.expressions.nodes import Node, in_order, is_number, join, make, number, reduce
-from simpkg.expressions.operations import TESTS
-from simpkg.expressions.slopes import SLOPES
-from simpkg.expressions.tracing import traced
 from simpkg.families import Family
 from simpkg.families.intervals import Interval
+from simpkg.formulas.evaluate import Evaluation
+from simpkg.formulas.language import vectors
+from simpkg.formulas.language.tracing import traced
+from simpkg.formulas.nodes import Node, in_order, is_number, join, make, number, reduce
+from simpkg.formulas.operations import TESTS
+from simpkg.formulas.slopes import SLOPES
 
 _FLAT = {*TESTS, "sign", "floor", "ceil"}
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.expressions import quoting
-from simpkg.expressions.habits import how_to_type
-from simpkg.expressions.operations import ALIASES
+from simpkg.formulas.language import quoting
+from simpkg.formulas.language.habits import how_to_type
+from simpkg.formulas.operations import ALIASES
 
 # Replaced in the text, so that each takes the precedence of what it means.
 _SPELLINGS = [

@@ -1,0 +1,1 @@
+"""From a tree to fast code for its value and its gradient."""

@@ -1,0 +1,1 @@
+"""From the text of a formula or a model to a tree."""
