@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from simpkg import StudyError
-from simpkg.distributions.univariate import Univariate
 from simpkg.families import FAMILIES
 from simpkg.formulas import Expression, Slot, canonical
 from simpkg.formulas.compiler import kernels
 from simpkg.formulas.operations import FUNCTIONS, REDUCTIONS
+from simpkg.targets.distributions.univariate import Univariate
 
 SLOTS = {"a": Slot(0), "s": Slot(1), "b": Slot(2, 3), "z": Slot(5, 4)}
 POINTS = np.random.default_rng(0).uniform(0.2, 0.9, (70, 9))

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.distributions.catalogue import PARAMETERS, build
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.families.tangent import cauchy_quantile
 from simpkg.methods.generators.uniforms import LinearCongruential
+from simpkg.targets.distributions.catalogue import PARAMETERS, build
+from simpkg.targets.distributions.spec import DistributionSpec
 from tests.helpers import SIGMAS, Case
 
 UNIVARIATE = [

@@ -11,7 +11,7 @@ from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
 from simpkg.errors import StudyError, unknown
 from simpkg.extras import optional
-from simpkg.problems.space import Space
+from simpkg.targets.space import Space
 
 _RESAMPLED = (
     "These draws are weighted, so the posterior group holds a resample of them. ArviZ's means and"

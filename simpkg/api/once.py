@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array, reuse_memory
-from simpkg.distributions.foreign import is_distribution
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.forecast.predictions import Forecast
 from simpkg.forecast.rows import CellRow
 from simpkg.methods.block import Keeper, run_block
 from simpkg.methods.estimation.draws import Draws
-from simpkg.problems.space import Space
-from simpkg.problems.specs import EstimandSpec, FunctionSpec
 from simpkg.study.load import load_study
 from simpkg.study.objects import dimension_of, plain
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
+from simpkg.targets.distributions.foreign import is_distribution
+from simpkg.targets.space import Space
+from simpkg.targets.specs import EstimandSpec, FunctionSpec
+from simpkg.targets.usercode.code import lending
 from simpkg.theory.truth import Truth
-from simpkg.usercode.code import lending
 
 MethodChoice = str | Mapping[str, Any] | Callable[..., Any]
 _DIAGNOSTICS = ("ess", "acceptance_rate", "pareto_k", "rhat", "draws", "evaluations")

@@ -21,7 +21,7 @@ from simpkg.forecast.rows import KEYS
 from simpkg.study.load import load_study
 from simpkg.study.objects import plain
 from simpkg.study.plan import plan_cells
-from simpkg.usercode.code import lending
+from simpkg.targets.usercode.code import lending
 
 Location = str | os.PathLike[str]
 _CHECK_COLUMNS = [

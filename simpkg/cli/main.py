@@ -116,7 +116,7 @@ def init(example: str | None) -> None:
 
 
 def _about(method: Any) -> str:
-    from simpkg.distributions.spec import flow_yaml
+    from simpkg.targets.distributions.spec import flow_yaml
 
     lines = [method.__doc__.splitlines()[0]]
     for option in method.Options.declared().values():
@@ -128,8 +128,8 @@ def _about(method: Any) -> str:
 @simpkg.command("list")
 def list_() -> None:
     """List the methods, families and examples."""
-    from simpkg.distributions.catalogue import PARAMETERS
     from simpkg.methods import METHODS
+    from simpkg.targets.distributions.catalogue import PARAMETERS
 
     sections: dict[str, dict[str, str]] = {
         "Methods, with their options": {name: _about(kind) for name, kind in METHODS.items()},

@@ -22,13 +22,13 @@ from simpkg.execution.store import Segment, Store
 from simpkg.forecast.details import Details
 from simpkg.forecast.rows import KEYS, CellRow
 from simpkg.methods import own_columns
-from simpkg.problems.space import Space
 from simpkg.records import Record
 from simpkg.reference.witness import Witness
 from simpkg.study.identity import code_digest
 from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy, Refusal
 from simpkg.study.resolved import Study
+from simpkg.targets.space import Space
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _CELL_TYPES = {

@@ -11,9 +11,9 @@ from simpkg.execution.segments import SegmentWriter
 from simpkg.execution.store import Store
 from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
-from simpkg.problems.space import Space
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import MethodRun, PreparedStudy, Setup
+from simpkg.targets.space import Space
 
 SAVE_EVERY_SECONDS = 15.0
 _SAVE_EVERY_ROWS = 100_000

@@ -11,7 +11,7 @@ from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights, tempered
 from simpkg.exploration.approximation import Approximation
 from simpkg.exploration.transport_fit import fit_transport
-from simpkg.problems.free import FreeDensity
+from simpkg.targets.free import FreeDensity
 
 _NEGLIGIBLE = 1e-9  # of the mass
 _TOLERATED_LOSS = 1.15  # in the weights' second moment, for fewer parts

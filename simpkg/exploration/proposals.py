@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import Distribution
-from simpkg.distributions.derived import Mixture
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.exploration.pilot import Pilot
-from simpkg.problems.building import over_variables
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.unbounded import OnUnbounded
+from simpkg.targets.building import over_variables
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.distributions.derived import Mixture
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.unbounded import OnUnbounded
 
 
 def _beta(mode: float, sd: float) -> dict[str, float]:

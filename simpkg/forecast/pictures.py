@@ -7,14 +7,14 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import Distribution
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
 from simpkg.methods.estimation.draws import weigh
-from simpkg.problems.estimands import Estimand, Means
 from simpkg.records import Record
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy, goal_of
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.estimands import Estimand, Means
 from simpkg.theory.truth import Theory
 
 _RUNS = 24

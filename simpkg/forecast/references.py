@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import CONTINUOUS
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.exploration.proposals import build_proposal, fitted
 from simpkg.methods.chain import DISPERSED, starting_point
@@ -18,6 +16,8 @@ from simpkg.reference.search import missed_peaks
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import STEP, PreparedProblem, PreparedStudy, goal_of
 from simpkg.study.resolved import ChosenReference
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.distributions.spec import DistributionSpec
 
 _SCOUTED_PROPOSALS, _SCOUTING_DRAWS, _SCOUTING_BUDGET = 12, 400, 5e6
 

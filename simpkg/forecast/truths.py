@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from simpkg.exploration.events import event_of
 from simpkg.formulas import Expression
-from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
 from simpkg.study.prepared import PreparedProblem
+from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.truth import Theory, Truth
 from simpkg.theory.variance import predict_average
 

@@ -18,10 +18,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
-from simpkg.distributions.base import Distribution
-from simpkg.distributions.multivariate import Elliptical, Independent
-from simpkg.distributions.spec import DistributionSpec
-from simpkg.distributions.univariate import Univariate
 from simpkg.errors import NotApplicable
 from simpkg.exploration.events import NormalInputs, event_of
 from simpkg.exploration.proposals import build_proposal
@@ -29,11 +25,15 @@ from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.importance import require_normalized
 from simpkg.methods.options import Column, WeightOptions, option, whole
-from simpkg.problems.estimands import Constant, Estimand, Quantile
-from simpkg.problems.unbounded import OnUnbounded
 from simpkg.records import Record
 from simpkg.samplers.ellipses import EllipseMixtures
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.distributions.multivariate import Elliptical, Independent
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.distributions.univariate import Univariate
+from simpkg.targets.estimands import Constant, Estimand, Quantile
+from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import WEIGHTED
 

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
 from simpkg.methods.direct import Inversion
 from simpkg.methods.estimation.draws import Draws
-from simpkg.problems.estimands import Estimand
 from simpkg.records import Record
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.estimands import Estimand
 from simpkg.theory.prediction import Prediction
 
 _NOT_CONCAVE = (

@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import Distribution, open_uniforms
 from simpkg.errors import NotApplicable
 from simpkg.exploration.pilot import Pilot
 from simpkg.methods import options as declared
 from simpkg.methods.controls import resolve_controls
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import Column
-from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
-from simpkg.problems.problem import Problem
-from simpkg.problems.target import Target
 from simpkg.records import Record
+from simpkg.targets.distributions.base import Distribution, open_uniforms
+from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
+from simpkg.targets.problem import Problem
+from simpkg.targets.target import Target
 from simpkg.theory.linear import Linear
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.truth import Theory

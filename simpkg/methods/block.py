@@ -13,7 +13,7 @@ from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation import estimators
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.tally import Tail, WeightSums
-from simpkg.problems.estimands import Constant, Estimand, Quantile
+from simpkg.targets.estimands import Constant, Estimand, Quantile
 
 Keeper = Callable[[Array, Draws], None]
 """Is shown each batch of draws, with the rows of the block that they belong to."""

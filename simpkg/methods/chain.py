@@ -8,16 +8,16 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.chains import autocovariance, ess_and_rhat, rhat_between
-from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.formulas.values import nested_numbers
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Kind, Options, option, whole
-from simpkg.problems.estimands import Estimand
-from simpkg.problems.target import Target
 from simpkg.records import Record
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.estimands import Estimand
+from simpkg.targets.target import Target
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.variance import without_a_formula
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from simpkg.errors import NotApplicable
 from simpkg.methods.options import Control
-from simpkg.problems.problem import Problem
-from simpkg.problems.space import Function
+from simpkg.targets.problem import Problem
+from simpkg.targets.space import Function
 from simpkg.theory.truth import Theory
 
 _AGREEMENT = 1e-4  # a mean that is typed to five digits

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import DISCRETE
 from simpkg.errors import NotApplicable
+from simpkg.targets.distributions.base import DISCRETE
 from simpkg.theory.truth import Theory
 
 

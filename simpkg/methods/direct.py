@@ -9,13 +9,13 @@ Devroye (1986), Non-Uniform Random Variate Generation.
 import numpy as np
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import Distribution, open_uniforms
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import StreamOptions
-from simpkg.problems.estimands import Estimand
-from simpkg.problems.geometry import Geometry
+from simpkg.targets.distributions.base import Distribution, open_uniforms
+from simpkg.targets.estimands import Estimand
+from simpkg.targets.geometry import Geometry
 from simpkg.theory.prediction import Prediction
 
 

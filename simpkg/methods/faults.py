@@ -3,10 +3,10 @@
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import Distribution
 from simpkg.methods.estimation.draws import Failures, note_faults
-from simpkg.problems.free import FreeDensity
-from simpkg.problems.target import Target
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.free import FreeDensity
+from simpkg.targets.target import Target
 
 
 class WatchedTarget:

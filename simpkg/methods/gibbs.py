@@ -17,7 +17,7 @@ from simpkg.families.base import RANGES
 from simpkg.methods.chain import Chain
 from simpkg.methods.estimation.draws import Failures
 from simpkg.methods.faults import WatchedTarget
-from simpkg.problems.target import Conditional
+from simpkg.targets.target import Conditional
 
 _REDRAWS = 200
 

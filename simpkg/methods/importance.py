@@ -20,7 +20,7 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
 from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions
-from simpkg.problems.estimands import Constant, Estimand
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
 from simpkg.theory.truth import Theory

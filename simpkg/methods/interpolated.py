@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simpkg.distributions.base import CONTINUOUS
-from simpkg.distributions.univariate import PiecewiseUniform
 from simpkg.errors import NotApplicable
 from simpkg.methods.direct import Inversion
 from simpkg.methods.options import StreamOptions, option, whole
-from simpkg.problems.estimands import Estimand
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.target import Target
 from simpkg.records import Record
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.distributions.univariate import PiecewiseUniform
+from simpkg.targets.estimands import Estimand
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.target import Target
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.truth import Theory
 

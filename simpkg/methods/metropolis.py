@@ -13,12 +13,12 @@ from functools import partial
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
-from simpkg.distributions.base import SIMPLEX
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chain import Chain, choose
 from simpkg.methods.faults import WatchedTarget
-from simpkg.problems.estimands import Estimand
-from simpkg.problems.unbounded import OnUnbounded
+from simpkg.targets.distributions.base import SIMPLEX
+from simpkg.targets.estimands import Estimand
+from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import ACCEPTANCE

@@ -10,8 +10,8 @@ from typing import Any, Literal, Self
 
 from simpkg.errors import unknown
 from simpkg.formulas import values
-from simpkg.problems.specs import FunctionSpec
 from simpkg.records import Record
+from simpkg.targets.specs import FunctionSpec
 
 _NUMBER = {"type": ["number", "string"]}
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "t": True, "y": True}

@@ -17,8 +17,8 @@ from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation.draws import Draws, Failures
 from simpkg.methods.ledger import Ledger
 from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
-from simpkg.problems.estimands import Constant, Estimand
 from simpkg.records import Record
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import ACCEPTANCE

@@ -17,7 +17,7 @@ from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, weigh
 from simpkg.methods.options import Column, WeightOptions, choice, option
 from simpkg.methods.resampling import SCHEMES
-from simpkg.problems.estimands import Constant, Estimand
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import SELF_NORMALIZED
 from simpkg.theory.variance import predict_average, residual_variance

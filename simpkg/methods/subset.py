@@ -12,8 +12,8 @@ from simpkg.methods.estimation.draws import Draws, Reported
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import Options, number, option
 from simpkg.methods.smc import LEVELS
-from simpkg.problems.estimands import Constant
 from simpkg.samplers.subset import SMALLEST_PROBABILITY, run_subset
+from simpkg.targets.estimands import Constant
 
 _LEAST_CHAINS = 5
 

@@ -15,18 +15,18 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
-from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import CellFailure, NotApplicable, Outage, StudyError
 from simpkg.methods.base import Method
 from simpkg.methods.chain import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import FLAG, Kind, WeightOptions, option
-from simpkg.problems.estimands import Constant, Estimand, Quantile
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.space import Function
 from simpkg.records import Record
-from simpkg.usercode.code import Code
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.estimands import Constant, Estimand, Quantile
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.space import Function
+from simpkg.targets.usercode.code import Code
 
 ARGUMENTS = ("rng", "n", "target", "proposal", "estimand")
 _REPORTED = ("estimate", "se", "evaluations")

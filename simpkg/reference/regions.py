@@ -7,7 +7,7 @@ that matters more in the end. A point that lies in several regions is shared equ
 from simpkg.formulas import Expression
 from simpkg.formulas.language import vectors
 from simpkg.formulas.nodes import Node, join, make, number
-from simpkg.problems.estimands import Means
+from simpkg.targets.estimands import Means
 
 _MOST_REGIONS = 48
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}

@@ -10,7 +10,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
-from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.exploration.events import event_of
 from simpkg.exploration.pilot import Pilot
@@ -26,11 +25,12 @@ from simpkg.methods.options import Options
 from simpkg.methods.quasi import QuasiImportance
 from simpkg.methods.smc import Smc
 from simpkg.methods.subset import SubsetSimulation
-from simpkg.problems.estimands import Constant, Estimand
-from simpkg.problems.unbounded import OnUnbounded
 from simpkg.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
 from simpkg.reference.regions import as_regions
 from simpkg.samplers.nuts import NutsRun
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.estimands import Constant, Estimand
+from simpkg.targets.unbounded import OnUnbounded
 
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed

@@ -8,17 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import NotApplicable
 from simpkg.exploration.events import event_of
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
-from simpkg.problems.estimands import Constant, Estimand
-from simpkg.problems.problem import Problem
 from simpkg.records import Record, revived
 from simpkg.reference.pooling import Finding
 from simpkg.reference.routes import MASS, Route, event_routes, general_routes
 from simpkg.reference.search import Search, count_modes, search_further
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.estimands import Constant, Estimand
+from simpkg.targets.problem import Problem
 from simpkg.theory.truth import CONSTANT_RANGE, Theory, Truth
 
 _EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree

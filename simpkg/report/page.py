@@ -15,7 +15,6 @@ from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.summary import as_frame
 from simpkg.forecast.rows import cell_label
 from simpkg.labels import captioned
-from simpkg.problems.space import Space
 from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.exports import SHOWN, WORDY
@@ -26,6 +25,7 @@ from simpkg.report.scoreboard import scoreboard
 from simpkg.report.sections import sections
 from simpkg.report.templates import template
 from simpkg.study.resolved import Study
+from simpkg.targets.space import Space
 
 _MOST_ROWS = 10_000
 _MOST_LISTED = 200

@@ -8,9 +8,9 @@ from typing import Any
 
 from simpkg.analysis.rows import SummaryRow
 from simpkg.labels import Column, Data, numbers_of, size_of
-from simpkg.problems.specs import EstimandSpec, TargetSpec
 from simpkg.records import Record, present
 from simpkg.study.resolved import MethodEntry, ProblemSpec
+from simpkg.targets.specs import EstimandSpec, TargetSpec
 
 _LONGEST_DATA, _LONGEST_CODE = 60, 6000  # values, and characters
 _MOST_LEVELS = 8

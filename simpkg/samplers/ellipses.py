@@ -7,7 +7,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import tempered
-from simpkg.distributions.multivariate import radial_logpdf
+from simpkg.targets.distributions.multivariate import radial_logpdf
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ Both come from the problem alone, and never from a clock, so that the study is r
 
 from dataclasses import replace
 
-from simpkg.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.exploration.events import event_of
-from simpkg.problems.problem import Problem
-from simpkg.problems.space import Space
 from simpkg.records import Record
 from simpkg.study.costs import replicate_seconds
 from simpkg.study.plan import cells_for_each_size
 from simpkg.study.resolved import MethodEntry, ProblemSpec
+from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
+from simpkg.targets.problem import Problem
+from simpkg.targets.space import Space
 from simpkg.theory.existence import Existence
 
 _BUDGET_SECONDS = 200.0  # of CPU time, for one problem's replicates

@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 
 from simpkg import limits
-from simpkg.distributions import catalogue
-from simpkg.distributions.catalogue import ALIASES, PARAMETERS
-from simpkg.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
 from simpkg.exploration.proposals import FITTABLE
 from simpkg.families import FAMILIES
@@ -24,7 +21,10 @@ from simpkg.study import schema
 from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import function_spec, names_code
-from simpkg.usercode.code import Code
+from simpkg.targets.distributions import catalogue
+from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
+from simpkg.targets.distributions.spec import DistributionSpec, flow_yaml
+from simpkg.targets.usercode.code import Code
 
 KINDS = ("family", "scipy", "mixture", "python")
 _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}

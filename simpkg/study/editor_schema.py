@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from simpkg.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.methods import METHODS, method_class
 from simpkg.methods.options import group_schema
 from simpkg.methods.user import UserMethod
 from simpkg.records import Record
 from simpkg.study import schema
+from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
 
 _MODELS = (
     *(schema.Problem, schema.Report, schema.Variable, schema.Target, schema.Estimand),

@@ -4,13 +4,13 @@ from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.problems.estimands import combination
-from simpkg.problems.space import Space
 from simpkg.records import Record, present
 from simpkg.study import schema
 from simpkg.study.checking import at, check
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions
+from simpkg.targets.estimands import combination
+from simpkg.targets.space import Space
 
 _FORMS = ("mean", "python", "quantile", "value", "normalizing_constant", "log_normalizing_constant")
 

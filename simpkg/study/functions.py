@@ -14,15 +14,15 @@ from simpkg.formulas.language.syntax import Uses, uses_in
 from simpkg.formulas.nodes import refuse_text
 from simpkg.formulas.values import shown
 from simpkg.labels import Data
-from simpkg.problems.space import Space
-from simpkg.problems.specs import FunctionSpec
 from simpkg.records import Record
 from simpkg.study.checking import at
 from simpkg.study.columns import column_digest
 from simpkg.study.document import Document, Place
 from simpkg.study.sources import DataSources
-from simpkg.usercode.code import Code
-from simpkg.usercode.function import UserFunction, data_parameters
+from simpkg.targets.space import Space
+from simpkg.targets.specs import FunctionSpec
+from simpkg.targets.usercode.code import Code
+from simpkg.targets.usercode.function import UserFunction, data_parameters
 
 
 def names_code(raw: Any) -> bool:

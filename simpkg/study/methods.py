@@ -17,7 +17,7 @@ from simpkg.study.checking import at, check, colon_hint, spelling
 from simpkg.study.distributions import swept_name
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions, names_code
-from simpkg.usercode.code import Code
+from simpkg.targets.usercode.code import Code
 
 _TAKE_LISTS = {
     name

@@ -8,11 +8,11 @@ from simpkg.errors import StudyError
 from simpkg.formulas.language.statements import ModelError, Statement, read_statements
 from simpkg.formulas.language.syntax import Uses, names_in
 from simpkg.formulas.values import shown
-from simpkg.problems.model import Model
 from simpkg.records import Record
 from simpkg.study.columns import column_digest
 from simpkg.study.document import Document, Place
 from simpkg.study.sources import DataSources
+from simpkg.targets.model import Model
 
 
 def _complain(document: Document, place: Place, text: str, errors: list[ModelError]) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from simpkg import limits
-from simpkg.distributions.foreign import is_distribution
 from simpkg.errors import StudyError
 from simpkg.records import Record
+from simpkg.targets.distributions.foreign import is_distribution
 
 _OWN_FAMILIES = {"norm": "normal", "t": "t", "cauchy": "cauchy"}
 

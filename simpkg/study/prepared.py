@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from simpkg.distributions.base import Distribution
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
 from simpkg.exploration.proposals import build_proposal, fitted
 from simpkg.methods.base import Case, Method
-from simpkg.problems.estimands import Estimand
-from simpkg.problems.problem import Problem
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import ProblemSpec, Study
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.estimands import Estimand
+from simpkg.targets.problem import Problem
 from simpkg.theory.search import ACCEPTANCE, SELF_NORMALIZED, WEIGHTED, optimize
 from simpkg.theory.truth import Theory
 

@@ -6,9 +6,6 @@ from typing import Any
 from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.methods import method_class
-from simpkg.problems.problem import Problem
-from simpkg.problems.specs import Groups, VariableSpec
-from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.study import automatic, schema
 from simpkg.study.checking import at, check, named, require
@@ -21,6 +18,9 @@ from simpkg.study.methods import is_automatic, resolve_methods
 from simpkg.study.reference import resolve_modes, resolve_reference
 from simpkg.study.resolved import ProblemSpec
 from simpkg.study.targets import ReadTarget, check_gradient, probe_points, resolve_target
+from simpkg.targets.problem import Problem
+from simpkg.targets.specs import Groups, VariableSpec
+from simpkg.targets.target import Target
 
 _TARGETS = "a model, a family, a log_density, or a prior with a log_likelihood"
 

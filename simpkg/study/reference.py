@@ -5,13 +5,13 @@ from typing import Any
 from simpkg.errors import StudyError, unknown
 from simpkg.methods.chain import START, starting_point
 from simpkg.methods.options import FLAG
-from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, spelling
 from simpkg.study.document import Document, Place
 from simpkg.study.functions import Functions
 from simpkg.study.methods import resolve_method
+from simpkg.targets.target import Target
 
 
 def resolve_reference(

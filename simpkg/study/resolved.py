@@ -8,15 +8,15 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.labels import Data, captioned
 from simpkg.methods import method_class
 from simpkg.methods.base import Method
 from simpkg.methods.options import Options
-from simpkg.problems.specs import EstimandSpec, TargetSpec
 from simpkg.records import Record, present, revived
 from simpkg.study.columns import column_record, read_column
 from simpkg.study.identity import code_digest, digest, meaning
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.specs import EstimandSpec, TargetSpec
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from simpkg import limits
-from simpkg.distributions.spec import bounds_record
 from simpkg.formulas.values import as_finite, as_list, as_name, as_number, as_whole, shown
+from simpkg.targets.distributions.spec import bounds_record
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 

@@ -6,19 +6,9 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.arrays import Array, central_differences
-from simpkg.distributions import catalogue
-from simpkg.distributions.foreign import is_distribution
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.families import FAMILIES
 from simpkg.formulas import Slot
-from simpkg.problems.building import over_variables
-from simpkg.problems.model import Model
-from simpkg.problems.pymc_model import load_pymc
-from simpkg.problems.pymc_target import pymc_target
-from simpkg.problems.space import RESERVED_NAMES, Space
-from simpkg.problems.specs import PymcSpec, VariableSpec
-from simpkg.problems.target import Target
 from simpkg.records import Record
 from simpkg.study import schema
 from simpkg.study.checking import at, check, spelling
@@ -28,7 +18,17 @@ from simpkg.study.functions import Functions, names_code
 from simpkg.study.identity import digest
 from simpkg.study.models import resolve_model
 from simpkg.study.sources import DataSources
-from simpkg.usercode.code import Code
+from simpkg.targets.building import over_variables
+from simpkg.targets.distributions import catalogue
+from simpkg.targets.distributions.foreign import is_distribution
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.model import Model
+from simpkg.targets.pymc.model import load_pymc
+from simpkg.targets.pymc.target import pymc_target
+from simpkg.targets.space import RESERVED_NAMES, Space
+from simpkg.targets.specs import PymcSpec, VariableSpec
+from simpkg.targets.target import Target
+from simpkg.targets.usercode.code import Code
 
 _FAMILY_KINDS = ("family", "scipy", "mixture")
 _WHOLE_LINE = ["-inf", "inf"]

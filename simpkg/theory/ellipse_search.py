@@ -12,13 +12,13 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import tempered
-from simpkg.distributions.multivariate import Elliptical
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable
 from simpkg.exploration.events import NormalInputs, event_of
 from simpkg.exploration.proposals import as_ellipse
-from simpkg.problems.estimands import Constant, Estimand
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
+from simpkg.targets.distributions.multivariate import Elliptical
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.averages import WeightedDraws
 from simpkg.theory.truth import Theory
 

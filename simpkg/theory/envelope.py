@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import NotApplicable
 from simpkg.numerics.growth import toward_infinity
 from simpkg.numerics.rays import DISTANCES, Rays
 from simpkg.numerics.results import Integrand, Values
-from simpkg.problems import modes
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.modes import peaks as modes
 from simpkg.theory.linear import ONE
 from simpkg.theory.truth import Theory
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.distributions.base import CONTINUOUS
 from simpkg.errors import NotApplicable
 from simpkg.formulas import calculus
 from simpkg.numerics import tubes
 from simpkg.numerics.results import Integral, Integrand
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.modes import axis_widths
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.modes.peaks import axis_widths
 from simpkg.theory.poles import Pole, find_poles
 
 _MOST_AXES = 12

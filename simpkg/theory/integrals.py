@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import NotApplicable
 from simpkg.numerics.line import Line
 from simpkg.numerics.plane import NO_MASS, Plane
 from simpkg.numerics.results import Integral, Integrand, Values
-from simpkg.problems.geometry import Geometry
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.geometry import Geometry
 from simpkg.theory.existence import Existence
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.normal import Normal, normal_target

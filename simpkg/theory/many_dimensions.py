@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from simpkg.distributions.base import Distribution
 from simpkg.formulas import Expression, calculus
 from simpkg.formulas.operations import TESTS
-from simpkg.problems.estimands import Constant, Estimand, Means
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.estimands import Constant, Estimand, Means
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.normal import Normal, as_normal, is_polynomial
 from simpkg.theory.prediction import Prediction

@@ -7,13 +7,13 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import CONTINUOUS, Distribution
-from simpkg.distributions.multivariate import Elliptical, Independent
-from simpkg.distributions.univariate import Univariate
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression, calculus
 from simpkg.numerics.ascent import curvature_at
-from simpkg.problems.geometry import Geometry
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.distributions.multivariate import Elliptical, Independent
+from simpkg.targets.distributions.univariate import Univariate
+from simpkg.targets.geometry import Geometry
 from simpkg.theory.linear import Linear
 
 _LONG = 1e4  # a quadratic's differences are exact at any length, and long ones round less

@@ -17,7 +17,7 @@ from simpkg.formulas.language.parse import as_written
 from simpkg.numerics.ascent import curvature_at
 from simpkg.numerics.results import Integrand
 from simpkg.numerics.survey import bisect
-from simpkg.problems.geometry import Geometry
+from simpkg.targets.geometry import Geometry
 
 _LINES, _MOST_DENOMINATORS, _MOST_CROSSINGS = 2, 12, 3
 _OFFSET = 0.3  # standard deviations, from the peak to where a line starts

@@ -14,16 +14,16 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.distributions import catalogue
-from simpkg.distributions.base import CONTINUOUS
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.exploration.proposals import MATCH_MODE, build_proposal
 from simpkg.families import FAMILIES
 from simpkg.families.base import CHANCE, COUNT, POSITIVE, PROBABILITY
 from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import Values
-from simpkg.problems.estimands import Constant, Estimand
+from simpkg.targets.distributions import catalogue
+from simpkg.targets.distributions.base import CONTINUOUS
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.ellipse_search import Nodes, ellipses, is_an_ellipse, over_modes, weighted_nodes
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.linear import ONE, Linear

@@ -6,7 +6,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from simpkg.arrays import Array, central_differences
-from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.language.parse import build
@@ -14,8 +13,9 @@ from simpkg.numerics.ascent import WithGradient
 from simpkg.numerics.crests import RADII, Crests
 from simpkg.numerics.growth import toward_infinity
 from simpkg.numerics.results import Integrand, Values
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.unbounded import OnUnbounded
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.unbounded import OnUnbounded
 
 _COSTLY = 30_000  # evaluations of a normal density, for one gradient
 _LEVEL = 1e-3  # the most that the log of a bounded ratio still gains, far out

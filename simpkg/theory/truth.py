@@ -9,17 +9,17 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.exploration.pilot import Pilot
 from simpkg.formulas import Expression
 from simpkg.numerics.results import Integral
-from simpkg.problems.estimands import Constant, Estimand, Means, Quantile
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.space import Space
-from simpkg.problems.specs import VariableSpec
-from simpkg.problems.target import Target
 from simpkg.records import Record, revived
+from simpkg.targets.distributions.base import DISCRETE
+from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.space import Space
+from simpkg.targets.specs import VariableSpec
+from simpkg.targets.target import Target
 from simpkg.theory.accuracy import Accuracy
 from simpkg.theory.averages import Averages
 from simpkg.theory.integrals import Integrals

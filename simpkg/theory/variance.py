@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import CONTINUOUS, Distribution
 from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
-from simpkg.problems.estimands import Constant, Estimand, Means
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.estimands import Constant, Estimand, Means
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.many_dimensions import predict_without_quadrature
 from simpkg.theory.prediction import Prediction

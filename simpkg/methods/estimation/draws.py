@@ -8,9 +8,9 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.diagnostics.weights import Weights
-from simpkg.distributions.base import Distribution
 from simpkg.methods.estimation.tally import Moments
-from simpkg.problems.target import Target
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.target import Target
 
 Failures = dict[int, str]
 Combine = Callable[[Array], tuple[Array, Array]]

@@ -13,8 +13,8 @@ from simpkg.diagnostics.pareto import largest, pareto_k
 from simpkg.diagnostics.weights import Weights
 from simpkg.methods.estimation.draws import Draws, Estimate, Failures, delta_method
 from simpkg.methods.estimation.tally import Moments, Tail
-from simpkg.problems.estimands import Constant, Means, Quantile
-from simpkg.problems.target import Target
+from simpkg.targets.estimands import Constant, Means, Quantile
+from simpkg.targets.target import Target
 from simpkg.theory.truth import CONSTANT_RANGE
 
 Controls = Sequence[tuple[Any, float]]

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import Distribution
-from simpkg.distributions.derived import Transformed
-from simpkg.distributions.multivariate import Dirichlet, Elliptical, Independent, Multinomial
-from simpkg.distributions.univariate import Univariate
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.generators.uniforms import Uniforms
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.distributions.derived import Transformed
+from simpkg.targets.distributions.multivariate import (
+    Dirichlet,
+    Elliptical,
+    Independent,
+    Multinomial,
+)
+from simpkg.targets.distributions.univariate import Univariate
 
 Recipe = Callable[[Uniforms, int], Array]
 _COUNT_DIRECTLY_UP_TO = 24

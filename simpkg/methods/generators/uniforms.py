@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import open_uniforms
+from simpkg.targets.distributions.base import open_uniforms
 
 Uniforms = Callable[[int], Array]
 """Gives the next `count` numbers of every replicate's stream, shaped (replicates, count)."""

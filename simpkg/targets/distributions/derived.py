@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.arrays import Array, Shape, bisect_floats
-from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
 from simpkg.errors import StudyError
 from simpkg.formulas import Expression
 from simpkg.formulas.language.densities import between, only_where
 from simpkg.formulas.nodes import Node, join, make, number
 from simpkg.numerics.survey import Landmarks, scan_grid
+from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
 
 
 class Truncated(Distribution):

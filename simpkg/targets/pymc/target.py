@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import Distribution
-from simpkg.problems.derived import Derived
-from simpkg.problems.pymc_model import PymcModel
-from simpkg.problems.space import Space
-from simpkg.problems.target import Target
+from simpkg.targets.derived import Derived
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.pymc.model import PymcModel
+from simpkg.targets.space import Space
+from simpkg.targets.target import Target
 
 # In evaluations of a normal density, for each row of data and each coordinate. Measured roughly.
 _ROW_COST, _COORDINATE_COST = 2.0, 4.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import Distribution
-from simpkg.problems.free import FreeDensity
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.free import FreeDensity
 
 
 class OnUnbounded(Distribution):

@@ -7,10 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
-from simpkg.distributions.catalogue import truncate
-from simpkg.distributions.multivariate import Independent
-from simpkg.distributions.univariate import Univariate
 from simpkg.errors import CellFailure
 from simpkg.families.base import LIMITS
 from simpkg.families.intervals import Interval
@@ -18,6 +14,10 @@ from simpkg.formulas import Expression, Slot
 from simpkg.formulas.language.densities import Law, between, only_where
 from simpkg.formulas.nodes import Node, join, make, number, total
 from simpkg.formulas.ranges import Range, range_of
+from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
+from simpkg.targets.distributions.catalogue import truncate
+from simpkg.targets.distributions.multivariate import Independent
+from simpkg.targets.distributions.univariate import Univariate
 
 # A truncated density is the difference of two logs, and beyond this size rounding swamps it.
 _LEAST_LOG_MASS = -1e13

@@ -3,22 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from simpkg.distributions import catalogue
-from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
-from simpkg.distributions.hierarchy import joint_distribution
-from simpkg.distributions.multivariate import Independent
-from simpkg.distributions.spec import DistributionSpec
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, numbers_of
-from simpkg.problems.model import Model
-from simpkg.problems.pymc_model import load_pymc
-from simpkg.problems.pymc_target import pymc_target
-from simpkg.problems.space import Space
-from simpkg.problems.specs import ConditionalSpec, TargetSpec
-from simpkg.problems.target import Conditional, Target
-from simpkg.usercode.function import UserGradient
+from simpkg.targets.distributions import catalogue
+from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution
+from simpkg.targets.distributions.hierarchy import joint_distribution
+from simpkg.targets.distributions.multivariate import Independent
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.model import Model
+from simpkg.targets.pymc.model import load_pymc
+from simpkg.targets.pymc.target import pymc_target
+from simpkg.targets.space import Space
+from simpkg.targets.specs import ConditionalSpec, TargetSpec
+from simpkg.targets.target import Conditional, Target
+from simpkg.targets.usercode.function import UserGradient
 
 
 def over_variables(spec: DistributionSpec, space: Space, truncated: bool) -> Distribution:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from simpkg.labels import Data
-from simpkg.problems.building import build_target
-from simpkg.problems.estimands import build_estimand
-from simpkg.problems.geometry import Geometry
-from simpkg.problems.specs import EstimandSpec, TargetSpec
+from simpkg.targets.building import build_target
+from simpkg.targets.estimands import build_estimand
+from simpkg.targets.geometry import Geometry
+from simpkg.targets.specs import EstimandSpec, TargetSpec
 
 
 class Problem:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction, Shape
-from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.families import FAMILIES
 from simpkg.families.intervals import Interval, within_support
 from simpkg.families.symmetric import Symmetric, T, standardize
 from simpkg.formulas.language.densities import Law
 from simpkg.formulas.nodes import Node, number
 from simpkg.numerics.survey import Landmarks
+from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution
 
 
 class Univariate(Distribution):

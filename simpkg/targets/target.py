@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction, central_differences
-from simpkg.distributions.base import CONTINUOUS, Distribution
-from simpkg.distributions.univariate import Univariate
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.nodes import join
 from simpkg.numerics.ascent import WithGradient
-from simpkg.problems.model import Model
-from simpkg.problems.space import Function, Space
-from simpkg.usercode.function import UserFunction
+from simpkg.targets.distributions.base import CONTINUOUS, Distribution
+from simpkg.targets.distributions.univariate import Univariate
+from simpkg.targets.model import Model
+from simpkg.targets.space import Function, Space
+from simpkg.targets.usercode.function import UserFunction
 
 
 @dataclass(frozen=True)

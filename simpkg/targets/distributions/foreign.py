@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import CONTINUOUS, DISCRETE, Distribution
-from simpkg.distributions.scipy_families import from_frozen
 from simpkg.errors import CellFailure, Outage, StudyError
-from simpkg.usercode.code import Code
-from simpkg.usercode.function import UserFunction
+from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution
+from simpkg.targets.distributions.scipy_families import from_frozen
+from simpkg.targets.usercode.code import Code
+from simpkg.targets.usercode.function import UserFunction
 
 
 def is_distribution(thing: Any) -> bool:

@@ -9,8 +9,6 @@ from difflib import get_close_matches
 import numpy as np
 
 from simpkg import limits
-from simpkg.distributions.catalogue import ALIASES, PARAMETERS
-from simpkg.distributions.hierarchy import Bounded, Level
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.families import FAMILIES
 from simpkg.formulas import CONSTANTS, Expression, Slot, names_in
@@ -30,8 +28,10 @@ from simpkg.formulas.language.syntax import syntax, unparsed
 from simpkg.formulas.nodes import MATRICES, Node, common_size, join, number, refuse_text, total
 from simpkg.formulas.ranges import range_of
 from simpkg.labels import Data, Labels
-from simpkg.problems.space import RESERVED_NAMES
-from simpkg.problems.specs import Groups, VariableSpec
+from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
+from simpkg.targets.distributions.hierarchy import Bounded, Level
+from simpkg.targets.space import RESERVED_NAMES
+from simpkg.targets.specs import Groups, VariableSpec
 
 
 @dataclass(frozen=True)

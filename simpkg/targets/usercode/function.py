@@ -8,7 +8,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, Outage, StudyError
-from simpkg.usercode.code import Code
+from simpkg.targets.usercode.code import Code
 
 _WORKING_VALUES = 1 << 20
 _CONTRACT = "it must take an array of points and return an array with one number for each"

@@ -11,9 +11,9 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.ascent import ascend, polish
-from simpkg.problems.free import FreeDensity
-from simpkg.problems.modes import Peak, axis_widths
-from simpkg.problems.target import Target
+from simpkg.targets.free import FreeDensity
+from simpkg.targets.modes.peaks import Peak, axis_widths
+from simpkg.targets.target import Target
 
 _BUDGET = 2e8  # in evaluations of a normal density: about two seconds
 _STEPS = 150

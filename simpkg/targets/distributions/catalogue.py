@@ -6,17 +6,22 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.distributions.base import Distribution
-from simpkg.distributions.derived import Mixture, Transformed, Truncated
-from simpkg.distributions.foreign import UserDistribution
-from simpkg.distributions.multivariate import Dirichlet, Elliptical, Independent, Multinomial
-from simpkg.distributions.scipy_families import by_name
-from simpkg.distributions.spec import DistributionSpec
-from simpkg.distributions.univariate import Categorical, Univariate
 from simpkg.errors import NotApplicable, StudyError
 from simpkg.families import FAMILIES, OTHER_NAMES
 from simpkg.families.base import COUNT, POSITIVE, Parameter
 from simpkg.formulas import Expression
+from simpkg.targets.distributions.base import Distribution
+from simpkg.targets.distributions.derived import Mixture, Transformed, Truncated
+from simpkg.targets.distributions.foreign import UserDistribution
+from simpkg.targets.distributions.multivariate import (
+    Dirichlet,
+    Elliptical,
+    Independent,
+    Multinomial,
+)
+from simpkg.targets.distributions.scipy_families import by_name
+from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.distributions.univariate import Categorical, Univariate
 
 VECTOR, MATRIX = "a number or a list of numbers", "a number, a list of variances or a matrix"
 SHARES, SIZES = "a list of probabilities that add up to 1", "a list of positive numbers"

@@ -6,7 +6,7 @@ import scipy
 from simpkg.arrays import Array, central_differences
 from simpkg.numerics.ascent import WithGradient
 from simpkg.numerics.box import Box
-from simpkg.problems.target import Target
+from simpkg.targets.target import Target
 
 
 class FreeDensity:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
-from simpkg.distributions.base import CONTINUOUS, COSTLY, DISCRETE
 from simpkg.errors import NotApplicable
 from simpkg.numerics.box import Box
 from simpkg.numerics.inverse import InverseTable
@@ -15,11 +14,12 @@ from simpkg.numerics.plane import Plane
 from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, scan_grid, survey
-from simpkg.problems import modes
-from simpkg.problems.free import FreeDensity
-from simpkg.problems.mode_search import climb_from, search_modes
-from simpkg.problems.space import Function
-from simpkg.problems.target import Target
+from simpkg.targets.distributions.base import CONTINUOUS, COSTLY, DISCRETE
+from simpkg.targets.free import FreeDensity
+from simpkg.targets.modes import peaks as modes
+from simpkg.targets.modes.search import climb_from, search_modes
+from simpkg.targets.space import Function
+from simpkg.targets.target import Target
 
 _FAR_OUT = 30.0  # standard deviations
 _NO_MASS = "No point was found where the target's density is positive: check it and its support."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from simpkg.records import Record, present
-from simpkg.usercode.code import Code
+from simpkg.targets.usercode.code import Code
 
 Bounds = tuple[float, float]
 _NOT_PARAMETERS = {

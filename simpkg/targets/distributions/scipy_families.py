@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import CONTINUOUS, COSTLY, DISCRETE, Distribution
 from simpkg.errors import StudyError, misspelt
 from simpkg.numerics.survey import Landmarks
+from simpkg.targets.distributions.base import CONTINUOUS, COSTLY, DISCRETE, Distribution
 
 # SciPy finds each value of these densities by a loop or a quadrature of its own.
 _COSTLY = ("ksone", "kstwo", "levy_stable")

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from simpkg.distributions.spec import Bounds, DistributionSpec, bounds_record, read_bounds
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Levels
 from simpkg.records import Record, present, revived
-from simpkg.usercode.code import Code
+from simpkg.targets.distributions.spec import Bounds, DistributionSpec, bounds_record, read_bounds
+from simpkg.targets.usercode.code import Code
 
 
 @dataclass(frozen=True)

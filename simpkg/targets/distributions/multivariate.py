@@ -8,8 +8,6 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array, Shape
-from simpkg.distributions.base import DISCRETE, SIMPLEX, Distribution
-from simpkg.distributions.univariate import Univariate
 from simpkg.families.continuous import GAMMA
 from simpkg.families.discrete import POISSON
 from simpkg.families.symmetric import T
@@ -17,6 +15,8 @@ from simpkg.formulas.language import vectors
 from simpkg.formulas.language.parse import build
 from simpkg.formulas.nodes import Node, join, make, number, total
 from simpkg.numerics.results import Values
+from simpkg.targets.distributions.base import DISCRETE, SIMPLEX, Distribution
+from simpkg.targets.distributions.univariate import Univariate
 
 
 class Elliptical(Distribution):

@@ -8,8 +8,8 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.formulas import Expression, Slot
 from simpkg.labels import Data
-from simpkg.problems.space import Function, Space
-from simpkg.problems.specs import EstimandSpec
+from simpkg.targets.space import Function, Space
+from simpkg.targets.specs import EstimandSpec
 
 
 @dataclass(frozen=True, eq=False)

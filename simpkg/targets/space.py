@@ -11,9 +11,9 @@ from simpkg.formulas import Expression, Slot, names_in
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, captioned, plain_columns
 from simpkg.numerics.box import Box
-from simpkg.problems.derived import Derived, DerivedFormula
-from simpkg.problems.specs import FunctionSpec, VariableSpec
-from simpkg.usercode.function import UserFunction
+from simpkg.targets.derived import Derived, DerivedFormula
+from simpkg.targets.specs import FunctionSpec, VariableSpec
+from simpkg.targets.usercode.function import UserFunction
 
 Function = Expression | UserFunction | DerivedFormula
 RESERVED_NAMES = ("cell", "replicate", "estimand", "log_weight")

@@ -14,8 +14,8 @@ from typing import Any
 from simpkg.errors import Outage, StudyError, is_passing, unknown
 from simpkg.extras import how_to_install
 from simpkg.records import Record
-from simpkg.usercode.importing import RecordedModules
-from simpkg.usercode.tracking import Tracker
+from simpkg.targets.usercode.importing import RecordedModules
+from simpkg.targets.usercode.tracking import Tracker
 
 _lent: dict[str, Any] = {}
 

@@ -16,9 +16,9 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.extras import optional
-from simpkg.problems.pymc_prior import prior_sampler
-from simpkg.problems.specs import VariableSpec
-from simpkg.usercode.code import Code
+from simpkg.targets.pymc.prior import prior_sampler
+from simpkg.targets.specs import VariableSpec
+from simpkg.targets.usercode.code import Code
 
 _WORKING_VALUES = 1 << 18
 _WHOLE_LINE = (-math.inf, math.inf)

@@ -1,0 +1,1 @@
+"""What a study is about: distributions, models and users' code, their estimands and modes."""
