@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness, regressions
-from simpkg.diagnostics.chains import ess_and_rhat
 from simpkg.methods.nuts import NutsOptions
+from simpkg.samplers.diagnostics.chains import ess_and_rhat
 from simpkg.samplers.nuts import run_nuts
 from simpkg.study.load import load_study
 from simpkg.study.prepared import PreparedStudy

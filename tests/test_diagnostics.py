@@ -3,10 +3,10 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from simpkg.diagnostics.chains import ess_and_rhat
-from simpkg.diagnostics.pareto import pareto_k, smooth
-from simpkg.diagnostics.weights import Weights
-from simpkg.methods import resampling
+from simpkg.samplers import resampling
+from simpkg.samplers.diagnostics.chains import ess_and_rhat
+from simpkg.samplers.diagnostics.pareto import pareto_k, smooth
+from simpkg.samplers.diagnostics.weights import Weights
 from tests.helpers import SIGMAS
 
 

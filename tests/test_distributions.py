@@ -4,7 +4,7 @@ from scipy import stats
 
 import simpkg
 from simpkg.families.tangent import cauchy_quantile
-from simpkg.methods.generators.uniforms import LinearCongruential
+from simpkg.samplers.generators.uniforms import LinearCongruential
 from simpkg.targets.distributions.catalogue import PARAMETERS, build
 from simpkg.targets.distributions.spec import DistributionSpec
 from tests.helpers import SIGMAS, Case

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.diagnostics.pareto import pareto_k
 from simpkg.errors import CellFailure
+from simpkg.samplers.diagnostics.pareto import pareto_k
 from tests.helpers import BETA, BOX, BUMP, COS2, COUNTS, N21, SIGMAS, T3, Case, bundled, normal
 
 SQUEEZED = {"log_density": "-x^2/2", "log_squeeze": "log(1 - x^2/2)"}

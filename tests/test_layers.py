@@ -19,7 +19,6 @@ ORDER = [
     ),
     *(
         "targets",
-        "diagnostics",
         "samplers",
         "exploration",
         "theory",

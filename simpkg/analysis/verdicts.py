@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 
 from simpkg.analysis.rows import SummaryRow
-from simpkg.diagnostics.pareto import warning_level
 from simpkg.forecast.rows import CellRow
+from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
 from simpkg.theory.truth import Truth
 

@@ -13,13 +13,13 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import tempered
 from simpkg.errors import NotApplicable
 from simpkg.exploration.approximation import Approximation
 from simpkg.exploration.pool import Pool
 from simpkg.exploration.transport import Transport
 from simpkg.exploration.transport_fit import fit_transport
 from simpkg.samplers.cells import Cells
+from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.nuts import run_nuts
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.geometry import Geometry

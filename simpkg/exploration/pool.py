@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import Weights, tempered
 from simpkg.exploration.approximation import Approximation
 from simpkg.exploration.transport_fit import fit_transport
+from simpkg.samplers.diagnostics.weights import Weights, tempered
 from simpkg.targets.free import FreeDensity
 
 _NEGLIGIBLE = 1e-9  # of the mass

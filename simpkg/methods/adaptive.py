@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import Weights
 from simpkg.errors import NotApplicable
 from simpkg.exploration.events import NormalInputs, event_of
 from simpkg.exploration.proposals import build_proposal
@@ -26,6 +25,7 @@ from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.importance import require_normalized
 from simpkg.methods.options import Column, WeightOptions, option, whole
 from simpkg.records import Record
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.ellipses import EllipseMixtures
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
 from simpkg.targets.distributions.base import Distribution

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.pareto import largest, tail_length
 from simpkg.errors import CellFailure
 from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation import estimators
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.tally import Tail, WeightSums
+from simpkg.samplers.diagnostics.pareto import largest, tail_length
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 
 Keeper = Callable[[Array, Draws], None]

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.chains import autocovariance, ess_and_rhat, rhat_between
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.formulas.values import nested_numbers
 from simpkg.methods.base import Method
@@ -15,6 +14,7 @@ from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Fai
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Kind, Options, option, whole
 from simpkg.records import Record
+from simpkg.samplers.diagnostics.chains import autocovariance, ess_and_rhat, rhat_between
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand
 from simpkg.targets.target import Target

@@ -14,12 +14,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simpkg.diagnostics import pareto
-from simpkg.diagnostics.weights import Weights
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
 from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions
+from simpkg.samplers.diagnostics import pareto
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED

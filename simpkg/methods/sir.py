@@ -16,7 +16,7 @@ from simpkg.arrays import Array
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, weigh
 from simpkg.methods.options import Column, WeightOptions, choice, option
-from simpkg.methods.resampling import SCHEMES
+from simpkg.samplers.resampling import SCHEMES
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import SELF_NORMALIZED

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import Weights
 from simpkg.errors import NotApplicable
 from simpkg.exploration.starts import tempering_start
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, IslandDraws
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Column
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.tempering import MOST_STEPS, most_moves, temper
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand

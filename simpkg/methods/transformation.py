@@ -11,15 +11,15 @@ import numpy as np
 
 from simpkg.methods.direct import MonteCarlo
 from simpkg.methods.estimation.draws import Draws
-from simpkg.methods.generators.recipes import recipe_for
-from simpkg.methods.generators.uniforms import (
+from simpkg.methods.options import Group, StreamOptions, choice, mapping, option, whole
+from simpkg.records import Record
+from simpkg.samplers.generators.recipes import recipe_for
+from simpkg.samplers.generators.uniforms import (
     LCG_CONSTANTS,
     LinearCongruential,
     Uniforms,
     from_generator,
 )
-from simpkg.methods.options import Group, StreamOptions, choice, mapping, option, whole
-from simpkg.records import Record
 
 
 @dataclass(frozen=True)

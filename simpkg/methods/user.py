@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import Weights
 from simpkg.errors import CellFailure, NotApplicable, Outage, StudyError
 from simpkg.methods.base import Method
 from simpkg.methods.chain import ChainDraws, never_moved
@@ -22,6 +21,7 @@ from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import FLAG, Kind, WeightOptions, option
 from simpkg.records import Record
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.geometry import Geometry

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import Weights
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.exploration.events import event_of
 from simpkg.exploration.pilot import Pilot
@@ -27,6 +26,7 @@ from simpkg.methods.smc import Smc
 from simpkg.methods.subset import SubsetSimulation
 from simpkg.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
 from simpkg.reference.regions import as_regions
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.nuts import NutsRun
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand

@@ -1,4 +1,4 @@
-"""Samplers that tune themselves. Each needs only a log density on unbounded coordinates.
+"""The algorithms, and the diagnostics of their draws. They work on arrays and plain functions.
 
-They run many independent replicates at once, and nothing that one learns is shared with another.
+A sampler knows nothing of a study, an estimand or an interval: `methods` adds those.
 """

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import tempered
+from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.targets.distributions.multivariate import radial_logpdf
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import tempered
+from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.normal_inputs import NormalEvent
 
 _ELITE = 0.25  # a smaller share would climb faster, and leave too few draws to average

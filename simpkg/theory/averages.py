@@ -15,9 +15,9 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.pareto import pareto_k
 from simpkg.errors import NotApplicable
 from simpkg.exploration.pilot import Pilot
+from simpkg.samplers.diagnostics.pareto import pareto_k
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.unbounded import OnUnbounded

@@ -11,10 +11,10 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import tempered
 from simpkg.errors import NotApplicable
 from simpkg.exploration.events import NormalInputs, event_of
 from simpkg.exploration.proposals import as_ellipse
+from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
 from simpkg.targets.distributions.multivariate import Elliptical
 from simpkg.targets.distributions.spec import DistributionSpec

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.weights import Weights
 from simpkg.methods.estimation.tally import Moments
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.target import Target
 

@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.pareto import largest, pareto_k
-from simpkg.diagnostics.weights import Weights
 from simpkg.methods.estimation.draws import Draws, Estimate, Failures, delta_method
 from simpkg.methods.estimation.tally import Moments, Tail
+from simpkg.samplers.diagnostics.pareto import largest, pareto_k
+from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.estimands import Constant, Means, Quantile
 from simpkg.targets.target import Target
 from simpkg.theory.truth import CONSTANT_RANGE

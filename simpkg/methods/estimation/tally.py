@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.pareto import largest
-from simpkg.diagnostics.weights import Weights
+from simpkg.samplers.diagnostics.pareto import largest
+from simpkg.samplers.diagnostics.weights import Weights
 
 
 def _common_scale(first: Array, second: Array) -> tuple[Array, Array, Array]:

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from simpkg.arrays import Array
-from simpkg.diagnostics.pareto import warning_level
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import DotPlot, View
+from simpkg.samplers.diagnostics.pareto import warning_level
 
 
 def floats(values: object) -> Array:

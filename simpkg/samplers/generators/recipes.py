@@ -7,7 +7,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.methods.generators.uniforms import Uniforms
+from simpkg.samplers.generators.uniforms import Uniforms
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.derived import Transformed
 from simpkg.targets.distributions.multivariate import (
