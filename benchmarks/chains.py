@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness, regressions
-from simpkg.methods.nuts import NutsOptions
+from simpkg.methods.chains.nuts import NutsOptions
 from simpkg.samplers.diagnostics.chains import ess_and_rhat
 from simpkg.samplers.nuts import run_nuts
 from simpkg.study.load import load_study

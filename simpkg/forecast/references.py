@@ -8,7 +8,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.exploration.proposals import build_proposal, fitted
-from simpkg.methods.chain import DISPERSED, starting_point
+from simpkg.methods.chains.base import DISPERSED, starting_point
 from simpkg.reference.refining import LONGER
 from simpkg.reference.routes import Route, fitted_proposal, general_routes
 from simpkg.reference.run import Places, Reference, ReferenceRun

@@ -1,24 +1,24 @@
 """The sampling methods. They know nothing of files, YAML or Snakemake."""
 
-from simpkg.methods.adaptive import AdaptiveImportance
-from simpkg.methods.adaptive_metropolis import AdaptiveMetropolis
-from simpkg.methods.automatic import TransformedDensityRejection
 from simpkg.methods.base import Method
-from simpkg.methods.direct import Inversion, MonteCarlo
-from simpkg.methods.gibbs import Gibbs
-from simpkg.methods.importance import Importance, ParetoSmoothed, SelfNormalized
-from simpkg.methods.interpolated import InterpolatedInversion
-from simpkg.methods.metropolis import IndependenceMetropolis, Metropolis
-from simpkg.methods.nuts import Nuts
+from simpkg.methods.chains.adaptive_metropolis import AdaptiveMetropolis
+from simpkg.methods.chains.gibbs import Gibbs
+from simpkg.methods.chains.metropolis import IndependenceMetropolis, Metropolis
+from simpkg.methods.chains.nuts import Nuts
+from simpkg.methods.exact.direct import Inversion, MonteCarlo
+from simpkg.methods.exact.interpolated import InterpolatedInversion
+from simpkg.methods.exact.transformation import Transformation
 from simpkg.methods.options import Column
-from simpkg.methods.quasi import QuasiImportance
-from simpkg.methods.rejection import Rejection
-from simpkg.methods.sir import Sir
-from simpkg.methods.smc import Smc
-from simpkg.methods.squeezed import SqueezedRejection
-from simpkg.methods.subset import SubsetSimulation
-from simpkg.methods.transformation import Transformation
+from simpkg.methods.rejection.plain import Rejection
+from simpkg.methods.rejection.squeezed import SqueezedRejection
+from simpkg.methods.rejection.transformed_density import TransformedDensityRejection
 from simpkg.methods.user import UserMethod
+from simpkg.methods.weighted.adaptive import AdaptiveImportance
+from simpkg.methods.weighted.importance import Importance, ParetoSmoothed, SelfNormalized
+from simpkg.methods.weighted.quasi import QuasiImportance
+from simpkg.methods.weighted.sir import Sir
+from simpkg.methods.weighted.smc import Smc
+from simpkg.methods.weighted.subset import SubsetSimulation
 
 METHODS: dict[str, type[Method]] = {
     method.name: method

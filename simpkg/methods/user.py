@@ -16,7 +16,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable, Outage, StudyError
 from simpkg.methods.base import Method
-from simpkg.methods.chain import ChainDraws, never_moved
+from simpkg.methods.chains.base import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import FLAG, Kind, WeightOptions, option

@@ -12,18 +12,18 @@ from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.exploration.events import event_of
 from simpkg.exploration.pilot import Pilot
-from simpkg.methods.adaptive import AdaptiveImportance, AdaptiveOptions
 from simpkg.methods.base import Case, Method
 from simpkg.methods.block import run_block
-from simpkg.methods.chain import DISPERSED, ChainOptions
-from simpkg.methods.direct import MonteCarlo
-from simpkg.methods.gibbs import Gibbs
-from simpkg.methods.importance import SelfNormalized
-from simpkg.methods.nuts import Nuts, NutsOptions
+from simpkg.methods.chains.base import DISPERSED, ChainOptions
+from simpkg.methods.chains.gibbs import Gibbs
+from simpkg.methods.chains.nuts import Nuts, NutsOptions
+from simpkg.methods.exact.direct import MonteCarlo
 from simpkg.methods.options import Options
-from simpkg.methods.quasi import QuasiImportance
-from simpkg.methods.smc import Smc
-from simpkg.methods.subset import SubsetSimulation
+from simpkg.methods.weighted.adaptive import AdaptiveImportance, AdaptiveOptions
+from simpkg.methods.weighted.importance import SelfNormalized
+from simpkg.methods.weighted.quasi import QuasiImportance
+from simpkg.methods.weighted.smc import Smc
+from simpkg.methods.weighted.subset import SubsetSimulation
 from simpkg.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
 from simpkg.reference.regions import as_regions
 from simpkg.samplers.diagnostics.weights import Weights

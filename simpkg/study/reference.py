@@ -3,7 +3,7 @@
 from typing import Any
 
 from simpkg.errors import StudyError, unknown
-from simpkg.methods.chain import START, starting_point
+from simpkg.methods.chains.base import START, starting_point
 from simpkg.methods.options import FLAG
 from simpkg.records import Record
 from simpkg.study import schema

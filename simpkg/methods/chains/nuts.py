@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.methods.chain import ChainOptions, FreeChain
+from simpkg.methods.chains.base import ChainOptions, FreeChain
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import SHARE, Column, option, whole
 from simpkg.numerics.ascent import WithGradient

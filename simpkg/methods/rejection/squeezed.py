@@ -9,7 +9,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.methods.rejection import ROUNDING, Rejection
+from simpkg.methods.rejection.plain import ROUNDING, Rejection
 
 
 class SqueezedRejection(Rejection):

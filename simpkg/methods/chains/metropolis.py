@@ -14,7 +14,7 @@ import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.methods.chain import Chain, choose
+from simpkg.methods.chains.base import Chain, choose
 from simpkg.methods.faults import WatchedTarget
 from simpkg.targets.distributions.base import SIMPLEX
 from simpkg.targets.estimands import Estimand

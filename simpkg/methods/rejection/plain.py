@@ -15,8 +15,8 @@ from simpkg.errors import CellFailure
 from simpkg.methods import curves
 from simpkg.methods.base import BLOCK_VALUES, Method
 from simpkg.methods.estimation.draws import Draws, Failures
-from simpkg.methods.ledger import Ledger
 from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
+from simpkg.methods.rejection.ledger import Ledger
 from simpkg.records import Record
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.envelope import find_envelope

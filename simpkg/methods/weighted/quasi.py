@@ -14,8 +14,8 @@ import scipy
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
-from simpkg.methods.importance import require_normalized
 from simpkg.methods.options import WeightOptions, option, whole
+from simpkg.methods.weighted.importance import require_normalized
 from simpkg.targets.estimands import Estimand
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.search import WEIGHTED

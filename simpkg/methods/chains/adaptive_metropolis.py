@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from simpkg.methods.chain import ChainOptions, FreeChain
+from simpkg.methods.chains.base import ChainOptions, FreeChain
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import option, whole

@@ -14,7 +14,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.families.base import RANGES
-from simpkg.methods.chain import Chain
+from simpkg.methods.chains.base import Chain
 from simpkg.methods.estimation.draws import Failures
 from simpkg.methods.faults import WatchedTarget
 from simpkg.targets.target import Conditional

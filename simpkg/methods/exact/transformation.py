@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simpkg.methods.direct import MonteCarlo
 from simpkg.methods.estimation.draws import Draws
+from simpkg.methods.exact.direct import MonteCarlo
 from simpkg.methods.options import Group, StreamOptions, choice, mapping, option, whole
 from simpkg.records import Record
 from simpkg.samplers.generators.recipes import recipe_for

@@ -15,8 +15,8 @@ import scipy
 
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
-from simpkg.methods.direct import Inversion
 from simpkg.methods.estimation.draws import Draws
+from simpkg.methods.exact.direct import Inversion
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand

@@ -22,8 +22,8 @@ from simpkg.exploration.events import NormalInputs, event_of
 from simpkg.exploration.proposals import build_proposal
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
-from simpkg.methods.importance import require_normalized
 from simpkg.methods.options import Column, WeightOptions, option, whole
+from simpkg.methods.weighted.importance import require_normalized
 from simpkg.records import Record
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.ellipses import EllipseMixtures

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simpkg.errors import NotApplicable
-from simpkg.methods.direct import Inversion
+from simpkg.methods.exact.direct import Inversion
 from simpkg.methods.options import StreamOptions, option, whole
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS

@@ -11,7 +11,7 @@ from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Reported
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import Options, number, option
-from simpkg.methods.smc import LEVELS
+from simpkg.methods.weighted.smc import LEVELS
 from simpkg.samplers.subset import SMALLEST_PROBABILITY, run_subset
 from simpkg.targets.estimands import Constant
 

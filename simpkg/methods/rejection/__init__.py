@@ -1,0 +1,1 @@
+"""Methods that accept or reject candidates from an envelope."""

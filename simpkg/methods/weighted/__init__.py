@@ -1,0 +1,1 @@
+"""Methods that weight or resample draws of another distribution."""
