@@ -20,7 +20,6 @@ ORDER = [
     *(
         "targets",
         "samplers",
-        "exploration",
         "theory",
         "methods",
         "reference",

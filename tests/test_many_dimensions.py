@@ -7,7 +7,7 @@ import pytest
 import yaml
 from scipy import stats
 
-from simpkg.theory.search import SELF_NORMALIZED, suggest
+from simpkg.theory.proposals.search import SELF_NORMALIZED, suggest
 from tests.helpers import SIGMAS, Case, normal
 from tests.problems import RARE_EVENTS, TWO_MODES
 

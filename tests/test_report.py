@@ -20,7 +20,7 @@ from simpkg.report.figures import canvas
 from simpkg.report.figures.fonts import fonts_for
 from simpkg.report.figures.plan import plan_figures
 from simpkg.report.written import snippet
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 from tests.helpers import BOX, COS2, COUNTS, DEFENSIVE, T3, Case, run_here, study
 from tests.problems import NON_CENTRED
 

@@ -8,10 +8,10 @@ from arviz_stats.base import array_stats
 
 import simpkg
 from simpkg.arrays import central_differences
-from simpkg.exploration.proposals import build_proposal
 from simpkg.samplers.diagnostics.chains import rhat_between
 from simpkg.samplers.nuts import learnt_root
 from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.theory.proposals.build import build_proposal
 from tests.helpers import SIGMAS, Case, run_here, study
 from tests.problems import (
     BANANA,

@@ -11,7 +11,7 @@ from simpkg.analysis.findings import closing_lines
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import summarize
 from simpkg.analysis.verdicts import Judge
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 from tests.helpers import (
     BETA,
     BUMP,

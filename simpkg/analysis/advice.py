@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 
 _Z = 1.96
 _MOST_NAMED = 4

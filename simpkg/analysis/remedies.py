@@ -14,7 +14,7 @@ from simpkg.forecast.predictions import suggestion
 from simpkg.records import Record
 from simpkg.study.identity import digest
 from simpkg.study.prepared import PreparedStudy
-from simpkg.theory.search import ACCEPTANCE
+from simpkg.theory.proposals.search import ACCEPTANCE
 
 _WORTH_A_CHANGE = 3.0  # times the error that the suggested proposal would have
 

@@ -16,8 +16,8 @@ import scipy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.forecast.rows import CellRow
 from simpkg.samplers.diagnostics.pareto import warning_level
-from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
+from simpkg.theory.proposals.search import SELF_NORMALIZED, WEIGHTED
 
 TRUSTED, SUSPECT, UNRELIABLE, UNDETERMINED = "trusted", "suspect", "unreliable", "undetermined"
 LEAST_REPLICATES = 30  # under this, a spread is too rough to measure a bias against

@@ -23,7 +23,7 @@ from simpkg.targets.distributions.foreign import is_distribution
 from simpkg.targets.space import Space
 from simpkg.targets.specs import EstimandSpec, FunctionSpec
 from simpkg.targets.usercode.code import lending
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 
 MethodChoice = str | Mapping[str, Any] | Callable[..., Any]
 _DIAGNOSTICS = ("ess", "acceptance_rate", "pareto_k", "rhat", "draws", "evaluations")
@@ -161,7 +161,7 @@ def estimate(
     from simpkg.analysis.results import Replicates
     from simpkg.analysis.summary import measured_row
     from simpkg.analysis.verdicts import Judge
-    from simpkg.exploration.events import event_of
+    from simpkg.theory.pilot.events import event_of
 
     settings = {"ratios": ratio, "confidence": confidence}
     with _one_cell(target, estimand, method, n, proposal, **settings) as study:

@@ -26,8 +26,8 @@ from simpkg.study.costs import cell_seconds
 from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
-from simpkg.theory.search import WEIGHTED
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
+from simpkg.theory.proposals.search import WEIGHTED
 
 _MOST_REPLAYS, _HEAVIEST_DRAWS, _MOST_DEMANDS = 2, 8, 4
 _TUNING_BIAS = 0.25  # that a method may have which steers by its own draws

@@ -17,7 +17,7 @@ from simpkg.reference.run import Reference
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 
 Listener = Callable[[TheoryTask], None]
 

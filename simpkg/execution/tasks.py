@@ -16,9 +16,9 @@ from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import ProblemSpec, Study
+from simpkg.theory.exact import Truth
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import WEIGHTED
-from simpkg.theory.truth import Truth
+from simpkg.theory.proposals.search import WEIGHTED
 
 ILLUSTRATED_PROBLEMS = 12
 ILLUSTRATED_PROPOSALS = 8

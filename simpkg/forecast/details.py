@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from simpkg.records import Record, revived
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy, goal_of
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.estimands import Estimand, Means
-from simpkg.theory.truth import Theory
+from simpkg.theory.exact import Theory
 
 _RUNS = 24
 _SCATTERED, _WEIGHED, _HEAVIEST, _VARIABLES = 400, 1000, 5, 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from simpkg.records import Record, revived
 from simpkg.study.prepared import PreparedProblem, Setup
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import Choice, suggest
+from simpkg.theory.proposals.search import Choice, suggest
 
 
 @dataclass(frozen=True)

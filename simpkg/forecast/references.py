@@ -7,7 +7,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.exploration.proposals import build_proposal, fitted
 from simpkg.methods.chains.base import DISPERSED, starting_point
 from simpkg.reference.refining import LONGER
 from simpkg.reference.routes import Route, fitted_proposal, general_routes
@@ -18,6 +17,7 @@ from simpkg.study.prepared import STEP, PreparedProblem, PreparedStudy, goal_of
 from simpkg.study.resolved import ChosenReference
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.theory.proposals.build import build_proposal, fitted
 
 _SCOUTED_PROPOSALS, _SCOUTING_DRAWS, _SCOUTING_BUDGET = 12, 400, 5e6
 

@@ -11,7 +11,7 @@ from simpkg.records import Record
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import goal_of
 from simpkg.study.resolved import Study
-from simpkg.theory.truth import Truth
+from simpkg.theory.exact import Truth
 
 KEYS = ("cell", "problem", "estimand", "method", "proposal", "n", "ratio")
 

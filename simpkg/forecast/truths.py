@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from simpkg.exploration.events import event_of
 from simpkg.formulas import Expression
 from simpkg.study.prepared import PreparedProblem
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
-from simpkg.theory.truth import Theory, Truth
+from simpkg.theory.exact import Theory, Truth
+from simpkg.theory.pilot.events import event_of
 from simpkg.theory.variance import predict_average
 
 _AGREEMENT = 1e-4  # a truth that is typed to five digits

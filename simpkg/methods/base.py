@@ -7,7 +7,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.pilot import Pilot
 from simpkg.methods import options as declared
 from simpkg.methods.controls import resolve_controls
 from simpkg.methods.estimation.draws import Draws
@@ -17,9 +16,10 @@ from simpkg.targets.distributions.base import Distribution, open_uniforms
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.targets.problem import Problem
 from simpkg.targets.target import Target
+from simpkg.theory.exact import Theory
 from simpkg.theory.linear import Linear
+from simpkg.theory.pilot.run import Pilot
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.truth import Theory
 from simpkg.theory.variance import predict_average
 
 BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache

@@ -6,7 +6,7 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.options import Control
 from simpkg.targets.problem import Problem
 from simpkg.targets.space import Function
-from simpkg.theory.truth import Theory
+from simpkg.theory.exact import Theory
 
 _AGREEMENT = 1e-4  # a mean that is typed to five digits
 

@@ -5,7 +5,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.targets.distributions.base import DISCRETE
-from simpkg.theory.truth import Theory
+from simpkg.theory.exact import Theory
 
 
 def axis(theory: Theory, tail: float = 0.005, margin: float = 0.15) -> Array:

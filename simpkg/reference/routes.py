@@ -10,8 +10,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.exploration.events import event_of
-from simpkg.exploration.pilot import Pilot
 from simpkg.methods.base import Case, Method
 from simpkg.methods.block import run_block
 from simpkg.methods.chains.base import DISPERSED, ChainOptions
@@ -31,6 +29,8 @@ from simpkg.samplers.nuts import NutsRun
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.unbounded import OnUnbounded
+from simpkg.theory.pilot.events import event_of
+from simpkg.theory.pilot.run import Pilot
 
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed

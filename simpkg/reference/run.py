@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.errors import NotApplicable
-from simpkg.exploration.events import event_of
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
 from simpkg.records import Record, revived
@@ -19,7 +18,8 @@ from simpkg.reference.search import Search, count_modes, search_further
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.problem import Problem
-from simpkg.theory.truth import CONSTANT_RANGE, Theory, Truth
+from simpkg.theory.exact import CONSTANT_RANGE, Theory, Truth
+from simpkg.theory.pilot.events import event_of
 
 _EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
 _LONGEST_ROUTE = 300.0  # planned seconds, at its least size

@@ -9,11 +9,11 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.exploration.pilot import Pilot
-from simpkg.exploration.starts import tempering_start
 from simpkg.samplers.tempering import most_moves, temper
 from simpkg.targets.modes.peaks import Peak
 from simpkg.targets.modes.search import affordable_starts, best_and_others, climb_from
+from simpkg.theory.pilot.run import Pilot
+from simpkg.theory.pilot.starts import tempering_start
 
 _NEGLIGIBLE = 14.0  # log mass below the total: a millionth
 _UNCOVERED = 4.0  # log weight at a peak, above the mean weight

@@ -5,7 +5,6 @@ Both come from the problem alone, and never from a clock, so that the study is r
 
 from dataclasses import replace
 
-from simpkg.exploration.events import event_of
 from simpkg.records import Record
 from simpkg.study.costs import replicate_seconds
 from simpkg.study.plan import cells_for_each_size
@@ -14,6 +13,7 @@ from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.targets.problem import Problem
 from simpkg.targets.space import Space
 from simpkg.theory.existence import Existence
+from simpkg.theory.pilot.events import event_of
 
 _BUDGET_SECONDS = 200.0  # of CPU time, for one problem's replicates
 FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always trusted with these

@@ -10,7 +10,6 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.errors import NotApplicable, StudyError, misspelt, unknown
-from simpkg.exploration.proposals import FITTABLE
 from simpkg.families import FAMILIES
 from simpkg.families.base import RANGES
 from simpkg.formulas.language.densities import own_parameters
@@ -25,6 +24,7 @@ from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.targets.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.targets.usercode.code import Code
+from simpkg.theory.proposals.build import FITTABLE
 
 KINDS = ("family", "scipy", "mixture", "python")
 _SET_BY_FIT = {"loc", "scale", "mean", "cov", "shape", "rate", "mu", "sigma", "a", "b"}

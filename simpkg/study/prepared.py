@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
-from simpkg.exploration.proposals import build_proposal, fitted
 from simpkg.methods.base import Case, Method
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import ProblemSpec, Study
@@ -13,8 +12,9 @@ from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.estimands import Estimand
 from simpkg.targets.problem import Problem
-from simpkg.theory.search import ACCEPTANCE, SELF_NORMALIZED, WEIGHTED, optimize
-from simpkg.theory.truth import Theory
+from simpkg.theory.exact import Theory
+from simpkg.theory.proposals.build import build_proposal, fitted
+from simpkg.theory.proposals.search import ACCEPTANCE, SELF_NORMALIZED, WEIGHTED, optimize
 
 STEP = "step"  # the goal of a proposal that is a random walk's step
 Refusal = tuple[str, str]

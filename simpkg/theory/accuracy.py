@@ -15,13 +15,13 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.pilot import Pilot
 from simpkg.formulas import Expression
 from simpkg.formulas.language.habits import stable_way
 from simpkg.formulas.language.parse import as_written
 from simpkg.formulas.precise import PreciseEvaluation
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.targets.estimands import Estimand, Means
+from simpkg.theory.pilot.run import Pilot
 
 # An error matters if it is this large a share of the value, over this large a share of the mass.
 _LEAST_ERROR, _LEAST_EFFECT = 1e-3, 1e-6

@@ -16,11 +16,11 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.pilot import Pilot
 from simpkg.samplers.diagnostics.pareto import pareto_k
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.unbounded import OnUnbounded
+from simpkg.theory.pilot.run import Pilot
 
 _BUDGET, _FEWEST, _MOST, _MOST_VALUES = 3e7, 500, 60_000, 1_500_000  # cost, draws and coordinates
 _ROUGH = 0.1  # a relative error beyond which an average is not given

@@ -11,8 +11,8 @@ from simpkg.numerics.rays import DISTANCES, Rays
 from simpkg.numerics.results import Integrand, Values
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.modes import peaks as modes
+from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE
-from simpkg.theory.truth import Theory
 
 _LEVELLED_OFF = 1e-3  # the most that a bounded log ratio still gains on its last step outward
 _UNCOVERED = (

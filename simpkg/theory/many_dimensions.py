@@ -7,10 +7,10 @@ from simpkg.formulas import Expression, calculus
 from simpkg.formulas.operations import TESTS
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.estimands import Constant, Estimand, Means
+from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.normal import Normal, as_normal, is_polynomial
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.truth import Theory
 
 _LARGEST_LOG = 700.0
 _ALONG_A_RIDGE = Prediction(math.inf, False, note="it diverges along a ridge")

@@ -12,10 +12,10 @@ from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand, Means
+from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.many_dimensions import predict_without_quadrature
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.truth import Theory
 
 
 def _from_integral(theory: Theory, found: Integral, variance: float | None) -> Prediction:

@@ -21,7 +21,7 @@ from simpkg.targets.estimands import Estimand
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import ACCEPTANCE
+from simpkg.theory.proposals.search import ACCEPTANCE
 from simpkg.theory.variance import predict_average
 
 

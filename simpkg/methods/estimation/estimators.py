@@ -15,7 +15,7 @@ from simpkg.samplers.diagnostics.pareto import largest, pareto_k
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.estimands import Constant, Means, Quantile
 from simpkg.targets.target import Target
-from simpkg.theory.truth import CONSTANT_RANGE
+from simpkg.theory.exact import CONSTANT_RANGE
 
 Controls = Sequence[tuple[Any, float]]
 

@@ -19,8 +19,8 @@ from simpkg.targets.distributions.univariate import PiecewiseUniform
 from simpkg.targets.estimands import Estimand
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.target import Target
+from simpkg.theory.exact import Theory
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.truth import Theory
 
 
 def tabulate(geometry: Geometry, points: int) -> PiecewiseUniform:

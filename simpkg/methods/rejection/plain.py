@@ -21,7 +21,7 @@ from simpkg.records import Record
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import ACCEPTANCE
+from simpkg.theory.proposals.search import ACCEPTANCE
 
 ROUNDING = 1e-8  # on the log scale
 

@@ -18,8 +18,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.events import NormalInputs, event_of
-from simpkg.exploration.proposals import build_proposal
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.options import Column, WeightOptions, option, whole
@@ -34,8 +32,10 @@ from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.distributions.univariate import Univariate
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.unbounded import OnUnbounded
+from simpkg.theory.pilot.events import NormalInputs, event_of
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import WEIGHTED
+from simpkg.theory.proposals.build import build_proposal
+from simpkg.theory.proposals.search import WEIGHTED
 
 _DEFENSIVE = 0.1
 _DEFAULT_START = DistributionSpec("t", {"df": 5.0}, fit=True, inflate=1.5)

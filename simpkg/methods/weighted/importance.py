@@ -21,9 +21,9 @@ from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions
 from simpkg.samplers.diagnostics import pareto
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.estimands import Constant, Estimand
+from simpkg.theory.exact import Theory
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import SELF_NORMALIZED, WEIGHTED
-from simpkg.theory.truth import Theory
+from simpkg.theory.proposals.search import SELF_NORMALIZED, WEIGHTED
 
 
 def require_normalized(theory: Theory) -> None:

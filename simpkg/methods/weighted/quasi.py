@@ -18,7 +18,7 @@ from simpkg.methods.options import WeightOptions, option, whole
 from simpkg.methods.weighted.importance import require_normalized
 from simpkg.targets.estimands import Estimand
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import WEIGHTED
+from simpkg.theory.proposals.search import WEIGHTED
 
 _BITS = 30
 

@@ -19,7 +19,7 @@ from simpkg.methods.options import Column, WeightOptions, choice, option
 from simpkg.samplers.resampling import SCHEMES
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.prediction import Prediction
-from simpkg.theory.search import SELF_NORMALIZED
+from simpkg.theory.proposals.search import SELF_NORMALIZED
 from simpkg.theory.variance import predict_average, residual_variance
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.starts import tempering_start
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, IslandDraws
 from simpkg.methods.faults import WatchedTarget
@@ -17,6 +16,7 @@ from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.tempering import MOST_STEPS, most_moves, temper
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand
+from simpkg.theory.pilot.starts import tempering_start
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.variance import without_a_formula
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from simpkg.errors import NotApplicable
-from simpkg.exploration.events import NormalInputs, event_of
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Reported
 from simpkg.methods.estimation.estimators import critical_value
@@ -14,6 +13,7 @@ from simpkg.methods.options import Options, number, option
 from simpkg.methods.weighted.smc import LEVELS
 from simpkg.samplers.subset import SMALLEST_PROBABILITY, run_subset
 from simpkg.targets.estimands import Constant
+from simpkg.theory.pilot.events import NormalInputs, event_of
 
 _LEAST_CHAINS = 5
 

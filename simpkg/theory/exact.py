@@ -10,7 +10,6 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.pilot import Pilot
 from simpkg.formulas import Expression
 from simpkg.numerics.results import Integral
 from simpkg.records import Record, revived
@@ -24,6 +23,7 @@ from simpkg.theory.accuracy import Accuracy
 from simpkg.theory.averages import Averages
 from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import ONE, Linear, between
+from simpkg.theory.pilot.run import Pilot
 from simpkg.theory.tails import Tails
 
 CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float

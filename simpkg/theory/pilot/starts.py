@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction, Shape
-from simpkg.exploration.approximation import Approximation
-from simpkg.exploration.pilot import Pilot, cells_of
-from simpkg.exploration.transport import Transport
 from simpkg.samplers.cells import Cells
+from simpkg.theory.pilot.approximation import Approximation
+from simpkg.theory.pilot.run import Pilot, cells_of
+from simpkg.theory.pilot.transport import Transport
 
 _WIDEST_LOGIT = 30.0
 _PARTICLES_FOR_A_CELL = 250  # in each dimension

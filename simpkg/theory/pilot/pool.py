@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.exploration.approximation import Approximation
-from simpkg.exploration.transport_fit import fit_transport
 from simpkg.samplers.diagnostics.weights import Weights, tempered
 from simpkg.targets.free import FreeDensity
+from simpkg.theory.pilot.approximation import Approximation
+from simpkg.theory.pilot.transport_fit import fit_transport
 
 _NEGLIGIBLE = 1e-9  # of the mass
 _TOLERATED_LOSS = 1.15  # in the weights' second moment, for fewer parts

@@ -15,7 +15,6 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable, StudyError
-from simpkg.exploration.proposals import MATCH_MODE, build_proposal
 from simpkg.families import FAMILIES
 from simpkg.families.base import CHANCE, COUNT, POSITIVE, PROBABILITY
 from simpkg.numerics.panels import NODES, WEIGHTS
@@ -24,10 +23,17 @@ from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.estimands import Constant, Estimand
-from simpkg.theory.ellipse_search import Nodes, ellipses, is_an_ellipse, over_modes, weighted_nodes
 from simpkg.theory.envelope import find_envelope
+from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE, Linear
-from simpkg.theory.truth import Theory
+from simpkg.theory.proposals.build import MATCH_MODE, build_proposal
+from simpkg.theory.proposals.ellipse_search import (
+    Nodes,
+    ellipses,
+    is_an_ellipse,
+    over_modes,
+    weighted_nodes,
+)
 from simpkg.theory.variance import predict_average
 
 ACCEPTANCE, WEIGHTED, SELF_NORMALIZED = "acceptance", "weighted", "self_normalized"

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.exploration.skew import fit_skew
-from simpkg.exploration.transport import WIDEST, Layer, Transport, features_of
+from simpkg.theory.pilot.skew import fit_skew
+from simpkg.theory.pilot.transport import WIDEST, Layer, Transport, features_of
 
 _NOTICEABLE = 0.15  # a correlation that is worth a term
 _MOST_DRIVERS, _MOST_LAYERS = 3, 8

@@ -14,16 +14,16 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.approximation import Approximation
-from simpkg.exploration.pool import Pool
-from simpkg.exploration.transport import Transport
-from simpkg.exploration.transport_fit import fit_transport
 from simpkg.samplers.cells import Cells
 from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.nuts import run_nuts
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.modes.peaks import Peak
+from simpkg.theory.pilot.approximation import Approximation
+from simpkg.theory.pilot.pool import Pool
+from simpkg.theory.pilot.transport import Transport
+from simpkg.theory.pilot.transport_fit import fit_transport
 
 _POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, of 10 ns each
 _MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.exploration.skew import Skew
 from simpkg.numerics.ascent import WithGradient
+from simpkg.theory.pilot.skew import Skew
 
 WIDEST = 20.0  # of a log spread; beyond it, rounding would hide where a wild draw came from
 

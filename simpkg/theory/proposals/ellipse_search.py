@@ -12,15 +12,15 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.exploration.events import NormalInputs, event_of
-from simpkg.exploration.proposals import as_ellipse
 from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
 from simpkg.targets.distributions.multivariate import Elliptical
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.averages import WeightedDraws
-from simpkg.theory.truth import Theory
+from simpkg.theory.exact import Theory
+from simpkg.theory.pilot.events import NormalInputs, event_of
+from simpkg.theory.proposals.build import as_ellipse
 
 _RARE = 0.02  # of the target's own draws, too few of which would then hit the event
 _TURNS, _LEAST_DRAWS = 8, 30  # effective draws for each dimension

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array, Shape
-from simpkg.exploration.transport import Transport
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.multivariate import radial_logpdf
+from simpkg.theory.pilot.transport import Transport
 
 _HEAVY_SHARE, _HEAVY_DF, _HEAVY_SCALE = 0.1, 3.0, 1.3  # for tails that the pilot never saw
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
-from simpkg.exploration.pilot import Pilot
 from simpkg.formulas import Expression, calculus
 from simpkg.formulas.nodes import Node
 from simpkg.samplers.normal_inputs import NormalEvent
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand, Means
+from simpkg.theory.pilot.run import Pilot
 
 
 def event_of(estimand: Estimand | None) -> Expression | None:

@@ -8,13 +8,13 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable, StudyError
-from simpkg.exploration.pilot import Pilot
 from simpkg.targets.building import over_variables
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.derived import Mixture
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.unbounded import OnUnbounded
+from simpkg.theory.pilot.run import Pilot
 
 
 def _beta(mode: float, sd: float) -> dict[str, float]:

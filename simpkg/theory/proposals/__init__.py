@@ -1,0 +1,1 @@
+"""Proposals that are fitted to a target, or chosen for an estimand."""
