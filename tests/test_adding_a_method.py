@@ -12,7 +12,7 @@ from simpkg.methods import METHODS
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import Column, Options, option, whole
-from simpkg.study.editor_schema import study_schema
+from simpkg.study.reading.editor_schema import study_schema
 from tests.helpers import run_here, study
 
 

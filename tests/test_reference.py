@@ -11,9 +11,9 @@ import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.formulas import Expression, Slot
-from simpkg.reference.regions import as_regions
-from simpkg.reference.witness import Mass
 from simpkg.study.load import load_study
+from simpkg.truth.evidence import Mass
+from simpkg.truth.reference.regions import as_regions
 from tests.helpers import SIGMAS, normal, run_here, study
 from tests.problems import RARE_EVENTS
 
@@ -69,7 +69,7 @@ def test_a_cell_that_finds_more_mass_leads_to_the_mode(tmp_path, hidden, monkeyp
 
 
 def test_where_it_leads_nowhere_the_truth_is_withdrawn(tmp_path, hidden, monkeypatch):
-    monkeypatch.setattr("simpkg.forecast.references.missed_peaks", lambda pilot, places: [])
+    monkeypatch.setattr("simpkg.truth.reference.setup.missed_peaks", lambda pilot, places: [])
     row = run_here(study(hidden, "x[0]", "self_normalized", BOTH), tmp_path / "out").summary.iloc[0]
     assert math.isnan(row["truth"])
     assert row["verdict"] == "undetermined"

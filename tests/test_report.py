@@ -13,13 +13,13 @@ from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.summary import as_frame, summarize
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.forecast.predictions import Forecast
-from simpkg.forecast.rows import CellRow
 from simpkg.report import maths, text
 from simpkg.report.figures import canvas
 from simpkg.report.figures.fonts import fonts_for
 from simpkg.report.figures.plan import plan_figures
 from simpkg.report.written import snippet
+from simpkg.study.forecast.predictions import Forecast
+from simpkg.study.forecast.rows import CellRow
 from simpkg.theory.exact import Truth
 from tests.helpers import BOX, COS2, COUNTS, DEFENSIVE, T3, Case, run_here, study
 from tests.problems import NON_CENTRED

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simpkg import StudyError
-from simpkg.study.editor_schema import study_schema
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
+from simpkg.study.reading.editor_schema import study_schema
 from simpkg.study.resolved import Study
 from tests.helpers import ROOT, bundled, study
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simpkg.analysis.measures import mean_and_mcse
 from simpkg.analysis.results import PublishedStudy
-from simpkg.forecast.rows import CellRow
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import meaning
 
 COLUMNS = [

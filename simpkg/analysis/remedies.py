@@ -10,8 +10,8 @@ from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import UNRELIABLE
 from simpkg.execution.store import Store
-from simpkg.forecast.predictions import suggestion
 from simpkg.records import Record
+from simpkg.study.forecast.predictions import suggestion
 from simpkg.study.identity import digest
 from simpkg.study.prepared import PreparedStudy
 from simpkg.theory.proposals.search import ACCEPTANCE

@@ -14,8 +14,8 @@ import pyarrow.parquet as pq
 from simpkg.arrays import Array
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
-from simpkg.forecast.details import Details
-from simpkg.forecast.rows import CellRow
+from simpkg.study.forecast.details import Details
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.resolved import Study
 
 

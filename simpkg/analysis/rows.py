@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import hypot, inf, isnan, nan
 
-from simpkg.forecast.rows import CellRow
+from simpkg.study.forecast.rows import CellRow
 
 _AGREEMENT = 3.0  # standard errors
 _TELLING = 0.3  # with a larger relative error, a measurement bears nothing out

@@ -13,10 +13,10 @@ from simpkg.analysis.results import PublishedStudy, Replicates
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.arrays import Array
-from simpkg.forecast.rows import KEYS
 from simpkg.methods import METHODS, own_columns
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.records import revived
+from simpkg.study.forecast.rows import KEYS
 
 _SHARED = {
     **dict.fromkeys(("ess", "draws", "evaluations"), "mean with error"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
-from simpkg.forecast.rows import cell_label
+from simpkg.study.forecast.rows import cell_label
 
 _FROM_BEST = (TRUSTED, UNDETERMINED, SUSPECT, UNRELIABLE, "failed", "skipped")
 _MOST_CLAUSES = 4

@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 
 from simpkg.analysis.rows import SummaryRow
-from simpkg.forecast.rows import CellRow
 from simpkg.samplers.diagnostics.pareto import warning_level
+from simpkg.study.forecast.rows import CellRow
 from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import SELF_NORMALIZED, WEIGHTED
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from simpkg.arrays import Array, reuse_memory
 from simpkg.errors import CellFailure, RunError, StudyError
-from simpkg.forecast.predictions import Forecast
-from simpkg.forecast.rows import CellRow
 from simpkg.methods.block import Keeper, run_block
 from simpkg.methods.estimation.draws import Draws
+from simpkg.study.forecast.predictions import Forecast
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.load import load_study
-from simpkg.study.objects import dimension_of, plain
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
+from simpkg.study.reading.objects import dimension_of, plain
 from simpkg.study.resolved import Study
 from simpkg.targets.distributions.foreign import is_distribution
 from simpkg.targets.space import Space

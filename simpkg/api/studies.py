@@ -17,10 +17,10 @@ from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.owner import owner_environment
-from simpkg.forecast.rows import KEYS
+from simpkg.study.forecast.rows import KEYS
 from simpkg.study.load import load_study
-from simpkg.study.objects import plain
 from simpkg.study.plan import plan_cells
+from simpkg.study.reading.objects import plain
 from simpkg.targets.usercode.code import lending
 
 Location = str | os.PathLike[str]

@@ -8,10 +8,10 @@ from simpkg.analysis.findings import merged_warnings
 from simpkg.analysis.verdicts import Judge, outlook
 from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.execution.gather import gather_theory
-from simpkg.forecast.rows import CellRow
 from simpkg.formulas.language.statements import read_statements
 from simpkg.report.text import number, shorten
 from simpkg.report.written import group_lines
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 from simpkg.targets.distributions.spec import flow_yaml

@@ -99,7 +99,7 @@ def _examples() -> dict[str, Path]:
 @click.argument("example", required=False)
 def init(example: str | None) -> None:
     """Write a commented study here: study.yaml, or EXAMPLE.yaml."""
-    from simpkg.study.checking import spelling
+    from simpkg.study.reading.checking import spelling
 
     name, examples = spelling(example or "starter"), _examples()
     if name not in examples:
@@ -152,7 +152,7 @@ def list_() -> None:
 @simpkg.command()
 def schema() -> None:
     """Print the study file's JSON Schema, for editors."""
-    from simpkg.study.editor_schema import study_schema
+    from simpkg.study.reading.editor_schema import study_schema
 
     print(json.dumps(study_schema(), indent=1))
 

@@ -15,19 +15,19 @@ import numpy as np
 from simpkg.execution.replay import replay
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import TheoryTask, plan_theory, reference_seed, reference_task
-from simpkg.forecast.references import modes_near, reference_run, route_of_cell
-from simpkg.forecast.rows import CellRow
-from simpkg.forecast.truths import settle
 from simpkg.records import Record
-from simpkg.reference.refining import ENOUGH, Demand, refined
-from simpkg.reference.run import Reference
-from simpkg.reference.witness import Witness
 from simpkg.study.costs import cell_seconds
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import WEIGHTED
+from simpkg.truth.evidence import Witness
+from simpkg.truth.reference.refining import ENOUGH, Demand, refined
+from simpkg.truth.reference.run import Reference
+from simpkg.truth.reference.setup import modes_near, reference_run, route_of_cell
+from simpkg.truth.sources import settle
 
 _MOST_REPLAYS, _HEAVIEST_DRAWS, _MOST_DEMANDS = 2, 8, 4
 _TUNING_BIAS = 0.25  # that a method may have which steers by its own draws

@@ -8,16 +8,16 @@ from simpkg.errors import unexpected
 from simpkg.execution.folder import jsonable
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import TheoryTask, plan_theory
-from simpkg.forecast.details import Details, ProblemDetails
-from simpkg.forecast.predictions import Forecast
-from simpkg.forecast.rows import CellRow
-from simpkg.forecast.truths import disagreement, settle
 from simpkg.records import Record
-from simpkg.reference.run import Reference
+from simpkg.study.forecast.details import Details, ProblemDetails
+from simpkg.study.forecast.predictions import Forecast
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
+from simpkg.truth.reference.run import Reference
+from simpkg.truth.sources import disagreement, settle
 
 Listener = Callable[[TheoryTask], None]
 

@@ -19,16 +19,16 @@ from simpkg.execution.parts import PartWriter
 from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Segment, Store
-from simpkg.forecast.details import Details
-from simpkg.forecast.rows import KEYS, CellRow
 from simpkg.methods import own_columns
 from simpkg.records import Record
-from simpkg.reference.witness import Witness
+from simpkg.study.forecast.details import Details
+from simpkg.study.forecast.rows import KEYS, CellRow
 from simpkg.study.identity import code_digest
 from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy, Refusal
 from simpkg.study.resolved import Study
 from simpkg.targets.space import Space
+from simpkg.truth.evidence import Witness
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _CELL_TYPES = {

@@ -5,13 +5,10 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, Literal
 
-from simpkg.forecast import pictures
-from simpkg.forecast.predictions import Forecast, forecasts
-from simpkg.forecast.references import find_reference, scout, scouted_proposals
-from simpkg.forecast.truths import theory_truths
 from simpkg.methods.base import Method
 from simpkg.records import Record
-from simpkg.reference.run import Places, Reference
+from simpkg.study.forecast import pictures
+from simpkg.study.forecast.predictions import Forecast, forecasts
 from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
@@ -19,6 +16,9 @@ from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.theory.exact import Truth
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import WEIGHTED
+from simpkg.truth.reference.run import Places, Reference
+from simpkg.truth.reference.setup import find_reference, scout, scouted_proposals
+from simpkg.truth.sources import theory_truths
 
 ILLUSTRATED_PROBLEMS = 12
 ILLUSTRATED_PROPOSALS = 8

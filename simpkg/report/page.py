@@ -13,7 +13,6 @@ from simpkg.analysis.findings import merged_warnings
 from simpkg.analysis.results import PublishedStudy
 from simpkg.analysis.rows import SummaryRow
 from simpkg.analysis.summary import as_frame
-from simpkg.forecast.rows import cell_label
 from simpkg.labels import captioned
 from simpkg.records import Record
 from simpkg.report import text
@@ -24,6 +23,7 @@ from simpkg.report.figures.plan import plan_figures
 from simpkg.report.scoreboard import scoreboard
 from simpkg.report.sections import sections
 from simpkg.report.templates import template
+from simpkg.study.forecast.rows import cell_label
 from simpkg.study.resolved import Study
 from simpkg.targets.space import Space
 

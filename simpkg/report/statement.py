@@ -20,8 +20,8 @@ from simpkg.report.maths import (
     tag,
     words,
 )
-from simpkg.study.checking import spelling
-from simpkg.study.schema import Target
+from simpkg.study.reading.checking import spelling
+from simpkg.study.reading.schema import Target
 
 _MOST_LINES, _MOST_SHOWN = 30, 6
 _EQUALS, _FOLLOWS = operator("="), operator("∼")

@@ -9,16 +9,17 @@ from typing import Any
 from simpkg import limits
 from simpkg.methods import method_class
 from simpkg.records import Record
-from simpkg.study import automatic, schema
-from simpkg.study.checking import check, named, require, spelling
-from simpkg.study.distributions import resolve_proposals, swept_name
-from simpkg.study.document import Document, Place, read_document
-from simpkg.study.functions import Functions
-from simpkg.study.methods import resolve_methods
-from simpkg.study.objects import plain
-from simpkg.study.parameters import members, mentions, parameter_names
+from simpkg.study import automatic
 from simpkg.study.plan import kept_draw_bytes
-from simpkg.study.problems import resolve_problem
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import check, named, require, spelling
+from simpkg.study.reading.distributions import resolve_proposals, swept_name
+from simpkg.study.reading.document import Document, Place, read_document
+from simpkg.study.reading.functions import Functions
+from simpkg.study.reading.methods import resolve_methods
+from simpkg.study.reading.objects import plain
+from simpkg.study.reading.parameters import members, mentions, parameter_names
+from simpkg.study.reading.problems import resolve_problem
 from simpkg.study.resolved import Study
 
 

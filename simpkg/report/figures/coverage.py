@@ -8,11 +8,11 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simpkg.analysis.measures import covers, wilson
-from simpkg.forecast.rows import cell_label
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import DotPlot, View, by, labels, some_sizes
 from simpkg.report.text import shorten
+from simpkg.study.forecast.rows import cell_label
 
 ZIPPED_REPLICATES = 500
 

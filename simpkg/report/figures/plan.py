@@ -12,7 +12,6 @@ import pandas as pd
 from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS, illustrated_problems
-from simpkg.forecast.details import ProblemDetails
 from simpkg.labels import captioned
 from simpkg.report.figures import (
     accuracy,
@@ -26,6 +25,7 @@ from simpkg.report.figures import (
 )
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import View, by
+from simpkg.study.forecast.details import ProblemDetails
 from simpkg.study.identity import digest
 from simpkg.study.resolved import ProblemSpec
 

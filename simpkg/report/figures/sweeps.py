@@ -10,12 +10,12 @@ import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
 from simpkg.analysis.measures import wilson
-from simpkg.forecast.rows import cell_label
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
 from simpkg.report.figures.coverage import coverage_limits
 from simpkg.report.figures.view import by
 from simpkg.report.text import number, shorten
+from simpkg.study.forecast.rows import cell_label
 
 _MOST_SERIES = 12
 _TITLES = {

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simpkg.arrays import Array
-from simpkg.forecast.details import ProblemDetails
-from simpkg.forecast.rows import cell_label
 from simpkg.report.figures import canvas
 from simpkg.report.text import shorten
+from simpkg.study.forecast.details import ProblemDetails
+from simpkg.study.forecast.rows import cell_label
 from simpkg.study.resolved import SweepPoint
 
 _MOST_ROWS = 26

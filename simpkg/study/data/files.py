@@ -27,7 +27,7 @@ from simpkg.study.data.numbers import Numbers
 from simpkg.study.data.summaries import refuse_summary_rows
 from simpkg.study.data.tables import Table, Wanted, locate
 from simpkg.study.data.workbook import read_workbook
-from simpkg.study.text import decode, read_bytes
+from simpkg.study.reading.text import decode, read_bytes
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY&SY": bz2, b"\xfd7zXZ": lzma}
 _MOST_GROUP_ROWS = 20_000  # a longer table is not searched for a column that names its groups

@@ -11,14 +11,14 @@ from simpkg.errors import StudyError
 from simpkg.formulas.language.syntax import Uses
 from simpkg.labels import Column, Data, Rows
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.checking import at, check
 from simpkg.study.data import Found, Request, read_entries
 from simpkg.study.data.entries import Reading
 from simpkg.study.data.inline import inline_entry
 from simpkg.study.data.keys import ReadTable, possible_keys, rows_of
 from simpkg.study.data.tables import Wanted
-from simpkg.study.document import Document, Place
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check
+from simpkg.study.reading.document import Document, Place
 
 _INLINE_OPTIONS = {"labels": "exact", "missing": "drop"}
 

@@ -12,14 +12,14 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
 from simpkg.records import Record, revived
-from simpkg.reference.pooling import Finding
-from simpkg.reference.routes import MASS, Route, event_routes, general_routes
-from simpkg.reference.search import Search, count_modes, search_further
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.problem import Problem
 from simpkg.theory.exact import CONSTANT_RANGE, Theory, Truth
 from simpkg.theory.pilot.events import event_of
+from simpkg.truth.reference.missed_mass import Search, count_modes, search_further
+from simpkg.truth.reference.pooling import Finding
+from simpkg.truth.reference.routes import MASS, Route, event_routes, general_routes
 
 _EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
 _LONGEST_ROUTE = 300.0  # planned seconds, at its least size

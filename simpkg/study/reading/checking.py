@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from simpkg.errors import CellFailure, NotApplicable, Outage, unknown
 from simpkg.formulas.values import as_name, shown
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.document import Document, Place
+from simpkg.study.reading import schema
+from simpkg.study.reading.document import Document, Place
 
 Model = TypeVar("Model", bound=schema.Part)
 

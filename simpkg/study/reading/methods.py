@@ -12,11 +12,11 @@ from simpkg.methods import METHODS, method_class
 from simpkg.methods.options import CONTROLS, Group, Option
 from simpkg.methods.user import ARGUMENTS, UserMethod, arguments_of
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.checking import at, check, colon_hint, spelling
-from simpkg.study.distributions import swept_name
-from simpkg.study.document import Document, Place
-from simpkg.study.functions import Functions, names_code
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check, colon_hint, spelling
+from simpkg.study.reading.distributions import swept_name
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.functions import Functions, names_code
 from simpkg.targets.usercode.code import Code
 
 _TAKE_LISTS = {

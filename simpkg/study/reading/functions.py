@@ -15,10 +15,10 @@ from simpkg.formulas.nodes import refuse_text
 from simpkg.formulas.values import shown
 from simpkg.labels import Data
 from simpkg.records import Record
-from simpkg.study.checking import at
 from simpkg.study.columns import column_digest
-from simpkg.study.document import Document, Place
-from simpkg.study.sources import DataSources
+from simpkg.study.reading.checking import at
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.sources import DataSources
 from simpkg.targets.space import Space
 from simpkg.targets.specs import FunctionSpec
 from simpkg.targets.usercode.code import Code

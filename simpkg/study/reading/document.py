@@ -15,7 +15,7 @@ import yaml
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.study.text import decode, read_bytes
+from simpkg.study.reading.text import decode, read_bytes
 
 Place = tuple[str | int, ...]
 

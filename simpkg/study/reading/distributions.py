@@ -16,10 +16,10 @@ from simpkg.formulas.language.densities import own_parameters
 from simpkg.formulas.nodes import number
 from simpkg.formulas.values import as_list, as_number, nested_numbers, shown
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.checking import at, check, colon_hint, named, refuse_key, spelling
-from simpkg.study.document import Document, Place
-from simpkg.study.functions import function_spec, names_code
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check, colon_hint, named, refuse_key, spelling
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.functions import function_spec, names_code
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.targets.distributions.spec import DistributionSpec, flow_yaml

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.reference.pooling import AGREEMENT
+from simpkg.truth.reference.pooling import AGREEMENT
 
 _LEAST_REPLICATES = 8
 _CHANCE = 1e-6  # of a false claim

@@ -16,9 +16,9 @@ from simpkg.formulas.language.quoting import QUOTED
 from simpkg.formulas.language.statements import read_statements
 from simpkg.formulas.values import as_finite, as_list
 from simpkg.records import Record
-from simpkg.study.checking import at, spelling
-from simpkg.study.document import Document, Place
-from simpkg.study.functions import names_code
+from simpkg.study.reading.checking import at, spelling
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.functions import names_code
 
 _NAMES_NOT_NUMBERS = {"family", "scipy", "python", "pymc", "method", "label", "proposal", "file"}
 _NAMES_NOT_NUMBERS |= {"sheet", "gradient"}

@@ -10,8 +10,8 @@ from simpkg.formulas.language.syntax import Uses, names_in
 from simpkg.formulas.values import shown
 from simpkg.records import Record
 from simpkg.study.columns import column_digest
-from simpkg.study.document import Document, Place
-from simpkg.study.sources import DataSources
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.sources import DataSources
 from simpkg.targets.model import Model
 
 

@@ -6,7 +6,7 @@ from simpkg.methods import METHODS, method_class
 from simpkg.methods.options import group_schema
 from simpkg.methods.user import UserMethod
 from simpkg.records import Record
-from simpkg.study import schema
+from simpkg.study.reading import schema
 from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
 
 _MODELS = (

@@ -10,14 +10,14 @@ from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.families import FAMILIES
 from simpkg.formulas import Slot
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.checking import at, check, spelling
-from simpkg.study.distributions import family_name, resolve_distribution
-from simpkg.study.document import Document, Place
-from simpkg.study.functions import Functions, names_code
 from simpkg.study.identity import digest
-from simpkg.study.models import resolve_model
-from simpkg.study.sources import DataSources
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check, spelling
+from simpkg.study.reading.distributions import family_name, resolve_distribution
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.functions import Functions, names_code
+from simpkg.study.reading.models import resolve_model
+from simpkg.study.reading.sources import DataSources
 from simpkg.targets.building import over_variables
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.foreign import is_distribution

@@ -5,10 +5,10 @@ from typing import Any
 from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.records import Record, present
-from simpkg.study import schema
-from simpkg.study.checking import at, check
-from simpkg.study.document import Document, Place
-from simpkg.study.functions import Functions
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.functions import Functions
 from simpkg.targets.estimands import combination
 from simpkg.targets.space import Space
 

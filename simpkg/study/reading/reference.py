@@ -6,11 +6,11 @@ from simpkg.errors import StudyError, unknown
 from simpkg.methods.chains.base import START, starting_point
 from simpkg.methods.options import FLAG
 from simpkg.records import Record
-from simpkg.study import schema
-from simpkg.study.checking import at, check, spelling
-from simpkg.study.document import Document, Place
-from simpkg.study.functions import Functions
-from simpkg.study.methods import resolve_method
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check, spelling
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.functions import Functions
+from simpkg.study.reading.methods import resolve_method
 from simpkg.targets.target import Target
 
 

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-from simpkg.forecast.predictions import Forecast
 from simpkg.labels import captioned
 from simpkg.methods import method_class
 from simpkg.methods.base import Method
 from simpkg.records import Record
+from simpkg.study.forecast.predictions import Forecast
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import goal_of
 from simpkg.study.resolved import Study

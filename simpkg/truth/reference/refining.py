@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from simpkg.reference.pooling import Finding
-from simpkg.reference.routes import Route
-from simpkg.reference.run import Reference, ReferenceRun, as_run
 from simpkg.targets.estimands import Estimand
+from simpkg.truth.reference.pooling import Finding
+from simpkg.truth.reference.routes import Route
+from simpkg.truth.reference.run import Reference, ReferenceRun, as_run
 
 BUDGET_SECONDS = 20.0  # planned, beside what the cell itself was planned to take
 # As shares of the spread of a cell's estimates: the error to aim at, the error that will do, and

@@ -8,16 +8,16 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chains.base import DISPERSED, starting_point
-from simpkg.reference.refining import LONGER
-from simpkg.reference.routes import Route, fitted_proposal, general_routes
-from simpkg.reference.run import Places, Reference, ReferenceRun
-from simpkg.reference.search import missed_peaks
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import STEP, PreparedProblem, PreparedStudy, goal_of
 from simpkg.study.resolved import ChosenReference
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.theory.proposals.build import build_proposal, fitted
+from simpkg.truth.reference.missed_mass import missed_peaks
+from simpkg.truth.reference.refining import LONGER
+from simpkg.truth.reference.routes import Route, fitted_proposal, general_routes
+from simpkg.truth.reference.run import Places, Reference, ReferenceRun
 
 _SCOUTED_PROPOSALS, _SCOUTING_DRAWS, _SCOUTING_BUDGET = 12, 400, 5e6
 

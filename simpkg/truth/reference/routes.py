@@ -22,8 +22,6 @@ from simpkg.methods.weighted.importance import SelfNormalized
 from simpkg.methods.weighted.quasi import QuasiImportance
 from simpkg.methods.weighted.smc import Smc
 from simpkg.methods.weighted.subset import SubsetSimulation
-from simpkg.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
-from simpkg.reference.regions import as_regions
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.nuts import NutsRun
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
@@ -31,6 +29,8 @@ from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
 from simpkg.theory.pilot.run import Pilot
+from simpkg.truth.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
+from simpkg.truth.reference.regions import as_regions
 
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed

@@ -7,17 +7,18 @@ from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.methods import method_class
 from simpkg.records import Record
-from simpkg.study import automatic, schema
-from simpkg.study.checking import at, check, named, require
+from simpkg.study import automatic
 from simpkg.study.columns import column_record
-from simpkg.study.distributions import resolve_proposals
-from simpkg.study.document import Document, Place
-from simpkg.study.estimands import by_element, resolve_estimand
-from simpkg.study.functions import Functions
-from simpkg.study.methods import is_automatic, resolve_methods
-from simpkg.study.reference import resolve_modes, resolve_reference
+from simpkg.study.reading import schema
+from simpkg.study.reading.checking import at, check, named, require
+from simpkg.study.reading.distributions import resolve_proposals
+from simpkg.study.reading.document import Document, Place
+from simpkg.study.reading.estimands import by_element, resolve_estimand
+from simpkg.study.reading.functions import Functions
+from simpkg.study.reading.methods import is_automatic, resolve_methods
+from simpkg.study.reading.reference import resolve_modes, resolve_reference
+from simpkg.study.reading.targets import ReadTarget, check_gradient, probe_points, resolve_target
 from simpkg.study.resolved import ProblemSpec
-from simpkg.study.targets import ReadTarget, check_gradient, probe_points, resolve_target
 from simpkg.targets.problem import Problem
 from simpkg.targets.specs import Groups, VariableSpec
 from simpkg.targets.target import Target

@@ -1,0 +1,1 @@
+"""Check each part of a study file, and resolve it into a typed description."""

@@ -1,0 +1,1 @@
+"""Each estimand's truth: where it comes from, and the checks that it must pass."""
