@@ -4,12 +4,12 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
-from simpkg.analysis.results import PublishedStudy
 from simpkg.execution.folder import Folder
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.publish import publish
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy

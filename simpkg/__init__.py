@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from simpkg.errors import RunError, StudyError
 
 if TYPE_CHECKING:
-    from simpkg.analysis.performance import performance
     from simpkg.api.once import estimate, sample
     from simpkg.api.studies import check, load, run
     from simpkg.execution.workflow import SNAKEFILE
+    from simpkg.report.analysis.performance import performance
 
 __all__ = [
     "SNAKEFILE",
@@ -27,7 +27,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("check", "load", "run"), "api.studies"),
     **dict.fromkeys(("estimate", "sample"), "api.once"),
-    "performance": "analysis.performance",
+    "performance": "report.analysis.performance",
     "SNAKEFILE": "execution.workflow",
 }
 

@@ -26,7 +26,7 @@ ORDER = [
         "truth",
         "execution",
     ),
-    *("analysis", "report", "api", "cli", "__main__", "__init__"),
+    *("report", "api", "cli", "__main__", "__init__"),
 ]
 
 

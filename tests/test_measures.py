@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.analysis.measures import COLUMNS, MEASURES, pooled_rate, wilson
+from simpkg.report.analysis.measures import COLUMNS, MEASURES, pooled_rate, wilson
 from tests.helpers import ROOT, SIGMAS, run_here, study
 
 MISIM = ROOT.parent / "shared" / "data" / "MIsim.csv"

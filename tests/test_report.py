@@ -8,12 +8,12 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import simpkg
-from simpkg.analysis.advice import cautions
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.summary import as_frame, summarize
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.report import maths, text
+from simpkg.report.analysis.advice import cautions
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.summary import as_frame, summarize
 from simpkg.report.figures import canvas
 from simpkg.report.figures.fonts import fonts_for
 from simpkg.report.figures.plan import plan_figures

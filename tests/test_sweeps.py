@@ -8,11 +8,11 @@ import yaml
 from scipy import stats
 
 import simpkg
-from simpkg.analysis.advice import answers
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.summary import summarize
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
+from simpkg.report.analysis.advice import answers
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.summary import summarize
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
 from simpkg.study.resolved import ReportSettings

@@ -6,11 +6,11 @@ import pytest
 import yaml
 from scipy import stats
 
-from simpkg.analysis.advice import answers
-from simpkg.analysis.findings import closing_lines
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.summary import summarize
-from simpkg.analysis.verdicts import Judge
+from simpkg.report.analysis.advice import answers
+from simpkg.report.analysis.findings import closing_lines
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.summary import summarize
+from simpkg.report.analysis.verdicts import Judge
 from simpkg.theory.exact import Truth
 from tests.helpers import (
     BETA,

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
 from simpkg.errors import StudyError, unknown
 from simpkg.extras import optional
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.targets.space import Space
 
 _RESAMPLED = (

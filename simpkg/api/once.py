@@ -158,9 +158,9 @@ def estimate(
     confidence: float = 0.95,
 ) -> Estimate:
     """Estimate one quantity with one run of one sampler. The arguments are as for `sample`."""
-    from simpkg.analysis.results import Replicates
-    from simpkg.analysis.summary import measured_row
-    from simpkg.analysis.verdicts import Judge
+    from simpkg.report.analysis.results import Replicates
+    from simpkg.report.analysis.summary import measured_row
+    from simpkg.report.analysis.verdicts import Judge
     from simpkg.theory.pilot.events import event_of
 
     settings = {"ratios": ratio, "confidence": confidence}

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.analysis.results import PublishedStudy
 from simpkg.api.inference_data import inference_data
 from simpkg.errors import RunError
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.templates import scoreboard_html
 
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.verdicts import outlook
 from simpkg.api.results import Results
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, default_folder
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.owner import owner_environment
+from simpkg.report.analysis.verdicts import outlook
 from simpkg.study.forecast.rows import KEYS
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells

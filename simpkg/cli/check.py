@@ -4,11 +4,11 @@ import math
 import textwrap
 from collections.abc import Callable
 
-from simpkg.analysis.findings import merged_warnings
-from simpkg.analysis.verdicts import Judge, outlook
 from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.execution.gather import gather_theory
 from simpkg.formulas.language.statements import read_statements
+from simpkg.report.analysis.findings import merged_warnings
+from simpkg.report.analysis.verdicts import Judge, outlook
 from simpkg.report.text import number, shorten
 from simpkg.report.written import group_lines
 from simpkg.study.forecast.rows import CellRow

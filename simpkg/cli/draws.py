@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.results import PublishedStudy
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.replay import replay
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.exports import as_csv
 
 

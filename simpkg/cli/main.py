@@ -65,9 +65,9 @@ def check(study: Path) -> None:
 @click.argument("folder", type=_PATH, metavar="DIR")
 def report(folder: Path) -> None:
     """Rebuild the tables, figures and report from a results folder alone."""
-    from simpkg.analysis.results import PublishedStudy
     from simpkg.cli import stages
     from simpkg.cli.launch import available_cores
+    from simpkg.report.analysis.results import PublishedStudy
 
     published = PublishedStudy(folder)
     results = published.folder

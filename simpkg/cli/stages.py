@@ -1,13 +1,13 @@
 """The steps after simulation: publish and summarise, then report."""
 
-from simpkg.analysis.covariances import quantile_covariances
-from simpkg.analysis.findings import closing_lines
-from simpkg.analysis.remedies import find_remedies, with_remedies
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.summary import summarize
 from simpkg.execution.folder import Folder
 from simpkg.execution.publish import amend_details, publish
 from simpkg.records import Record
+from simpkg.report.analysis.covariances import quantile_covariances
+from simpkg.report.analysis.findings import closing_lines
+from simpkg.report.analysis.remedies import find_remedies, with_remedies
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.summary import summarize
 from simpkg.report.exports import write_tables
 from simpkg.study.resolved import Study
 

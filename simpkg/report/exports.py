@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.summary import as_frame, parameters_of, summary_columns
 from simpkg.execution.folder import Folder
 from simpkg.labels import captioned
 from simpkg.report import text
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.summary import as_frame, parameters_of, summary_columns
 
 
 def _words(name: str) -> Callable[[Any], str]:

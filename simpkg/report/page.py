@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from simpkg.analysis.advice import answers, tally
-from simpkg.analysis.findings import merged_warnings
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.summary import as_frame
 from simpkg.labels import captioned
 from simpkg.records import Record
 from simpkg.report import text
+from simpkg.report.analysis.advice import answers, tally
+from simpkg.report.analysis.findings import merged_warnings
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.summary import as_frame
 from simpkg.report.exports import SHOWN, WORDY
 from simpkg.report.figures import render_all
 from simpkg.report.figures.fonts import fonts_for

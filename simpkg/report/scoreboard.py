@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from simpkg.analysis.advice import Answer
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.sweeps import outcome, representatives
-from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
+from simpkg.report.analysis.advice import Answer
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.sweeps import outcome, representatives
+from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.report.text import number
 
 MARKS = {

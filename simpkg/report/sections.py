@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from simpkg.analysis.advice import Answer, Avoid, cautions
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.sweeps import Boundary, boundaries
 from simpkg.labels import numbers_of
+from simpkg.report.analysis.advice import Answer, Avoid, cautions
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.sweeps import Boundary, boundaries
 from simpkg.report.figures import Picture
 from simpkg.report.statement import estimand_line, target_lines
 from simpkg.report.written import group_lines, snippet, written_estimand, written_target

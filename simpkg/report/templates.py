@@ -7,11 +7,11 @@ from pathlib import Path
 
 import jinja2
 
-from simpkg.analysis.advice import answers, basis, tally
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.summary import summarize
-from simpkg.analysis.sweeps import outcome
 from simpkg.report import text
+from simpkg.report.analysis.advice import answers, basis, tally
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.summary import summarize
+from simpkg.report.analysis.sweeps import outcome
 from simpkg.report.scoreboard import MARKS, efficiency_text, scoreboard
 
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from simpkg.analysis.rows import SummaryRow
 from simpkg.labels import Column, Data, numbers_of, size_of
 from simpkg.records import Record, present
+from simpkg.report.analysis.rows import SummaryRow
 from simpkg.study.resolved import MethodEntry, ProblemSpec
 from simpkg.targets.specs import EstimandSpec, TargetSpec
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from simpkg.analysis.summary import summary_columns
 from simpkg.execution.publish import estimates_schema
 from simpkg.methods import METHODS
+from simpkg.report.analysis.summary import summary_columns
 from simpkg.targets.distributions.catalogue import PARAMETERS
 from tests.helpers import ROOT
 

@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from simpkg.analysis.verdicts import TRUSTED
 from simpkg.methods import method_class
+from simpkg.report.analysis.verdicts import TRUSTED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by, some_sizes

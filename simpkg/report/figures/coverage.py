@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from simpkg.analysis.measures import covers, wilson
+from simpkg.report.analysis.measures import covers, wilson
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import DotPlot, View, by, labels, some_sizes

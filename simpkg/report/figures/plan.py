@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis.results import PublishedStudy
 from simpkg.arrays import Array
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS, illustrated_problems
 from simpkg.labels import captioned
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.figures import (
     accuracy,
     canvas,

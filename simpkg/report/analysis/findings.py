@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from simpkg.analysis.advice import Answer, answers, basis, tally, times
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.sweeps import boundaries
-from simpkg.analysis.verdicts import UNRELIABLE
+from simpkg.report.analysis.advice import Answer, answers, basis, tally, times
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.sweeps import boundaries
+from simpkg.report.analysis.verdicts import UNRELIABLE
 
 _MOST_ESTIMANDS, _MOST_BOUNDARIES = 12, 8
 

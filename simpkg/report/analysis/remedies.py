@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.verdicts import UNRELIABLE
 from simpkg.execution.store import Store
 from simpkg.records import Record
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.verdicts import UNRELIABLE
 from simpkg.study.forecast.predictions import suggestion
 from simpkg.study.identity import digest
 from simpkg.study.prepared import PreparedStudy

@@ -6,9 +6,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from simpkg.analysis.results import PublishedStudy
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.theory.exact import Truth
 
 _Z = 1.96

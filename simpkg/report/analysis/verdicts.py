@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.analysis.rows import SummaryRow
+from simpkg.report.analysis.rows import SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.study.forecast.rows import CellRow
 from simpkg.theory.exact import Truth

@@ -8,14 +8,14 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
-from simpkg.analysis import measures
-from simpkg.analysis.results import PublishedStudy, Replicates
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.arrays import Array
 from simpkg.methods import METHODS, own_columns
 from simpkg.methods.estimation.estimators import critical_value
 from simpkg.records import revived
+from simpkg.report.analysis import measures
+from simpkg.report.analysis.results import PublishedStudy, Replicates
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.study.forecast.rows import KEYS
 
 _SHARED = {

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simpkg.analysis.rows import SummaryRow
-from simpkg.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.study.forecast.rows import cell_label
 
 _FROM_BEST = (TRUSTED, UNDETERMINED, SUSPECT, UNRELIABLE, "failed", "skipped")
