@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from tests.helpers import COUNTS, run_here, study
-from tests.test_report import hostile_study
+from tests.report.test_report import hostile_study
 
 pytestmark = pytest.mark.release
 

@@ -5,7 +5,7 @@ import yaml
 
 import simpkg
 from tests.helpers import ROOT, command, write
-from tests.test_report import overlaps
+from tests.report.test_report import overlaps
 
 pytestmark = pytest.mark.release
 

@@ -9,8 +9,8 @@ import pytest
 
 import simpkg
 from simpkg.execution.folder import Folder
+from tests.execution.test_pipeline import SMALL
 from tests.helpers import ROOT, command, run_here, snapshot, stored_files, study, write
-from tests.test_pipeline import SMALL
 
 TINY = study(method="monte_carlo", n=50)
 MODULE = """

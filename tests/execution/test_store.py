@@ -21,7 +21,7 @@ from simpkg.study.plan import Blocks, plan_cells
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 from tests.helpers import ROOT, in_order, run_here, stored_files, study
-from tests.test_conformance import PROPOSAL, TARGET
+from tests.methods.test_conformance import PROPOSAL, TARGET
 
 BASE = study(method=["rejection", "sir", "metropolis"], n=[50, 80], ratios=[2], keep_draws=2)
 
