@@ -93,7 +93,7 @@ def test_one_wild_value_does_not_flatten_an_axis():
 def test_a_narrow_log_axis_has_a_scale(value):
     _, (axes,) = canvas.panels(1)
     canvas.log_axis(axes, "x", canvas.span([value]), most=4)
-    assert 2 <= len({label.get_text() for label in axes.get_xticklabels()}) <= 4
+    assert 2 <= len({label.get_text() for label in tick_labels(axes.xaxis)}) <= 4
 
 
 def test_the_cost_figure_leads_with_the_recommended_cell(tmp_path):
@@ -112,10 +112,19 @@ def test_a_proposal_keeps_one_colour_that_its_neighbours_lack():
     assert [len({palette.colour(name) for name in group}) for group in groups] == [8, 8]
 
 
+def tick_labels(axis):
+    """Matplotlib also keeps ticks beyond the limits, which it does not draw."""
+    low, high = sorted(axis.get_view_interval())
+    ticks = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False)
+    return [label for place, label in ticks if low <= place <= high]
+
+
 def visible_texts(figure):
     texts = [*figure.texts, *(label for legend in figure.legends for label in legend.texts)]
     for axes in figure.axes:
         texts += [axes.title, *axes.texts]
+        for axis in (axes.xaxis, axes.yaxis):
+            texts += [axis.label, axis.get_offset_text(), *tick_labels(axis)]
     return [one for one in texts if one.get_visible() and one.get_text()]
 
 

@@ -44,6 +44,7 @@ def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
         surface = FigureCanvasAgg(drawn.figure)
         surface.draw()
         image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+        drawn.figure.set_layout_engine("none")  # the PDF keeps the places just found
         drawn.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     embedded = png = _as_png(image, dpi)
     if image.width > _EMBEDDED_PIXELS:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
@@ -13,14 +14,12 @@ from simpkg.methods import method_class
 from simpkg.report.analysis.verdicts import TRUSTED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by, some_sizes
+from simpkg.report.figures.marks import DotPlot, draw_marks, error_bars, measured
+from simpkg.report.figures.view import View, by, some_sizes
 from simpkg.report.text import number, shorten
 
 _ARROWS = " An arrowhead at an edge is a value off the scale."
-
-
-def _variance_span(rows: pd.DataFrame) -> tuple[float, float]:
-    return canvas.span(np.r_[rows["variance"], rows["theory_variance"]])
+_MOST_METHODS = 16
 
 
 def variance(view: View, estimand: str) -> Drawn | None:
@@ -28,47 +27,37 @@ def variance(view: View, estimand: str) -> Drawn | None:
     rows = rows.assign(variance=rows["variance"].mask(rows["no_spread"] > 0.5))
     if rows.empty:
         return None
-    methods, sizes, limits = by(rows, "method")[:16], rows["n"].unique(), _variance_span(rows)
-    figure, grid = canvas.panels(len(methods), 4, 1.9, sharex=True, sharey=True)
+    rows = rows[rows["method"].isin(rows["method"].unique()[:_MOST_METHODS])]
+    marks = measured(
+        rows,
+        rows["variance"],
+        error_bars(rows, "variance"),
+        theory=rows["theory_variance"],
+        hollow=np.isinf(rows["theory_variance"]),
+    )
+    sizes, limits = rows["n"].unique(), canvas.span(marks[["value", "theory"]])
+    grid = canvas.facets(marks, "method", height=1.9)
     direct = float(view.details.truths[estimand].direct_variance or math.inf)
     reach = np.array([sizes.min() / 1.6, sizes.max() * 1.6])
-    canvas.log_axis(grid[0], "x", (reach[0], reach[1]), sizes, most=3)
-    canvas.log_axis(grid[0], "y", limits, most=6)
-    for axes, (method, own) in zip(grid, methods, strict=True):
-        ratio = own["ratio"].max()
-        canvas.heading(axes, method + (f", m/n = {ratio:g}" if ratio == ratio else ""), 29)
+    canvas.log_axis(grid.axes[0], "x", (reach[0], reach[1]), sizes, most=3)
+    canvas.log_axis(grid.axes[0], "y", limits, most=6)
+    for method, own in by(marks, "method"):
+        axes, ratio = grid.axes_dict[method], own["ratio"].max()
+        canvas.heading(axes, method if np.isnan(ratio) else f"{method}, m/n = {ratio:g}", 27)
         axes.plot(reach, direct / reach, color=canvas.FAINT, ls=":")
-        for proposal, line in by(own, "proposal"):
-            style = view.palette.style(proposal)
-            axes.plot(
-                line["n"],
-                line["theory_variance"],
-                color=style["color"],
-                lw=1,
-                marker="_" * (len(sizes) == 1),
-                ms=18,
-            )
-            hollow: dict[str, Any] = (
-                {"mfc": "white"} if np.isinf(line["theory_variance"]).any() else {}
-            )
-            canvas.points(
-                axes,
-                line["n"],
-                line["variance"],
-                canvas.error_bars(line, "variance"),
-                limits,
-                **style,
-                **hollow,
-            )
-    keys = view.palette.keys(list(rows["proposal"])) + [canvas.key("theory", lw=1)] * bool(
-        np.isfinite(rows["theory_variance"]).any()
-    )
-    keys += [canvas.key("direct sampling", color=canvas.FAINT, ls=":")] * (direct < math.inf)
-    keys += [canvas.key("infinite in theory", ls="", marker="o", mfc="white")] * bool(
-        np.isinf(rows["theory_variance"]).any()
-    )
+        for colour, line in by(own, "colour"):
+            dash = "_" if len(sizes) == 1 else ""
+            axes.plot(line["n"], line["theory"], color=colour, lw=1, marker=dash, ms=18, mew=1)
+        draw_marks(axes, own, "n", limits)
+    keys = view.palette.keys(list(rows["proposal"]))
+    if np.isfinite(marks["theory"]).any():
+        keys.append(canvas.key("theory", lw=1))
+    if direct < math.inf:
+        keys.append(canvas.key("direct sampling", color=canvas.FAINT, ls=":"))
+    if marks["hollow"].any():
+        keys.append(canvas.key("infinite in theory", ls="", marker="o", mfc="white"))
     return Drawn(
-        canvas.finish(figure, keys, "sample size n", "variance of the estimate"),
+        canvas.finish(grid.figure, keys, "sample size n", "variance of the estimate"),
         f"Variance against n: {estimand}",
         "Markers are measured, with 95% Monte Carlo error bars, and lines are theory. Lower is "
         "better. A healthy method follows its line down as 1/n. A hollow marker has infinite "
@@ -87,27 +76,28 @@ def cost(view: View, estimand: str) -> Drawn | None:
     rows = rows.assign(
         doubted=rows["verdict"] != TRUSTED, work=rows[error] * rows["draws"]
     ).sort_values(["rank", "work"])
-    ratios = " SIR is shown at its best m/n." * (rows["ratio"].nunique() > 1)
+    ratios = " SIR is shown at its best m/n." if rows["ratio"].nunique() > 1 else ""
     rows = rows.drop_duplicates(["method", "proposal"])
-    plot = DotPlot(view, rows, 2)
-    for axes, unit in zip(plot.axes, ("draws", "seconds"), strict=True):
-        values = rows[error] * rows[unit]
-        limits = canvas.span(values)
-        canvas.log_axis(axes, "x", limits, most=4)
-        plot.add(
-            axes,
+    panels = {
+        unit: measured(
             rows,
-            values,
-            [end * rows[unit] for end in canvas.error_bars(rows, error)],
-            limits,
-            rows["doubted"],
+            rows[error] * rows[unit],
+            [end * rows[unit] for end in error_bars(rows, error)],
+            theory=rows["theory_variance"] * rows[unit] if unit == "draws" else np.nan,
+            hollow=rows["doubted"],
+            panel=unit,
         )
-        axes.set_xlabel(f"{words} × {unit}")
-    plot.add_theory(plot.axes[0], rows, rows["theory_variance"] * rows["draws"])
+        for unit in ("draws", "seconds")
+    }
+    plot = DotPlot(pd.concat(panels.values()))
+    for unit, marks in panels.items():
+        limits = canvas.span(marks["value"])
+        canvas.log_axis(plot.axes[unit], "x", limits, most=4)
+        plot.draw(unit, limits, f"{words} × {unit}")
     keys = [
         canvas.key("trusted", ls="", marker="o"),
         canvas.key("not trusted", ls="", marker="o", mfc="white"),
-        canvas.key("theory", **THEORY_TICK),
+        *plot.theory_keys(),
     ]
     return Drawn(
         canvas.finish(plot.figure, keys),
@@ -127,23 +117,19 @@ def bias(view: View, estimand: str) -> Drawn | None:
     smooths = rows["algorithm"].map(lambda name: method_class(name).smooths).astype(bool)
     if not (smooths | (rows["theory_bias"].abs() > 0)).any():
         return None
-    sizes = some_sizes(rows, 3)
-    plot = DotPlot(view, rows, len(sizes))
-    for axes, (n, own) in zip(plot.axes, sizes, strict=True):
-        bars = own["bias"] - 1.96 * own["bias_mcse"], own["bias"] + 1.96 * own["bias_mcse"]
-        low, high = canvas.span(np.r_[bars], log=False)
-        limits = min(low, -0.1 * (high - low)), max(high, 0.1 * (high - low))
+    rows = some_sizes(rows, 3)
+    bars = rows["bias"] - 1.96 * rows["bias_mcse"], rows["bias"] + 1.96 * rows["bias_mcse"]
+    theory = rows["theory_bias"].where(rows["theory_bias"] != 0)
+    plot = DotPlot(measured(rows, rows["bias"], bars, theory=theory, panel=rows["n"]))
+    for n, own in by(plot.marks, "panel"):
+        low, high = canvas.span(own[["low", "high"]], log=False)
+        axes = plot.draw(n, (min(low, -0.1 * (high - low)), max(high, 0.1 * (high - low))), "bias")
         axes.axvline(0, color=canvas.INK, lw=1, ls="--")
-        plot.add(axes, own, own["bias"], bars, limits)
-        plot.add_theory(axes, own, own["theory_bias"].where(own["theory_bias"] != 0))
-        axes.set(xlim=limits, xlabel="bias", title=f"n = {n:,}")
+        axes.set_title(f"n = {n:,}")
         axes.xaxis.set_major_locator(MaxNLocator(3, prune="both"))
         axes.xaxis.set_major_formatter(lambda value, _: number(value, 2))
     return Drawn(
-        canvas.finish(
-            plot.figure,
-            [canvas.key("theory", **THEORY_TICK)] * bool((rows["theory_bias"].abs() > 0).any()),
-        ),
+        canvas.finish(plot.figure, plot.theory_keys()),
         f"Bias: {estimand}",
         "The mean estimate less the truth, with 95% Monte Carlo error bars. A bar that misses the "
         "dashed line is a real bias. Each panel has its own scale." + _ARROWS + plot.cut,
@@ -167,16 +153,12 @@ def parameters(view: View, estimand: str) -> Drawn | None:
     ][:6]
     finite = rows[~np.isinf(rows["theory_variance"])]
     limits = canvas.span(rows["n"].max() * np.r_[finite["variance"], finite["theory_variance"]])
-    figure, grid = canvas.panels(len(groups), 2, 3.0)
+    figure, grid = canvas.panels(len(groups), columns=2, height=3.0)
     for axes, (sweep, method, own) in zip(grid, groups, strict=True):
         _parameter_grid(axes, view, own, limits)
         canvas.heading(axes, f"{method} with {sweep}", 44)
-    canvas.colour_bar(
-        figure,
-        grid[0].images[0],
-        label="n × variance",
-        format=lambda value, _: number(value, 2),
-    ).minorticks_off()
+    bar = figure.colorbar(grid[0].collections[0], ax=grid, label="n × variance", pad=0.02)
+    canvas.log_axis(bar.ax, "y", limits)
     return Drawn(
         figure,
         f"Variance over the proposal's parameters: {estimand}",
@@ -187,42 +169,45 @@ def parameters(view: View, estimand: str) -> Drawn | None:
 
 
 def _parameter_grid(axes: Any, view: View, rows: pd.DataFrame, limits: tuple[float, float]) -> None:
-    places = [view.sweeps[name].at for name in rows["proposal"]]
-    first, *others = places[0]
-    across = sorted({place[first] for place in places})
-    up = sorted({tuple(place[name] for name in others) for place in places})
-    tiles, norm = np.full((len(up), len(across)), np.nan), LogNorm(*limits, clip=True)
-    for place, row in zip(places, rows.to_dict("records"), strict=True):
-        x, y = across.index(place[first]), up.index(tuple(place[name] for name in others))
-        if row["theory_variance"] == math.inf:
-            axes.add_patch(
-                Rectangle((x - 0.5, y - 0.5), 1, 1, hatch="///", fc="white", ec=canvas.ALARM, lw=0)
-            )
-            if len(across) <= 7 and len(up) <= 6:
-                axes.text(x, y, "∞", ha="center", va="center", bbox={"fc": "white", "lw": 0})
-            continue
-        tiles[y, x] = max(row["n"] * row["variance"], limits[0])
-        if len(across) <= 7 and len(up) <= 6:
-            theory = number(row["n"] * row["theory_variance"], 2)
-            ink = "white" if norm(tiles[y, x]) < 0.55 else "black"
-            axes.text(
-                x,
-                y,
-                number(row["n"] * row["variance"], 2) + f"\n({theory})" * bool(theory),
-                ha="center",
-                va="center",
-                size=7,
-                color=ink,
-            )
-    axes.imshow(tiles, origin="lower", aspect="auto", cmap="cividis", norm=norm)
-    step_x, step_y = math.ceil(len(across) / 7), math.ceil(len(up) / 12)
-    canvas.label_ticks(
-        axes.xaxis, range(len(across))[::step_x], [f"{value:.4g}" for value in across[::step_x]]
+    places = pd.DataFrame([view.sweeps[name].at for name in rows["proposal"]], index=rows.index)
+    first, *others = places.columns
+    cells = pd.DataFrame(
+        {
+            "across": places[first],
+            "up": [tuple(place) for place in places[others].to_numpy()],
+            "measured": rows["n"] * rows["variance"],
+            "theory": rows["n"] * rows["theory_variance"],
+        }
     )
-    canvas.label_ticks(
-        axes.yaxis,
-        range(len(up))[::step_y],
-        [", ".join(f"{value:.4g}" for value in values) for values in up[::step_y]],
+    tiles, theory = (
+        cells.pivot(index="up", columns="across", values=name)
+        .rename(index=lambda values: ", ".join(f"{value:.4g}" for value in values))
+        .rename(columns="{:.4g}".format)
+        for name in ("measured", "theory")
     )
-    axes.set(xlabel=first, ylabel=shorten(", ".join(others), 40))
+    infinite = np.isinf(theory.to_numpy())
+    has_room = len(tiles.columns) <= 7 and len(tiles) <= 6
+    sns.heatmap(
+        tiles.clip(lower=limits[0]),
+        mask=infinite,
+        cmap="cividis",
+        norm=LogNorm(*limits, clip=True),
+        annot=np.vectorize(_tile_text)(tiles, theory) if has_room else False,
+        fmt="",
+        annot_kws={"size": 7},
+        xticklabels=math.ceil(len(tiles.columns) / 7),
+        yticklabels=math.ceil(len(tiles) / 12),
+        cbar=False,
+        ax=axes,
+    )
+    for y, x in np.argwhere(infinite):
+        axes.add_patch(Rectangle((x, y), 1, 1, hatch="///", fc="white", ec=canvas.ALARM, lw=0))
+        if has_room:
+            axes.text(x + 0.5, y + 0.5, "∞", ha="center", va="center", bbox={"fc": "w", "lw": 0})
+    axes.set(xlabel=first, ylabel=shorten(", ".join(others), 40), ylim=(0, len(tiles)))
+    axes.tick_params(labelrotation=0)
     axes.grid(False)
+
+
+def _tile_text(variance: float, theory: float) -> str:
+    return number(variance, 2) + ("" if np.isnan(theory) else f"\n({number(theory, 2)})")

@@ -3,38 +3,35 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator
 
-from simpkg.arrays import Array
-from simpkg.report.figures.layout import COLOUR_BAR, lay_out
 from simpkg.report.text import number, shorten
 
 USUAL_FONT = "DejaVu Sans"
 WIDTH = 8.6  # inches
 INK, FAINT, ALARM = "#222222", "#9a9a9a", "#b2182b"
-# Seaborn's palette for colour-blind readers.
-_COLOURS = ["#0173b2", "#de8f05", "#029e73", "#cc78bc", "#d55e00", "#56b4e9", "#ca9161", "#ece133"]
+# Grey is kept for the target, and pale pink is hard to see.
+_COLOURS = [sns.color_palette("colorblind").as_hex()[k] for k in (0, 1, 2, 4, 3, 9, 5, 8)]
 SHAPES = "osDPXph*"
 DASHES = ["-", "--", ":", "-."]
 MOST_COLOURS = len(_COLOURS)
-STYLE: dict[Any, Any] = {
-    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
-    **dict.fromkeys(("xtick.bottom", "ytick.left"), False),
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.edgecolor": "#cccccc",
-    "axes.titley": 1.0,
-    "lines.solid_capstyle": "round",
-    "font.size": 9,
-    "axes.titlesize": 9,
+_LABEL_ROOM, _LEGEND_LINE = 0.55, 0.2  # inches
+_LEGEND_LETTERS = 105  # that fit across a figure
+_THEME = {
+    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize"), 9),
+    "grid.color": "#ebebeb",
+    "figure.constrained_layout.w_pad": 0.07,
     "text.hinting": "no_hinting",
     "legend.frameon": False,
     "lines.markersize": 5,
@@ -47,8 +44,9 @@ STYLE: dict[Any, Any] = {
 
 def use_style(fonts: Sequence[str] = ()) -> None:
     """`fonts` are for the letters that the usual one lacks."""
+    matplotlib.use("agg")
     matplotlib.rcdefaults()
-    matplotlib.rcParams.update(STYLE | {"font.family": [USUAL_FONT, *fonts]})
+    sns.set_theme("paper", "whitegrid", font=[USUAL_FONT, *fonts], rc=_THEME)
 
 
 @dataclass
@@ -56,9 +54,6 @@ class Drawn:
     figure: Figure
     title: str
     caption: str
-
-    def __post_init__(self) -> None:
-        lay_out(self.figure)
 
 
 class Palette:
@@ -87,6 +82,14 @@ class Palette:
     def style(self, proposal: Any) -> dict[str, Any]:
         return {"color": self.colour(proposal), "marker": SHAPES[self._slots.get(proposal, 0)]}
 
+    def styled(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With each row's `colour` and `marker`."""
+        styles = [self.style(proposal) for proposal in rows["proposal"]]
+        return rows.assign(
+            colour=[style["color"] for style in styles],
+            marker=[style["marker"] for style in styles],
+        )
+
     def keys(self, proposals: Sequence[Any]) -> list[Line2D]:
         names = dict.fromkeys(name if isinstance(name, str) else None for name in proposals)
         return [key(name or "no proposal", ls="", **self.style(name)) for name in names]
@@ -97,12 +100,16 @@ def key(label: str, **style: Any) -> Line2D:
     return Line2D([], [], label=shorten(label, 34), **style)
 
 
+def _shape(count: int, most_columns: int) -> tuple[int, int]:
+    rows = math.ceil(count / most_columns)
+    return rows, math.ceil(count / rows)
+
+
 def panels(
-    count: int, columns: int = 3, height: float = 2.3, **sharing: Any
+    count: int, *, columns: int = 3, height: float = 2.3, **sharing: Any
 ) -> tuple[Figure, list[Any]]:
-    rows = math.ceil(count / columns)
-    columns = math.ceil(count / rows)
-    figure = Figure((WIDTH, rows * height))
+    rows, columns = _shape(count, columns)
+    figure = Figure((WIDTH, rows * (height + _LABEL_ROOM)), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for index in range(count, len(axes)):
         axes[index].remove()
@@ -110,14 +117,23 @@ def panels(
     return figure, axes[:count]
 
 
-def colour_bar(figure: Figure, image: Any, **options: Any) -> Any:
-    return figure.colorbar(image, cax=figure.add_axes((0, 0, 1, 1), label=COLOUR_BAR), **options)
+class _Facets(sns.FacetGrid):
+    def tight_layout(self) -> None:
+        """Seaborn would lay out the empty grid, which takes as long as laying out the full one."""
 
 
-def label_ticks(axis: Any, places: Iterable[float], labels: Iterable[str], **style: Any) -> None:
-    axis.set_major_locator(FixedLocator(list(places)))
-    axis.set_major_formatter(FixedFormatter(list(labels)))
-    axis.set_tick_params(**style)
+def facets(
+    frame: pd.DataFrame, by: str, *, columns: int = 4, height: float, **sharing: Any
+) -> sns.FacetGrid:
+    """A panel for each value of the column `by`, in order of appearance."""
+    order = list(frame[by].unique())
+    rows, columns = _shape(len(order), columns)
+    grid = _Facets(frame, col=by, col_order=order, col_wrap=columns, despine=False, **sharing)
+    grid.set_titles("")
+    grid.figure.set_size_inches(WIDTH, rows * (height + _LABEL_ROOM))
+    grid.figure.set_layout_engine("constrained")
+    plt.close(grid.figure)  # pyplot would keep it for ever
+    return grid
 
 
 def heading(axes: Any, text: str, width: int = 30) -> None:
@@ -126,13 +142,16 @@ def heading(axes: Any, text: str, width: int = 30) -> None:
 
 def finish(figure: Figure, keys: Sequence[Any] = (), x: str = "", y: str = "") -> Figure:
     if x:
-        figure.supxlabel(x, fontsize=9)
+        figure.supxlabel(x)
     if y:
-        figure.supylabel(y, fontsize=9)
+        figure.supylabel(y)
+    lines = 1 if x else 0
     if keys:
         labels = [handle.get_label() for handle in keys]
-        columns = max(1, min(len(keys), 105 // (max(map(len, labels)) + 8)))
-        figure.legend(keys, labels, loc="upper center", ncols=columns)
+        columns = max(1, min(len(keys), _LEGEND_LETTERS // (max(map(len, labels)) + 8)))
+        figure.legend(keys, labels, loc="outside upper center", ncols=columns)
+        lines += math.ceil(len(keys) / columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * lines)
     return figure
 
 
@@ -154,23 +173,22 @@ def span(values: Any, log: bool = True) -> tuple[float, float]:
 def log_axis(
     axes: Any, which: str, limits: tuple[float, float], ticks: Any = None, most: int = 5
 ) -> None:
-    getattr(axes, f"set_{which}scale")("log")
-    getattr(axes, f"set_{which}lim")(limits)
-    first, last = math.floor(math.log10(limits[0])), math.ceil(math.log10(limits[1]))
-    if ticks is None or not _well_apart(ticks, limits, most):
-        for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
-            ticks = [step * 10.0**power for power in range(first, last + 1) for step in steps]
-            ticks = [tick for tick in ticks if limits[0] <= tick <= limits[1]]
-            if len(ticks) <= most:
-                break
-        if len(ticks) < 2:  # one tick gives no scale
-            even = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*limits)
-            ticks = [tick for tick in even if limits[0] <= tick <= limits[1]]
-        ticks = ticks[:: math.ceil(len(ticks) / most) or 1]
+    """`ticks` are the values that were run, and are used if there is room for them."""
+    axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis = getattr(axes, f"{which}axis")
-    axis.set_major_locator(FixedLocator(list(ticks)))
+    fits = ticks is not None and _well_apart(ticks, limits, most)
+    axis.set_major_locator(FixedLocator(list(ticks)) if fits else _log_locator(limits, most))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    axis.set_major_formatter(lambda value, _: _tick(value))
+
+
+def _log_locator(limits: tuple[float, float], most: int) -> Locator:
+    decades = math.log10(limits[1]) - math.log10(limits[0])
+    if decades < 1:
+        return MaxNLocator(3, steps=[1, 2, 5, 10])
+    if decades <= max(most / 2, 2):
+        return LogLocator(subs=(1, 2, 5) if 3 * decades <= most else (1, 3), numticks=10)
+    return LogLocator(numticks=most)
 
 
 def _tick(value: float) -> str:
@@ -181,45 +199,3 @@ def _tick(value: float) -> str:
 def _well_apart(ticks: Any, limits: tuple[float, float], most: int) -> bool:
     gaps = np.diff(np.log(np.sort(ticks)))
     return bool(np.all(gaps > np.log(limits[1] / limits[0]) / (most + 0.3)))
-
-
-def points(
-    axes: Any,
-    along: Any,
-    values: Any,
-    bars: Any,
-    limits: tuple[float, float],
-    upright: bool = True,
-    **style: Any,
-) -> None:
-    """Markers, with error bars between the two `bars`. A value off the scale is an arrowhead."""
-    along, values = np.asarray(along, dtype=float), np.asarray(values, dtype=float)
-    inside = (values >= limits[0]) & (values <= limits[1])
-
-    def plot(a: Array, v: Array, **options: Any) -> None:
-        if len(a):
-            axes.plot(*((a, v) if upright else (v, a)), **options)
-
-    if bars is not None:
-        low, high = (np.clip(np.asarray(end, dtype=float)[inside], *limits) for end in bars)
-        strokes = np.column_stack([low, high, np.full(len(low), np.nan)]).ravel()
-        plot(np.repeat(along[inside], 3), strokes, color=style["color"], lw=1)
-    plot(along[inside], values[inside], ls="", **style)
-    for beyond, edge, heads in (
-        (values < limits[0], limits[0], "<v"),
-        (values > limits[1], limits[1], ">^"),
-    ):
-        plot(
-            along[beyond],
-            np.full(beyond.sum(), edge),
-            ls="",
-            clip_on=False,
-            **style | {"marker": heads[upright]},
-        )
-
-
-def error_bars(rows: Any, name: str) -> tuple[Array, Array]:
-    values, errors = rows[name].to_numpy(float), 1.96 * rows[f"{name}_mcse"].to_numpy(float)
-    # These measures are positive and skewed, so the bars are even on the log scale.
-    factor = np.exp(errors / values)
-    return values / factor, values * factor

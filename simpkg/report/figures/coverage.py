@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+import seaborn as sns
+from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from simpkg.report.analysis.measures import covers, wilson
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.view import DotPlot, View, by, labels, some_sizes
+from simpkg.report.figures.marks import DotPlot, measured
+from simpkg.report.figures.view import View, by, labels, some_sizes
 from simpkg.report.text import shorten
 from simpkg.study.forecast.rows import cell_label
 
 ZIPPED_REPLICATES = 500
+_MOST_LINES = 60  # that are labelled in a map
 
 
 def coverage_limits(confidence: float) -> tuple[float, float]:
@@ -26,31 +28,18 @@ def coverage(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand).dropna(subset="coverage")
     if rows.empty:
         return None
-    sizes = some_sizes(rows, 4)
-    plot, limits = DotPlot(view, rows, len(sizes)), coverage_limits(view.confidence)
-    for axes, (n, own) in zip(plot.axes, sizes, strict=True):
+    rows, limits = some_sizes(rows, 4), coverage_limits(view.confidence)
+    bars = wilson(rows["coverage"], rows["replicates"])
+    plot = DotPlot(measured(rows, rows["coverage"], bars, panel=rows["n"]))
+    for n in plot.axes:
+        axes = plot.draw(n, limits, "coverage")
         axes.axvline(view.confidence, color=canvas.INK, lw=1, ls="--")
-        plot.add(axes, own, own["coverage"], wilson(own["coverage"], own["replicates"]), limits)
-        low = own[own["coverage"] < limits[0]]
-        for line, value in zip(plot.places(low), low["coverage"], strict=True):
-            if line == line:
-                axes.annotate(
-                    f"{value:.0%}",
-                    (limits[0], line),
-                    (6, 0),
-                    textcoords="offset points",
-                    va="center",
-                    size=7,
-                )
-        axes.set(xlim=limits, xlabel="coverage", title=f"n = {n:,}")
-        axes.xaxis.set_major_locator(
-            MaxNLocator(
-                3 if len(sizes) > 2 else 6,
-                steps=[1, 5, 10],
-                prune="upper" if len(sizes) > 3 else None,
-            )
-        )
+        axes.set_title(f"n = {n:,}")
+        axes.xaxis.set_major_locator(MaxNLocator(3 if len(plot.axes) > 2 else 6, steps=[1, 5, 10]))
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    for low in plot.marks[plot.marks["value"] < limits[0]].itertuples():
+        beside = {"xytext": (6, 0), "textcoords": "offset points", "va": "center", "size": 7}
+        plot.axes[low.panel].annotate(f"{low.value:.0%}", (limits[0], low.line), **beside)
     return Drawn(
         canvas.finish(
             plot.figure, [canvas.key(f"nominal {100 * view.confidence:g}%", ls="--", lw=1)]
@@ -66,72 +55,51 @@ def coverage_map(view: View) -> Drawn | None:
     rows = view.every.dropna(subset="coverage")
     if rows.empty:
         return None
-    lines, names = pd.factorize(np.array(labels(rows)))
-    columns = [
-        (estimand, n) for estimand, own in by(rows, "estimand") for n in sorted(own["n"].unique())
-    ]
-    places = {column: index for index, column in enumerate(columns)}
-    tiles = np.full((len(names), len(columns)), np.nan)
-    tiles[lines, [places[column] for column in zip(rows["estimand"], rows["n"], strict=True)]] = (
-        rows["coverage"]
+    rows = rows.assign(line=labels(rows), percent=100 * rows["coverage"])
+    tiles = rows.pivot(index="line", columns=["estimand", "n"], values="percent").reindex(
+        index=rows["line"].unique(),
+        columns=[(name, n) for name, own in by(rows, "estimand") for n in np.unique(own["n"])],
     )
-    figure, (axes,) = canvas.panels(1, height=0.7 + 0.17 * min(len(names), 60))
-    reach = min(0.15, view.confidence)
-    norm = Normalize(view.confidence - reach, view.confidence + reach)
-    axes.imshow(tiles, aspect="auto", cmap="RdBu", norm=norm, interpolation="none")
-    axes.set_facecolor("#d9d9d9")
+    flat = len(tiles.columns) <= 6
+    tiles.index = [shorten(name, 46) for name in tiles.index]
+    tiles.columns = [
+        f"{shorten(name, 12)}\n{n:,}" if flat else f"{shorten(name, 16)}, {n:,}"
+        for name, n in tiles.columns
+    ]
+    height = (0.7 if flat else 2.0) + 0.17 * min(len(tiles), _MOST_LINES)
+    figure, (axes,) = canvas.panels(1, height=height)
+    nominal, step = 100 * view.confidence, math.ceil(len(tiles) / _MOST_LINES)
+    reach = min(15, nominal)
+    sns.heatmap(
+        tiles,
+        cmap="RdBu",
+        vmin=nominal - reach,
+        vmax=nominal + reach,
+        annot=step == 1 and len(tiles.columns) <= 14,
+        fmt=".0f",
+        annot_kws={"size": 7, "in_layout": False},
+        xticklabels=math.ceil(len(tiles.columns) / 24),
+        yticklabels=step,
+        cbar_kws={
+            "label": "coverage",
+            "format": "%g%%",
+            "extend": "min",
+            "ticks": MultipleLocator(5),
+        },
+        ax=axes,
+    )
+    axes.collections[0].colorbar.ax.set_ylim(top=min(nominal + reach, 100))
+    axes.set(facecolor="#d9d9d9", xlabel="estimand and n")
+    axes.tick_params(labelsize=8, labelrotation=0)
+    axes.tick_params("x", labelrotation=0 if flat else 90)
     axes.grid(False)
-    step_y, step_x = math.ceil(len(names) / 60), math.ceil(len(columns) / 24)
-    canvas.label_ticks(
-        axes.yaxis,
-        range(len(names))[::step_y],
-        [shorten(name, 46) for name in names[::step_y]],
-        labelsize=8,
-    )
-    flat = len(columns) <= 6
-    ticks = [
-        f"{shorten(estimand, 12 if flat else 16)}{chr(10) if flat else ', '}{n:,}"
-        for estimand, n in columns[::step_x]
-    ]
-    canvas.label_ticks(
-        axes.xaxis,
-        range(len(columns))[::step_x],
-        ticks,
-        labelsize=8,
-        labelrotation=0 if flat else 90,
-    )
-    axes.set_xlabel("estimand and n")
-    if len(names) <= 60 and len(columns) <= 14:
-        for (y, x), value in np.ndenumerate(tiles):
-            if value == value:
-                ink = "white" if abs(norm(value) - 0.5) > 0.3 else "black"
-                axes.text(
-                    x,
-                    y,
-                    f"{100 * value:.0f}",
-                    ha="center",
-                    va="center",
-                    size=7,
-                    color=ink,
-                    in_layout=False,
-                )
-    bar = canvas.colour_bar(
-        figure,
-        axes.images[0],
-        label="coverage",
-        format=PercentFormatter(1, decimals=0),
-        extend="min",
-        ticks=MaxNLocator(4, steps=[1, 5, 10]),
-    )
-    bar.ax.set_ylim(top=min(view.confidence + reach, 1.0))
     return Drawn(
         figure,
         "Coverage over the whole sweep",
-        f"Every cell's coverage in percent. White is the nominal {100 * view.confidence:g}%, red is"
+        f"Every cell's coverage in percent. White is the nominal {nominal:g}%, red is"
         " too low and blue too high. Grey cells were skipped, failed or have no truth. Red that"
         " does not fade as n grows is a fault that more draws will not cure."
-        + f" One line in {step_y} is labelled."
-        * (step_y > 1),
+        + (f" One line in {step} is labelled." if step > 1 else ""),
     )
 
 
@@ -154,7 +122,7 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
     cells, truth = zipped_cells(view.rows(estimand, all_ratios=True)), view.truth(estimand)
     if cells.empty or truth is None:
         return None
-    figure, grid = canvas.panels(len(cells), 4, 2.8, sharey=True)
+    figure, grid = canvas.panels(len(cells), columns=4, height=2.8, sharey=True)
     for axes, row in zip(grid, cells.to_dict("records"), strict=True):
         own = view.intervals[row["cell"], estimand]
         with np.errstate(all="ignore"):
@@ -180,7 +148,7 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
         axes.axhline(100 * view.confidence, color=canvas.INK, lw=1, ls="--")
         axes.set(xlim=(-reach, reach), ylim=(0, 100))
         tick = float(f"{0.6 * reach:.1g}")
-        canvas.label_ticks(axes.xaxis, [-tick, 0, tick], [f"{-tick:g}", "0", f"{tick:g}"])
+        axes.set_xticks([-tick, 0, tick], [f"{-tick:g}", "0", f"{tick:g}"])
         canvas.heading(
             axes,
             cell_label(row["method"], row["proposal"], row["ratio"]).replace(

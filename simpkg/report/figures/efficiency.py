@@ -8,30 +8,31 @@ from simpkg.report.analysis.measures import wilson
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
 from simpkg.report.figures.coverage import coverage_limits
-from simpkg.report.figures.view import THEORY_TICK, DotPlot, View, by
+from simpkg.report.figures.marks import DotPlot, draw_marks, error_bars, measured
+from simpkg.report.figures.view import View, by
 from simpkg.report.text import shorten
 
+_RESAMPLING_TITLES = {
+    "variance": "variance of the estimate",
+    "duplicates": "duplicates among the n draws",
+    "coverage": "coverage of the reported interval",
+    "naive_coverage": "coverage of the naive interval",
+}
 _NAIVE = (
     " The naive interval, s/√n, ignores the candidates' own error, and reaches the nominal line"
     " only when m/n is large."
 )
 
 
-def _shares(
-    view: View, rows: pd.DataFrame, name: str, theory: str, per: object, label: str
-) -> DotPlot:
-    plot = DotPlot(view, rows)
-    (axes,), values = plot.axes, rows[name] / per
+def _shares(rows: pd.DataFrame, name: str, theory: str, per: object, label: str) -> DotPlot:
+    values, bars = rows[name] / per, [end / per for end in error_bars(rows, name)]
+    plot = DotPlot(measured(rows, values, bars, theory=rows[theory] / per, panel=name))
     limits = (-0.02, max(1.02, 1.05 * min(values.max(), 3)))
     if 0 < values.min() < 0.01:
         limits = (max(values.min() / 2, 1e-12), 1.5 * limits[1])
-        canvas.log_axis(axes, "x", limits, most=7)
-    plot.add(axes, rows, values, [end / per for end in canvas.error_bars(rows, name)], limits)
-    plot.add_theory(axes, rows, rows[theory] / per)
-    axes.set(xlim=limits, xlabel=label)
-    canvas.finish(
-        plot.figure, [canvas.key("theory", **THEORY_TICK)] * bool(rows[theory].notna().any())
-    )
+        canvas.log_axis(plot.axes[name], "x", limits, most=7)
+    plot.draw(name, limits, label)
+    canvas.finish(plot.figure, plot.theory_keys())
     return plot
 
 
@@ -42,7 +43,7 @@ def _one_estimand(view: View, column: str) -> pd.DataFrame:
 def acceptance(view: View) -> Drawn | None:
     if (rows := _one_estimand(view, "acceptance_rate")).empty:
         return None
-    plot = _shares(view, rows, "acceptance_rate", "theory_acceptance", 1.0, "acceptance rate")
+    plot = _shares(rows, "acceptance_rate", "theory_acceptance", 1.0, "acceptance rate")
     return Drawn(
         plot.figure,
         "Acceptance rate",
@@ -54,9 +55,7 @@ def acceptance(view: View) -> Drawn | None:
 def ess(view: View) -> Drawn | None:
     if (rows := _one_estimand(view, "ess")).empty:
         return None
-    plot = _shares(
-        view, rows, "ess", "theory_ess", rows["draws"], "effective sample size / draws used"
-    )
+    plot = _shares(rows, "ess", "theory_ess", rows["draws"], "effective sample size / draws used")
     return Drawn(
         plot.figure,
         "Effective sample size",
@@ -69,76 +68,77 @@ def ess(view: View) -> Drawn | None:
 def resampling(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand, largest=True, all_ratios=True).dropna(subset=["ratio", "variance"])
     # A method that differs only in its interval has the same draws.
-    methods = by(rows.drop_duplicates(["proposal", "ratio", "mean", "unique_fraction"]), "method")[
-        :4
-    ]
+    distinct = rows.drop_duplicates(["proposal", "ratio", "mean", "unique_fraction"])
+    methods = list(distinct["method"].unique()[: len(DASHES)])
     if not methods:
         return None
+    shown = distinct[distinct["method"].isin(methods)]
+    if len(methods) > 1:
+        shown = shown.assign(marker=[SHAPES[methods.index(name)] for name in shown["method"]])
+    finite = rows[~np.isinf(rows["theory_variance"])]
+    limits = {
+        "variance": canvas.span((finite if len(finite) else rows)["variance"]),
+        "duplicates": (0.0, 1.0),
+    }
+    panels = [
+        measured(shown, shown["variance"], error_bars(shown, "variance"), panel="variance"),
+        measured(shown, 1 - shown["unique_fraction"], panel="duplicates"),
+    ]
     # A quantile and a constant have no naive interval, and without a truth there is no coverage.
     covered = [name for name in ("coverage", "naive_coverage") if rows[name].notna().any()]
-    figure, grid = canvas.panels(2 + len(covered), 3 if len(covered) == 1 else 2, 2.0, sharex=True)
-    ratios, near = rows["ratio"].unique(), coverage_limits(view.confidence)
-    canvas.log_axis(grid[0], "x", (ratios.min() / 1.3, ratios.max() * 1.3), ratios, most=6)
-    finite = rows[~np.isinf(rows["theory_variance"])]
-    spread = canvas.span((finite if len(finite) else rows)["variance"])
-    canvas.log_axis(grid[0], "y", spread)
-    for dash, shape, (_, own) in zip(DASHES, SHAPES, methods, strict=False):
-        for proposal, line in by(own, "proposal"):
-            style, x = view.palette.style(proposal), line["ratio"]
-            style |= {"marker": shape} if len(methods) > 1 else {}
-            curves = [
-                (line["variance"], canvas.error_bars(line, "variance"), spread),
-                (1 - line["unique_fraction"], None, (0.0, 1.0)),
-                *((line[name], wilson(line[name], line["replicates"]), near) for name in covered),
-            ]
-            for axes, (values, bars, limits) in zip(grid, curves, strict=True):
-                canvas.points(axes, x, values, bars, limits, **style)
-                if axes is not grid[0] or len(methods) > 1:
-                    axes.plot(x, values, color=style["color"], ls=dash, lw=0.9)
-            grid[0].plot(x, line["theory_variance"], color=style["color"], lw=4, alpha=0.25)
-    titles = [
-        "variance of the estimate",
-        "duplicates among the n draws",
-        "coverage of the reported interval",
-        "coverage of the naive interval",
-    ]
-    for axes, title, limits in zip(grid, titles, (spread, (0, 1), near, near), strict=False):
-        axes.set(title=title, ylim=limits)
-    for axes in grid[1:]:
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    for axes in grid[2:]:
-        axes.axhline(view.confidence, color=canvas.INK, lw=0.8)
+    for name in covered:
+        bars = wilson(shown[name], shown["replicates"])
+        panels.append(measured(shown, shown[name], bars, panel=name))
+        limits[name] = coverage_limits(view.confidence)
+
+    marks, ratios = pd.concat(panels), rows["ratio"].unique()
+    columns = 3 if len(panels) == 3 else 2
+    grid = canvas.facets(marks, "panel", columns=columns, height=2.0, sharey=False)
+    canvas.log_axis(grid.axes[0], "x", (ratios.min() / 1.3, ratios.max() * 1.3), ratios, most=6)
+    canvas.log_axis(grid.axes[0], "y", limits["variance"])
+    for panel, own in by(marks, "panel"):
+        axes = grid.axes_dict[panel]
+        draw_marks(axes, own, "ratio", limits[panel])
+        for (method, colour), line in own.groupby(["method", "colour"]):
+            if panel == "variance":
+                axes.plot(line["ratio"], line["theory_variance"], color=colour, lw=4, alpha=0.25)
+            if panel != "variance" or len(methods) > 1:
+                dashes = DASHES[methods.index(method)]
+                axes.plot(line["ratio"], line["value"], color=colour, ls=dashes, lw=0.9)
+        axes.set(title=_RESAMPLING_TITLES[panel], ylim=limits[panel])
+        if panel != "variance":
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        if panel in covered:
+            axes.axhline(view.confidence, color=canvas.INK, lw=0.8)
     keys = view.palette.keys(list(rows["proposal"])) + [canvas.key("theory", lw=4, alpha=0.25)]
-    keys += [
-        canvas.key(method, ls=dash, lw=0.9, marker=shape)
-        for dash, shape, (method, _) in zip(DASHES, SHAPES, methods, strict=False)
-    ] * (len(methods) > 1)
+    if len(methods) > 1:
+        keys += [
+            canvas.key(method, ls=dashes, lw=0.9, marker=shape)
+            for method, dashes, shape in zip(methods, DASHES, SHAPES, strict=False)
+        ]
     return Drawn(
-        canvas.finish(figure, keys, "m/n: candidates for each resampled draw"),
+        canvas.finish(grid.figure, keys, "m/n: candidates for each resampled draw"),
         f"SIR against m/n: {estimand}",
         f"At n = {rows['n'].max():,}. More candidates bring the variance down toward that of exact"
         " draws, with fewer duplicates. An arrowhead at an edge is a value off the scale."
-        + _NAIVE
-        * ("naive_coverage" in covered),
+        + (_NAIVE if "naive_coverage" in covered else ""),
     )
 
 
 def stopping(view: View, estimand: str) -> Drawn | None:
     if (rows := view.rows(estimand, largest=True).dropna(subset="capped")).empty:
         return None
-    plot, near, limits = (
-        DotPlot(view, rows, 2),
-        coverage_limits(view.confidence),
-        canvas.span(rows["draws"]),
-    )
-    work, cover = plot.axes
-    canvas.log_axis(work, "x", limits, most=4)
-    plot.add(work, rows, rows["draws"], canvas.error_bars(rows, "draws"), limits)
-    plot.add(cover, rows, rows["coverage"], wilson(rows["coverage"], rows["replicates"]), near)
-    cover.axvline(view.confidence, color=canvas.INK, lw=1, ls="--")
-    cover.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    work.set_xlabel("mean draws needed")
-    cover.set(xlim=near, xlabel="coverage")
+    bars = wilson(rows["coverage"], rows["replicates"])
+    panels = [
+        measured(rows, rows["draws"], error_bars(rows, "draws"), panel="draws"),
+        measured(rows, rows["coverage"], bars, panel="coverage"),
+    ]
+    plot, limits = DotPlot(pd.concat(panels)), canvas.span(rows["draws"])
+    canvas.log_axis(plot.axes["draws"], "x", limits, most=4)
+    plot.draw("draws", limits, "mean draws needed")
+    axes = plot.draw("coverage", coverage_limits(view.confidence), "coverage")
+    axes.axvline(view.confidence, color=canvas.INK, lw=1, ls="--")
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return Drawn(
         plot.figure,
         f"Stopping at a fixed width: {estimand}",
@@ -159,7 +159,7 @@ def dimension(rows: pd.DataFrame, palette: canvas.Palette) -> Drawn | None:
     series = [entry for entry in series if entry[2]["dim"].is_unique and len(entry[2]) >= 3][:8]
     if not series:
         return None
-    figure, grid = canvas.panels(2, 2, 3.0, sharex=True)
+    figure, grid = canvas.panels(2, columns=2, height=3.0, sharex=True)
     canvas.log_axis(
         grid[0],
         "x",

@@ -32,7 +32,7 @@ def _marginal(axes: Any, target: Array, drawn: Array, limits: Array, colour: str
     axes.stairs(own, edges, fill=True, color=_TARGET)
     axes.stairs(theirs, edges, color=colour, lw=1.3)
     axes.set_ylim(0, 1.15 * max(own.max(), theirs.max()))
-    canvas.label_ticks(axes.yaxis, [], [])
+    axes.set_yticks([])
 
 
 def marginals(view: View) -> Drawn | None:
@@ -41,7 +41,7 @@ def marginals(view: View) -> Drawn | None:
         return None
     names = next(iter(pictures.values()))["scatter"]["names"]
     shown = [(k,) for k in range(len(names))] + [*itertools.combinations(range(len(names)), 2)]
-    figure, grid = canvas.panels(len(shown) * len(pictures), 3, 1.45)
+    figure, grid = canvas.panels(len(shown) * len(pictures), columns=3, height=1.45)
     for index, (proposal, picture) in enumerate(pictures.items()):
         target, drawn, heaviest = (
             floats(picture["scatter"][part]) for part in ("target", "drawn", "heaviest")

@@ -29,7 +29,7 @@ def _name(picture: Record) -> str:
 def envelopes(view: View) -> Drawn | None:
     if not (pictures := _pictures(view, "envelope")):
         return None
-    figure, grid = canvas.panels(len(pictures), 3, 2.2, sharex=True)
+    figure, grid = canvas.panels(len(pictures), columns=3, height=2.2, sharex=True)
     for axes, picture in zip(grid, pictures, strict=True):
         x, target, envelope = (floats(picture[part]) for part in ("x", "target", "envelope"))
         colour = view.palette.colour(picture["proposal"])
@@ -60,7 +60,7 @@ def envelopes(view: View) -> Drawn | None:
 
 
 def _pairs(pictures: list[Record]) -> tuple[Any, list[tuple[Any, Any, Record]]]:
-    figure, grid = canvas.panels(2 * len(pictures), 2, 1.8)
+    figure, grid = canvas.panels(2 * len(pictures), columns=2, height=1.8)
     for axes, picture in zip(grid[::2], pictures, strict=True):
         canvas.heading(axes, _name(picture), 50)
     return figure, list(zip(grid[::2], grid[1::2], pictures, strict=True))
@@ -119,7 +119,7 @@ def lattices(view: View) -> Drawn | None:
     pictures = _pictures(view, "lattice")
     if len(pictures) < 2:
         return None
-    figure, grid = canvas.panels(len(pictures), 3, 2.7, sharex=True, sharey=True)
+    figure, grid = canvas.panels(len(pictures), columns=3, height=2.7, sharex=True, sharey=True)
     for axes, picture in zip(grid, pictures, strict=True):
         axes.plot(*floats(picture["points"]), ls="", marker=".", ms=2, color=canvas.INK)
         axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])

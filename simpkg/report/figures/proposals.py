@@ -1,12 +1,14 @@
 """Why a proposal works or fails: its tails, its weights, and its running estimates."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from simpkg.arrays import Array
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.view import DotPlot, View
+from simpkg.report.figures.marks import DotPlot, measured
+from simpkg.report.figures.view import View
 from simpkg.samplers.diagnostics.pareto import warning_level
 
 
@@ -26,7 +28,7 @@ def pictured(view: View, part: str) -> dict[str, dict]:
 def densities(view: View) -> Drawn | None:
     if not (pictures := pictured(view, "densities")):
         return None
-    figure, (left, right) = canvas.panels(2, 2, 2.8, sharex=True)
+    figure, (left, right) = canvas.panels(2, columns=2, height=2.8, sharex=True)
     peaks, ratios = [], []
     for name, picture in pictures.items():
         x, target, proposal = (
@@ -113,13 +115,12 @@ def pareto_shapes(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand, largest=True).dropna(subset=["pareto_k", "pareto_k_wh"], how="all")
     if rows.empty:
         return None
-    plot, limits = DotPlot(view, rows, 2), (-0.5, 1.5)
-    for axes, name, label in zip(
-        plot.axes, ("pareto_k", "pareto_k_wh"), ("of the weights w", "of w h"), strict=True
-    ):
+    panels = {"of the weights w": "pareto_k", "of w h": "pareto_k_wh"}
+    plot = DotPlot(pd.concat(measured(rows, rows[name], panel=of) for of, name in panels.items()))
+    for of in panels:
+        axes = plot.draw(of, (-0.5, 1.5), f"median Pareto k {of}")
         axes.axvline(warning_level(rows["draws"].min()), color=canvas.INK, ls="--", lw=1)
-        plot.add(axes, rows, rows[name], None, limits)
-        axes.set(xlim=limits, xlabel=f"median Pareto k {label}", xticks=[0, 0.5, 1])
+        axes.set_xticks([0, 0.5, 1])
     return Drawn(
         canvas.finish(plot.figure, [canvas.key("warning level", ls="--", lw=1)]),
         f"Pareto k: {estimand}",
@@ -136,7 +137,7 @@ def running(view: View, estimand: str) -> Drawn | None:
     paths = {name: floats(own["running"][estimand]) for name, own in pictures.items()}
     if not any(np.isfinite(path).any() for path in paths.values()):
         return None
-    figure, grid = canvas.panels(len(pictures), 3, 2.2, sharex=True)
+    figure, grid = canvas.panels(len(pictures), columns=3, height=2.2, sharex=True)
     truth, at = view.truth(estimand), floats(next(iter(pictures.values()))["at"])
     for axes, (name, path) in zip(grid, paths.items(), strict=True):
         gaps = np.column_stack([path, np.full(len(path), np.nan)])

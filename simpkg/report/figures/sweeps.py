@@ -13,6 +13,7 @@ from simpkg.report.analysis.measures import wilson
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
 from simpkg.report.figures.coverage import coverage_limits
+from simpkg.report.figures.marks import draw_marks, error_bars, measured
 from simpkg.report.figures.view import by
 from simpkg.report.text import number, shorten
 from simpkg.study.forecast.rows import cell_label
@@ -70,10 +71,23 @@ def _scaled(rows: pd.DataFrame, name: str, values: Any) -> pd.Series:
     return values / (rows["draws"] if name == "ess" else pd.Series(1.0, rows.index))
 
 
-def _bars(line: pd.DataFrame, name: str) -> Any:
+def _marks(sweep: Sweep, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    rows = pd.concat(
+        line.assign(colour=style["color"], marker=style["marker"])
+        for _, line, style, _ in sweep.series(rows)
+    )
+    infinite = np.isinf(rows["theory_variance"])
     if name == "coverage":
-        return wilson(line["coverage"], line["replicates"])
-    return [_scaled(line, name, end) for end in canvas.error_bars(line, name)]
+        bars = wilson(rows[name], rows["replicates"])
+        return measured(rows, rows[name], bars, hollow=infinite, panel=name)
+    return measured(
+        rows,
+        _scaled(rows, name, rows[name]),
+        [_scaled(rows, name, end) for end in error_bars(rows, name)],
+        theory=_scaled(rows, name, rows[_THEORY[name]].mask(infinite)),
+        hollow=infinite,
+        panel=name,
+    )
 
 
 def against_parameter(sweep: Sweep, parameter: str) -> Drawn | None:
@@ -83,26 +97,24 @@ def against_parameter(sweep: Sweep, parameter: str) -> Drawn | None:
         rows = rows[rows[f"param_{name}"] == value]
     if not (measures := sweep.measures(rows)):
         return None
-    figure, grid = canvas.panels(len(measures), 3 if len(measures) == 3 else 2, 2.1, sharex=True)
-    values = sweep.values[parameter]
+    marks = pd.concat(_marks(sweep, rows, name) for name in measures)
+    columns = 3 if len(measures) == 3 else 2
+    grid = canvas.facets(marks, "panel", columns=columns, height=2.1, sharey=False)
+    values, along = sweep.values[parameter], f"param_{parameter}"
     if values[0] > 0 and values[-1] >= 8 * values[0]:
-        canvas.log_axis(grid[0], "x", (values[0] / 1.2, values[-1] * 1.2), values, most=7)
-    for axes, name in zip(grid, measures, strict=True):
+        canvas.log_axis(grid.axes[0], "x", (values[0] / 1.2, values[-1] * 1.2), values, most=7)
+    for name, own in by(marks, "panel"):
+        axes = grid.axes_dict[name]
         limits = sweep.scale(axes, rows, name)
-        for _, line, style, dashes in sweep.series(rows):
-            x, infinite = line[f"param_{parameter}"], np.isinf(line["theory_variance"])
-            theory = line[_THEORY[name]].mask(infinite) if name in _THEORY else line[name] * np.nan
-            if theory.notna().any():
-                axes.plot(x, _scaled(line, name, theory), color=style["color"], ls=dashes, lw=1)
-            for part, pen in ((line[~infinite], style), (line[infinite], style | {"mfc": "white"})):
-                measured = _scaled(part, name, part[name])
-                canvas.points(axes, x[part.index], measured, _bars(part, name), limits, **pen)
+        for _, line, style, dashes in sweep.series(own):
+            axes.plot(line[along], line["theory"], color=style["color"], ls=dashes, lw=1)
+        draw_marks(axes, own, along, limits)
     keys = [
         canvas.key(name, ls=dashes, lw=1, **style) for name, _, style, dashes in sweep.series(rows)
     ]
     others = ", ".join(f"{name} = {value:g}" for name, value in held.items())
     return Drawn(
-        canvas.finish(figure, keys, shorten(parameter, 60)),
+        canvas.finish(grid.figure, keys, shorten(parameter, 60)),
         f"Against {parameter}: {sweep.estimand}",
         f"At n = {rows['n'].max():,}{f' and {others}' * bool(others)}. Markers are measured, with "
         "95%"
@@ -121,7 +133,7 @@ def _loops(axes: Any, points: list[tuple[float, ...]], values: dict[str, list[fl
         axes.text(0.1, 0.52 - index, label, va="bottom", size=8)
     axes.set(ylim=(0.85 - len(values), 0.95), xlim=(0, len(points)))
     axes.grid(False)
-    canvas.label_ticks(axes.yaxis, [], [])
+    axes.set_yticks([])
 
 
 def nested_loop(sweep: Sweep) -> Drawn | None:
@@ -130,7 +142,7 @@ def nested_loop(sweep: Sweep) -> Drawn | None:
         return None
     points = list(itertools.product(*sweep.values.values()))
     places, edges = {point: index for index, point in enumerate(points)}, np.arange(len(points) + 1)
-    figure, (*grid, bottom) = canvas.panels(len(measures) + 1, 1, 1.6, sharex=True)
+    figure, (*grid, bottom) = canvas.panels(len(measures) + 1, columns=1, height=1.6, sharex=True)
     for axes, name in zip(grid, measures, strict=True):
         low, high = sweep.scale(axes, sweep.rows, name)
         for _, line, style, dashes in sweep.series(sweep.rows):
@@ -140,7 +152,7 @@ def nested_loop(sweep: Sweep) -> Drawn | None:
             pen = {"color": style["color"], "ls": dashes, "lw": 1.4, "clip_on": False}
             axes.stairs(np.clip(steps, low, high), edges, baseline=None, **pen)
     _loops(bottom, points, sweep.values)
-    canvas.label_ticks(bottom.xaxis, [], [])
+    bottom.set_xticks([])
     keys = [
         canvas.key(name, ls=dashes, color=style["color"])
         for name, _, style, dashes in sweep.series(sweep.rows)
