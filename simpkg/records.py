@@ -1,10 +1,16 @@
-"""Plain data, as it is read from or written to a file."""
+"""Plain data, as it is read from or written to a file, and dataclasses that turn into it.
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+Pydantic would do the same, but every job reads records, and importing it would slow each one.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, Field, fields
+from types import UnionType
+from typing import Any, ClassVar, Self, Union, get_args, get_origin, get_type_hints
 
 Record = dict[str, Any]
-Value = TypeVar("Value")
 
 
 def present(**entries: Any) -> Record:
@@ -12,6 +18,62 @@ def present(**entries: Any) -> Record:
     return {key: value for key, value in entries.items() if not (value is None or value is False)}
 
 
-def revived(cls: Callable[..., Value], record: Record, **parts: Any) -> Value:
-    """An object from the record of its fields. `parts` replace those that are not plain data."""
-    return cls(**record | parts)
+class Recorded:
+    """A dataclass whose record has an entry for each field, read back by the field's type.
+
+    A field's metadata may give the `key` of its entry, and functions that `read` and `write` it.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    omits_defaults: ClassVar[bool] = False  # so that a new field changes no hash of an old record
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self:
+        values = {}
+        for field in fields(cls):
+            if (key := field.metadata.get("key", field.name)) in record:
+                by_type = functools.partial(_read, _types(cls)[field.name])
+                values[field.name] = field.metadata.get("read", by_type)(record[key])
+        return cls(**values)
+
+    def record(self) -> Record:
+        record = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (
+                self.omits_defaults and field.default is not MISSING and value == field.default
+            ):
+                write = field.metadata.get("write", _write)
+                record[field.metadata.get("key", field.name)] = write(value)
+        return record
+
+
+_types: Callable[[type], dict[str, Any]] = functools.cache(get_type_hints)
+
+
+def _write(value: Any) -> Any:
+    if isinstance(value, Recorded):
+        return value.record()
+    if isinstance(value, Mapping):
+        return {key: _write(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_write(item) for item in value]
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)  # JSON has no infinity
+    return value
+
+
+def _read(annotation: Any, value: Any) -> Any:
+    is_union = get_origin(annotation) in (Union, UnionType)
+    for kind in get_args(annotation) if is_union else [annotation]:
+        container, items = get_origin(kind), get_args(kind)
+        if container is Mapping and isinstance(value, dict):
+            return {key: _read(items[1], item) for key, item in value.items()}
+        if container in (tuple, Sequence) and isinstance(value, list | tuple):
+            entries = [_read(items[0], item) for item in value]
+            return tuple(entries) if container is tuple else entries
+        if kind is float and isinstance(value, str):
+            return float(value)
+        if isinstance(kind, type) and issubclass(kind, Recorded) and isinstance(value, dict):
+            return kind.from_record(value)
+    return value

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from simpkg.execution.tasks import TheoryTask
 from simpkg.labels import size_of
 from simpkg.methods.base import BLOCK_VALUES
-from simpkg.records import Record, revived
+from simpkg.records import Recorded
 from simpkg.study.costs import cell_seconds
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
@@ -18,17 +18,13 @@ _MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
-class BlockTask:
+class BlockTask(Recorded):
     """The blocks of a cell from `first` up to `end`."""
 
     cell: Cell
     first: int
     end: int
     seconds: float
-
-    @classmethod
-    def from_record(cls, record: Record) -> "BlockTask":
-        return revived(cls, record, cell=Cell.from_record(record["cell"]))
 
 
 def _listed(names: Iterable[str]) -> str:

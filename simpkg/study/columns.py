@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,14 @@ def read_column(record: Any) -> Data:
         rows
         and Rows(rows["table"], tuple(map(_read_labels, rows["keys"])), tuple(rows["dropped"])),
     )
+
+
+def columns_record(data: Mapping[str, Data]) -> Record:
+    return {name: column_record(column) for name, column in data.items()}
+
+
+def read_columns(record: Record) -> dict[str, Data]:
+    return {name: read_column(column) for name, column in record.items()}
 
 
 def column_digest(column: Data) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simpkg.records import Record, revived
+from simpkg.records import Recorded
 from simpkg.study.identity import digest, meaning
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
@@ -14,7 +14,7 @@ TYPICAL_BATCHES = 30  # under a stopping rule
 
 
 @dataclass(frozen=True)
-class Blocks:
+class Blocks(Recorded):
     """Blocks double from `first` replicates up to `most`, so small studies waste little.
 
     A block is always computed whole. That is why more replicates extend the old ones.
@@ -48,7 +48,7 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Cell:
+class Cell(Recorded):
     id: str  # from its names
     problem: str
     method: str  # the label
@@ -58,10 +58,6 @@ class Cell:
     stream: str  # from all that decides its draws
     work: str  # from all that decides its results
     blocks: Blocks
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Cell":
-        return revived(cls, record, blocks=Blocks(**record["blocks"]))
 
     def entry(self, study: Study) -> MethodEntry:
         return study.problems[self.problem].method(self.method)

@@ -4,7 +4,7 @@ Its record is what `provenance.json` holds, and what streams and stored work are
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,15 +12,15 @@ from simpkg.labels import Data, captioned
 from simpkg.methods import method_class
 from simpkg.methods.base import Method
 from simpkg.methods.options import Options
-from simpkg.records import Record, present, revived
-from simpkg.study.columns import column_record, read_column
+from simpkg.records import Record, Recorded
+from simpkg.study.columns import columns_record, read_columns
 from simpkg.study.identity import code_digest, digest, meaning
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.specs import EstimandSpec, TargetSpec
 
 
 @dataclass(frozen=True)
-class MethodEntry:
+class MethodEntry(Recorded):
     kind: type[Method]
     label: str
     uses_proposal: bool
@@ -49,38 +49,26 @@ class MethodEntry:
 
 
 @dataclass(frozen=True)
-class SweepPoint:
+class SweepPoint(Recorded):
     """One member of a sweep: the name that all share, and this one's values."""
 
     name: str
     at: Mapping[str, float]
     written: Record | None = None  # on a problem's first: its target and estimands as typed
 
-    @classmethod
-    def from_record(cls, record: Record | None) -> "SweepPoint | None":
-        return cls(**record) if record else None
-
-    def record(self) -> Record:
-        return present(name=self.name, at=dict(self.at), written=self.written)
+    omits_defaults = True
 
 
 @dataclass(frozen=True)
-class ProposalEntry:
+class ProposalEntry(Recorded):
     distribution: DistributionSpec
     sweep: SweepPoint | None = None
 
-    @classmethod
-    def from_record(cls, record: Record) -> "ProposalEntry":
-        distribution = DistributionSpec.from_record(record["distribution"])
-        return cls(distribution, SweepPoint.from_record(record.get("sweep")))
-
-    def record(self) -> Record:
-        sweep = self.sweep and self.sweep.record()
-        return present(distribution=self.distribution.record(), sweep=sweep)
+    omits_defaults = True
 
 
 @dataclass(frozen=True)
-class ChosenReference:
+class ChosenReference(Recorded):
     """What the user leaves out, simpkg chooses."""
 
     method: MethodEntry | None
@@ -88,17 +76,9 @@ class ChosenReference:
     n: int
     replicates: int
 
-    @classmethod
-    def from_record(cls, record: Record) -> "ChosenReference":
-        entry = record["method"]
-        return revived(cls, record, method=MethodEntry.from_record(entry) if entry else None)
-
-    def record(self) -> Record:
-        return vars(self) | {"method": self.method.record() if self.method else None}
-
 
 @dataclass(frozen=True, eq=False)
-class ProblemSpec:
+class ProblemSpec(Recorded):
     target: TargetSpec
     estimands: Mapping[str, EstimandSpec]
     reference: ChosenReference | bool
@@ -106,7 +86,7 @@ class ProblemSpec:
     methods: tuple[MethodEntry, ...]
     sample_sizes: tuple[int, ...]
     ratios: tuple[float, ...]
-    data: Mapping[str, Data]
+    data: Mapping[str, Data] = field(metadata={"read": read_columns, "write": columns_record})
     cost: float  # of one evaluation of the target, in units of a normal density's
     warnings: tuple[str, ...] = ()
     automatic: bool = False  # simpkg chose its methods
@@ -115,49 +95,6 @@ class ProblemSpec:
     sweep: SweepPoint | None = None
     data_files: Any = None  # as the study named them
     default_estimands: bool = False
-
-    @classmethod
-    def from_record(cls, record: Record) -> "ProblemSpec":
-        reference = record["reference"]
-        return cls(
-            TargetSpec.from_record(record["target"]),
-            {name: EstimandSpec.from_record(one) for name, one in record["estimands"].items()},
-            reference if isinstance(reference, bool) else ChosenReference.from_record(reference),
-            {name: ProposalEntry.from_record(one) for name, one in record["proposals"].items()},
-            tuple(map(MethodEntry.from_record, record["methods"])),
-            tuple(record["sample_sizes"]),
-            tuple(record["ratios"]),
-            {name: read_column(column) for name, column in record["data"].items()},
-            record["cost"],
-            tuple(record.get("warnings", [])),
-            record.get("automatic", False),
-            record.get("gradient_evaluations", 1),
-            tuple(map(tuple, record.get("modes", []))),
-            SweepPoint.from_record(record.get("sweep")),
-            record.get("data_files"),
-            record.get("default_estimands", False),
-        )
-
-    def record(self) -> Record:
-        reference = self.reference
-        return {
-            "target": self.target.record(),
-            "estimands": {name: estimand.record() for name, estimand in self.estimands.items()},
-            "reference": reference if isinstance(reference, bool) else reference.record(),
-            "modes": [list(mode) for mode in self.modes],
-            "sweep": self.sweep and self.sweep.record(),
-            "data_files": self.data_files,
-            "default_estimands": self.default_estimands,
-            "proposals": {name: proposal.record() for name, proposal in self.proposals.items()},
-            "methods": [entry.record() for entry in self.methods],
-            "sample_sizes": list(self.sample_sizes),
-            "ratios": list(self.ratios),
-            "data": {name: column_record(column) for name, column in self.data.items()},
-            "cost": self.cost,
-            "warnings": list(self.warnings),
-            "automatic": self.automatic,
-            "gradient_evaluations": self.gradient_evaluations,
-        }
 
     @property
     def dim(self) -> int:
@@ -205,14 +142,14 @@ class ProblemSpec:
 
 
 @dataclass(frozen=True)
-class ReportSettings:
+class ReportSettings(Recorded):
     title: str | None
     dpi: int
     rank_by: str = "draws"
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Recorded):
     name: str
     seed: int
     replicates: int
@@ -220,16 +157,6 @@ class Study:
     keep_draws: int | Literal["all"]
     report: ReportSettings
     problems: Mapping[str, ProblemSpec]
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Study":
-        problems = {name: ProblemSpec.from_record(one) for name, one in record["problems"].items()}
-        return revived(cls, record, report=ReportSettings(**record["report"]), problems=problems)
-
-    def record(self) -> Record:
-        problems = {name: problem.record() for name, problem in self.problems.items()}
-        own = {field.name: getattr(self, field.name) for field in fields(self)}
-        return own | {"report": vars(self.report), "problems": problems}
 
     @cached_property
     def groups(self) -> dict[str, list[str]]:

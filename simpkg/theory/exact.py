@@ -12,7 +12,7 @@ from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
 from simpkg.numerics.results import Integral
-from simpkg.records import Record, revived
+from simpkg.records import Recorded
 from simpkg.targets.distributions.base import DISCRETE
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.targets.geometry import Geometry
@@ -30,7 +30,7 @@ CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float
 
 
 @dataclass(frozen=True)
-class Truth:
+class Truth(Recorded):
     value: float | None = None
     source: str | None = None
     note: str = ""  # why there is no value, or what a reference value rests on
@@ -43,11 +43,6 @@ class Truth:
     is_event: bool = False
     is_positive: bool = False  # it is the mean of a function that is never negative
     is_doubted: bool = False  # no run could settle it, and no cell can be trusted
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Truth":
-        variance = record.get("direct_variance")  # infinity is stored as text
-        return revived(cls, record, direct_variance=variance and float(variance))
 
     @property
     def can_be_sampled(self) -> bool:

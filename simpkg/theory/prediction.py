@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
-from simpkg.records import Record, revived
+from simpkg.records import Recorded
 
 
 @dataclass(frozen=True)
-class Prediction:
+class Prediction(Recorded):
     """`finite` is None where theory is silent; `undecided` marks that it tried and cannot tell."""
 
     variance: float | None = None
@@ -20,11 +20,6 @@ class Prediction:
     acceptance: float | None = None
     ess: float | None = None
     variance_mcse: float = 0.0  # where the variance was itself averaged over draws
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Prediction":
-        variance = record["variance"]  # infinity is stored as text
-        return revived(cls, record, variance=variance and float(variance))
 
     def per(self, draws: float) -> "Prediction":
         """From one draw's variance and ESS to those of many."""

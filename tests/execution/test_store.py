@@ -231,7 +231,7 @@ def test_a_name_cannot_lead_out_of_the_results_folder(name):
 
 def test_the_code_hash_follows_imports():
     files = {str(file.relative_to(PACKAGE)) for file in imported_files("simpkg.execution.simulate")}
-    assert {"methods/generators/recipes.py", "numerics/growth.py", "limits.py"} <= files
+    assert {"samplers/generators/recipes.py", "numerics/growth.py", "limits.py"} <= files
     assert not [file for file in files if file.startswith(("report", "analysis", "cli"))]
 
 

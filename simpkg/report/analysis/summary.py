@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ import pandas as pd
 from simpkg.arrays import Array
 from simpkg.methods import METHODS, own_columns
 from simpkg.methods.estimation.estimators import critical_value
-from simpkg.records import revived
 from simpkg.report.analysis import measures
 from simpkg.report.analysis.results import PublishedStudy, Replicates
 from simpkg.report.analysis.rows import SummaryRow
@@ -86,7 +86,8 @@ def measured_row(replicates: Replicates, confidence: float) -> SummaryRow:
     cell, columns, first_error = replicates
     found = _measure(columns, cell.truth, confidence) if "estimate" in columns else {}
     named = {name: found.pop(name) for name in found.keys() & _FIELDS}
-    row = revived(SummaryRow, vars(cell), **{"failures": cell.rows} | named, more=found)
+    values: dict[str, Any] = vars(cell) | {"failures": cell.rows} | named
+    row = SummaryRow(**values, more=found)
     if truth_is_too_rough(row):
         of_truth = ("coverage_mcse", "naive_coverage", "naive_coverage_mcse")
         row = replace(row, coverage=math.nan, more={k: found[k] for k in found.keys() - of_truth})

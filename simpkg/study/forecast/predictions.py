@@ -2,24 +2,20 @@
 
 from dataclasses import dataclass
 
-from simpkg.records import Record, revived
+from simpkg.records import Recorded
 from simpkg.study.prepared import PreparedProblem, Setup
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import Choice, suggest
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Forecast(Recorded):
     """For one cell and estimand."""
 
     prediction: Prediction = Prediction()
     status: str = "ok"
     reason: str | None = None
     chosen: str | None = None  # as YAML, the proposal that simpkg fitted or optimised
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Forecast":
-        return revived(cls, record, prediction=Prediction.from_record(record["prediction"]))
 
 
 def forecasts(setup: Setup) -> dict[str, Forecast]:

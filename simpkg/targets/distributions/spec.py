@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from simpkg.records import Record, present
+from simpkg.records import Record, Recorded, present
 from simpkg.targets.usercode.code import Code
 
 Bounds = tuple[float, float]
@@ -26,7 +26,7 @@ def read_bounds(record: list[float | str]) -> Bounds:
 
 
 @dataclass(frozen=True)
-class DistributionSpec:
+class DistributionSpec(Recorded):
     """Exactly one of `family`, `scipy`, `code`, `mixture`, `variables` and `prior` is set."""
 
     family: str | None = None

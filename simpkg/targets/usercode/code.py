@@ -13,7 +13,7 @@ from typing import Any
 
 from simpkg.errors import Outage, StudyError, is_passing, unknown
 from simpkg.extras import how_to_install
-from simpkg.records import Record
+from simpkg.records import Record, Recorded
 from simpkg.targets.usercode.importing import RecordedModules
 from simpkg.targets.usercode.tracking import Tracker
 
@@ -38,7 +38,7 @@ def lending() -> Iterator[Callable[[Any], str]]:
 
 
 @dataclass(frozen=True)
-class Code:
+class Code(Recorded):
     """`sources` and `roots` are named by their paths from the file's own folder."""
 
     reference: str  # file.py:name

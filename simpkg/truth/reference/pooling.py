@@ -9,6 +9,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.methods.base import Method
+from simpkg.records import Recorded
 
 AGREEMENT = 4.0  # standard errors
 _OVERDISPERSED = 1.7  # the spread of 32 replicates, over their own standard error: 5 sd out
@@ -21,7 +22,7 @@ _LEAST_ESS, _LARGEST_RHAT = 30.0, 1.05
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Recorded):
     """What one route gives for one estimand."""
 
     route: str

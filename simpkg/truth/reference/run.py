@@ -11,7 +11,7 @@ import numpy as np
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
-from simpkg.records import Record, revived
+from simpkg.records import Recorded
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.problem import Problem
@@ -28,18 +28,13 @@ Places = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
-class Reference:
+class Reference(Recorded):
     """By estimand key: the truth's finding and the one that confirms it, or why there is none."""
 
     findings: Mapping[str, Sequence[Finding]] = field(default_factory=dict)
     failures: Mapping[str, str] = field(default_factory=dict)
     modes: int = 0
     found_more: bool = False  # than theory's own search did
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Reference":
-        findings = {k: [Finding(**one) for one in own] for k, own in record["findings"].items()}
-        return revived(cls, record, findings=findings)
 
     @property
     def mass(self) -> Finding | None:
