@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.samplers.cells import Cells, Ellipses
+from simpkg.samplers.crank_nicolson import Basins, StudentMixture
 
 Densities = Callable[[Array, Array], tuple[Array, Array]]
 """From points shaped (rows, k, dim), and those rows' replicates, to log g and log(q / g)."""
@@ -73,8 +73,8 @@ class _Population:
     Moves that were tuned on the very particles that they move would bias the constant.
     """
 
-    def __init__(self, densities: Densities, cells: Cells, x: Array) -> None:
-        self._densities, self._cells = densities, cells
+    def __init__(self, densities: Densities, basins: Basins, x: Array) -> None:
+        self._densities, self._basins = densities, basins
         self.replicates = np.repeat(np.arange(len(x)), 2)
         self.x = x.reshape(2 * len(x), -1, x.shape[-1])
         self.log_start, self.log_ratio = densities(self.x, self.replicates)
@@ -90,12 +90,12 @@ class _Population:
         )
 
     def resample(self, picks: Array, log_weight: Array) -> None:
-        """The ellipses are fitted first, since copies of a particle would make them too narrow."""
+        """The mixture are fitted first, since copies of a particle would make them too narrow."""
         weights = scipy.special.softmax(
             np.fmax(log_weight.reshape(len(self.x), -1), -1e300), axis=1
         )
         other = np.arange(len(self.x)) ^ 1
-        self._ellipses = Ellipses(self._cells, self.x[other], weights[other])
+        self._mixture = StudentMixture(self._basins, self.x[other], weights[other])
         self.x = self.x.reshape(len(picks), -1)[picks].reshape(self.x.shape)
         self.log_start, self.log_ratio = (
             values.ravel()[picks].reshape(values.shape)
@@ -105,25 +105,25 @@ class _Population:
     def move(self, rng: np.random.Generator, temperature: Array) -> Array:
         """Gives the number of moves that each replicate took."""
         power, other = np.repeat(temperature, 2)[:, None], np.arange(len(self.x)) ^ 1
-        cell, ellipses = self._cells.of(self.x), self._ellipses
-        began = z = ellipses.whitened(self.x, cell)
-        excess = self.log_start + power * self.log_ratio - ellipses.log_density(z, cell)
+        basin, mixture = self._basins.of(self.x), self._mixture
+        began = z = mixture.whitened(self.x, basin)
+        excess = self.log_start + power * self.log_ratio - mixture.log_density(z, basin)
         moving, moves = np.ones(len(z), dtype=bool), np.zeros(len(z))
         for _ in range(most_moves(z.shape[2])):
-            new_z, new_cell = ellipses.propose(rng, z, cell, self._turn)
-            x = ellipses.placed(new_z, new_cell)
-            log_start, log_ratio = np.full((2, *cell.shape), -np.inf)
+            new_z, new_basin = mixture.propose(rng, z, basin, self._turn)
+            x = mixture.placed(new_z, new_basin)
+            log_start, log_ratio = np.full((2, *basin.shape), -np.inf)
             log_start[moving], log_ratio[moving] = self._densities(
                 x[moving], self.replicates[moving]
             )
-            new_excess = log_start + power * log_ratio - ellipses.log_density(new_z, new_cell)
-            taken = new_excess + rng.standard_exponential(cell.shape) > excess
-            taken &= self._cells.of(x) == new_cell
-            stayed = new_cell == cell
+            new_excess = log_start + power * log_ratio - mixture.log_density(new_z, new_basin)
+            taken = new_excess + rng.standard_exponential(basin.shape) > excess
+            taken &= self._basins.of(x) == new_basin
+            stayed = new_basin == basin
             rate = (taken & stayed).sum(axis=1) / np.maximum(stayed.sum(axis=1), 1)
             self._turn = np.minimum(self._turn * np.exp(moving * (rate[other] - _ACCEPTANCE)), 1.0)
             z, self.x = np.where(taken[..., None], new_z, z), np.where(taken[..., None], x, self.x)
-            cell, excess = np.where(taken, new_cell, cell), np.where(taken, new_excess, excess)
+            basin, excess = np.where(taken, new_basin, basin), np.where(taken, new_excess, excess)
             self.log_start = np.where(taken, log_start, self.log_start)
             self.log_ratio = np.where(taken, log_ratio, self.log_ratio)
             moves += moving
@@ -136,7 +136,7 @@ class _Population:
 
 def temper(
     densities: Densities,
-    cells: Cells,
+    basins: Basins,
     rng: np.random.Generator,
     start: Array,
     most_steps: int = MOST_STEPS,
@@ -146,7 +146,7 @@ def temper(
     particles, log_constant = start.copy(), np.zeros((replicates, islands))
     temperature, steps, moves = np.zeros((3, replicates))
     with np.errstate(all="ignore"):
-        population = _Population(densities, cells, start)
+        population = _Population(densities, basins, start)
         while len(rows := population.replicates[::2]):
             room = 1 - temperature[rows]
             rise = _next_rise(population.log_ratio.reshape(len(rows), -1), room)

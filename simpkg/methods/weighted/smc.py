@@ -57,7 +57,7 @@ class Smc(Method):
         def densities(z: Array, owners: Array) -> tuple[Array, Array]:
             return start.densities(z, partial(watched.free_density, density, replicates=owners))
 
-        run = temper(densities, start.cells, rng, start.sample(rng, (replicates, islands, size)))
+        run = temper(densities, start.basins, rng, start.sample(rng, (replicates, islands, size)))
         endless = (
             f"{MOST_STEPS} temperatures did not reach the target. Its integral may be infinite."
         )

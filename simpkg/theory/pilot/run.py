@@ -14,7 +14,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
-from simpkg.samplers.cells import Cells
+from simpkg.samplers.crank_nicolson import Basins
 from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.nuts import run_nuts
 from simpkg.targets.distributions.base import CONTINUOUS
@@ -32,8 +32,8 @@ _SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
 _APART = 4.0  # standard deviations between two chains that are in different modes
 
 
-def cells_of(peaks: Sequence[Peak]) -> Cells:
-    return Cells(
+def basins_of(peaks: Sequence[Peak]) -> Basins:
+    return Basins(
         np.array([peak.place for peak in peaks]),
         np.array([peak.spread for peak in peaks]),
         np.array([peak.height for peak in peaks]),
@@ -109,8 +109,8 @@ class Pilot:
 
     def _from_paths(self, paths: Array) -> Approximation | None:
         proper = self._proper
-        cells = cells_of(proper).of(paths) if proper else np.zeros(paths.shape[:2], dtype=int)
-        labels = np.array([np.bincount(own).argmax() for own in cells])
+        basins = basins_of(proper).of(paths) if proper else np.zeros(paths.shape[:2], dtype=int)
+        labels = np.array([np.bincount(own).argmax() for own in basins])
         parts = []
         for draws in _groups(paths, self.geometry.free_density(paths), labels):
             with contextlib.suppress(np.linalg.LinAlgError):  # chains that were stuck

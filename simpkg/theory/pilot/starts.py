@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction, Shape
-from simpkg.samplers.cells import Cells
+from simpkg.samplers.crank_nicolson import Basins
 from simpkg.theory.pilot.approximation import Approximation
-from simpkg.theory.pilot.run import Pilot, cells_of
+from simpkg.theory.pilot.run import Pilot, basins_of
 from simpkg.theory.pilot.transport import Transport
 
 _WIDEST_LOGIT = 30.0
-_PARTICLES_FOR_A_CELL = 250  # in each dimension
+_PARTICLES_FOR_A_BASIN = 250  # in each dimension
 
 
 @dataclass(frozen=True)
 class TemperingStart:
     sample: Callable[[np.random.Generator, Shape], Array]
     logpdf: ArrayFunction
-    cells: Cells
+    basins: Basins
     transport: Transport | None = None  # from the particles to the unbounded coordinates
 
     def free(self, z: Array) -> Array:
@@ -35,16 +35,16 @@ class TemperingStart:
         )
 
 
-def _cells(pilot: Pilot, most: int) -> Cells:
+def _basins(pilot: Pilot, most: int) -> Basins:
     proper = [peak for peak in pilot.peaks if peak.root is not None] or pilot.peaks[:1]
-    return cells_of(proper[:most])
+    return basins_of(proper[:most])
 
 
 def tempering_start(
     pilot: Pilot, from_prior: bool, particles: int, width: float | None = None
 ) -> TemperingStart:
-    # Ellipses that are fitted to few particles bias the result, so only the heaviest modes get one.
-    most = max(4, particles // (_PARTICLES_FOR_A_CELL * pilot.geometry.dim))
+    # A t that is fitted to few particles biases the result, so only the heaviest modes get one.
+    most = max(4, particles // (_PARTICLES_FOR_A_BASIN * pilot.geometry.dim))
     density, prior = pilot.geometry.free_density, pilot.geometry.target.prior
     if prior and from_prior:
 
@@ -55,19 +55,19 @@ def tempering_start(
         return TemperingStart(
             sample,
             lambda free: prior.logpdf(density.points(free)) + density.log_jacobian(free),
-            _cells(pilot, most),
+            _basins(pilot, most),
         )
     fit, dim = pilot.approximation, density.dim
     # As wide as can be reached in a few temperatures.
     wide = Approximation(fit.parts, fit.shares + 1 / len(fit.parts), width or 1 + 2 / np.sqrt(dim))
     if len(fit.parts) > 1:
-        return TemperingStart(wide.sample, wide.logpdf, _cells_of_parts(fit, 2 * most))
-    whole = Cells(np.zeros((1, dim)), np.eye(dim)[None], np.zeros(1))
+        return TemperingStart(wide.sample, wide.logpdf, _basins_of_parts(fit, 2 * most))
+    whole = Basins(np.zeros((1, dim)), np.eye(dim)[None], np.zeros(1))
     return TemperingStart(wide.standard, wide.standard_logpdf, whole, fit.parts[0])
 
 
-def _cells_of_parts(fit: Approximation, most: int) -> Cells:
+def _basins_of_parts(fit: Approximation, most: int) -> Basins:
     heaviest = np.argsort(-fit.shares)[:most]
     roots = np.array([fit.parts[k].root for k in heaviest])
     heights = np.log(fit.shares[heaviest]) - np.linalg.slogdet(roots)[1]
-    return Cells(np.array([fit.parts[k].centre for k in heaviest]), roots, heights)
+    return Basins(np.array([fit.parts[k].centre for k in heaviest]), roots, heights)

@@ -52,7 +52,7 @@ def _tempered(pilot: Pilot, rng: np.random.Generator) -> Array:
     with np.errstate(all="ignore"):
         first = start.sample(rng, (1, 2, _PARTICLES // 2))
         steps = min(_TEMPERATURES, _MOVES // most_moves(density.dim))
-        run = temper(lambda z, _: densities(z), start.cells, rng, first, steps)
+        run = temper(lambda z, _: densities(z), start.basins, rng, first, steps)
         return start.free(run.particles.reshape(-1, density.dim))
 
 

@@ -1,8 +1,8 @@
 """A Metropolis move for a population of particles that may lie in several modes.
 
-Space is cut into a cell for each mode, and the particles in a cell give it an ellipse. A move turns
+Space is cut into a basin for each mode, and the particles in a basin give it an ellipse. A move turns
 a particle part of the way toward a fresh draw from its ellipse, and sometimes carries it to the
-same place in another cell's. Both keep the ellipses' own t distribution, so the nearer that is to
+same place in another basin's. Both keep the mixture' own t distribution, so the nearer that is to
 the target, the longer the moves that are accepted, in any dimension.
 """
 
@@ -17,7 +17,7 @@ _FEW = 4
 
 
 @dataclass(frozen=True)
-class Cells:
+class Basins:
     """A point belongs to the peak whose normal approximation is the highest there."""
 
     centres: Array
@@ -39,27 +39,27 @@ class Cells:
         return np.argmax(scores, axis=0).reshape(x.shape[:-1])
 
 
-def _pick(each: Array, cell: Array) -> Array:
-    """From (populations, cells, ...) to each particle's own."""
-    return each[np.arange(len(each))[:, None], cell]
+def _pick(each: Array, basin: Array) -> Array:
+    """From (populations, basins, ...) to each particle's own."""
+    return each[np.arange(len(each))[:, None], basin]
 
 
-class Ellipses:
-    """One for each population and cell. Particles are shaped (populations, particles, dim)."""
+class StudentMixture:
+    """One for each population and basin. Particles are shaped (populations, particles, dim)."""
 
-    def __init__(self, cells: Cells, x: Array, weights: Array) -> None:
+    def __init__(self, basins: Basins, x: Array, weights: Array) -> None:
         """Each population's weights add up to 1."""
         dim = x.shape[2]
-        members = weights[:, None] * (cells.of(x)[:, None] == np.arange(len(cells))[:, None])
+        members = weights[:, None] * (basins.of(x)[:, None] == np.arange(len(basins))[:, None])
         mass = members.sum(axis=2)
         members /= np.maximum(mass, 1e-300)[..., None]
         counts = np.where(mass > 0, 1 / np.vecdot(members, members), 0.0)  # effective
-        self._centres = np.where(counts[..., None] > _FEW, members @ x, cells.centres)
+        self._centres = np.where(counts[..., None] > _FEW, members @ x, basins.centres)
         cov = np.empty((*mass.shape, dim, dim))
-        for k in range(len(cells)):
+        for k in range(len(basins)):
             offsets = x - self._centres[:, k, None]
             cov[:, k] = (offsets * members[:, k, :, None]).transpose(0, 2, 1) @ offsets
-        # A cell with few particles borrows the others' spread, and has no correlations.
+        # A basin with few particles borrows the others' spread, and has no correlations.
         own = np.einsum("pkii->pki", cov)
         pooled = mass[:, None] @ own + 1e-300
         spread = np.where(counts[..., None] > _FEW, own + 1e-12 * pooled, pooled)
@@ -67,41 +67,41 @@ class Ellipses:
         self._roots = np.linalg.cholesky(
             (1 - doubt) * cov + doubt * spread[..., None] * np.eye(dim)
         )
-        self._shares = (mass + 0.25 / len(cells)) / 1.25
+        self._shares = (mass + 0.25 / len(basins)) / 1.25
         self._log_scale = np.log(np.einsum("pkii->pki", self._roots)).sum(axis=2) - np.log(
             self._shares
         )
         self._df = max(dim, 3)
 
-    def _each_cell(self, vectors: Array, matrices: Array, cell: Array) -> Array:
+    def _each_basin(self, vectors: Array, matrices: Array, basin: Array) -> Array:
         if matrices.shape[1] == 1:
             return vectors @ matrices[:, 0].transpose(0, 2, 1)
-        populations, cells, dim, _ = matrices.shape
+        populations, basins, dim, _ = matrices.shape
         every = vectors @ matrices.reshape(populations, -1, dim).transpose(0, 2, 1)
-        places = np.arange(cell.size) * cells + cell.ravel()
+        places = np.arange(basin.size) * basins + basin.ravel()
         return every.reshape(-1, dim)[places].reshape(vectors.shape)
 
-    def whitened(self, x: Array, cell: Array) -> Array:
-        return self._each_cell(x - _pick(self._centres, cell), np.linalg.inv(self._roots), cell)
+    def whitened(self, x: Array, basin: Array) -> Array:
+        return self._each_basin(x - _pick(self._centres, basin), np.linalg.inv(self._roots), basin)
 
-    def placed(self, z: Array, cell: Array) -> Array:
-        return _pick(self._centres, cell) + self._each_cell(z, self._roots, cell)
+    def placed(self, z: Array, basin: Array) -> Array:
+        return _pick(self._centres, basin) + self._each_basin(z, self._roots, basin)
 
-    def log_density(self, z: Array, cell: Array) -> Array:
+    def log_density(self, z: Array, basin: Array) -> Array:
         """Up to a constant."""
         fall = (self._df + z.shape[2]) / 2 * np.log1p(np.vecdot(z, z) / self._df)
-        return -fall - _pick(self._log_scale, cell)
+        return -fall - _pick(self._log_scale, basin)
 
     def propose(
-        self, rng: np.random.Generator, z: Array, cell: Array, turn: Array
+        self, rng: np.random.Generator, z: Array, basin: Array, turn: Array
     ) -> tuple[Array, Array]:
         """`turn` is from 0 to 1 for each population; at 1 the old place is forgotten."""
         turn = turn[:, None, None]
-        chi_square = rng.chisquare(self._df + z.shape[2], cell.shape)
+        chi_square = rng.chisquare(self._df + z.shape[2], basin.shape)
         scale = np.sqrt((self._df + np.vecdot(z, z)) / chi_square)[..., None]
         moved = np.sqrt(1 - turn**2) * z + (turn * scale) * rng.standard_normal(z.shape)
         if self._shares.shape[1] == 1:
-            return moved, cell
-        u = rng.random(cell.shape) / _JUMPS
+            return moved, basin
+        u = rng.random(basin.shape) / _JUMPS
         other = (u[..., None] > np.cumsum(self._shares, axis=1)[:, None, :-1]).sum(axis=2)
-        return moved, np.where(u < 1, other, cell)
+        return moved, np.where(u < 1, other, basin)
