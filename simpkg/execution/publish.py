@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.execution.cross_examination import CrossExamination, Testimony
 from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder, read_json
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.parts import PartWriter
 from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Segment, Store
+from simpkg.execution.truth_work import StoredWork
 from simpkg.methods import own_columns
 from simpkg.records import Record
 from simpkg.study.forecast.details import Details
@@ -28,7 +28,8 @@ from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy, Refusal
 from simpkg.study.resolved import Study
 from simpkg.targets.space import Space
-from simpkg.truth.evidence import Witness
+from simpkg.truth.checking import CellEvidence, TruthCheck
+from simpkg.truth.evidence import ReplicateSummary
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _CELL_TYPES = {
@@ -40,7 +41,7 @@ _CELL_TYPES = {
     str | None: _TEXT,
 }
 _CELLS = pa.schema({name: _CELL_TYPES[kind] for name, kind in get_type_hints(CellRow).items()})
-_HEARD_REPLICATES = 10_000
+_EVIDENCE_REPLICATES = 10_000
 _PACKAGES = ("simpkg", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
 
 
@@ -75,7 +76,7 @@ class _Publisher:
             "log_weight": _REAL,
             "estimand": _TEXT,
         }
-        self.testimony: dict[str, list[Testimony]] = {name: [] for name in study.problems}
+        self.evidence: dict[str, list[CellEvidence]] = {name: [] for name in study.problems}
         self.estimates, self.draws = (
             PartWriter(folder, estimates_schema()),
             PartWriter(folder, pa.schema(draws)),
@@ -117,12 +118,12 @@ class _Publisher:
             elif status == "ok":
                 timings = [self._add_rows(names, key, *piece) for piece in stored()]
                 row = replace(row, seconds=np.divide(*np.sum(timings, axis=0)))
-                self._hear(cell, row, key, stored())
+                self._note_evidence(cell, row, key, stored())
             finished.append(row)
         self._add_draws(cell, cover, refusals)
         return finished
 
-    def _hear(
+    def _note_evidence(
         self,
         cell: Cell,
         row: CellRow,
@@ -131,17 +132,17 @@ class _Publisher:
     ) -> None:
         target = self.study.problems[cell.problem].target
         if target.dim == 1 and not target.is_unread:
-            return  # a formula of one variable is read whole, and needs no witness
+            return  # a formula of one variable is read whole, and needs no check
         pieces = []
         for part, origin, start, stop in parts:
-            if start >= _HEARD_REPLICATES:
+            if start >= _EVIDENCE_REPLICATES:
                 break
-            wanted = slice(start - origin, min(stop, _HEARD_REPLICATES) - origin)
+            wanted = slice(start - origin, min(stop, _EVIDENCE_REPLICATES) - origin)
             pieces.append({name: values[wanted] for name, values in part.columns[key].items()})
         shared = set.intersection(*map(set, pieces))
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in shared}
-        if witness := Witness.of(columns, self.study.confidence):
-            self.testimony[cell.problem].append(Testimony(cell, row, witness))
+        if summary := ReplicateSummary.of(columns, self.study.confidence):
+            self.evidence[cell.problem].append(CellEvidence(cell, row, summary))
 
     def _add_rows(
         self, names: Record, key: str, part: SegmentContent, origin: int, start: int, stop: int
@@ -177,18 +178,17 @@ class _Publisher:
                         self.draws.add(count, columns | {"cell": cell.id, "estimand": estimand})
 
 
-def _cross_examined(
+def _with_checked_truths(
     publisher: _Publisher, cells: list[Cell], rows: list[CellRow], details: Details
 ) -> tuple[list[CellRow], Details]:
     problems, warnings, misled = dict(details.problems), list(details.warnings), set()
     for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):
-        examination = CrossExamination(
-            publisher.prepared_study, publisher.store, name, publisher.testimony[name]
-        )
-        truths = examination.examined(problems[name].truths, list(own))
+        work = StoredWork(publisher.prepared_study, publisher.store, list(own))
+        check = TruthCheck(publisher.prepared_study, work, name, publisher.evidence[name])
+        truths = check.checked(problems[name].truths)
         problems[name] = replace(problems[name], truths=truths)
-        warnings += examination.warnings
-        misled |= {name} if examination.theory_missed_a_mode else set()
+        warnings += check.warnings
+        misled |= {name} if check.theory_missed_a_mode else set()
     details = replace(details, problems=problems, warnings=warnings)
     rows = [row.with_truth(details.truth(row.problem, row.estimand)) for row in rows]
     return [row.without_averages() if row.problem in misled else row for row in rows], details
@@ -207,7 +207,7 @@ def publish(folder: Folder, study: Study) -> None:
         finally:
             publisher.estimates.close()
             publisher.draws.close()
-    finished, details = _cross_examined(publisher, cells, finished, details)
+    finished, details = _with_checked_truths(publisher, cells, finished, details)
     cells_file = folder.temporary()
     pq.write_table(pa.Table.from_pylist([row.record() for row in finished], _CELLS), cells_file)
     # From here until the provenance is back, the folder does not pass for a finished study.

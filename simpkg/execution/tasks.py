@@ -17,7 +17,7 @@ from simpkg.theory.exact import Truth
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import WEIGHTED
 from simpkg.truth.reference.run import Places, Reference
-from simpkg.truth.reference.setup import find_reference, scout, scouted_proposals
+from simpkg.truth.reference.setup import find_reference, reference_seed, scout, scouted_proposals
 from simpkg.truth.sources import theory_truths
 
 ILLUSTRATED_PROBLEMS = 12
@@ -105,10 +105,6 @@ def _truth_tasks(name: str, problem: ProblemSpec, study_seed: int) -> Iterator[T
                 0.5,
                 lambda prepared: {"modes": scout(prepared.problem(name))},
             )
-
-
-def reference_seed(problem: ProblemSpec, study_seed: int) -> str:
-    return digest("reference", study_seed, meaning(problem.target.record(), False))
 
 
 def reference_task(

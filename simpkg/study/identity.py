@@ -63,9 +63,7 @@ def _digest_of(files: Iterable[Path]) -> str:
 @functools.cache
 def code_digest() -> str:
     """Of all the code that a job can run on its way to the store."""
-    return _digest_of(
-        imported_files("simpkg.execution.simulate", "simpkg.execution.cross_examination")
-    )
+    return _digest_of(imported_files("simpkg.execution.simulate", "simpkg.execution.truth_work"))
 
 
 @functools.cache

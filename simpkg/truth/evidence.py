@@ -57,7 +57,7 @@ class Mass:
 
 
 @dataclass(frozen=True)
-class Witness:
+class ReplicateSummary:
     """One cell and estimand."""
 
     mean: float
@@ -69,7 +69,7 @@ class Witness:
     own_mass: Mass | None  # of the estimand, if that is never negative
 
     @classmethod
-    def of(cls, columns: Mapping[str, Array], confidence: float) -> "Witness | None":
+    def of(cls, columns: Mapping[str, Array], confidence: float) -> "ReplicateSummary | None":
         used = np.isfinite(columns["estimate"])
         if (count := int(used.sum())) < _LEAST_REPLICATES:
             return None

@@ -1,4 +1,4 @@
-"""Truths from reference runs, and their cross-examination."""
+"""Truths from reference runs, and their check against the cells."""
 
 import json
 import math

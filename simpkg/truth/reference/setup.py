@@ -8,9 +8,10 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chains.base import DISPERSED, starting_point
+from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import STEP, PreparedProblem, PreparedStudy, goal_of
-from simpkg.study.resolved import ChosenReference
+from simpkg.study.resolved import ChosenReference, ProblemSpec
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.theory.proposals.build import build_proposal, fitted
@@ -51,6 +52,10 @@ def _chosen_route(prepared: PreparedProblem, run: ReferenceRun, chosen: ChosenRe
         case=replace(route.case, n=chosen.n),
         replicates=chosen.replicates,
     )
+
+
+def reference_seed(problem: ProblemSpec, study_seed: int) -> str:
+    return digest("reference", study_seed, meaning(problem.target.record(), with_code=False))
 
 
 def reference_run(prepared: PreparedProblem, seed: str, hints: Places) -> ReferenceRun:

@@ -2,19 +2,17 @@
 
 Where a cell finds more mass than the truth rests on, its draws are searched for further modes, and
 the reference is run again or the truth withdrawn. Where a cell is more precise than the reference,
-the reference is run for longer. Every result is kept in the store.
+the reference is run for longer.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from simpkg.execution.replay import replay
-from simpkg.execution.store import Store
-from simpkg.execution.tasks import TheoryTask, plan_theory, reference_seed, reference_task
 from simpkg.records import Record
 from simpkg.study.costs import cell_seconds
 from simpkg.study.forecast.rows import CellRow
@@ -23,15 +21,17 @@ from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import WEIGHTED
-from simpkg.truth.evidence import Witness
+from simpkg.truth.evidence import ReplicateSummary
 from simpkg.truth.reference.refining import ENOUGH, Demand, refined
-from simpkg.truth.reference.run import Reference
-from simpkg.truth.reference.setup import modes_near, reference_run, route_of_cell
+from simpkg.truth.reference.run import Places, Reference
+from simpkg.truth.reference.setup import modes_near, reference_run, reference_seed, route_of_cell
 from simpkg.truth.sources import settle
 
-_MOST_REPLAYS, _HEAVIEST_DRAWS, _MOST_DEMANDS = 2, 8, 4
+# Each search draws a replicate again and climbs from its draws, so only a few are made.
+_MOST_SEARCHES, _SEARCHED_BATCHES, _HEAVIEST_DRAWS = 2, 4, 8
+_MOST_DEMANDS = 4  # cells for whose sake a reference is made more precise
 _TUNING_BIAS = 0.25  # that a method may have which steers by its own draws
-_TRUTH_ERRORS = 5.0
+_TRUTH_ERRORS = 5.0  # standard errors by which a reference may itself be out
 _UNREAD = (
     "its density is in Python, so simpkg can only search it, and a further mode cannot be ruled"
     " out. List any that you know of under modes."
@@ -39,10 +39,24 @@ _UNREAD = (
 
 
 @dataclass(frozen=True)
-class Testimony:
+class CellEvidence:
     cell: Cell
     row: CellRow
-    witness: Witness
+    summary: ReplicateSummary
+
+
+class SavedWork(Protocol):
+    """What the check needs from the run, which keeps every result for the next time."""
+
+    def remember(self, key: str, compute: Callable[[], Record], fallback: Record) -> Record: ...
+
+    def reference(self, hints: Places) -> tuple[str, Reference] | None:
+        """With its key, if the problem has one. `hints` are further places to search from."""
+
+    def scouted_modes(self) -> list[list[float]]:
+        """Those that were found from the study's own proposals and starts."""
+
+    def draws(self, cell: Cell, replicate: int) -> list[Record]: ...
 
 
 def _rounded(value: float) -> float:
@@ -50,13 +64,13 @@ def _rounded(value: float) -> float:
     return 2 ** (math.floor(2 * math.log2(value)) / 2)
 
 
-class CrossExamination:
+class TruthCheck:
     """Of one problem. `truths` are by the estimands' names."""
 
     def __init__(
-        self, prepared: PreparedStudy, store: Store, name: str, testimony: Sequence[Testimony]
+        self, prepared: PreparedStudy, work: SavedWork, name: str, evidence: Sequence[CellEvidence]
     ) -> None:
-        self._prepared, self._store, self._name, self._testimony = prepared, store, name, testimony
+        self._prepared, self._work, self._name, self._evidence = prepared, work, name, evidence
         self._study, self._problem = prepared.study, prepared.study.problems[name]
         self._hints: list[list[float]] = []
         self._reference, self._reference_key = Reference(), ""
@@ -65,9 +79,6 @@ class CrossExamination:
     @property
     def theory_missed_a_mode(self) -> bool:
         return self._reference.found_more
-
-    def _result(self, task: TheoryTask) -> Record:
-        return self._store.remember(task.key, partial(task.compute, self._prepared), task.failed)
 
     def _settled(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         keys, specs = self._problem.estimand_keys, self._problem.estimands
@@ -79,84 +90,81 @@ class CrossExamination:
         }
 
     def _load_reference(self) -> bool:
-        if task := reference_task(self._name, self._problem, self._study.seed, self._hints):
-            self._reference, self._reference_key = (
-                Reference.from_record(self._result(task)),
-                task.key,
-            )
-        return task is not None
+        if found := self._work.reference(self._hints):
+            self._reference_key, self._reference = found
+        return found is not None
 
-    def _slack(self, one: Testimony) -> float:
+    def _slack(self, one: CellEvidence) -> float:
         error = self._reference.mass.error if self._reference.mass else 0.0
         return _TRUTH_ERRORS * error + (0.0 if one.row.goal else _TUNING_BIAS)
 
-    def _weighs_the_target(self, one: Testimony) -> bool:
+    def _weighs_the_target(self, one: CellEvidence) -> bool:
         """A user's weights, and a proposal in Python, need not be normalised."""
         proposal = self._problem.proposals.get(one.row.proposal or "")
         own_code = proposal is not None and "python" in proposal.distribution.as_yaml()
         stops = one.cell.entry(self._study).options.stop
         return one.row.kind.estimates_constant and not own_code and not stops
 
-    def _leads(self, truths: Mapping[str, Truth]) -> dict[Cell, int]:
+    def _suspects(self, truths: Mapping[str, Truth]) -> dict[Cell, int]:
         """Cells, each with a replicate whose draws may lie in a mode that the truth lacks."""
-        leads: dict[Cell, tuple[float, int]] = {}
-        for one in self._testimony:
-            truth, mass = truths[one.row.estimand], one.witness.mass
-            if truth.value is None or truth.source == "user" or not one.witness.has_draws:
+        suspects: dict[Cell, tuple[float, int]] = {}
+        for one in self._evidence:
+            truth, mass = truths[one.row.estimand], one.summary.mass
+            if truth.value is None or truth.source == "user" or not one.summary.has_draws:
                 continue
             if mass and truth.log_mass is not None:
                 if mass.hints_at_more_than(truth.log_mass, self._slack(one)):
-                    leads[one.cell] = mass.log - truth.log_mass, mass.heaviest
-            elif one.witness.consistent and not one.witness.agrees_with(truth.value, truth.error):
-                leads.setdefault(one.cell, (0.0, 0))
-        best = sorted(leads, key=lambda cell: (-leads[cell][0], cell.work))[:_MOST_REPLAYS]
-        return {cell: leads[cell][1] for cell in best}
+                    suspects[one.cell] = mass.log - truth.log_mass, mass.heaviest
+            elif one.summary.consistent and not one.summary.agrees_with(truth.value, truth.error):
+                suspects.setdefault(one.cell, (0.0, 0))
+        best = sorted(suspects, key=lambda cell: (-suspects[cell][0], cell.work))[:_MOST_SEARCHES]
+        return {cell: suspects[cell][1] for cell in best}
 
     def _search_from(self, cell: Cell, replicate: int) -> Record:
         prepared = self._prepared.problem(self._name)
         draws = []
-        for batch in replay(self._study, cell.id, replicate, self._prepared)[0][:4]:
+        for batch in self._work.draws(cell, replicate)[:_SEARCHED_BATCHES]:
             x = np.column_stack([batch[name] for name in prepared.problem.space.columns])
             heaviest = np.argsort(-batch.get("log_weight", np.zeros(len(x))))[:_HEAVIEST_DRAWS]
             draws += [x[heaviest], x]
         return {"modes": modes_near(prepared, draws)}
 
-    def _search_again(self, truths: Mapping[str, Truth], cells: list[Cell]) -> dict[str, Truth]:
-        tasks = [one for one in plan_theory(self._study, cells) if one.kind == "scouting"]
-        self._hints = [mode for one in tasks for mode in self._result(one).get("modes", [])]
+    def _search_again(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
+        self._hints = self._work.scouted_modes()
         if self._hints:
             self._load_reference()
         searched = len(self._hints)
-        leads = {} if self._problem.target.is_exact else self._leads(self._settled(truths))
-        for cell, replicate in leads.items():
+        suspects = {} if self._problem.target.is_exact else self._suspects(self._settled(truths))
+        for cell, replicate in suspects.items():
             key = digest("search", cell.work, replicate)
             search = partial(self._search_from, cell, replicate)
-            self._hints += self._store.remember(key, search, lambda _: {}).get("modes", [])
+            self._hints += self._work.remember(key, search, fallback={}).get("modes", [])
         if len(self._hints) > searched:
             self._load_reference()
         return self._settled(truths)
 
-    def _objection(self, one: Testimony, truth: Truth) -> str:
-        witness, row, slack = one.witness, one.row, self._slack(one)
+    def _excess(self, one: CellEvidence, truth: Truth) -> str:
+        """How much more than the truth allows the cell has clearly found, if any."""
+        summary, row, slack = one.summary, one.row, self._slack(one)
         weighs = self._weighs_the_target(one)
-        if weighs and witness.mass and truth.log_mass is not None:
-            above = witness.mass.is_clearly_above(truth.log_mass, slack)
-            return f"{witness.mass.ratio(truth.log_mass):.3g} times the mass" * above
+        if weighs and summary.mass and truth.log_mass is not None:
+            above = summary.mass.is_clearly_above(truth.log_mass, slack)
+            return f"{summary.mass.ratio(truth.log_mass):.3g} times the mass" if above else ""
         plain = weighs and row.goal == WEIGHTED
         unbiased = self._problem.target.is_exact and (plain or row.kind.events_only)
         sampled = truth.source == "reference" and truth.is_positive
-        if unbiased and sampled and witness.own_mass and truth.value:
+        if unbiased and sampled and summary.own_mass and truth.value:
             slack += _TRUTH_ERRORS * truth.error / truth.value
-            above = witness.own_mass.is_clearly_above(math.log(truth.value), slack)
-            return f"{witness.mean / truth.value:.3g} times the integral" * above
+            above = summary.own_mass.is_clearly_above(math.log(truth.value), slack)
+            return f"{summary.mean / truth.value:.3g} times the integral" if above else ""
         return ""
 
     def _withdrawn(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         found = dict(truths)
-        for one in self._testimony:
+        for one in self._evidence:
             truth = found[one.row.estimand]
             standing = truth.value is not None and truth.source != "user"
-            if standing and (excess := self._objection(one, truth)):
+            if standing and (excess := self._excess(one, truth)):
                 note = (
                     f"{one.row.label} finds {excess} that the truth rested on, so that truth is"
                     " withdrawn. Give a truth, or say where the rest lies under modes."
@@ -172,22 +180,22 @@ class CrossExamination:
         assert truth.value is not None
         precise = [
             one
-            for one in self._testimony
+            for one in self._evidence
             if one.row.estimand == label
-            and one.witness.consistent
+            and one.summary.consistent
             and one.row.theory_finite is not False
-            and one.witness.agrees_with(truth.value, truth.error)
-            and truth.error > ENOUGH * one.witness.spread
+            and one.summary.agrees_with(truth.value, truth.error)
+            and truth.error > ENOUGH * one.summary.spread
         ]
         # A constant is refined as its logarithm.
         unit = truth.value if self._problem.estimands[label].constant == "plain" else 1.0
         key, demands = self._problem.estimand_keys[label], {}
-        precise.sort(key=lambda one: (one.witness.spread, one.cell.work))
+        precise.sort(key=lambda one: (one.summary.spread, one.cell.work))
         for one in precise[: _MOST_DEMANDS - 1] + precise[-1:]:
             row, stops = one.row, one.cell.entry(self._study).options.stop
             sound = row.theory_finite and not (row.theory_misses or row.kind.smooths or stops)
             demands[one.cell.work] = Demand(
-                _rounded(one.witness.spread / unit),
+                _rounded(one.summary.spread / unit),
                 _rounded(cell_seconds(self._study, one.cell)),
                 partial(route_of_cell, self._prepared, one.cell, key) if sound else None,
             )
@@ -213,12 +221,12 @@ class CrossExamination:
                 for key, own in demands.items()
             }
             key = digest("refined", self._reference_key, asked)
-            record = self._store.remember(key, compute, lambda _: asdict(self._reference))
+            record = self._work.remember(key, compute, fallback=asdict(self._reference))
             self._reference = Reference.from_record(record)
 
-    def examined(self, truths: Mapping[str, Truth], cells: list[Cell]) -> dict[str, Truth]:
+    def checked(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         if self._load_reference():
-            truths = self._search_again(truths, cells)
+            truths = self._search_again(truths)
             if self._problem.reference is True:  # a run that the user chose keeps its size
                 self._refine(truths)
             truths = self._settled(truths)
