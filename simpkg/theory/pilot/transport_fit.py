@@ -1,4 +1,15 @@
-"""Fit a transport to weighted draws: find which coordinates act on which, and then regress."""
+"""Fit a transport to weighted draws, by regressing each coordinate on those that drive it.
+
+1. Standardise the coordinates.
+2. Find the drivers of each: the coordinates with which its centre bends or its spread grows.
+3. Sort the coordinates into layers, so that each comes after its drivers.
+4. In each layer, fit a normal regression whose log spread is linear in the drivers' features.
+5. Fit a skew to what is left.
+
+The result is a sparse triangular map, as in Parno and Marzouk (2018), Transport map accelerated
+Markov chain Monte Carlo. The regression is that of Harvey (1976), Estimating regression models with
+multiplicative heteroscedasticity.
+"""
 
 from dataclasses import replace
 
@@ -9,7 +20,13 @@ from simpkg.theory.pilot.skew import fit_skew
 from simpkg.theory.pilot.transport import WIDEST, Layer, Transport, features_of
 
 _NOTICEABLE = 0.15  # a correlation that is worth a term
+_NOISE_ERRORS = 6  # a correlation's standard error is 1 / sqrt(ESS), and dim^2 of them are tried
+_BESIDE_STRONGEST = 0.45  # beside a strong link, heavy tails make weaker ones out of noise
 _MOST_DRIVERS, _MOST_LAYERS = 3, 8
+_DRAWS_FOR_CORRELATIONS = 3  # effective draws for each dimension; with fewer, none is kept
+_MEAN_LOG_CHI_SQUARE = -1.27  # E log z^2 for a standard normal z: -(Euler's constant + log 2)
+_ROBUST_ROUNDS, _SCORING_ROUNDS = 3, 2
+_LARGEST_SQUARE = 30  # of a residual, about 5.5 sd; a larger one would overshoot a scoring step
 
 
 def _standardised(values: Array, weights: Array) -> Array:
@@ -20,20 +37,23 @@ def _standardised(values: Array, weights: Array) -> Array:
 def _covariance_root(centred: Array, weights: Array) -> Array:
     """With its correlations shrunk, where the effective draws are few beside the dimension."""
     cov = (centred * weights[:, None]).T @ centred
-    doubt = np.clip((3 * len(cov) * (weights @ weights)) ** 3, 1e-13, 1.0)
-    return np.linalg.cholesky((1 - doubt) * cov + doubt * np.diag(np.diag(cov)))
+    lack = _DRAWS_FOR_CORRELATIONS * len(cov) * (weights @ weights)  # the last is 1 / ESS
+    shrinkage = np.clip(lack**3, 1e-13, 1.0)
+    return np.linalg.cholesky((1 - shrinkage) * cov + shrinkage * np.diag(np.diag(cov)))
 
 
-def _drivers(y: Array, weights: Array) -> tuple[list[list[int]], Array, Array]:
-    """For each coordinate, those that act on it, which of all bend it, and its layer."""
-    dim, root = y.shape[1], _covariance_root(y, weights)
+def _links(y: Array, weights: Array) -> tuple[Array, Array]:
+    """How strongly each column's coordinate bends, and scales, each row's: as correlations."""
+    root = _covariance_root(y, weights)
     residuals = _standardised(y @ np.linalg.inv(root @ root.T), weights)  # each, given the others
     sizes = _standardised(np.log(residuals**2 + 1e-12), weights)
-    bends = (residuals * weights[:, None]).T @ _standardised(y**2, weights)
-    strength = np.maximum(np.abs(bends), np.abs((sizes * weights[:, None]).T @ y))
-    np.fill_diagonal(strength, 0)
-    # Beside a strong link, heavy tails make weak ones out of noise.
-    least = max(_NOTICEABLE, 6 * np.sqrt(weights @ weights), 0.45 * strength.max())
+    bending = (residuals * weights[:, None]).T @ _standardised(y**2, weights)
+    return np.abs(bending), np.abs((sizes * weights[:, None]).T @ y)
+
+
+def _drivers(strength: Array, least: float) -> tuple[list[list[int]], Array]:
+    """Each coordinate's drivers and its layer, from the strongest links that make no cycle."""
+    dim = len(strength)
     drivers: list[list[int]] = [[] for _ in range(dim)]
     follows = np.eye(dim, dtype=bool)
     for place in np.argsort(-strength, axis=None)[: (strength > least).sum()]:
@@ -45,7 +65,7 @@ def _drivers(y: Array, weights: Array) -> tuple[list[list[int]], Array, Array]:
     for own in np.argsort(follows.sum(axis=1)):
         drivers[own] = [one for one in drivers[own] if layers[one] < _MOST_LAYERS - 1]
         layers[own] = max((layers[one] + 1 for one in drivers[own]), default=0)
-    return drivers, np.abs(bends) > least, layers
+    return drivers, layers
 
 
 def _least_squares(design: Array, values: Array, weights: Array) -> Array:
@@ -60,20 +80,27 @@ def _regress(
 ) -> tuple[Array, Array]:
     """The coefficients of a normal's centre and drift, and of its log spread, by turns."""
     spread = np.zeros(for_spread.shape[1])
-    for turn in range(6):
+
+    def fit_centre(with_drift: bool) -> tuple[Array, Array]:
+        """Weighted least squares at the present spread. Also gives the squared residuals."""
         log_spread = np.clip(for_spread @ spread, -WIDEST, WIDEST)
-        drifting = for_drift * np.exp(log_spread - spread[0])[:, None] * (turn > 2)
-        design = np.hstack([for_centre, drifting])
-        centre = _least_squares(
-            design, values, weights * np.exp(-2 * (log_spread - log_spread.min()))
-        )
-        if turn == 5:
-            break
-        squares = ((values - design @ centre) * np.exp(-log_spread)) ** 2
-        # Logarithms are robust while far from the answer, and scoring is efficient near it.
-        misses = np.log(squares + 1e-300) + 1.27 if turn < 3 else np.minimum(squares, 30) - 1
-        spread += _least_squares(for_spread, misses / 2, weights)
-    return centre, spread
+        drifting = for_drift * np.exp(log_spread - spread[0])[:, None]
+        design = np.hstack([for_centre, drifting if with_drift else np.zeros_like(drifting)])
+        precisions = np.exp(-2 * (log_spread - log_spread.min()))
+        centre = _least_squares(design, values, weights * precisions)
+        return centre, ((values - design @ centre) * np.exp(-log_spread)) ** 2
+
+    # Logarithms of the squares are robust far from the answer, and Fisher scoring is efficient
+    # near it.
+    for _ in range(_ROBUST_ROUNDS):
+        squares = fit_centre(with_drift=False)[1]
+        misfit = np.log(squares + 1e-300) - _MEAN_LOG_CHI_SQUARE
+        spread += _least_squares(for_spread, misfit / 2, weights)
+    for _ in range(_SCORING_ROUNDS):
+        squares = fit_centre(with_drift=True)[1]
+        misfit = np.minimum(squares, _LARGEST_SQUARE) - 1
+        spread += _least_squares(for_spread, misfit / 2, weights)
+    return fit_centre(with_drift=True)[0], spread
 
 
 def _fit_layer(
@@ -81,23 +108,25 @@ def _fit_layer(
 ) -> Layer:
     drivers = np.array(sorted({one for k in own for one in each[k]}), dtype=int)
     features, count, ones = features_of(y[:, drivers]), len(drivers), np.ones((len(y), 1))
+    parabolas, softpluses = count, 2 * count  # where those features begin, after the lines
     offset, linear = np.zeros(len(own)), np.zeros((len(earlier), len(own)))
     bend, growth, drift = np.zeros((3, 3 * count, len(own)))
     for column, coordinate in enumerate(own if count else []):
         mine = np.searchsorted(drivers, each[coordinate])
         # A bend that is only noise would carry a funnel's neck off its axis.
         bent = mine[bends[coordinate, each[coordinate]]]
-        bending, growing = np.r_[bent + count, bent + 2 * count], np.r_[mine, mine + 2 * count]
+        bending = np.r_[parabolas + bent, softpluses + bent]
+        growing, drifting = np.r_[mine, softpluses + mine], softpluses + mine
         centre, spread = _regress(
             y[:, coordinate],
             np.hstack([ones, y[:, earlier], features[:, bending]]),
             np.hstack([ones, features[:, growing]]),
-            features[:, mine + 2 * count],
+            features[:, drifting],
             weights,
         )
         offset[column], growth[growing, column] = centre[0], spread[1:]
         linear[:, column], bend[bending, column] = np.split(centre[1 : -len(mine)], [len(earlier)])
-        drift[mine + 2 * count, column] = centre[-len(mine) :]
+        drift[drifting, column] = centre[-len(mine) :]
     unscaled = Layer(own, earlier, drivers, offset, linear, bend, growth, drift, np.eye(len(own)))
     centre, log_spread = unscaled.centre_and_log_spread(y)
     root = _covariance_root((y[:, own] - centre) * np.exp(-log_spread), weights)
@@ -111,7 +140,13 @@ def fit_transport(points: Array, weights: Array) -> Transport:
     if not np.all(scale > 0):
         raise np.linalg.LinAlgError
     y = (points - centre) / scale
-    drivers, bends, depth = _drivers(y, weights)
+    bending, scaling = _links(y, weights)
+    strength = np.maximum(bending, scaling)
+    np.fill_diagonal(strength, 0)
+    noise = _NOISE_ERRORS * np.sqrt(weights @ weights)
+    least = max(_NOTICEABLE, noise, _BESIDE_STRONGEST * strength.max())
+    drivers, depth = _drivers(strength, least)
+    bends = bending > least
     if depth.any():
         layers = tuple(
             _fit_layer(
