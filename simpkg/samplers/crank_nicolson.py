@@ -1,9 +1,12 @@
-"""A Metropolis move for a population of particles that may lie in several modes.
+"""A preconditioned Crank-Nicolson move, for particles that may lie in several modes.
 
-Space is cut into a basin for each mode, and the particles in a basin give it an ellipse. A move turns
-a particle part of the way toward a fresh draw from its ellipse, and sometimes carries it to the
-same place in another basin's. Both keep the mixture' own t distribution, so the nearer that is to
-the target, the longer the moves that are accepted, in any dimension.
+Space is cut into a basin for each mode, and a Student t is fitted to the particles in each. A move
+mixes a particle with a fresh draw from its t, and sometimes carries it to the same place in another
+basin's. Both keep that mixture of t's, so the nearer it is to the target, the longer the moves that
+are accepted, in any dimension.
+
+Cotter, Roberts, Stuart and White (2013), MCMC methods for functions, give the move for a normal.
+A t is a normal of random scale, so here the scale is first drawn given the particle.
 """
 
 from dataclasses import dataclass
@@ -13,7 +16,9 @@ import numpy as np
 from simpkg.arrays import Array
 
 _JUMPS = 0.25  # of the moves
-_FEW = 4
+_FEW = 4  # effective particles, which cannot place a centre
+_EVEN_SHARE = 0.25  # of mass that is spread over all basins, so that an empty one is still tried
+_DRAWS_FOR_CORRELATIONS = 2  # effective particles for each dimension; with fewer, none is kept
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ def _pick(each: Array, basin: Array) -> Array:
 
 
 class StudentMixture:
-    """One for each population and basin. Particles are shaped (populations, particles, dim)."""
+    """A t for each population and basin. Particles are shaped (populations, particles, dim)."""
 
     def __init__(self, basins: Basins, x: Array, weights: Array) -> None:
         """Each population's weights add up to 1."""
@@ -63,15 +68,16 @@ class StudentMixture:
         own = np.einsum("pkii->pki", cov)
         pooled = mass[:, None] @ own + 1e-300
         spread = np.where(counts[..., None] > _FEW, own + 1e-12 * pooled, pooled)
-        doubt = np.clip((2 * dim / np.maximum(counts, 1)) ** 2, 1e-8, 1.0)[..., None, None]
+        lack = _DRAWS_FOR_CORRELATIONS * dim / np.maximum(counts, 1)
+        shrinkage = np.clip(lack**2, 1e-8, 1.0)[..., None, None]
         self._roots = np.linalg.cholesky(
-            (1 - doubt) * cov + doubt * spread[..., None] * np.eye(dim)
+            (1 - shrinkage) * cov + shrinkage * spread[..., None] * np.eye(dim)
         )
-        self._shares = (mass + 0.25 / len(basins)) / 1.25
+        self._shares = (mass + _EVEN_SHARE / len(basins)) / (1 + _EVEN_SHARE)
         self._log_scale = np.log(np.einsum("pkii->pki", self._roots)).sum(axis=2) - np.log(
             self._shares
         )
-        self._df = max(dim, 3)
+        self._df = max(dim, 3)  # with fewer, the radius would vary far more than a normal's
 
     def _each_basin(self, vectors: Array, matrices: Array, basin: Array) -> Array:
         if matrices.shape[1] == 1:
@@ -93,13 +99,13 @@ class StudentMixture:
         return -fall - _pick(self._log_scale, basin)
 
     def propose(
-        self, rng: np.random.Generator, z: Array, basin: Array, turn: Array
+        self, rng: np.random.Generator, z: Array, basin: Array, step: Array
     ) -> tuple[Array, Array]:
-        """`turn` is from 0 to 1 for each population; at 1 the old place is forgotten."""
-        turn = turn[:, None, None]
+        """`step` is from 0 to 1 for each population; at 1 the old place is forgotten."""
+        step = step[:, None, None]
         chi_square = rng.chisquare(self._df + z.shape[2], basin.shape)
         scale = np.sqrt((self._df + np.vecdot(z, z)) / chi_square)[..., None]
-        moved = np.sqrt(1 - turn**2) * z + (turn * scale) * rng.standard_normal(z.shape)
+        moved = np.sqrt(1 - step**2) * z + (step * scale) * rng.standard_normal(z.shape)
         if self._shares.shape[1] == 1:
             return moved, basin
         u = rng.random(basin.shape) / _JUMPS

@@ -1,4 +1,9 @@
-"""Cross-entropy adaptation of a normal or t proposal, or of a mixture of them."""
+"""Cross-entropy adaptation of a normal or t proposal, or of a mixture of them.
+
+Each round fits the proposal to its own weighted draws, by one step of weighted EM.
+Cappé, Douc, Guillin, Marin and Robert (2008), Adaptive importance sampling in general mixture
+classes.
+"""
 
 from dataclasses import dataclass, replace
 

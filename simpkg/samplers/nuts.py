@@ -5,8 +5,8 @@ until it turns back on itself, and the next draw is one of its points, picked by
 Where the density curves too sharply for the step, the energy error explodes. That is a divergence,
 and it marks a region that the chain is failing to visit.
 
-Hoffman and Gelman, The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte
-Carlo.
+Hoffman and Gelman (2014), The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian
+Monte Carlo.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from simpkg.numerics.ascent import WithGradient
 _DENSE_UP_TO = 40  # dimensions; beyond it a full matrix costs more than the gradient
 _LAST_SHARE = 0.2  # of the warm-up tunes the step alone
 _RIDGE = 1e-6
+_FIRST_STEP, _WHITENED_STEP = 0.25, 0.5  # before any scales are learnt, and after
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def run_nuts(
     )
     state["log_density"], trees.chosen[:, 0, trajectory.GRADIENT] = density(starts)
     trees.chosen[:, 0, trajectory.POSITION] = starts
-    state["step"], state["pause"], state["gradients"] = 0.25, pauses[0], 1
+    state["step"], state["pause"], state["gradients"] = _FIRST_STEP, pauses[0], 1
 
     def retune(chain: int, done: int) -> None:
         own, latest = state[chain], slice(done // 2, done)
@@ -102,12 +103,8 @@ def run_nuts(
         ) is not None:
             trees.root[chain] = root
             if done <= burn_in / 2:  # later the scales barely change, and the step's record holds
-                own["step"], own["anchor"], own["updates"], own["shortfall"] = (
-                    0.5,
-                    np.log(0.5),
-                    0,
-                    0,
-                )
+                own["step"], own["anchor"] = _WHITENED_STEP, np.log(_WHITENED_STEP)
+                own["updates"] = own["shortfall"] = 0
         own["pause"] = pauses[pauses > done][0]
 
     going, positions = np.arange(chains), np.empty((chains, dim))

@@ -1,4 +1,7 @@
-"""Schemes that pick n of m weighted candidates. Each takes one replicate's weights."""
+"""Schemes that pick n of m weighted candidates. Each takes one replicate's weights.
+
+Douc, Cappé and Moulines (2005), Comparison of resampling schemes for particle filtering.
+"""
 
 from collections.abc import Callable
 

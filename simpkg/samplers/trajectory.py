@@ -28,6 +28,7 @@ _COUNTS = (
     "pause",
 )
 _REALS = ("step", "energy", "log_weight", "new_log_weight", "log_density", "new_log_density")
+_GAMMA, _T0, _KAPPA = 0.05, 10, 0.75  # of dual averaging, as Hoffman and Gelman name and set them
 _TUNING = ("acceptance", "accepted", "updates", "shortfall", "anchor", "mean_log_step")
 STATE = np.dtype([*((name, "i8") for name in _COUNTS), *((n, "f8") for n in _REALS + _TUNING)])
 
@@ -156,12 +157,17 @@ def _grow(
 
 @compiled
 def _tune_step(state: Any, target: float) -> None:
-    """Dual averaging, with the constants of Hoffman and Gelman."""
+    """Dual averaging, as in Hoffman and Gelman's algorithm 5, but for its anchor.
+
+    They shrink the log step toward log(10 eps), from a first step eps that is found by doubling.
+    Here the anchor is log 1 at first, and log 0.5 once the scales are learnt: a step of about that
+    size suits a whitened target.
+    """
     state.updates += 1
     miss = target - state.acceptance / state.steps
-    state.shortfall += (miss - state.shortfall) / (state.updates + 10)
-    log_step = state.anchor - state.shortfall * math.sqrt(state.updates) / 0.05
-    state.mean_log_step += (log_step - state.mean_log_step) * state.updates**-0.75
+    state.shortfall += (miss - state.shortfall) / (state.updates + _T0)
+    log_step = state.anchor - state.shortfall * math.sqrt(state.updates) / _GAMMA
+    state.mean_log_step += (log_step - state.mean_log_step) * state.updates**-_KAPPA
     state.step = math.exp(log_step)
 
 

@@ -4,7 +4,8 @@ The best normal step has the target's own covariance, times 2.38 squared over th
 warm-up a chain finds each coordinate's scale, then estimates that covariance from its own path,
 again and again. After the warm-up nothing changes, so the draws are an ordinary Markov chain.
 
-Haario, Saksman and Tamminen (2001), An adaptive Metropolis algorithm.
+Haario, Saksman and Tamminen (2001), An adaptive Metropolis algorithm. The best step is from
+Roberts, Gelman and Gilks (1997), and the tuning from Andrieu and Thoms (2008).
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,12 @@ import numpy as np
 from simpkg.arrays import Array, ArrayFunction
 
 _SCALES_SHARE, _LAST_SHARE = 0.15, 0.1  # of the warm-up: one coordinate at a time; the size alone
+_BEST_SIZE, _BEST_SIZE_ALONE = 2.38, 2.4  # in sd: over sqrt(dim), and for one coordinate
+_BEST_RATE, _BEST_RATE_ALONE = 0.234, 0.44  # of acceptance: in many dimensions, and in one
+# Robbins-Monro gains of gain / (step + delay)^decay converge for any decay in (0.5, 1].
+_GAIN, _DELAY, _DECAY = 2, 5, 0.7
+_FIRST_SCALE_GAIN = 2.5  # it falls to nothing, since these sweeps are few
+_FIRST_WINDOW, _WINDOW_GROWTH = 15, 1.4  # steps for each dimension; from one window to the next
 _STRETCH = 256  # steps whose random numbers are drawn together
 
 
@@ -25,10 +32,10 @@ class AdaptiveWalk:
         self.state, self._log = starts, density(starts)
         self._chains, self._dim = starts.shape
         self._root = np.tile(np.eye(self._dim), (self._chains, 1, 1))
-        self._size = np.full(self._chains, 2.38 / np.sqrt(self._dim))
+        self._size = np.full(self._chains, _BEST_SIZE / np.sqrt(self._dim))
 
-    def _try(self, step: Array) -> Array:
-        """Gives which chains moved."""
+    def _metropolis(self, step: Array) -> Array:
+        """Gives which chains moved. Minus a standard exponential is the log of a uniform."""
         candidate = self.state + step
         log = self._density(candidate)
         moves = log + self._rng.standard_exponential(self._chains) > self._log
@@ -46,21 +53,22 @@ class AdaptiveWalk:
     def run(self, count: int, tuning: bool = False) -> tuple[Array, Array]:
         """The path, shaped (chains, count, dim), and each chain's number of moves."""
         path, moved = np.empty((self._chains, count, self._dim)), np.zeros(self._chains)
-        best_rate = 0.234 + 0.2 / self._dim
+        best_rate = _BEST_RATE + 0.2 / self._dim  # close to the best in one dimension too
         for index, direction in enumerate(self._directions(count)):
-            moves = self._try(self._size[:, None] * direction)
+            moves = self._metropolis(self._size[:, None] * direction)
             path[:, index], moved = self.state, moved + moves
             if tuning:
-                self._size *= np.exp((moves - best_rate) * 2 / (index + 5) ** 0.7)
+                self._size *= np.exp((moves - best_rate) * _GAIN / (index + _DELAY) ** _DECAY)
         return path, moved
 
     def _learn_scales(self, sweeps: int) -> None:
         scales = np.ones((self._chains, self._dim))
         for sweep in range(sweeps):
             for axis, direction in enumerate(np.eye(self._dim)):
-                step = 2.4 * scales[:, axis] * self._rng.standard_normal(self._chains)
-                moves = self._try(step[:, None] * direction)
-                scales[:, axis] *= np.exp((moves - 0.44) * 2.5 * (1 - sweep / sweeps))
+                step = _BEST_SIZE_ALONE * scales[:, axis] * self._rng.standard_normal(self._chains)
+                moves = self._metropolis(step[:, None] * direction)
+                excess = moves - _BEST_RATE_ALONE
+                scales[:, axis] *= np.exp(excess * _FIRST_SCALE_GAIN * (1 - sweep / sweeps))
         self._root = self._root * scales[:, None]
 
     def _learn_shape(self, path: Array, moved: Array) -> None:
@@ -69,20 +77,24 @@ class AdaptiveWalk:
             self._root, (path - path.mean(axis=1, keepdims=True)).transpose(0, 2, 1)
         )
         cov = whitened @ whitened.transpose(0, 2, 1) / path.shape[1]
-        level = np.einsum("rii->r", cov) / self._dim
-        trust = (moved / (moved + self._dim**2))[:, None, None]
-        shape = trust * cov / np.where(level > 0, level, 1.0)[:, None, None]
-        root = np.linalg.cholesky(shape + (1 - trust) * np.eye(self._dim))
+        mean_variance = np.einsum("rii->r", cov) / self._dim
+        # A walk needs about dim moves for one independent draw, and a covariance dim such draws.
+        weight = (moved / (moved + self._dim**2))[:, None, None]
+        shape = weight * cov / np.where(mean_variance > 0, mean_variance, 1.0)[:, None, None]
+        root = np.linalg.cholesky(shape + (1 - weight) * np.eye(self._dim))
         self._root = self._root @ root
         # A step is limited by the narrowest directions, which have just been made narrower still.
         self._size *= np.sqrt((np.linalg.inv(root) ** 2).sum(axis=(1, 2)) / self._dim) ** 0.5
 
     def warm_up(self, steps: int) -> None:
+        """Each coordinate's scale, then the covariance in growing windows, then the size."""
         sweeps = int(_SCALES_SHARE * steps) // self._dim
         self._learn_scales(sweeps)
-        left, last, window = steps - sweeps * self._dim, int(_LAST_SHARE * steps), 15 * self._dim
+        left, last = steps - sweeps * self._dim, int(_LAST_SHARE * steps)
+        window = _FIRST_WINDOW * self._dim
         while left > last:
-            window = left - last if left - last < 2.4 * window else window
+            if left - last < (1 + _WINDOW_GROWTH) * window:  # no room for the next one
+                window = left - last
             self._learn_shape(*self.run(window, tuning=True))
-            left, window = left - window, int(1.4 * window)
+            left, window = left - window, int(_WINDOW_GROWTH * window)
         self.run(left, tuning=True)

@@ -2,6 +2,8 @@
 
 Each chain is cut in two. The autocorrelations are summed in pairs for as long as the pairs are
 positive, and forced to fall (Geyer's initial monotone sequence).
+
+Geyer (1992), Practical Markov chain Monte Carlo.
 """
 
 import numpy as np

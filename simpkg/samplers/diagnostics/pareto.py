@@ -1,6 +1,8 @@
 """Pareto k: the shape of the weights' right tail, by the Zhang-Stephens fit.
 
 Below 0.5 the weights have a variance. Above `warning_level` no affordable n is enough.
+
+Zhang and Stephens (2009); Vehtari and others (2024), Pareto smoothed importance sampling.
 """
 
 import functools

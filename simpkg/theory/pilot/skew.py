@@ -1,4 +1,7 @@
-"""Gives each of some standard normals a skew and heavier tails, as sinh(power asinh(z) + tilt)."""
+"""Gives each of some standard normals a skew and heavier tails, as sinh(power asinh(z) + tilt).
+
+Jones and Pewsey (2009), Sinh-arcsinh distributions.
+"""
 
 import itertools
 from dataclasses import dataclass
