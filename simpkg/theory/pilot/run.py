@@ -29,6 +29,8 @@ _POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, 
 _MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws
 _WARM_UP, _KEPT, _TYPICAL_STEPS = 120, 130, 40
 _SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
+START_SPREAD = 0.7  # of chains on a straightened target: inside the fit, whose tails may be poor
+_run_chains = partial(run_nuts, n=_KEPT, burn_in=_WARM_UP, target_acceptance=0.85)
 _APART = 4.0  # standard deviations between two chains that are in different modes
 
 
@@ -124,11 +126,9 @@ class Pilot:
         paths, density = [], self.geometry.free_density.with_gradient
         for index in np.argsort(-source.shares)[:6]:
             part, chains = source.parts[index], max(round(count * source.shares[index]), 2)
-            starts = 0.7 * rng.standard_normal((4 * chains, source.dim))
+            starts = START_SPREAD * rng.standard_normal((4 * chains, source.dim))
             starts = starts[np.isfinite(part.pulled_back(density, starts)[0])][:chains]
-            run = run_nuts(
-                partial(part.pulled_back, density), rng, starts, _KEPT, _WARM_UP, 0.85, 5
-            )
+            run = _run_chains(partial(part.pulled_back, density), rng, starts, max_depth=5)
             paths.append(part.forward(run.draws)[0])
         return np.concatenate(paths)
 
@@ -161,9 +161,7 @@ class Pilot:
             if best.efficiency > _GOOD or count < 2:
                 return self._improved(best)
             density = self.geometry.free_density.with_gradient
-            paths = run_nuts(
-                density, rng, self._first_starts(rng, count), _KEPT, _WARM_UP, 0.85, 6
-            ).draws
+            paths = _run_chains(density, rng, self._first_starts(rng, count), max_depth=6).draws
             for turn in range(3):
                 if (source := self._from_paths(paths)) is None:
                     break

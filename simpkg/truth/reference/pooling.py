@@ -1,4 +1,8 @@
-"""Pool a route's replicates into one value, and say whether they can be believed."""
+"""Pool a route's replicates into one value, and say whether they can be believed.
+
+The limits on Pareto k follow Vehtari and others (2024), Pareto smoothed importance sampling: a tail
+has a variance below 0.5, and a mean below 1. Each limit is 0.1 lower, since k is an estimate.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,13 +16,14 @@ from simpkg.methods.base import Method
 from simpkg.records import Recorded
 
 AGREEMENT = 4.0  # standard errors
-_OVERDISPERSED = 1.7  # the spread of 32 replicates, over their own standard error: 5 sd out
-# One replicate's standard error over the median: a sign of a heavy tail, and too heavy a one.
-_LARGE, _OUTLIER, _WILD = 2.0, 4.0, 12.0
-_HEAVY_K, _HOPELESS_K = 0.4, 0.9
+# The sd of 32 replicates has a relative error of 1 / sqrt(2 * 31), so this is over 5 of those out.
+_OVERDISPERSED = 1.7
+# The largest of the replicates' standard errors, over their median.
+_LARGE, _OUTLIER, _EXTREME = 2.0, 4.0, 12.0
+_K_NO_VARIANCE, _K_NO_MEAN = 0.4, 0.9
 _EVEN = 0.3  # ESS as a share of the draws; k can mistake the skew of such weights for a tail
 _HEAVY_MARGIN = 2.0  # the spread of a heavy-tailed mean is mostly understated
-_LEAST_ESS, _LARGEST_RHAT = 30.0, 1.05
+_LEAST_ESS, _LARGEST_RHAT = 30.0, 1.05  # in one replicate
 
 
 @dataclass(frozen=True)
@@ -55,21 +60,29 @@ def _tail(columns: Mapping[str, Array]) -> tuple[float, float]:
 
 
 def error_margin(columns: Mapping[str, Array]) -> float:
+    """The factor by which the pooled standard error is widened."""
     k, largest = _tail(columns)
     uneven = _median(columns, "ess") < _EVEN * _median(columns, "draws")
-    heavy = largest > _OUTLIER or (k > _HEAVY_K and (uneven or largest > _LARGE))
+    heavy = largest > _OUTLIER or (k > _K_NO_VARIANCE and (uneven or largest > _LARGE))
     return _HEAVY_MARGIN if heavy else 1.0
 
 
+def _largest_allowed(k: float) -> float:
+    """Where k is known to be moderate, one heavy draw only widens the error."""
+    if math.isnan(k):
+        return _OUTLIER
+    return _LARGE if k > _K_NO_MEAN else _EXTREME
+
+
 def doubt_about(kind: type[Method], n: int, columns: Mapping[str, Array]) -> str:
+    """The first diagnostic that fails, or nothing."""
     estimates, errors = columns["estimate"], columns["se"]
     if not np.median(errors) > 0:
         return "its draws hardly ever changed the function"
     if estimates.std(ddof=1) > _OVERDISPERSED * np.sqrt(np.mean(errors**2)):
         return "its replicates disagree"
     k, largest = _tail(columns)
-    # Where k is known to be moderate, one heavy draw only widens the error.
-    if largest > (_LARGE if k > _HOPELESS_K else _WILD if k <= _HOPELESS_K else _OUTLIER):
+    if largest > _largest_allowed(k):
         return "a few draws outweigh the rest"
     if _median(columns, "rhat") > _LARGEST_RHAT:
         return "its chains have not settled"

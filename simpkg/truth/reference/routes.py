@@ -28,14 +28,17 @@ from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
-from simpkg.theory.pilot.run import Pilot
+from simpkg.theory.pilot.run import START_SPREAD, Pilot
 from simpkg.truth.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
 from simpkg.truth.reference.regions import as_regions
 
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
 _UNBIASED_PARTICLES = 200  # for each dimension
-_LONG_CHAIN, _MOST_PIECES = 12, 8  # times the least n
+_SPLIT_CHAIN, _MOST_PIECES = 6, 8  # a long chain is cut into pieces of this many times the least n
+# The fit has done the work of a warm-up, and short trajectories cross a standard normal.
+_ON_THE_FIT = NutsOptions(burn_in=150, target_acceptance=0.9, max_depth=6)
+_AMONG_MODES = NutsOptions(burn_in=300, start=DISPERSED, target_acceptance=0.9, max_depth=7)
 _GOOD_FIT = 0.2  # ESS as a share of the draws
 _FIT_NANOSECONDS = 150.0  # for each coordinate of a draw of the pilot's fit
 
@@ -46,7 +49,7 @@ class StraightenedNuts(Nuts):
     def sample(self, rng: np.random.Generator, replicates: int, n: int) -> NutsRun:
         (part,) = self.pilot.approximation.parts
         density = partial(part.pulled_back, self.density.with_gradient)
-        starts = 0.7 * rng.standard_normal((replicates, self.density.dim))
+        starts = START_SPREAD * rng.standard_normal((replicates, self.density.dim))
         starts[~np.isfinite(density(starts)[0])] = 0.0
         run = self.run(density, rng, starts, n)
         return replace(run, draws=part.forward(run.draws)[0], undefined={})
@@ -75,7 +78,8 @@ class Route:
         dim, kind = target.space.dim, self.kind
         draws = kind.draws_per_replicate(n, case.ratio, case.options)
         each = kind.draw_nanoseconds(dim, target.cost, target.evaluations_per_gradient)
-        each += _FIT_NANOSECONDS * dim * isinstance(case.proposal, OnUnbounded)
+        if isinstance(case.proposal, OnUnbounded):
+            each += _FIT_NANOSECONDS * dim
         each = kind.evaluations_per_draw(dim, case.options) * each + kind.step_nanoseconds / 2
         return 1e-9 * self.replicates * (draws * each + kind.replicate_nanoseconds)
 
@@ -85,17 +89,19 @@ class Route:
         step = self.seconds(2 * least) - self.seconds(least)
         return least * max(1 + int((seconds - self.seconds(least)) / step), 1)
 
+    def _pieces(self, n: int) -> int:
+        """Into how many replicates one of this size is cut."""
+        to_fit_memory = math.ceil(n * self.case.problem.space.dim / _HELD_VALUES)
+        pieces = 1 if self.kind.streams else to_fit_memory
+        if self.kind.is_chain:  # many chains step as quickly as few
+            return max(pieces, min(n // (_SPLIT_CHAIN * self.case.n), _MOST_PIECES))
+        return pieces
+
     def run(
         self, estimands: Mapping[str, Estimand], n: int, rng: np.random.Generator
     ) -> dict[str, Finding]:
         """It leaves out the estimands that the method declines."""
-        # A replicate that would not fit in memory becomes several.
-        pieces = math.ceil(n * self.case.problem.space.dim / _HELD_VALUES)
-        pieces = 1 if self.kind.streams else pieces
-        if (
-            self.kind.is_chain and n >= _LONG_CHAIN * self.case.n
-        ):  # many chains step as quickly as few
-            pieces = max(pieces, min(n // (_LONG_CHAIN // 2 * self.case.n), _MOST_PIECES))
+        pieces = self._pieces(n)
         case, count = replace(self.case, n=n // pieces), self.replicates * pieces
         blank = Finding(self.name, n=case.n, replicates=count, seconds=self.seconds(n))
         few = case.n < _UNBIASED_PARTICLES * max(case.problem.space.dim, 10)
@@ -193,6 +199,7 @@ def _run_together(
 def _route(
     shared: Case,
     kind: type[Method],
+    *,
     least: int,
     name: str = "",
     options: Options | None = None,
@@ -219,45 +226,60 @@ def _prior_is_the_better_fit(pilot: Pilot) -> bool:
     return bool(ess / count > min(pilot.pool.efficiency, _GOOD_FIT))
 
 
-def general_routes(shared: Case, fit_is_whole: bool, with_constant: bool) -> Iterator[Route]:
+def general_routes(shared: Case, *, fit_is_whole: bool, with_constant: bool) -> Iterator[Route]:
     """The most telling first. The pilot is run only when a route needs it."""
     target, pilot, route = shared.problem.target, shared.pilot, partial(_route, shared)
     assert pilot is not None
     if target.exact:
-        yield route(MonteCarlo, 1000)
-        yield route(QuasiImportance, 1024, proposal=target.exact)
-        yield route(MonteCarlo, 1000, "monte_carlo again")
-    from_prior = [route(Smc, 320, "smc from the prior")] if target.prior else []
-    prior = [route(SelfNormalized, 1000, "self_normalized from the prior", proposal=target.prior)]
+        yield route(MonteCarlo, least=1000)
+        yield route(QuasiImportance, least=1024, proposal=target.exact)
+        yield _again(route(MonteCarlo, least=1000))
+
+    weighted_prior, tempered_prior, gibbs = [], [], []
+    if target.prior:
+        name = "self_normalized from the prior"
+        weighted_prior = [route(SelfNormalized, least=1000, name=name, proposal=target.prior)]
+        tempered_prior = [route(Smc, least=320, name="smc from the prior")]
+    if target.conditionals:
+        gibbs = [route(Gibbs, least=1000, options=ChainOptions(start=DISPERSED))]
+
     fitted = target.kind == CONTINUOUS and fit_is_whole
     prior_first = bool(target.prior) and (not fitted or _prior_is_the_better_fit(pilot))
-    yield from prior * prior_first
+    if prior_first:
+        yield from weighted_prior
     if fitted:
-        yield route(SelfNormalized, 500, proposal=fitted_proposal(pilot))
-        tempering, options = route(SmcFromFit, 160), NutsOptions(150, None, 0.9, 6)
-        if len(pilot.approximation.parts) > 1:
-            yield from (tempering, *from_prior)
-            yield route(Nuts, 200, options=NutsOptions(300, DISPERSED, 0.9, 7))
-        else:
-            chains = route(StraightenedNuts, 150, options=options)
-            yield from (tempering, chains) if with_constant else (chains, tempering)
-            yield from from_prior
-    else:
-        yield from from_prior
-    gibbs = route(Gibbs, 1000, options=ChainOptions(start=DISPERSED))
-    if target.conditionals and fit_is_whole:
-        yield gibbs
-    yield from prior * (bool(target.prior) and not prior_first)
+        yield from _routes_from_fit(shared, with_constant)
+    yield from tempered_prior
+    if fitted and len(pilot.approximation.parts) > 1:
+        yield route(Nuts, least=200, options=_AMONG_MODES)
+    if fit_is_whole:
+        yield from gibbs
+    if not prior_first:
+        yield from weighted_prior
     if target.kind != CONTINUOUS:  # few methods apply, so a second run has to do for a second route
-        yield from (replace(one, name=f"{one.name} again") for one in prior if target.prior)
-        yield from [replace(gibbs, name="gibbs again")] * bool(target.conditionals)
+        yield from map(_again, [*weighted_prior, *gibbs])
+
+
+def _routes_from_fit(shared: Case, with_constant: bool) -> Iterator[Route]:
+    assert shared.pilot is not None
+    yield _route(shared, SelfNormalized, least=500, proposal=fitted_proposal(shared.pilot))
+    tempering = _route(shared, SmcFromFit, least=160)
+    if len(shared.pilot.approximation.parts) > 1:
+        yield tempering
+    else:  # chains are cheaper, but give no constant
+        chains = _route(shared, StraightenedNuts, least=150, options=_ON_THE_FIT)
+        yield from (tempering, chains) if with_constant else (chains, tempering)
+
+
+def _again(route: Route) -> Route:
+    return replace(route, name=f"{route.name} again")
 
 
 def event_routes(shared: Case, complement: bool) -> list[Route]:
     components = 8 if shared.problem.space.dim <= 10 else 4
     options = AdaptiveOptions(pareto_k=False, components=components)
     routes = [
-        _route(shared, AdaptiveImportance, 2000, options=options),
-        _route(shared, SubsetSimulation, 2000),
+        _route(shared, AdaptiveImportance, least=2000, options=options),
+        _route(shared, SubsetSimulation, least=2000),
     ]
     return [replace(route, aimed=True, complement=complement) for route in routes]

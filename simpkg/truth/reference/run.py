@@ -62,7 +62,9 @@ class Reference(Recorded):
 
 def as_run(estimands: Mapping[str, Estimand]) -> dict[str, Estimand]:
     """A constant is pooled as its logarithm, which cannot overflow."""
-    return {k: Constant(True) if isinstance(one, Constant) else one for k, one in estimands.items()}
+    return {
+        k: Constant(log=True) if isinstance(one, Constant) else one for k, one in estimands.items()
+    }
 
 
 class ReferenceRun:
@@ -89,7 +91,7 @@ class ReferenceRun:
     def route(self, name: str, value: float) -> Route:
         routes = itertools.chain(
             event_routes(self.shared, value > 0.5),
-            general_routes(self.shared, self._search.ended, True),
+            general_routes(self.shared, fit_is_whole=self._search.ended, with_constant=True),
         )
         return next(route for route in routes if route.name == name)
 
@@ -163,10 +165,10 @@ class ReferenceRun:
         tried = list(self._found.get(key, {}).values())
         if not tried:
             return "No reference run suits this target, or it is too costly for one."
-        among = f" The target has {modes} modes, whose weights may be what differs."
-        return f"No two reference runs agree ({'; '.join(map(str, tried[:4]))})." + among * (
-            modes > 1
-        )
+        reason = f"No two reference runs agree ({'; '.join(map(str, tried[:4]))})."
+        if modes > 1:
+            reason += f" The target has {modes} modes, whose weights may be what differs."
+        return reason
 
     def settle(self, estimands: Mapping[str, Estimand], chosen: Route | None = None) -> Reference:
         """`chosen` is the user's own route, at its own size."""
@@ -176,7 +178,9 @@ class ReferenceRun:
             if chosen:
                 self._run(chosen, estimands, chosen.case.n)
             for effort in _EFFORTS:
-                routes = general_routes(self.shared, self._search.ended, with_constant)
+                routes = general_routes(
+                    self.shared, fit_is_whole=self._search.ended, with_constant=with_constant
+                )
                 self._try(itertools.islice(routes, 1), estimands, effort)
                 for key, complement in self._rare(estimands):
                     self._try(event_routes(self.shared, complement), {key: estimands[key]}, effort)

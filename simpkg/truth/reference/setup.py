@@ -27,7 +27,7 @@ def _chosen_route(prepared: PreparedProblem, run: ReferenceRun, chosen: ChosenRe
     shared, entry, proposal = run.shared, chosen.method, None
     assert shared.pilot is not None
     if entry is None:
-        route = next(general_routes(shared, True, True), None)
+        route = next(general_routes(shared, fit_is_whole=True, with_constant=True), None)
         if route is None:
             raise NotApplicable("No method suits this target: name one in reference.")
     else:
