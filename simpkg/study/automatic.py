@@ -20,6 +20,10 @@ FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always 
 _SIZES = (4000, 2000, 1000, 500, 250)
 _USUAL_SIZE = 1000
 _FIRST_COORDINATES, _LONGEST_JUDGED_WHOLE = 4, 10
+# Above these dimensions a method seldom earns its time.
+_MOST_DIM_FOR_PRIOR, _MOST_DIM_FOR_MIXTURE, _MOST_DIM_FOR_WALK = 5, 10, 20
+_ALWAYS_KEPT = 2  # of a panel's first methods, whatever they cost
+_MIXTURE = {"method": "adaptive_importance", "components": 8, "label": "adaptive_mixture"}
 _FITTED = {"family": "t", "df": 5, "fit": True}
 
 
@@ -42,10 +46,8 @@ def default_estimands(space: Space) -> Record:
 def panel(problem: Problem) -> tuple[list[str | Record], Record]:
     """Methods and proposals as a study file has them. The methods that matter most come first."""
     target, dim = problem.target, problem.space.dim
-    continuous, has_event = (
-        target.kind == CONTINUOUS,
-        any(map(event_of, problem.estimands.values())),
-    )
+    continuous = target.kind == CONTINUOUS
+    has_event = any(map(event_of, problem.estimands.values()))
     if target.base is None and Existence(problem.geometry).of_mass():
         # It seems to be improper, and chains would wander for minutes to show no more than that.
         return ["self_normalized"], {"fitted": _FITTED}
@@ -57,15 +59,19 @@ def panel(problem: Problem) -> tuple[list[str | Record], Record]:
         proposals = {"fitted": _FITTED, "best": {"family": "t", "df": 2, "optimize": True}}
         methods += ["importance" if target.normalized else "self_normalized", "rejection"]
     if has_event and target.exact and dim > 1:
-        regions = {"method": "adaptive_importance", "components": 8, "label": "adaptive_mixture"}
-        methods += ["subset_simulation", "adaptive_importance", *[regions] * (dim <= 10)]
+        methods += ["subset_simulation", "adaptive_importance"]
+        if dim <= _MOST_DIM_FOR_MIXTURE:
+            methods.append(_MIXTURE)
     elif target.exact and continuous and dim > 1:
         methods, proposals = [*methods, "quasi_importance"], {"target": "prior"}
     elif continuous and not target.exact:
         proposals = proposals or {"fitted": _FITTED}
-        gradient = ["nuts"] * (dim > 1)
-        methods += [*gradient, "self_normalized", "smc", *["adaptive_metropolis"] * (dim <= 20)]
-    if target.prior and (dim <= 5 or not continuous):
+        if dim > 1:
+            methods.append("nuts")
+        methods += ["self_normalized", "smc"]
+        if dim <= _MOST_DIM_FOR_WALK:
+            methods.append("adaptive_metropolis")
+    if target.prior and (dim <= _MOST_DIM_FOR_PRIOR or not continuous):
         proposals["prior"] = "prior"
         methods.append("self_normalized")
     if target.conditionals:
@@ -91,8 +97,8 @@ def _affordable(problem: ProblemSpec) -> ProblemSpec:
         return _seconds(replace(problem, methods=methods), n, FEWER_REPLICATES)
 
     methods = list(problem.methods)
-    while len(methods) > 2 and cost(*methods) > _BUDGET_SECONDS:
-        methods.remove(max(methods[2:], key=cost))
+    while len(methods) > _ALWAYS_KEPT and cost(*methods) > _BUDGET_SECONDS:
+        methods.remove(max(methods[_ALWAYS_KEPT:], key=cost))
     return replace(problem, methods=tuple(methods))
 
 
