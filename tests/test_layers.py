@@ -12,6 +12,7 @@ ORDER = [
         "limits",
         "compiling",
         "records",
+        "phrases",
         "labels",
         "families",
         "formulas",

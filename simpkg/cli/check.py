@@ -7,6 +7,7 @@ from collections.abc import Callable
 from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.execution.gather import gather_theory
 from simpkg.formulas.language.statements import read_statements
+from simpkg.phrases import counted
 from simpkg.report.analysis.findings import merged_warnings
 from simpkg.report.analysis.verdicts import Judge, outlook
 from simpkg.report.text import number, shorten
@@ -37,7 +38,7 @@ class _Tables:
             self._notes.setdefault(one, len(self._notes) + 1) for one in (reason, chosen) if one
         ]
         values = (row.theory_variance, row.theory_acceptance, row.theory_ess)
-        prediction = word + f" {marks}" * bool(marks)
+        prediction = word + (f" {marks}" if marks else "")
         return [row.label, *(number(value, 6) or "-" for value in values), prediction]
 
     def table(self, rows: list[CellRow]) -> list[str]:
@@ -81,14 +82,16 @@ def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     groups = [f"  {line}" for line in group_lines(problem)]
     if not (problem.target.model or problem.target.pymc):
         return [f"{name}:", *groups, ""] if groups else []
-    variables = [one.name + f"[{one.size}]" * bool(one.size) for one in problem.target.variables]
+    variables = [
+        one.name + (f"[{one.size}]" if one.size else "") for one in problem.target.variables
+    ]
     declared = {one.name for one in problem.target.variables}
     if not problem.target.model:
         return [f"{name}: a PyMC model of {', '.join(variables)}", *groups, ""]
     statements, _ = read_statements(problem.target.model.text)
     observed = [one.text for one in statements if one.sign == "~" and one.name not in declared]
     return [
-        f"{name}: a model in {problem.dim} dimension{'s' * (problem.dim > 1)}",
+        f"{name}: a model in {counted(problem.dim, 'dimension')}",
         f"  variables: {', '.join(variables)}",
         *(f"  observed: {line}" for line in observed or ["nothing"]),
         *groups,
@@ -112,7 +115,7 @@ def _panel_lines(name: str, problem: ProblemSpec, replicates: int) -> list[str]:
         f"sample_sizes: {list(problem.sample_sizes)}",
         "methods:",
         *(f"  - {written(entry)}" for entry in problem.methods),
-        *["proposals:"] * bool(proposals),
+        *(["proposals:"] if proposals else []),
         *(f"  {label}: {entry.distribution.as_yaml()}" for label, entry in proposals),
         "",
     ]

@@ -29,4 +29,4 @@ def announcing(first: str) -> Iterator[Callable[[str], None]]:
     finally:
         stop.set()
         thread.join()
-        print("\r\x1b[K" * terminal, end="", file=sys.stderr, flush=True)
+        print("\r\x1b[K" if terminal else "", end="", file=sys.stderr, flush=True)

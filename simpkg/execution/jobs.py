@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from simpkg.execution.tasks import TheoryTask
 from simpkg.labels import size_of
 from simpkg.methods.base import BLOCK_VALUES
+from simpkg.phrases import first_few
 from simpkg.records import Recorded
 from simpkg.study.costs import cell_seconds
 from simpkg.study.plan import Cell
@@ -28,9 +29,7 @@ class BlockTask(Recorded):
 
 
 def _listed(names: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = len(distinct) - _MOST_NAMED
-    return ", ".join(distinct[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return first_few(list(dict.fromkeys(names)), _MOST_NAMED)
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ class Store:
             if first < min(segment.first, end):
                 gaps.append((first, min(segment.first, end)))
             first = max(first, segment.end)
-        return gaps + [(first, end)] * (first < end)
+        return gaps + ([(first, end)] if first < end else [])
 
     def recall(self, key: str) -> Any:
         """None if it is absent or damaged."""

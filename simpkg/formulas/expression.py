@@ -186,7 +186,7 @@ class Expression:
             at = Evaluation(np.reshape(point, (-1, 1)).astype(float))
             tests = (node.args[0] for node in self.tree.walk() if node.op == "require")
             broken = any(not np.all(at.value(test)) for test in tests)
-        return " (a family's parameter is out of its range there)" * broken
+        return " (a family's parameter is out of its range there)" if broken else ""
 
     def leaves_floats(self, points: Array) -> Array:
         """For points shaped (k, dim): whether an exponential there overflows or underflows."""

@@ -29,7 +29,7 @@ def tag(name: str, *children: str) -> str:
 
 
 def operator(sign: str) -> str:
-    spaced = ' lspace="0.3em" rspace="0.3em"' * sign.isalpha()
+    spaced = ' lspace="0.3em" rspace="0.3em"' if sign.isalpha() else ""
     return f"<mo{spaced}>{html.escape(sign)}</mo>"
 
 
@@ -175,7 +175,7 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
         case ast.Subscript():
             return tag("msub", _at_least(node.value, _ATOM), _whole(node.slice)), _ATOM
         case ast.Slice():
-            ends = [node.lower, node.upper, *[node.step] * bool(node.step)]
+            ends = [node.lower, node.upper, *([node.step] if node.step else [])]
             return words(":").join(map(_whole, ends)), _ATOM
         case ast.Tuple() | ast.List():
             inner = operator(",").join(map(_whole, node.elts))
@@ -192,7 +192,7 @@ def formula(text: object) -> str:
             return _whole(syntax(str(text)))
     except (StudyError, KeyError):
         pass
-    return words(str(text)[:_LONGEST] + "…" * (len(str(text)) > _LONGEST))
+    return words(str(text)[:_LONGEST] + ("…" if len(str(text)) > _LONGEST else ""))
 
 
 def family(text: str) -> str:

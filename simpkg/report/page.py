@@ -9,6 +9,7 @@ import pandas as pd
 import yaml
 
 from simpkg.labels import captioned
+from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.analysis.advice import answers, tally
@@ -57,7 +58,7 @@ def _troubles(rows: list[Record]) -> list[Record]:
         names = list(
             dict.fromkeys(SHOWN[column][1](row) for row in own if isinstance(row[column], str))
         )
-        return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+        return first_few(names, 4)
 
     return [
         own[0]
@@ -119,7 +120,8 @@ def _abridged(value: Any) -> Any:
         kept = {key: _abridged(item) for key, item in value.items() if key not in hidden}
         return kept["expression"] if list(kept) == ["expression"] else kept
     if isinstance(value, list):
-        return [*map(_abridged, value[:30]), *[f"... {len(value) - 30:,} more"] * (len(value) > 30)]
+        rest = [f"... {len(value) - 30:,} more"] if len(value) > 30 else []
+        return [*map(_abridged, value[:30]), *rest]
     return value
 
 
@@ -157,7 +159,7 @@ def write_report(
         study=study,
         provenance=published.provenance,
         tally=tally(summary),
-        warnings=merged_warnings([*published.details.warnings, *[no_font] * bool(no_font)]),
+        warnings=merged_warnings([*published.details.warnings, *([no_font] if no_font else [])]),
         board=scoreboard(published, summary, found),
         linked=True,
         sections=sections(published, summary, found, pictures),

@@ -54,8 +54,8 @@ class Entry:
         verdicts = each if len(self.rows) > 1 else self.outcome
         return (
             verdicts
-            + f", efficiency {self.efficiency}" * bool(self.efficiency)
-            + ", the best" * bool(self.wins)
+            + (f", efficiency {self.efficiency}" if self.efficiency else "")
+            + (", the best" if self.wins else "")
         )
 
 

@@ -116,7 +116,7 @@ def target_lines(raw: Any) -> list[Markup]:
         for key, one in given.items()
     }
     lines = list(_target_lines(own))
-    rest = [words(f"and {len(lines) - _MOST_LINES} more lines")] * (len(lines) > _MOST_LINES)
+    rest = [words(f"and {len(lines) - _MOST_LINES} more lines")] if len(lines) > _MOST_LINES else []
     return [display(line) for line in lines[:_MOST_LINES] + rest]
 
 
@@ -140,4 +140,4 @@ def estimand_line(raw: Any) -> Markup:
     if "mean" in given or "python" in given:
         return display(_mean(given.get("mean", given.get("python"))))
     integral = operator("∫") + symbol("q")
-    return display(words("log ") * bool(given.get("log_normalizing_constant")), integral)
+    return display((words("log ") if given.get("log_normalizing_constant") else ""), integral)

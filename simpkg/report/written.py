@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simpkg.labels import Column, Data, numbers_of, size_of
+from simpkg.phrases import counted
 from simpkg.records import Record, present
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.study.resolved import MethodEntry, ProblemSpec
@@ -90,7 +91,11 @@ def written_target(target: TargetSpec) -> Record:
 def written_estimand(estimand: EstimandSpec) -> Any:
     parts = [written(part.record()) for part in estimand.parts]
     if estimand.constant:
-        return {"log_" * (estimand.constant == "log") + "normalizing_constant": True}
+        return {
+            "log_normalizing_constant"
+            if estimand.constant == "log"
+            else "normalizing_constant": True
+        }
     if estimand.value:
         return {"of": dict(zip(estimand.names, parts, strict=True)), "value": estimand.value}
     return (
@@ -114,7 +119,7 @@ def group_lines(problem: ProblemSpec) -> list[str]:
     for variable in problem.target.variables:
         if groups := variable.groups:
             pairs = zip(groups.levels.names[:_MOST_LEVELS], groups.rows, strict=False)
-            listed = [f"{name} ({rows:,} row{'s' * (rows != 1)})" for name, rows in pairs]
+            listed = [f"{name} ({counted(rows, 'row')})" for name, rows in pairs]
             if len(groups.levels) > _MOST_LEVELS:
                 listed.append(f"and {len(groups.levels) - _MOST_LEVELS} more")
             lines.append(f"{variable.name} is over {', '.join(listed)}.")
@@ -149,7 +154,8 @@ def snippet(problem: ProblemSpec, best: SummaryRow) -> str:
     method = _written_method(problem.method(best.method))
     lines = ["import numpy as np, simpkg", _assigned("target", target), *notes]
     lines += [_assigned("proposal", written(proposal.record()))] if proposal else []
-    more = ", proposal=proposal" * bool(proposal) + f", ratio={best.ratio:g}" * (best.ratio > 0)
+    more = ", proposal=proposal" if proposal else ""
+    more += f", ratio={best.ratio:g}" if best.ratio > 0 else ""
     lines += [
         f"estimand, method, rng = {estimand!r}, {method!r}, np.random.default_rng()",
         f"print(simpkg.estimate(target, estimand, method, {best.n}, rng{more}))",

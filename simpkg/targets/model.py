@@ -28,6 +28,7 @@ from simpkg.formulas.language.syntax import syntax, unparsed
 from simpkg.formulas.nodes import MATRICES, Node, common_size, join, number, refuse_text, total
 from simpkg.formulas.ranges import range_of
 from simpkg.labels import Data, Labels
+from simpkg.phrases import counted
 from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.targets.distributions.hierarchy import Bounded, Level
 from simpkg.targets.space import RESERVED_NAMES
@@ -246,7 +247,7 @@ class Model:
         prior = self._distribution(statement, arrange)
         if (wanted := common_size(prior.inputs)) not in (None, size):
             raise StudyError(
-                f"{name} has {size or 'one'} element{'s' * bool(size)}, and its parameters have"
+                f"{name} has {counted(size or 1, 'element')}, and its parameters have"
                 f" {wanted}. If it is data, there is an"
                 f" {unknown('column', name, self._headers).rstrip('?')}."
                 f" If it is a vector variable, write {name}[{wanted}]"

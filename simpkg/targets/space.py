@@ -64,9 +64,8 @@ class Space:
 
     def name_point(self, point: Array) -> str:
         pairs = zip(self.captions[:6], np.ravel(point), strict=False)
-        return ", ".join(f"{name} = {value:.8g}" for name, value in pairs) + ", ..." * (
-            self.dim > 6
-        )
+        shown = ", ".join(f"{name} = {value:.8g}" for name, value in pairs)
+        return f"{shown}, ..." if self.dim > 6 else shown
 
     def function(self, spec: FunctionSpec, data: Mapping[str, Data]) -> Function:
         used = {name: data[name] for name in spec.columns}

@@ -86,7 +86,7 @@ class Target:
         """The whole log density, where it has one. It holds only inside the variables' bounds."""
         if self.model:
             return Expression(self.model.log_density(), self.space.dim, "the model")
-        parts = [self._base_formula] * bool(self.base) + [self.factor] * bool(self.factor)
+        parts = ([self._base_formula] if self.base else []) + ([self.factor] if self.factor else [])
         trees = [part.tree for part in parts if isinstance(part, Expression)]
         return (
             Expression(join("+", trees), self.space.dim, "") if len(trees) == len(parts) else None

@@ -179,7 +179,7 @@ class Accuracy:
         for k in np.flatnonzero(np.abs(computed - exact) > max(_LEAST_ERROR * size, 1e-300)):
             where = self._target.space.name_point(points[k])
             where += f" it is {computed[k]:.8g} for {exact[k]:.8g}"
-            return _complaint("The estimand", h, evaluations[k], where) * bool(size > 1e-50)
+            return _complaint("The estimand", h, evaluations[k], where) if size > 1e-50 else ""
         return ""
 
     @cached_property

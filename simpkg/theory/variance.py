@@ -153,7 +153,7 @@ def predict_average(
     other = replace(
         other,
         finite=finite,
-        note=other.note or ("" if finite else "no bound on the weights was found" * bool(proposal)),
+        note=other.note or ("no bound on the weights was found" if proposal and not finite else ""),
         bias=0.0 if finite else None,
         ess=other.ess if found.ess is None else found.ess,
     )
@@ -202,7 +202,7 @@ def _coverage(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[f
     if matters.finite is None:
         box = theory.geometry.box
         short = np.any(proposal.low > box.low) or np.any(proposal.high < box.high)
-        return math.nan, "The proposal's support is narrower than the target's" * bool(short)
+        return math.nan, ("The proposal's support is narrower than the target's" if short else "")
     lost, share = theory.missed(linear, 1, proposal).value, theory.missed(ONE, 1, proposal).value
     part = f"{100 * share:.3g}%" if share else "part"
     return (

@@ -85,8 +85,9 @@ def levels_for(name: str, size: int, indices: Sequence[Labels]) -> Levels:
             return Levels.of_numbers(range(from_one, size + from_one))
     over = columns[0] if len(columns) == 1 else f"levels({', '.join(columns)})"
     unclear = " They are not positions either, which need 0 or the size to show how they count."
+    hint = unclear if whole and len(levels) < size else ""
     raise StudyError(
         f"the index {' and '.join(columns)} has {len(levels)} distinct values, and the vector has"
-        f" {size} elements.{unclear * bool(whole and len(levels) < size)} Size the vector by its"
+        f" {size} elements.{hint} Size the vector by its"
         f" labels, as in {name}[{over}] ~ normal(0, 1)"
     )

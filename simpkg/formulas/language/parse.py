@@ -29,6 +29,7 @@ from simpkg.formulas.language.syntax import (
 )
 from simpkg.formulas.nodes import MATRICES, Node, common_size, join, make, number, reduce
 from simpkg.formulas.operations import ALIASES, FUNCTIONS, REDUCTIONS
+from simpkg.phrases import counted
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "Inf": math.inf}
 
@@ -267,7 +268,7 @@ def _function(name: str, args: list[Node]) -> Node:
         return elementwise(lambda *ordered: vectors.columns(ordered), *args)
     arity = FUNCTIONS[name][0] if name in FUNCTIONS else 2 if name == "pow" else 1
     if len(args) != arity:
-        raise StudyError(f"{name}() takes {arity} argument{'s' * (arity > 1)}, not {len(args)}")
+        raise StudyError(f"{name}() takes {counted(arity, 'argument')}, not {len(args)}")
     if name in ("pow", "square"):
         return elementwise(partial(make, "**"), args[0], args[1] if name == "pow" else number(2))
     return elementwise(vectors.cumsum if name == "cumsum" else partial(stable, name), *args)

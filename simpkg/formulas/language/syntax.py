@@ -44,7 +44,9 @@ def syntax(text: str) -> ast.expr:
     source = quoting.hidden(text)
     for pattern, replacement in _SPELLINGS:
         source = re.sub(pattern, replacement, source)
-    source = re.sub(r"\w+", lambda word: _ESCAPE * (word[0] in _KEYWORDS) + word[0], source)
+    source = re.sub(
+        r"\w+", lambda word: (_ESCAPE if word[0] in _KEYWORDS else "") + word[0], source
+    )
     source = re.sub(rf"(?<=[\w)]) ?{_ESCAPE}in ?\[", " in [", source)  # a model's bounds
     too_deep = f"an expression may nest at most {limits.EXPRESSION_DEPTH} operations deep"
     try:

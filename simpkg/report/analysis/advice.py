@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+from simpkg.phrases import counted
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
@@ -114,7 +115,7 @@ def _named(flagged: list[SummaryRow], every: list[SummaryRow]) -> str:
         listed = ", ".join(itertools.starmap(method, methods.items()))
         phrases.setdefault(listed, []).extend([proposal] if proposal else [])
     named = [
-        methods + f" with {_some(proposals, ' or ')}" * bool(proposals)
+        methods + (f" with {_some(proposals, ' or ')}" if proposals else "")
         for methods, proposals in phrases.items()
     ]
     return _some(named, "; ")
@@ -122,7 +123,7 @@ def _named(flagged: list[SummaryRow], every: list[SummaryRow]) -> str:
 
 def _some(names: list[str], between: str) -> str:
     more = len(names) - _MOST_NAMED
-    return between.join(names[:_MOST_NAMED]) + f"{between}{more} more" * (more > 0)
+    return between.join(names[:_MOST_NAMED]) + (f"{between}{more} more" if more > 0 else "")
 
 
 def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], largest: int) -> None:
@@ -168,7 +169,7 @@ def basis(truth: Truth) -> str:
     """What a truth rests on."""
     if truth.source != "reference":
         return _SOURCES[str(truth.source)]
-    modes = f", over {truth.modes} modes" * (truth.modes > 1)
+    modes = f", over {truth.modes} modes" if truth.modes > 1 else ""
     return f"from a reference run{modes}: {truth.note}"
 
 
@@ -227,7 +228,7 @@ def tally(summary: list[SummaryRow]) -> str:
     )
     verdicts = dict(Counter(row.verdict for row in summary if row.verdict).most_common())
     line = (
-        f"{len(statuses):,} cell{'s' * (len(statuses) > 1)}: {counts['ok']:,} ran,"
+        f"{counted(len(statuses), 'cell')}: {counts['ok']:,} ran,"
         f" {counts['skipped']:,} skipped, {counts['failed']:,} failed."
     )
     if failures := sum(row.failures for row in summary if row.status == "ok"):

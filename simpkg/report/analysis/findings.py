@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from simpkg.phrases import first_few
 from simpkg.report.analysis.advice import Answer, answers, basis, tally, times
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
@@ -18,10 +19,7 @@ def merged_warnings(warnings: Sequence[str]) -> list[str]:
     for warning in warnings:
         subject, _, message = warning.partition(": ")
         subjects.setdefault(message, []).append(subject)
-    return [
-        f"{', '.join(own[:3])}{f' and {len(own) - 3} more' * (len(own) > 3)}: {message}"
-        for message, own in subjects.items()
-    ]
+    return [f"{first_few(own, 3)}: {message}" for message, own in subjects.items()]
 
 
 def _of_answer(answer: Answer) -> Iterator[str]:

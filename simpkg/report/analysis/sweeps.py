@@ -68,7 +68,7 @@ def _where(rows: list[SummaryRow]) -> str:
     if len(verdicts := set(map(outcome, rows))) == 1:
         return f"{verdicts.pop()} throughout"
     clauses = min((_clauses(name, rows) for name in rows[0].parameters), key=len)
-    rest = ["for the rest, see the table"] * (len(clauses) > _MOST_CLAUSES)
+    rest = ["for the rest, see the table"] if len(clauses) > _MOST_CLAUSES else []
     return "; ".join(clauses[:_MOST_CLAUSES] + rest)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from simpkg.phrases import counted
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.study.forecast.rows import CellRow
@@ -179,7 +180,7 @@ class Judge:
             return "Its estimates do not vary, and the truth has an error of its own."
         if count < LEAST_REPLICATES or not self._shows_coverage(round(coverage * count), count):
             return (
-                f"Coverage is {coverage:.1%} in {count:,} replicate{'s' * (count > 1)}, too few to"
+                f"Coverage is {coverage:.1%} in {counted(count, 'replicate')}, too few to"
                 f" show that it is at least {100 * self.tolerated:g}%. About"
                 f" {self.replicates_to_settle(coverage, count):,} replicates would settle it."
             )

@@ -55,7 +55,7 @@ def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
         order.problem,
         order.stem,
         order.kind,
-        drawn.title + f", for {order.member}" * bool(order.member),
+        drawn.title + (f", for {order.member}" if order.member else ""),
         drawn.caption,
         files,
         embedded,

@@ -178,7 +178,10 @@ def dimension(rows: pd.DataFrame, palette: canvas.Palette) -> Drawn | None:
         grid[0].plot(line["dim"], line["acceptance_rate"], **style)
         grid[1].plot(line["dim"], line["ess"] / line["draws"], **style)
         keys.append(
-            canvas.key(shorten(method, 20) + f", {proposal}" * isinstance(proposal, str), **style)
+            canvas.key(
+                shorten(method, 20) + (f", {proposal}" if isinstance(proposal, str) else ""),
+                **style,
+            )
         )
     for axes, title, values in zip(
         grid,

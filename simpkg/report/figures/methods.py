@@ -21,8 +21,8 @@ def _pictures(view: View, kind: str) -> list[Record]:
 def _name(picture: Record) -> str:
     return (
         picture["method"]
-        + f" with {picture['proposal']}" * bool(picture["proposal"])
-        + f": {picture['estimand']}" * bool(picture["estimand"])
+        + (f" with {picture['proposal']}" if picture["proposal"] else "")
+        + (f": {picture['estimand']}" if picture["estimand"] else "")
     )
 
 
@@ -54,8 +54,7 @@ def envelopes(view: View) -> Drawn | None:
         "Envelopes",
         "The thin black line is the target, and the line above it the envelope M g. Candidates "
         "that land in the shaded gap are rejected, so less shading is better."
-        + squeezed
-        * any("squeeze" in picture for picture in pictures),
+        + (squeezed if any("squeeze" in picture for picture in pictures) else ""),
     )
 
 

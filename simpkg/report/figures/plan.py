@@ -138,7 +138,7 @@ def _of_sweep(
 
 
 def _of_problem(group: str, view: View, estimands: list[str]) -> Iterator[Order]:
-    prefix, member = _slug(group), view.name * (view.name != group)
+    prefix, member = _slug(group), (view.name if view.name != group else "")
     for draw in _OF_PROBLEM:
         yield Order(group, f"{prefix}-{draw.__name__}", draw.__name__, partial(draw, view), member)
     for estimand in estimands:

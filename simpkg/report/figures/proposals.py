@@ -152,7 +152,7 @@ def running(view: View, estimand: str) -> Drawn | None:
         settled = path[:, len(at) // 3 :]
         settled = settled[np.isfinite(settled)]
         edges = [*np.quantile(settled, [0.02, 0.98])] if len(settled) else []
-        low, high = canvas.span(edges + [truth] * (truth is not None), log=False)
+        low, high = canvas.span(edges + ([truth] if truth is not None else []), log=False)
         axes.set_ylim(low - 0.3 * (high - low), high + 0.5 * (high - low))
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.ticklabel_format(axis="y", useOffset=False)
@@ -162,7 +162,7 @@ def running(view: View, estimand: str) -> Drawn | None:
     return Drawn(
         canvas.finish(
             figure,
-            [canvas.key("truth", ls="--", lw=1)] * (truth is not None),
+            ([canvas.key("truth", ls="--", lw=1)] if truth is not None else []),
             "draws so far",
             "running estimate",
         ),

@@ -113,11 +113,11 @@ def against_parameter(sweep: Sweep, parameter: str) -> Drawn | None:
         canvas.key(name, ls=dashes, lw=1, **style) for name, _, style, dashes in sweep.series(rows)
     ]
     others = ", ".join(f"{name} = {value:g}" for name, value in held.items())
+    held_at = f" and {others}" if others else ""
     return Drawn(
         canvas.finish(grid.figure, keys, shorten(parameter, 60)),
         f"Against {parameter}: {sweep.estimand}",
-        f"At n = {rows['n'].max():,}{f' and {others}' * bool(others)}. Markers are measured, with "
-        "95%"
+        f"At n = {rows['n'].max():,}{held_at}. Markers are measured, with 95%"
         " Monte Carlo error bars, and lines are theory. A hollow marker has infinite variance, and"
         " an arrowhead is off the scale. A method has no marker where it was skipped or failed.",
     )

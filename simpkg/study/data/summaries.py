@@ -120,7 +120,8 @@ def refuse_summary_rows(table: Table, columns: list[Array]) -> None:
             found = {len(table.row_numbers) - 1: "the unlabelled last row"}
     if found:
         rows = [f"row {table.row_numbers[index]}: '{label}'" for index, label in found.items()]
+        verb = "looks" if len(rows) == 1 else "look"
         raise StudyError(
-            f"{table.name}, {', '.join(rows[:_MOST_NAMED])} look{'s' * (len(rows) == 1)} like a"
+            f"{table.name}, {', '.join(rows[:_MOST_NAMED])} {verb} like a"
             " summary of other rows, not an observation; delete or rename each such row"
         )

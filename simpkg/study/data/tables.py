@@ -134,7 +134,8 @@ def _lacking(missing: list[str], names: list[str], any_found: bool) -> str:
         )
     if len(names) == 1:
         return f"unknown variable or column '{missing[0]}'; the only column is {names[0]}"
-    garbled = " (if names look garbled, save the file as UTF-8)" * (not "".join(missing).isascii())
+    is_ascii = "".join(missing).isascii()
+    garbled = "" if is_ascii else " (if names look garbled, save the file as UTF-8)"
     return "; ".join(unknown("variable or column", column, names) for column in missing) + garbled
 
 

@@ -39,7 +39,7 @@ def at(document: Document, place: Place) -> Iterator[None]:
 
 
 def colon_hint(key: str) -> str:
-    return " (a colon needs a space after it)" * (":" in key)
+    return " (a colon needs a space after it)" if ":" in key else ""
 
 
 def refuse_key(document: Document, place: Place, key: str, known: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from simpkg.errors import StudyError
 from simpkg.formulas.language.syntax import Uses
 from simpkg.labels import Column, Data, Rows
+from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.study.data import Found, Request, read_entries
 from simpkg.study.data.entries import Reading
@@ -160,10 +161,9 @@ class DataSources:
 
     def _count_dropped(self, name: str, dropped: tuple[int, ...], row_numbers: Any) -> None:
         if dropped:
-            rows = ", ".join(str(row_numbers[k]) for k in dropped[:5]) + ", ..." * (
-                len(dropped) > 5
-            )
+            rows = first_few([str(row_numbers[k]) for k in dropped], 5)
+            noun = "row" if len(dropped) == 1 else "rows"
             self.warnings.append(
                 f"{len(dropped):,} of the {len(row_numbers):,} rows of {name} lack a value, and are"
-                f" left out (row{'s' * (len(dropped) > 1)} {rows})."
+                f" left out ({noun} {rows})."
             )

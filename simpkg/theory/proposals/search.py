@@ -255,7 +255,7 @@ def suggest(
         low, high = geometry.line.low, geometry.line.high
         tries = [DistributionSpec("t", {"df": df}) for df in (4.0, 1.0, 0.25)]
         if low >= 0:  # for a pole at an edge
-            tries += map(DistributionSpec, ["beta"] * (high <= 1) + ["gamma", "f"])
+            tries += map(DistributionSpec, (["beta"] if high <= 1 else []) + ["gamma", "f"])
     elif geometry.dim == 1:
         tries = [DistributionSpec("negative_binomial")]
     for spec in tries:

@@ -87,7 +87,7 @@ def route_of_cell(prepared_study: PreparedStudy, cell: Cell, key: str) -> Route:
     (run,) = (run for run in prepared_study.set_up(cell).runs if key in run.estimands)
     case = replace(run.method.case, n=LONGER * cell.n)
     return Route(
-        cell.method + f" with {cell.proposal}" * bool(cell.proposal), type(run.method), case
+        cell.method + (f" with {cell.proposal}" if cell.proposal else ""), type(run.method), case
     )
 
 
