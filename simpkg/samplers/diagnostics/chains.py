@@ -16,8 +16,7 @@ _WORKING_VALUES = 1 << 17
 
 def autocovariance(series: Array) -> Array:
     length = series.shape[-1]
-    sizes = (odd << ((2 * length - 1) // odd).bit_length() for odd in (1, 3, 5))
-    size = min(sizes)  # padded, so that lags do not wrap round, to a length that is quick
+    size = scipy.fft.next_fast_len(2 * length, real=True)  # padded, so that no lag wraps round
     spectrum = np.fft.rfft(series - series.mean(axis=-1, keepdims=True), size)
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., :length] / length
 
