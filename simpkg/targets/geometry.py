@@ -140,7 +140,7 @@ class Geometry:
         with np.errstate(all="ignore"):
             place = np.where(bounded, density.free(prior.centre) if prior else 0.0, peak.place)
             place = place if np.isfinite(density(place[None])[0]) else peak.place
-            widths = modes.axis_widths(density, place, coarse=True)
+            widths = modes.axis_widths(density, place)
         return Rays(self.box, place, np.diag(np.where(bounded, np.minimum(widths, 1), widths) ** 2))
 
     @cached_property

@@ -10,7 +10,7 @@ from simpkg.numerics.growth import toward_infinity
 from simpkg.numerics.rays import DISTANCES, Rays
 from simpkg.numerics.results import Integrand, Values
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
-from simpkg.targets.modes import peaks as modes
+from simpkg.targets.modes.search import highest_point
 from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE
 
@@ -112,15 +112,16 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
         starts = starts[np.isfinite(starts).all(axis=1)]
         heights = height(starts)
     known = heights[np.isfinite(heights)]
-    if len(known) and np.ptp(known) < 1e-6:  # the proposal is the target
-        return Envelope(float(np.median(known)), box.bounded(centre)[0], 1e-11)
-    peaks = modes.find_peaks(height, starts, most=8 if geometry.dim <= 12 else 3)
-    if not peaks:
+    if not len(known):
         raise NotApplicable("No point was found where both densities are positive.")
-    top = np.clip(peaks[0].place, *reach)
-    if peaks[0].height - height(_stepped_back(top, geometry.rays)[None])[0] > _LEVELLED_OFF:
+    if np.ptp(known) < 1e-6:  # the proposal is the target
+        return Envelope(float(np.median(known)), box.bounded(centre)[0], 1e-11)
+    with np.errstate(all="ignore"):
+        top, log_bound = highest_point(height, starts, count=16 if geometry.dim <= 12 else 8)
+    top = np.clip(top, *reach)
+    if log_bound - height(_stepped_back(top, geometry.rays)[None])[0] > _LEVELLED_OFF:
         raise _unbounded("it grows as far as it can be followed", certain=False)
-    return Envelope(peaks[0].height, box.bounded(top)[0], 1e-6)
+    return Envelope(log_bound, box.bounded(top)[0], 1e-6)
 
 
 def _stepped_back(free: Array, rays: Rays) -> Array:

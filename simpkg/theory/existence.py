@@ -112,7 +112,7 @@ class Existence:
     def _flat_direction(self) -> Integral | None:
         """Variables that only a sum of theirs constrains leave a line with no slope anywhere."""
         centre, density = self._geometry.rays.centre, self._geometry.free_density
-        widths = axis_widths(density, centre, coarse=True)
+        widths = axis_widths(density, centre)
         z = np.random.default_rng(0).standard_normal((tubes.draws_for(len(centre)), len(centre)))
         points, unbounded = centre + 0.3 * widths * z, ~self._geometry.rays.limited
         logs, slopes = density.with_gradient(points)

@@ -183,6 +183,13 @@ def test_no_envelope_means_skipped(target, proposal):
     assert "No finite envelope" in reason
 
 
+def test_a_ratio_that_grows_along_a_narrowing_ridge_has_no_envelope():
+    target = {"model": "a ~ normal(0, 1)\nb ~ exponential(1)\ny ~ normal(a, b)", "data": {"y": [1]}}
+    status, reason = Case(target, "a", "rejection", {"family": "t", "df": 3, "fit": True}).refusal
+    assert status == "skipped"
+    assert "envelope" in reason
+
+
 def on_a_square(log_likelihood, low=0, high=1):
     prior = {"family": "uniform", "low": low, "high": high}
     variables = dict.fromkeys("ab", [low, high])

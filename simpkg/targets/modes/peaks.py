@@ -1,4 +1,4 @@
-"""Peaks of a function of several unbounded variables, by local search from many starts."""
+"""A peak of a function of several unbounded variables, its widths, and a grid's peaks."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import scipy
 
 from simpkg.arrays import Array, ArrayFunction
 
-_STEPS = 2.0 ** np.arange(-40, 41)
+_STEPS = 2.0 ** np.arange(-40, 41, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,67 +29,15 @@ class Peak:
         return float(self.height + volume)
 
 
-def axis_widths(height: ArrayFunction, place: Array, coarse: bool = False) -> Array:
+def axis_widths(height: ArrayFunction, place: Array) -> Array:
     """How far each coordinate can move before the function has changed by a half."""
-    top, steps = height(place[None])[0], _STEPS[:: 4 if coarse else 1]
-    widths = []
+    top, widths = height(place[None])[0], []
     for axis in np.eye(len(place)):
-        moves = steps[:, None] * axis
+        moves = _STEPS[:, None] * axis
         change = np.abs(height(place + moves) + height(place - moves) - 2 * top)
         changed = ~(change < 1)
-        widths.append(steps[changed.argmax()] / (4 if coarse else 1.5) if changed.any() else 1.0)
+        widths.append(_STEPS[changed.argmax()] / 4 if changed.any() else 1.0)
     return np.array(widths)
-
-
-def climb(height: ArrayFunction, start: Array) -> Peak:
-    place, axes = start, np.eye(len(start))
-    stencil = np.vstack([np.zeros(len(start)), 1e-4 * axes, -1e-4 * axes])
-    for _ in range(6):  # each pass rescales, since nothing is known of the units
-        widths, base = axis_widths(height, place), height(place[None])[0]
-
-        def loss(
-            z: Array, at: Array = place, by: Array = widths, zero: float = base
-        ) -> tuple[float, Array]:
-            values = zero - height(at + by * (z + stencil))
-            forward, backward = np.split(values[1:], 2)
-            slope = np.nan_to_num((forward - backward) / 2e-4, posinf=0, neginf=0)
-            return (values[0] if np.isfinite(values[0]) else 1e10), slope
-
-        options = {"maxiter": 300, "ftol": 1e-14, "gtol": 1e-7}
-        found = scipy.optimize.minimize(
-            loss, 0 * start, jac=True, method="L-BFGS-B", options=options
-        )
-        if found.fun < 0:
-            place = place + widths * found.x
-        if not found.fun < -1e-9:
-            break
-    return Peak(place, float(height(place[None])[0]), widths)
-
-
-def has_valley(height: ArrayFunction, first: Peak, second: Peak) -> bool:
-    """Without one between them, they are the same peak or the same plateau."""
-    between = height(np.linspace(first.place, second.place, 9))
-    return not between.min() > min(first.height, second.height) - 1e-7
-
-
-def find_peaks(height: ArrayFunction, guesses: Array, most: int) -> list[Peak]:
-    """Distinct peaks, highest first, climbing from the best guesses."""
-    with np.errstate(all="ignore"):
-        values = height(guesses)
-        order = [
-            k for k in np.argsort(-np.nan_to_num(values, nan=-np.inf)) if np.isfinite(values[k])
-        ]
-        peaks: list[Peak] = []
-        # The best guesses crowd round one peak, so later ones are tried at growing strides.
-        ranks = np.unique(np.geomspace(1, max(len(order), 1), most).astype(int)) - 1
-        for rank in ranks if len(order) > most else range(len(order)):
-            peak = climb(height, guesses[order[rank]])
-            peaks.append(peak)
-        distinct: list[Peak] = []
-        for peak in sorted(peaks, key=lambda peak: -peak.height):
-            if all(has_valley(height, peak, higher) for higher in distinct):
-                distinct.append(peak)
-    return distinct
 
 
 def grid_peaks(height: ArrayFunction) -> Array:

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import Array, ArrayFunction
 from simpkg.numerics.ascent import ascend, polish
 from simpkg.targets.free import FreeDensity
 from simpkg.targets.modes.peaks import Peak, axis_widths
@@ -17,6 +17,7 @@ from simpkg.targets.target import Target
 
 _BUDGET = 2e8  # in evaluations of a normal density: about two seconds
 _STEPS = 150
+_DIFFERENCE, _MOST_ROUNDS, _SETTLED = 1e-4, 12, 1e-9  # of a climb without a gradient
 _MOST_STARTS, _FEWEST_STARTS = 256, 3
 _MOST_PEAKS = 48
 _NEGLIGIBLE = 25.0  # log mass below the heaviest peak's
@@ -42,7 +43,7 @@ def _from_branches(density: FreeDensity, starts: Array) -> Iterator[Array]:
         yield ascend(partial(density.pulled_back, branch.with_gradient), starts, 2 * _STEPS)[0]
 
 
-def best_and_others(density: FreeDensity, guesses: Array, count: int) -> Array:
+def best_and_others(density: ArrayFunction, guesses: Array, count: int) -> Array:
     """The best guesses crowd round one peak, so half are taken as they come."""
     heights = density(guesses)
     usable = np.flatnonzero(np.isfinite(heights))
@@ -73,11 +74,9 @@ def _joined(density: FreeDensity, peak: Peak, places: Array, heights: Array) -> 
 
 
 def _polished(density: FreeDensity, place: Array) -> Peak:
-    widths = axis_widths(density, place, coarse=True)
+    widths = axis_widths(density, place)
     place, root = polish(density.with_gradient, place, widths)
-    widths = (
-        axis_widths(density, place, coarse=True) if root is None else np.linalg.norm(root, axis=1)
-    )
+    widths = axis_widths(density, place) if root is None else np.linalg.norm(root, axis=1)
     return Peak(place, float(density(place[None])[0]), widths, root)
 
 
@@ -118,3 +117,31 @@ def search_modes(density: FreeDensity, hints: Array) -> list[Peak]:
     with np.errstate(all="ignore"):
         starts = np.vstack([hints, _starts(density, affordable_starts(density.target))])
     return climb_from(density, starts, [])
+
+
+def _ascend_by_differences(height: ArrayFunction, starts: Array) -> tuple[Array, Array]:
+    """In units of the widths at the first start, since nothing else is known of the scales."""
+    origin, widths = starts[0], axis_widths(height, starts[0])
+    steps = _DIFFERENCE * np.eye(len(origin))
+    stencil = np.vstack([np.zeros(len(origin)), steps, -steps])
+
+    def with_gradient(z: Array) -> tuple[Array, Array]:
+        values = height(origin + widths * (z[:, None] + stencil))
+        ahead, behind = np.split(values[:, 1:], 2, axis=1)
+        slopes = (ahead - behind) / (2 * _DIFFERENCE)
+        return values[:, 0], np.nan_to_num(slopes, posinf=0, neginf=0)
+
+    places, heights = ascend(with_gradient, (starts - origin) / widths, _STEPS)
+    return origin + widths * places, heights
+
+
+def highest_point(height: ArrayFunction, guesses: Array, count: int) -> tuple[Array, float]:
+    """The top of a function that has no gradient of its own, from `count` of the guesses."""
+    places, top = best_and_others(height, guesses, count), -np.inf
+    for _ in range(_MOST_ROUNDS):
+        places, heights = _ascend_by_differences(height, places)
+        places = places[np.argsort(-heights)[: max(len(places) // 2, 1)]]
+        gain, top = heights.max() - top, float(heights.max())
+        if not gain > _SETTLED:
+            break
+    return places[0], top
