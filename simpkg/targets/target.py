@@ -163,15 +163,6 @@ class Target:
             ratio[np.isneginf(log)] = -np.inf
         return ratio
 
-    def ratio_without_logs(self, x: Array, proposal: Distribution) -> Array | None:
-        """q / g where both are plain power laws and no value is near the ends of floats."""
-        if not (self.exact and self.exact.power_law and proposal.power_law):
-            return None
-        with np.errstate(all="ignore"):
-            ratio = self.exact.power_law(x)
-            ratio /= proposal.power_law(x)
-        return ratio if ratio.min() > 1e-100 and ratio.max() < 1e100 else None
-
     def fault(self, point: Array, proposal: Distribution | None = None) -> str:
         """Say why there is no density or weight at a point."""
         where = self.space.name_point(point)

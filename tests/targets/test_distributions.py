@@ -86,8 +86,6 @@ def test_one_variable_matches_scipy(spec, reference):
     np.testing.assert_allclose(ours.logpdf(x), log, rtol=1e-8, atol=1e-9)
     np.testing.assert_allclose(ours.ppf(LEVELS), reference.ppf(LEVELS), rtol=1e-7)
     np.testing.assert_allclose(ours.cdf(x), reference.cdf(x), atol=1e-8)
-    if ours.power_law:
-        np.testing.assert_allclose(ours.power_law(x), reference.pdf(x), rtol=1e-13)
     assert_follows(ours.sample(np.random.default_rng(1), (100_000,)), reference)
 
 

@@ -143,8 +143,6 @@ def note_faults(
 def weigh(x: Array, target: Target, proposal: Distribution, **details: Any) -> Draws:
     """Weight draws of the proposal toward the target."""
     counts = {"evaluations": x.shape[1]}
-    if (ratio := target.ratio_without_logs(x, proposal)) is not None:
-        return Draws(x, Weights(ratio, np.zeros(len(x))), counts=counts, **details)
     log = target.log_ratio(x, proposal)
     weights = Weights.from_log(log)
     failures = {} if np.isfinite(weights.shift).all() else note_faults(log, x, target, proposal)

@@ -89,13 +89,9 @@ class Rejection(Method):
 
     def _chances(self, x: Array) -> Array:
         """q / (M g), which is NaN where the target is undefined."""
-        chance = self.target.ratio_without_logs(x, self.proposal)
-        if chance is None:
-            log = self.target.log_ratio(x, self.proposal) - self.log_bound
-            log[np.isposinf(log)] = np.nan
-            chance = np.exp(np.minimum(log, 700))
-        else:
-            chance *= math.exp(-self.log_bound)
+        log = self.target.log_ratio(x, self.proposal) - self.log_bound
+        log[np.isposinf(log)] = np.nan
+        chance = np.exp(np.minimum(log, 700))
         if np.fmax.reduce(chance, initial=0) > 1 + self._slack:
             # Far out, both log densities are huge, and their difference carries their rounding.
             over = np.flatnonzero(chance > 1 + self._slack)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.arrays import Array, ArrayFunction, Shape
+from simpkg.arrays import Array, Shape
 from simpkg.errors import NotApplicable
 from simpkg.formulas.nodes import Node
 from simpkg.numerics.inverse import InverseTable
@@ -40,11 +40,6 @@ class Distribution:
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         raise NotImplementedError
-
-    @cached_property
-    def power_law(self) -> ArrayFunction | None:
-        """The density by arithmetic alone, where that is exact and far quicker than logs."""
-        return None
 
     def log_formula(self, x: Node) -> Node | None:
         """The log density as a tree, which has a gradient. In one variable it is elementwise."""

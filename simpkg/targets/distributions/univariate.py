@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array, ArrayFunction, Shape
+from simpkg.arrays import Array, Shape
 from simpkg.families import FAMILIES
 from simpkg.families.intervals import Interval, within_support
-from simpkg.families.symmetric import Symmetric, T, standardize
+from simpkg.families.symmetric import Symmetric
 from simpkg.formulas.language.densities import Law
 from simpkg.formulas.nodes import Node, number
 from simpkg.numerics.survey import Landmarks
@@ -41,24 +41,6 @@ class Univariate(Distribution):
             inside &= x == np.floor(x)
         whole = np.shape(log) == inside.shape and inside.all()
         return log if whole else np.where(inside, log, -np.inf)
-
-    @cached_property
-    def power_law(self) -> ArrayFunction | None:
-        df: float = {"cauchy": 1.0, "t": self._values[0]}.get(self.name, 0.0)
-        if df not in range(1, 11):
-            return None
-        loc, scale = self._values[-2:]
-        constant = float(np.exp(T.log_constant(df))) / scale * df ** ((df + 1) / 2)
-
-        def density(x: Array) -> Array:
-            base = np.square(standardize(x, loc, scale))
-            base += df
-            power = base if df % 2 else base * np.sqrt(base)
-            for _ in range((int(df) - 1) // 2):
-                power = power * base
-            return np.divide(constant, power, out=power)
-
-        return density
 
     def log_formula(self, x: Node) -> Node:
         return Law(self.family, {k: number(v) for k, v in self.parameters.items()}).log_density(x)
