@@ -1,80 +1,34 @@
 """From a model's lines and its data to its variables, its prior and its likelihood."""
 
-import ast
-import math
-from collections.abc import Callable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence, Set
 from difflib import get_close_matches
 
 import numpy as np
 
 from simpkg import limits
-from simpkg.errors import StudyError, misspelt, unknown
-from simpkg.families import FAMILIES
+from simpkg.errors import StudyError, unknown
 from simpkg.formulas import CONSTANTS, Expression, Slot, names_in
 from simpkg.formulas.language import groups
 from simpkg.formulas.language.axes import union
-from simpkg.formulas.language.densities import Law, between, only_where
 from simpkg.formulas.language.parse import (
-    Builder,
     build,
     checked,
-    family_of,
-    log_categorical,
     written_as,
 )
 from simpkg.formulas.language.statements import Statement, read_statements
-from simpkg.formulas.language.syntax import syntax, unparsed
-from simpkg.formulas.nodes import MATRICES, Node, common_size, join, number, refuse_text, total
-from simpkg.formulas.ranges import range_of
+from simpkg.formulas.nodes import MATRICES, Node, common_size, join, total
 from simpkg.labels import Data, Labels
 from simpkg.phrases import counted
-from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
-from simpkg.targets.distributions.hierarchy import Bounded, Level
+from simpkg.targets.distributions.hierarchy import Level
+from simpkg.targets.model_lines import (
+    Flat,
+    categorical_term,
+    distribution_of,
+    refuse_outside_support,
+    sizing_of,
+)
 from simpkg.targets.space import RESERVED_NAMES
 from simpkg.targets.specs import Groups, VariableSpec
-
-
-@dataclass(frozen=True)
-class _Flat:
-    bounds: tuple[Node, Node]
-
-    @property
-    def inputs(self) -> list[Node]:
-        return list(self.bounds)
-
-    @property
-    def range(self) -> tuple[float, float]:
-        return range_of(self.bounds[0])[0], range_of(self.bounds[1])[1]
-
-    def log_density(self, x: Node) -> Node:
-        return total(only_where(between(x, *self.bounds), number(0)))
-
-
-def _unknown_family(name: str) -> str:
-    if name.lower() == "categorical":
-        return "categorical can only be a likelihood, with a column of the data on its left"
-    if ALIASES.get(name, name) in PARAMETERS:
-        return (
-            f"a model's families are of one variable, and {name} is not. Build it from those,"
-            " as in z[3] ~ normal(0, 1) and x = mean + L @ z"
-        )
-    if name == "dnorm":
-        return "write normal(mu, sd). BUGS's dnorm takes a precision tau, and sd is 1/sqrt(tau)"
-    return misspelt("family", name, [*FAMILIES, "flat", "categorical"])
-
-
-def _refuse_outside_support(name: str, value: Node, law: Bounded) -> None:
-    outside = ~np.isfinite(value.value)
-    for test in law.support_tests(value):
-        outside = outside | (test.value == 0 if test.fixed else False)
-    if np.any(outside):
-        row = int(np.argmax(outside))
-        found = np.broadcast_to(value.value, np.shape(outside)).ravel()[row]
-        raise StudyError(
-            f"{name} is {found:g}{f' in row {row + 1}' if value.size else ''}, which is outside the"
-            f" support of {law.law.family.name}. Correct the data, or change the family"
-        )
 
 
 class Model:
@@ -178,45 +132,6 @@ class Model:
         else:
             self._declare(str(name), statement)
 
-    def _distribution(
-        self, statement: Statement, arrange: Callable[[list[Node]], list[Node]]
-    ) -> Bounded | _Flat:
-        """`arrange` puts the bounds and the parameters in the order of the left side."""
-        (law, ends), name = statement.distribution(), statement.family
-        builder = Builder(self._scope)
-        bounds = list(map(builder.node, ends)) or [number(-math.inf), number(math.inf)]
-        is_flat = name == "flat" and not getattr(law, "args", [])
-        if not is_flat and (family := family_of(name)) is None:
-            raise StudyError(_unknown_family(name))
-        by_position, by_name = builder.arguments(law) if isinstance(law, ast.Call) else ([], {})
-        for node in (*bounds, *by_position, *by_name.values()):
-            refuse_text(node)
-        low, high, *given = arrange([*bounds, *by_position, *by_name.values()])
-        if range_of(low)[0] >= range_of(high)[1]:
-            raise StudyError("expected in [low, high], with low below high")
-        if is_flat:
-            return _Flat((low, high))
-        by_name = dict(zip(by_name, given[len(by_position) :], strict=True))
-        made = Law.of(str(family), given[: len(by_position)], by_name)
-        return Bounded(made, (low, high) if ends else None)
-
-    def _sizing(self, text: str) -> int | list[Labels]:
-        """A number of elements, or the columns whose labels they are."""
-        match syntax(text):
-            case ast.Call(func=ast.Name(id="levels"), args=[_, *_] as columns):
-                parts = columns
-            case whole:
-                parts = [whole]
-        nodes = list(map(Builder(self._scope).node, parts))
-        if all(map(groups.is_index, nodes)):
-            return list(map(groups.labels_of, nodes, map(unparsed, parts)))
-        size = nodes[0]
-        if len(nodes) > 1 or not (
-            size.fixed and size.value >= 1 and float(size.value).is_integer()
-        ):
-            raise StudyError("a size must be a whole number of at least 1, or a data column")
-        return int(size.value)
-
     def _for_each_group(self, node: Node, columns: list[Labels]) -> Node:
         """A parameter may come from the rows of the observations, as a county's region does."""
         by_rows = len(columns) == 1 and node.size == len(columns[0].codes)
@@ -231,7 +146,7 @@ class Model:
     def _declare(self, name: str, statement: Statement) -> None:
         if name in RESERVED_NAMES:
             raise StudyError(f"the name {name} is taken by a column of the stored draws")
-        sizing = self._sizing(statement.size) if statement.size else None
+        sizing = sizing_of(self._scope, statement.size) if statement.size else None
         columns = sizing if isinstance(sizing, list) else []
         levels = union(columns) if columns else None
         size = len(levels) if levels else sizing if isinstance(sizing, int) else None
@@ -244,7 +159,7 @@ class Model:
             each = [self._for_each_group(node, columns) for node in nodes]
             return groups.aligned(each, over=axis and axis.shared)[0]
 
-        prior = self._distribution(statement, arrange)
+        prior = distribution_of(self._scope, statement, arrange)
         if (wanted := common_size(prior.inputs)) not in (None, size):
             raise StudyError(
                 f"{name} has {counted(size or 1, 'element')}, and its parameters have"
@@ -256,23 +171,13 @@ class Model:
             raise StudyError("the family has no mass between these bounds")
         slot = Slot(self.dim, size, prior.range)
         term = checked(prior.log_density(slot.node), statement.right)
-        if isinstance(prior, _Flat):
+        if isinstance(prior, Flat):
             self.flat_terms.append(term)
         else:
             self.levels.append(Level(name, slot, prior))
         self.slots[name], self._lines[name] = slot, statement
         self._scope[name] = groups.along(axis, slot.node)
         self.dim += size or 1
-
-    def _observe_category(self, statement: Statement) -> Node:
-        law, ends = statement.distribution()
-        builder = Builder(self._scope)
-        by_position, by_name = builder.arguments(law) if isinstance(law, ast.Call) else ([], {})
-        if ends or len(given := [*by_position, *by_name.values()]) != 1:
-            raise StudyError(
-                "expected categorical(p), with a vector of probabilities and no bounds"
-            )
-        return total(log_categorical(build(statement.left, self._scope), given[0], statement.left))
 
     def _observe(self, statement: Statement) -> None:
         self._require_known(statement, names_in(statement.left))
@@ -282,7 +187,7 @@ class Model:
                 " meant to be a variable, give it a name that no column has"
             )
         if statement.family.lower() == "categorical":
-            term = self._observe_category(statement)
+            term = categorical_term(self._scope, statement)
         else:
             term = self._observe_number(statement)
         self.likelihood_terms.append(written_as(statement.right, checked(term, statement.right)))
@@ -300,19 +205,19 @@ class Model:
             observed[0], *others = groups.aligned([*observed, *nodes])[0]
             return others
 
-        law, (value,) = self._distribution(statement, arrange), observed
+        law, (value,) = distribution_of(self._scope, statement, arrange), observed
         if not value.fixed:
             raise StudyError(
                 "the left of ~ must be a new variable or data. For a term in other variables,"
                 " write target += normal_lpdf(...)"
             )
-        if isinstance(law, _Flat) or all(node.fixed for node in law.inputs):
+        if isinstance(law, Flat) or all(node.fixed for node in law.inputs):
             raise StudyError(
                 f"{statement.left} is data, and no variable is on the right. If it is meant to be a"
                 " variable, give it a name that no column has"
             )
         common_size([value, *law.inputs])
-        _refuse_outside_support(statement.left, value, law)
+        refuse_outside_support(statement.left, value, law)
         return law.log_density(value)
 
     def warnings(self, used_elsewhere: set[str]) -> list[str]:
