@@ -4,31 +4,9 @@ import sys
 
 from tests.helpers import ROOT
 
-ORDER = [
-    *(
-        "errors",
-        "extras",
-        "arrays",
-        "limits",
-        "compiling",
-        "records",
-        "phrases",
-        "labels",
-        "families",
-        "formulas",
-        "numerics",
-    ),
-    *(
-        "targets",
-        "samplers",
-        "theory",
-        "methods",
-        "study",
-        "truth",
-        "execution",
-    ),
-    *("report", "api", "cli", "__main__", "__init__"),
-]
+SHARED = ["errors", "extras", "arrays", "limits", "compiling", "records", "phrases", "labels"]
+PACKAGES = "numerics families formulas targets samplers theory methods study truth execution report"
+ORDER = [*SHARED, *PACKAGES.split(), "api", "cli", "__main__", "__init__"]
 
 
 def test_imports_run_one_way():

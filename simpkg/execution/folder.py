@@ -114,7 +114,7 @@ class Folder:
         }
 
     def is_whole(self, name: str, inventory: Record, by_checksum: bool = True) -> bool:
-        """The first release recorded sizes alone."""
+        """A folder of format 1 may have sizes and no checksums."""
         path, expected = self.root / name, inventory.get("checksums", {}).get(name)
         if not path.is_file() or inventory["files"].get(name) not in (None, path.stat().st_size):
             return False

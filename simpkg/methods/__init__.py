@@ -1,4 +1,7 @@
-"""The sampling methods. They know nothing of files, YAML or Snakemake."""
+"""What a study can name under `methods`: a way to draw, with its options, interval and theory.
+
+An algorithm of more than a few lines is in `samplers`. Neither knows of files, YAML or Snakemake.
+"""
 
 from simpkg.methods.base import Method
 from simpkg.methods.chains.adaptive_metropolis import AdaptiveMetropolis

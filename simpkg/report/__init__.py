@@ -1,1 +1,1 @@
-"""The exported tables, the figures and the page."""
+"""From stored estimates to measures and verdicts, and on to tables, figures and the page."""

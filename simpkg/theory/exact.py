@@ -1,4 +1,7 @@
-"""The true value of an estimand, and its influence function."""
+"""An estimand's value in closed form or by quadrature, and its influence function.
+
+Every prediction needs both. Whether this value stands as the truth is decided in `truth`.
+"""
 
 import functools
 import math

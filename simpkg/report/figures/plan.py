@@ -30,32 +30,29 @@ from simpkg.study.identity import digest
 from simpkg.study.resolved import ProblemSpec
 
 _OF_PROBLEM = (
-    *(
-        proposals.densities,
-        marginals.marginals,
-        proposals.weight_tails,
-        coverage.coverage_map,
-        efficiency.acceptance,
-        efficiency.ess,
-    ),
-    *(
-        methods.envelopes,
-        methods.adaptation,
-        methods.chains,
-        methods.lattices,
-        methods.interpolation,
-    ),
+    proposals.densities,
+    marginals.marginals,
+    proposals.weight_tails,
+    coverage.coverage_map,
+    efficiency.acceptance,
+    efficiency.ess,
+    methods.envelopes,
+    methods.adaptation,
+    methods.chains,
+    methods.lattices,
+    methods.interpolation,
 )
 _OF_ESTIMAND = (
-    *(
-        accuracy.variance,
-        accuracy.cost,
-        accuracy.bias,
-        accuracy.parameters,
-        coverage.coverage,
-        coverage.zip_plot,
-    ),
-    *(proposals.pareto_shapes, proposals.running, efficiency.resampling, efficiency.stopping),
+    accuracy.variance,
+    accuracy.cost,
+    accuracy.bias,
+    accuracy.parameters,
+    coverage.coverage,
+    coverage.zip_plot,
+    proposals.pareto_shapes,
+    proposals.running,
+    efficiency.resampling,
+    efficiency.stopping,
 )
 _ILLUSTRATED_ESTIMANDS, _MOST_PARAMETERS = 16, 4
 

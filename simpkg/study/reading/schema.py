@@ -63,7 +63,6 @@ Finite = Annotated[float, *_number("a finite number", math.isfinite)]
 Positive = Annotated[float, *_number("a positive number", lambda v: v > 0)]
 Share = Annotated[float, *_number("a number between 0 and 1, such as 0.95", lambda v: 0 < v < 1)]
 Ratio = Annotated[float, *_number("a ratio m/n of at least 1", lambda v: v >= 1)]
-Count = Annotated[int, *_whole(1, 10**15)]
 Size = Annotated[int, *_whole(1, limits.DIMENSIONS)]
 Name = Annotated[str, PlainValidator(as_name), WithJsonSchema({"type": ["string", "number"]})]
 Support = Annotated[

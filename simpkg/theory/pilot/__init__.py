@@ -1,1 +1,1 @@
-"""Where a target's mass lies, from a pilot run, and the proposals that are fitted to it."""
+"""Where a target's mass lies, from a pilot run, and an approximation that is fitted to it."""
