@@ -167,7 +167,7 @@ class Pilot:
                     break
                 pool = self._improved(self._pool(source, turn))
                 gained = pool.efficiency > 1.3 * best.efficiency
-                best = _better(pool, best)
+                best = max(pool, best, key=lambda one: one.efficiency)
                 if best.efficiency > good or turn == 2 or (turn and not gained):
                     break
                 paths = self._straightened_paths(rng, pool.source, count)
@@ -235,13 +235,3 @@ class Pilot:
             target.kind != CONTINUOUS
         )
         return np.vstack([rows[inside], np.tile(self.start, (count, 1))])[:count]
-
-
-def _better(first: Pool, second: Pool) -> Pool:
-    """An even pool that has found much less mass is not the better one."""
-    gap = scipy.special.logsumexp(first.log_weight, b=1 / len(first.free))
-    gap -= scipy.special.logsumexp(second.log_weight, b=1 / len(second.free))
-    heavier = first if gap > 0 else second
-    if abs(gap) > 0.5 and heavier.efficiency * len(heavier.free) > 20:
-        return heavier
-    return max(first, second, key=lambda pool: pool.efficiency)
