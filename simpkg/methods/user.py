@@ -212,7 +212,7 @@ class UserMethod(Method):
         if self.options.chain:
             return ChainDraws(x, failures=failures, counts=counts)
         weights = Weights.from_log(log_weight) if weighted else None
-        return Draws(x, weights, True, failures=failures, counts=counts)
+        return Draws(x, weights, self_normalized=True, failures=failures, counts=counts)
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         results: dict[int, Any] = {}

@@ -246,7 +246,7 @@ class Line:
             tops, top_heights = zoom(height, left, right)
             x, heights = np.r_[x, tops], np.r_[heights, top_heights]
         best = x[heights.argmax()]
-        return Integral(True, float(heights.max())), float(
+        return Integral(finite=True, log=float(heights.max())), float(
             np.round(best) if self.discrete else best
         )
 

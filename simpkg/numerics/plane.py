@@ -60,7 +60,7 @@ class Plane:
         # Toward an edge the rings are not evenly spaced in log r, so that is left to rays.
         unbounded = np.isinf([self.box.low, self.box.high]).all()
         if unbounded and np.isfinite(levels).all() and keeps_growing(levels):
-            return Integral(False, note="it diverges in a tail or at an edge")
+            return Integral(finite=False, note="it diverges in a tail or at an edge")
         return Integral(None, note="simpkg cannot tell whether it diverges")
 
     def _mesh(self, axis: int, ratio: float) -> Array:

@@ -49,7 +49,7 @@ def confirm(
 ) -> Integral:
     """Turn sums in units of exp(scale) into a result, if their error is small enough."""
     if not error <= tolerance * absolute:
-        return Integral(True, note="quadrature did not reach its tolerance")
+        return Integral(finite=True, note="quadrature did not reach its tolerance")
     if abs(total) <= error + 1e-13 * absolute:
-        return Integral(True, -math.inf)
-    return Integral(True, math.log(abs(total)) + scale, math.copysign(1, total))
+        return Integral(finite=True, log=-math.inf)
+    return Integral(finite=True, log=math.log(abs(total)) + scale, sign=math.copysign(1, total))

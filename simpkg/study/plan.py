@@ -91,7 +91,9 @@ def _cells_of(study: Study, name: str) -> Iterator[Cell]:
         for label, entry in problem.proposals.items()
     }
     for entry in problem.methods:
-        method_stream = digest(entry.kind.name, meaning(entry.options.drawing_record(), False))
+        method_stream = digest(
+            entry.kind.name, meaning(entry.options.drawing_record(), with_code=False)
+        )
         method_work = digest(meaning(entry.options.record()))
         for proposal, keys in proposals.items() if entry.uses_proposal else [(None, ["", ""])]:
             for n in problem.sample_sizes:

@@ -97,14 +97,14 @@ class Existence:
         with np.errstate(all="ignore"):
             for pole in (pole for h in functions for pole in self._poles(h)):
                 if pole.diverges(integrand):
-                    return Integral(False, note=f"it diverges {pole.place}")
+                    return Integral(finite=False, note=f"it diverges {pole.place}")
             answers = {self._converges(tube, integrand): tube for tube in reversed(self._tubes)}
             # A vague prior is flat for as far as floats can follow it, and is still proper.
             unclear = answers.get(None) if self._target.base else None
             if unclear and self._converges(unclear, self._geometry.density) is None:
                 del answers[None]
         if False in answers:
-            return Integral(False, note=f"it diverges {self._place(answers[False])}")
+            return Integral(finite=False, note=f"it diverges {self._place(answers[False])}")
         if None in answers:
             return Integral(None, note=f"{_UNCLEAR} {self._place(answers[None])}", doubted=True)
         return None
@@ -125,7 +125,7 @@ class Existence:
             return None
         names = np.array(self._target.space.captions)[np.abs(direction) > 1e-6]
         listed = ", ".join([*names[:4], "..."] if len(names) > 4 else names)
-        return Integral(False, note=f"it stays level along a line in {listed}")
+        return Integral(finite=False, note=f"it stays level along a line in {listed}")
 
     def _flat_log_scale(self) -> Integral | None:
         """The log of a scale leaves floats within a few stations, unless those lie closer."""

@@ -68,16 +68,16 @@ class Integrals:
         if self.geometry.dim > 1 and self.target.cost < _COSTLY_ON_RAYS:
             with contextlib.suppress(NotApplicable):  # there is no mode to start from
                 if self.geometry.rays.diverges(integrand):
-                    return Integral(False, note="it diverges in a tail or at an edge")
+                    return Integral(finite=False, note="it diverges in a tail or at an edge")
         return None
 
     @functools.cached_property
     def constant(self) -> Integral:
         """The integral of the density as the user wrote it."""
         if self.target.exact:
-            return Integral(True, 0.0)
+            return Integral(finite=True, log=0.0)
         if self.normal:
-            return Integral(True, self.normal.log_mass)
+            return Integral(finite=True, log=self.normal.log_mass)
         found = self.existence.of_mass() or self.integrate(self.geometry.density)
         return Integral(None, note="no mass was found") if found.log == -np.inf else found
 
@@ -133,12 +133,12 @@ class Integrals:
         box = self.geometry.box
         spans = np.all(proposal.low <= box.low) and np.all(proposal.high >= box.high)
         if spans and proposal.gapless:
-            return Integral(True, -np.inf)
+            return Integral(finite=True, log=-np.inf)
 
         def unvisited(x: Array, _: Array) -> Array:
             return np.where(np.isneginf(proposal.logpdf(x)), 0.0, -np.inf)
 
         found = self.over_target(self.integrand(linear, power, unvisited), linear, proposal)
         if found is NO_MASS or (found.log is not None and found.log < -600):
-            return Integral(True, -np.inf)
+            return Integral(finite=True, log=-np.inf)
         return found

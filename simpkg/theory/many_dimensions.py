@@ -13,10 +13,10 @@ from simpkg.theory.normal import Normal, as_normal, is_polynomial
 from simpkg.theory.prediction import Prediction
 
 _LARGEST_LOG = 700.0
-_ALONG_A_RIDGE = Prediction(math.inf, False, note="it diverges along a ridge")
+_ALONG_A_RIDGE = Prediction(math.inf, finite=False, note="it diverges along a ridge")
 _TOO_NARROW = Prediction(
     math.inf,
-    False,
+    finite=False,
     note="it diverges where the proposal has at most half of the target's variance",
     ess=0.0,
 )

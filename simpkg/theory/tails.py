@@ -143,7 +143,7 @@ class Tails:
         """The integrand is f^2 / g, or without a proposal f, times some function."""
         with np.errstate(all="ignore"):
             return any(
-                toward_infinity(*self._along(integrand, path, True)).integrable is False
+                toward_infinity(*self._along(integrand, path, with_volume=True)).integrable is False
                 for path in self._beside_crests(2 if proposal else 1, proposal)
             )
 
@@ -151,6 +151,6 @@ class Tails:
         """Whether q / g is seen to be unbounded."""
         with np.errstate(all="ignore"):
             return any(
-                toward_infinity(*self._along(ratio, path, False)).bounded is False
+                toward_infinity(*self._along(ratio, path, with_volume=False)).bounded is False
                 for path in self._beside_crests(1, proposal)
             )

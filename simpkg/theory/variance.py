@@ -26,7 +26,7 @@ def _from_integral(theory: Theory, found: Integral, variance: float | None) -> P
 def without_truth(theory: Theory, estimand: Estimand, proposal: Distribution | None) -> Prediction:
     """With no mean to centre on, the raw second moments still say whether a variance exists."""
     if theory.truth(estimand).exists is False:
-        return Prediction(math.inf, False, note="the estimand itself does not exist")
+        return Prediction(math.inf, finite=False, note="the estimand itself does not exist")
     linears = (
         [Linear(((1.0, h),)) for h in estimand.parts] if isinstance(estimand, Means) else [ONE]
     )
@@ -73,7 +73,7 @@ def _variance(
         return _from_integral(theory, second, second.value)
     lost = theory.missed(linear, 1, proposal).value if proposal else 0.0
     if lost is None or math.isinf(lost):
-        return Prediction(None, True)
+        return Prediction(None, finite=True)
     variance: float | None = second.value - (linear.mean - lost) ** 2
     assert variance is not None
     if antithetic:
@@ -89,7 +89,7 @@ def _variance(
             variance = plain
         else:
             variance = 0.0 if plain is None or plain > 1e-6 * second.value or not plain else None
-    return Prediction(variance, True)
+    return Prediction(variance, finite=True)
 
 
 def _controlled(
@@ -116,7 +116,7 @@ def _controlled(
     cov = (sums - own[:, None] - own) / 2
     np.fill_diagonal(cov, own)
     left = cov[0, 0] - cov[0, 1:] @ np.linalg.pinv(cov[1:, 1:], rcond=1e-9) @ cov[0, 1:]
-    return Prediction(float(left) if left > 1e-8 * cov[0, 0] else 0.0, True)
+    return Prediction(float(left) if left > 1e-8 * cov[0, 0] else 0.0, finite=True)
 
 
 def ess_share(theory: Theory, proposal: Distribution) -> float | None:

@@ -112,14 +112,14 @@ def _label_nodes(node: ast.AST, is_labels: bool) -> Iterator[ast.AST]:
             yield node
         case ast.Subscript():
             yield from _label_nodes(node.value, is_labels)
-            yield from _label_nodes(node.slice, True)
+            yield from _label_nodes(node.slice, is_labels=True)
         case ast.Call(func=ast.Name(id="levels")):
             for arg in node.args:
-                yield from _label_nodes(arg, True)
+                yield from _label_nodes(arg, is_labels=True)
         case ast.Call(func=ast.Name(id="categorical_lpmf"), args=[value, *others]):
-            yield from _label_nodes(value, True)
+            yield from _label_nodes(value, is_labels=True)
             for arg in others:
-                yield from _label_nodes(arg, False)
+                yield from _label_nodes(arg, is_labels=False)
         case _:
             children = list(ast.iter_child_nodes(node))
             compared = isinstance(node, ast.Compare) and any(map(is_label, children))

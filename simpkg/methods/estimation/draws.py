@@ -83,7 +83,7 @@ class Draws:
 
     def average(self, values: list[Array], combine: Combine) -> Estimate:
         """A self-normalised average, or a function of several."""
-        moments = Moments.of(values, self.weights, True, self.group)
+        moments = Moments.of(values, self.weights, self_normalized=True, group=self.group)
         estimate = delta_method(*moments.averages(), combine)
         estimate.df = moments.count - 1 if self.group > 1 else np.inf
         return estimate

@@ -142,7 +142,7 @@ class Rejection(Method):
         if rate is None or value is None or self.options.stop:
             return Prediction(finite=True, acceptance=rate)
         variance = (1 - rate) * (1 if estimand.log else value**2)
-        return Prediction(variance, True, acceptance=rate, ess=1.0).per(self.case.n)
+        return Prediction(variance, finite=True, acceptance=rate, ess=1.0).per(self.case.n)
 
     def _log_curves(self, x: Array) -> dict[str, Array]:
         envelope = self.log_bound + self.proposal.logpdf(x)

@@ -47,7 +47,7 @@ def _tempered(pilot: Pilot, rng: np.random.Generator) -> Array:
     density = pilot.geometry.free_density
     if density.target.cost > _COSTLY_TO_TEMPER:
         return np.empty((0, density.dim))
-    start = tempering_start(pilot, True, _PARTICLES, _WIDTH)
+    start = tempering_start(pilot, from_prior=True, particles=_PARTICLES, width=_WIDTH)
     densities = partial(start.densities, free_density=density)
     with np.errstate(all="ignore"):
         first = start.sample(rng, (1, 2, _PARTICLES // 2))
@@ -71,9 +71,9 @@ def search_further(first: Pilot, hints: Array) -> Search:
     rng, pilot = np.random.default_rng(0), with_peaks(first, missed_peaks(first, hints))
     for _ in range(_ROUNDS):
         if not (more := missed_peaks(pilot, _tempered(pilot, rng))):
-            return Search(pilot.sharpened(), True, pilot is not first)
+            return Search(pilot.sharpened(), ended=True, found_more=pilot is not first)
         pilot = with_peaks(pilot, more)
-    return Search(pilot, False, True)
+    return Search(pilot, ended=False, found_more=True)
 
 
 def count_modes(pilot: Pilot) -> int:

@@ -203,6 +203,8 @@ class ReferenceRun:
                 findings[key] = agreeing
             else:
                 failures[key] = self._failure(key, modes)
-        masses = [one for one in self._healthy(MASS) if not self._missed_mass(one, MASS, False)]
+        masses = [
+            one for one in self._healthy(MASS) if not self._missed_mass(one, MASS, is_event=False)
+        ]
         findings |= {MASS: masses[:1]} if masses else {}
         return Reference(findings, failures, modes, self._search.found_more)
