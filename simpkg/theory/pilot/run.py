@@ -28,6 +28,11 @@ from simpkg.theory.pilot.transport_fit import fit_transport
 _POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, of 10 ns each
 _MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws
 _WARM_UP, _KEPT, _TYPICAL_STEPS = 120, 130, 40
+_WORTH_REFITTING, _LEAST_EFFICIENCY = 0.7, 0.05  # ESS as a share of the draws
+# Ratios of a new fit's efficiency to the old one's.
+_REFIT_HELPS, _CHAINS_HELP, _SIMPLER_SUFFICES, _AS_EVEN = 1.05, 1.3, 0.6, 0.98
+_MOST_CHAINS, _CHAIN_ROUNDS, _STRAIGHTENED_PARTS = 48, 3, 6
+_EVEN_SHARE = 0.1  # of mass that is spread over all peaks, since Laplace's masses may be far out
 _SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
 START_SPREAD = 0.7  # of chains on a straightened target: inside the fit, whose tails may be poor
 _run_chains = partial(run_nuts, n=_KEPT, burn_in=_WARM_UP, target_acceptance=0.85)
@@ -76,7 +81,7 @@ class Pilot:
     def _at_peaks(self, peaks: Sequence[Peak]) -> Approximation:
         masses = scipy.special.softmax([peak.log_mass for peak in peaks])
         parts = [Transport(peak.place, peak.spread) for peak in peaks]
-        return Approximation(parts, masses + 0.1 / len(peaks))
+        return Approximation(parts, masses + _EVEN_SHARE / len(peaks))
 
     @cached_property
     def mode_suffices(self) -> bool:
@@ -85,17 +90,15 @@ class Pilot:
         if first.root is None:
             return False
         pool = self._pool(self._at_peaks([first]), 0, most=2000)
-        return (
-            pool.efficiency > _MODE_SUFFICES ** max(1, self.geometry.dim / 10)
-            and pool.efficiency > 0.05
-        )
+        needed = _MODE_SUFFICES ** max(1, self.geometry.dim / 10)  # small misfits multiply
+        return pool.efficiency > max(needed, _LEAST_EFFICIENCY)
 
     def _chain_count(self) -> int:
         target = self.geometry.target
         each = (
             2 * target.cost * target.evaluations_per_gradient * (_WARM_UP + _KEPT) * _TYPICAL_STEPS
         )
-        return int(min(_CHAIN_BUDGET / 3 / each, 48))
+        return int(min(_CHAIN_BUDGET / _CHAIN_ROUNDS / each, _MOST_CHAINS))
 
     def _first_starts(self, rng: np.random.Generator, count: int) -> Array:
         """At the peaks, and away from them, since a peak may be a trap."""
@@ -124,7 +127,7 @@ class Pilot:
     ) -> Array:
         """Chains mix far better where an earlier fit has straightened the target."""
         paths, density = [], self.geometry.free_density.with_gradient
-        for index in np.argsort(-source.shares)[:6]:
+        for index in np.argsort(-source.shares)[:_STRAIGHTENED_PARTS]:
             part, chains = source.parts[index], max(round(count * source.shares[index]), 2)
             starts = START_SPREAD * rng.standard_normal((4 * chains, source.dim))
             starts = starts[np.isfinite(part.pulled_back(density, starts)[0])][:chains]
@@ -137,10 +140,10 @@ class Pilot:
         if pool.efficiency and len(pool.source.parts) > 1:
             pool = self._pool(pool.reshared(), 1)
         for seed in range(2, 6):
-            if not 0 < pool.efficiency < 0.7:
+            if not 0 < pool.efficiency < _WORTH_REFITTING:
                 break
             better = self._pool(pool.refitted(), seed)
-            if better.efficiency < 1.05 * pool.efficiency:
+            if better.efficiency < _REFIT_HELPS * pool.efficiency:
                 pool = max(pool, better, key=lambda one: one.efficiency)
                 break
             pool = self._pool(better.reshared(), seed) if len(better.source.parts) > 1 else better
@@ -149,11 +152,12 @@ class Pilot:
             merged = pool.refitted(overlap=0.02 if len(self.peaks) > 1 else 0.0)
             if len(merged.parts) < len(pool.source.parts):
                 simpler = self._pool(merged, 6)
-                return simpler if simpler.efficiency > 0.6 * pool.efficiency else pool
+                return simpler if simpler.efficiency > _SIMPLER_SUFFICES * pool.efficiency else pool
         return pool
 
     @cached_property
     def pool(self) -> Pool:
+        """Weighted draws of the best fit: from the peaks, or else from rounds of chains."""
         rng, count = np.random.default_rng(0), self._chain_count()
         with np.errstate(all="ignore"):
             best = self._pool(self._at_peaks(self.peaks), 0)
@@ -162,13 +166,13 @@ class Pilot:
                 return self._improved(best)
             density = self.geometry.free_density.with_gradient
             paths = _run_chains(density, rng, self._first_starts(rng, count), max_depth=6).draws
-            for turn in range(3):
+            for turn in range(_CHAIN_ROUNDS):
                 if (source := self._from_paths(paths)) is None:
                     break
                 pool = self._improved(self._pool(source, turn))
-                gained = pool.efficiency > 1.3 * best.efficiency
+                gained = pool.efficiency > _CHAINS_HELP * best.efficiency
                 best = max(pool, best, key=lambda one: one.efficiency)
-                if best.efficiency > good or turn == 2 or (turn and not gained):
+                if best.efficiency > good or turn == _CHAIN_ROUNDS - 1 or (turn and not gained):
                     break
                 paths = self._straightened_paths(rng, pool.source, count)
         if not best.efficiency:
@@ -184,7 +188,7 @@ class Pilot:
             for seed in (11, 12, 13):
                 with np.errstate(all="ignore"):
                     latest = self._pool(latest.refitted(), seed, count)
-                best = latest if latest.evenness > 0.98 * best.evenness else best
+                best = latest if latest.evenness > _AS_EVEN * best.evenness else best
                 if best is not latest or (seed > 11 and best.efficiency > _SHARP):
                     break
         sharper.pool = best
