@@ -8,6 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
@@ -121,10 +122,20 @@ def _with_bundled_profile(words: Sequence[str]) -> list[str]:
     ]
 
 
-def _is_dry_run(extra: Sequence[str]) -> bool:
+def _settings_of(extra: Sequence[str]) -> Any:
+    """Snakemake's reading of its own arguments, with what their profile sets."""
     from snakemake.cli import parse_args
 
-    return parse_args(list(extra))[1].dryrun
+    return parse_args(list(extra))[1]
+
+
+def _cores_argument(cores: int | None, extra: Sequence[str]) -> list[str]:
+    """All of this machine's, unless a profile has its own number or sends the jobs elsewhere."""
+    if extra and not cores:
+        given = _settings_of(extra)
+        if given.cores or given.jobs or given.executor not in (None, "local", "dryrun", "touch"):
+            return []
+    return ["--cores", str(cores or available_cores())]
 
 
 def _arguments(plan: JobPlan, directory: Path, settings: list[str]) -> list[str]:
@@ -146,9 +157,8 @@ def launch(
     """Gives the exit status."""
     plan = plan_jobs(study, Folder(out.absolute()), with_report)
     extra = extra and _with_bundled_profile(extra)
-    on_cluster = any(word.startswith(("--profile", "--executor", "-e")) for word in extra)
-    using = ["--cores", str(cores or available_cores())] if cores or not on_cluster else []
-    if extra and _is_dry_run(extra):
+    using = _cores_argument(cores, extra)
+    if extra and _settings_of(extra).dryrun:
         with tempfile.TemporaryDirectory() as elsewhere:  # for Snakemake's own records
             arguments = _arguments(plan, Path(elsewhere), [f"fresh={fresh}"])
             return 0 if _snakemake([*arguments, *using, *extra]) else 1

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simpkg
-from simpkg.cli.launch import _with_bundled_profile
+from simpkg.cli.launch import _cores_argument, _with_bundled_profile, available_cores
 from tests.helpers import (
     ROOT,
     command,
@@ -86,6 +86,20 @@ def test_the_users_own_slurm_profile_wins(tmp_path, monkeypatch, flag):
     (tmp_path / "snakemake" / "slurm").mkdir(parents=True)
     (tmp_path / "snakemake" / "slurm" / "config.v8+.yaml").write_text("jobs: 3")
     assert _with_bundled_profile(flag) == flag
+
+
+@pytest.mark.parametrize(
+    ("profile", "cores", "expected"),
+    [
+        ("keep-going: true", None, ["--cores", str(available_cores())]),
+        ("keep-going: true", 3, ["--cores", "3"]),
+        ("cores: 1", None, []),
+        ("jobs: 5", None, []),
+    ],
+)
+def test_cores_are_given_unless_a_profile_has_its_own(tmp_path, profile, cores, expected):
+    (tmp_path / "config.yaml").write_text(profile)
+    assert _cores_argument(cores, ["--profile", str(tmp_path)]) == expected
 
 
 def test_bad_input_touches_nothing(tmp_path):
