@@ -14,6 +14,7 @@ from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
 from simpkg.execution.workflow import PIPELINE, SNAKEFILE, hand_over
+from simpkg.phrases import first_few
 from simpkg.study.resolved import Study
 
 
@@ -23,24 +24,28 @@ def available_cores() -> int:
 
 def _status(plan: JobPlan) -> tuple[float, str]:
     """The share of the simulation that is done, and what is happening."""
-    done, waiting = 0.0, 0
+    done, waiting, begun = 0.0, [], []
     for name, job in plan.jobs.items():
         marker = plan.marker(name)
         if marker.exists():
             done += job.seconds
             continue
-        waiting += 1
+        waiting += job.problems
         with contextlib.suppress(OSError, ValueError):
             done += job.seconds * float(marker.with_suffix(".progress").read_text())
+            begun += job.problems
+    share = done / sum(job.seconds for job in plan.jobs.values())
+    if waiting:
+        return share, f"Simulating {first_few(list(dict.fromkeys(begun or waiting)), 2)}"
     reporting = plan.with_report and plan.marker("collect").exists()
-    stage = "Drawing the report" if reporting else "Summarising"
-    return done / sum(job.seconds for job in plan.jobs.values()), "Simulating" if waiting else stage
+    return share, "Drawing the report" if reporting else "Summarising"
 
 
 @contextlib.contextmanager
 def _progress(plan: JobPlan) -> Iterator[None]:
     """A bar on a terminal, and otherwise a line for each tenth."""
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress, TimeElapsedColumn
 
     stream, stop = sys.stderr, threading.Event()
@@ -61,10 +66,12 @@ def _progress(plan: JobPlan) -> Iterator[None]:
         while not stop.wait(0.25):
             now, stage = _status(plan)
             share = max(share, now)  # a job that is tried again reports from its start
-            bar.update(task, completed=share, description=stage)
-            line = f"{stage}: {10 * int(10 * share)}%" if stage == "Simulating" else stage
-            if not console.is_terminal and line != shown:
-                print(shown := line, file=stream, flush=True)
+            bar.update(task, completed=share, description=escape(stage))
+            step = int(10 * share) if stage.startswith("Simulating") else stage
+            if not console.is_terminal and step != shown:
+                line = f"{stage}: {10 * step}%" if isinstance(step, int) else stage
+                print(line, file=stream, flush=True)
+                shown = step
 
     thread = threading.Thread(target=follow, daemon=True)
     with bar if console.is_terminal else contextlib.nullcontext():

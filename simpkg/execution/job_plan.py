@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simpkg.execution.folder import Folder, jsonable, read_json
-from simpkg.execution.jobs import Job, pack_cells, pack_theory
+from simpkg.execution.jobs import Job, named, pack_cells, pack_theory
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import plan_theory
 from simpkg.study.identity import digest, package_digest
@@ -106,11 +106,8 @@ class JobPlan:
 
 def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan:
     cells = plan_cells(study)
-    packed = {
-        "predict": pack_theory(plan_theory(study, cells)),
-        "simulate": pack_cells(study, cells),
-    }
-    jobs = {f"{kind}-{k:04d}": job for kind, own in packed.items() for k, job in enumerate(own)}
+    jobs = named("predict", pack_theory(plan_theory(study, cells)))
+    jobs |= named("simulate", pack_cells(study, cells))
     # The order of the file decides the order of the rows, so it is part of the key.
     key = digest(repr(study.record()), package_digest())[:16]
     return JobPlan(folder, study, key, jobs, with_report)

@@ -1,6 +1,8 @@
 """Pack a plan into jobs of about equal cost, and say what each needs."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,7 +17,7 @@ from simpkg.study.resolved import Study
 
 _SHORTEST_JOB = 4.0  # seconds; starting one costs a good part of a second
 _MOST_JOBS = 1000
-_MOST_NAMED = 4
+_MOST_NAMED, _LONGEST_WORD = 4, 24
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,27 @@ class Job:
         return 10 + math.ceil(self.seconds / 10)
 
     @property
+    def problems(self) -> list[str]:
+        names = [*(one.problem for one in self.theory), *(one.cell.problem for one in self.blocks)]
+        return list(dict.fromkeys(names))
+
+    @property
     def message(self) -> str:
         cells = [task.cell for task in self.blocks] + [one.cell for one in self.theory if one.cell]
-        problems = _listed([*(one.problem for one in self.theory), *(c.problem for c in cells)])
         methods = f", with {_listed(cell.method for cell in cells)}" if cells else ""
-        return f"{'Simulating' if self.blocks else 'Theory for'} {problems}{methods}"
+        return f"{'Simulating' if self.blocks else 'Theory for'} {_listed(self.problems)}{methods}"
+
+
+def named(rule: str, jobs: list[Job]) -> dict[str, Job]:
+    """Each under a name such as `simulate-t3.2`, which is safe for a file and for a shell."""
+    found: dict[str, Job] = {}
+    counts: Counter[str] = Counter()
+    for job in jobs:
+        words = [re.sub(r"\W+", "_", name).strip("_")[:_LONGEST_WORD] for name in job.problems]
+        problems = "+".join(words) if len(words) < 3 else f"{words[0]}..{words[-1]}"
+        counts[problems.casefold()] += 1  # some file systems ignore case
+        found[f"{rule}-{problems}.{counts[problems.casefold()]}"] = job
+    return found
 
 
 def _megabytes(study: Study, cell: Cell) -> int:

@@ -8,6 +8,9 @@ import pytest
 
 import simpkg
 from simpkg.cli.launch import _cores_argument, _with_bundled_profile, available_cores
+from simpkg.execution.folder import Folder
+from simpkg.execution.job_plan import plan_jobs
+from simpkg.study.load import load_study
 from tests.helpers import (
     ROOT,
     command,
@@ -29,7 +32,7 @@ def test_a_study_from_start_to_finish(tmp_path):
     write(folder / "s.yaml", SMALL | {"name": "my study; v1.0"})
     done = command("run", "s.yaml", "--cores", 2, cwd=folder)
     out = folder / "results" / "my study_ v1.0"
-    assert "Simulating" in done.stderr
+    assert "Simulating p: " in done.stderr
     assert "8 cells: 8 ran, 0 skipped, 0 failed" in done.stdout
     assert "p / e: use importance with g" in done.stdout
     assert f"Report: {out / 'report.html'}" in done.stdout
@@ -73,7 +76,7 @@ def test_cores_and_job_packing_change_no_estimate(tmp_path):
     write(tmp_path / "s.yaml", source | {"ratios": 14})
     for cores in (1, 2):
         command("run", "s.yaml", "--cores", cores, "--out", cores, "--no-report", cwd=tmp_path)
-    assert len(list((tmp_path / "2").glob(".simpkg/run/*/simulate-*.done"))) > 1
+    assert len(list((tmp_path / "2").glob(".simpkg/run/*/simulate-p.*.done"))) > 1
     pd.testing.assert_frame_equal(
         *(simpkg.load(tmp_path / name).estimates for name in "12"), check_exact=True
     )
@@ -144,3 +147,14 @@ def test_init_list_and_check(tmp_path):
         for words in ("0.000516197", "infinite variance", "No finite envelope", "Expected time")
     )
     assert [path.name for path in tmp_path.iterdir()] == ["study.yaml"]
+
+
+def test_jobs_are_named_after_their_problems(tmp_path):
+    source = study(method="monte_carlo", n=100_000, replicates=1000)
+    problem = source["problems"].pop("p")
+    for df, name in enumerate(["t3", "T3", "../$(a b)"], start=3):
+        source["problems"][name] = problem | {"target": {"family": "t", "df": df}}
+    names = list(plan_jobs(load_study(source), Folder(tmp_path)).jobs)
+    assert names[:2] == ["predict-t3..a_b.1", "simulate-t3.1"]
+    assert names[-1].startswith("simulate-a_b.")
+    assert len({name.casefold() for name in names}) == len(names)

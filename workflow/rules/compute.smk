@@ -11,7 +11,7 @@ rule predict:
     log:
         STUDY.log("{job}"),
     wildcard_constraints:
-        job=r"predict-\d+",
+        job=r"predict-[^/]+",
     resources:
         mem_mb=lambda wildcards, attempt: attempt * job_of(wildcards).megabytes,
         runtime=lambda wildcards, attempt: attempt * job_of(wildcards).minutes,
@@ -25,4 +25,4 @@ rule predict:
 
 use rule predict as simulate with:
     wildcard_constraints:
-        job=r"simulate-\d+",
+        job=r"simulate-[^/]+",
