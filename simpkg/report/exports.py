@@ -13,6 +13,7 @@ from simpkg.labels import captioned
 from simpkg.report import text
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.summary import as_frame, parameters_of, summary_columns
+from simpkg.report.latex import latex_tables
 
 
 def _words(name: str) -> Callable[[Any], str]:
@@ -53,33 +54,16 @@ WORDY = ("problem", "estimand", "method", "proposal", "verdict")
 _IN_PRINT = [name for name in SHOWN if name not in ("pareto_k", "draws", "evaluations")]
 
 
-def _markdown(rows: list[list[str]]) -> str:
+def _markdown(rows: list[dict[str, str]]) -> str:
     rule = [":--" if name in WORDY else "--:" for name in _IN_PRINT]
     lines = [
         [SHOWN[name][0] for name in _IN_PRINT],
         rule,
-        *([text.markdown(cell) for cell in row] for row in rows),
+        *([text.markdown(cell) for cell in row.values()] for row in rows),
     ]
     return (
         "".join(f"| {' | '.join(line)} |\n" for line in lines)
         + "\nMonte Carlo standard errors are in brackets.\n"
-    )
-
-
-def _latex(rows: list[list[str]]) -> str:
-    def line(cells: list[str]) -> str:
-        return " & ".join(map(text.latex, cells)) + r" \\"
-
-    return "\n".join(
-        [
-            r"% Needs \usepackage{booktabs,longtable}. Monte Carlo errors are in brackets.",
-            r"\begin{longtable}{"
-            + "".join("l" if name in WORDY else "r" for name in _IN_PRINT)
-            + "}",
-            *(r"\toprule", line([SHOWN[name][0] for name in _IN_PRINT]), r"\midrule", r"\endhead"),
-            *map(line, rows),
-            *(r"\bottomrule", r"\end{longtable}", ""),
-        ]
     )
 
 
@@ -105,11 +89,12 @@ def write_tables(
         pq.write_table(pa.Table.from_arrays(arrays, list(types)), file)
     sealed = folder.inventory([folder.root / "summary.parquet"])["checksums"]
     folder.amend_provenance({"checksums": sealed})  # not among the files: it can be rebuilt
-    rows = [[SHOWN[name][1](row) for name in _IN_PRINT] for row in published.to_dict("records")]
+    records = published.to_dict("records")
+    rows = [{name: SHOWN[name][1](row) for name in _IN_PRINT} for row in records]
     texts = {
         "summary.csv": as_csv(published),
         "summary.md": _markdown(rows),
-        "summary.tex": _latex(rows),
+        "summary.tex": latex_tables(rows, {name: heading for name, (heading, _) in SHOWN.items()}),
     }
     texts["covariances.csv"] = as_csv(covariances)
     for name, content in texts.items():

@@ -4,13 +4,6 @@ import math
 import re
 from typing import Any
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"[": "{[}", "]": "{]}", "*": "{*}"},  # after \\, these would be read as its options
-}
-
 
 def is_missing(value: Any) -> bool:
     return value is None or value != value
@@ -50,10 +43,6 @@ def with_error(value: Any, error: Any) -> str:
         )
     places = max(places + size, 0)
     return f"{value / 10.0**size:.{places}f}e{size} ({error / 10.0**size:.{places}f}e{size})"
-
-
-def latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
 
 
 def markdown(text: str) -> str:
