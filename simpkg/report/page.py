@@ -12,16 +12,16 @@ from simpkg.labels import captioned
 from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.report import text
-from simpkg.report.analysis.advice import answers, tally
+from simpkg.report.analysis.advice import tally
 from simpkg.report.analysis.findings import merged_warnings
+from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.summary import as_frame
 from simpkg.report.exports import SHOWN, WORDY
-from simpkg.report.figures import render_all
+from simpkg.report.figures import Picture, render_all
 from simpkg.report.figures.fonts import fonts_for
 from simpkg.report.figures.plan import plan_figures
-from simpkg.report.scoreboard import scoreboard
 from simpkg.report.sections import sections
 from simpkg.report.templates import template
 from simpkg.study.forecast.rows import cell_label
@@ -30,6 +30,25 @@ from simpkg.targets.space import Space
 
 _MOST_ROWS = 10_000
 _MOST_LISTED = 200
+# The first figure of each of these groups carries the argument: honest, how good, and why.
+_LEADING = (
+    ("nested_loop",),
+    ("against_parameter", "coverage"),
+    ("against_parameter", "cost"),
+    ("marginals", "densities", "chains", "envelopes", "adaptation", "lattices"),
+    ("parameters", "stopping", "running", "variance"),
+)
+_MOST_LEADING = 4
+
+
+def _leading_and_other(pictures: list[Picture], problem: str) -> tuple[list[Picture], ...]:
+    own = [picture for picture in pictures if picture.problem == problem]
+    leading: list[Picture] = []
+    for kinds in _LEADING:
+        ranked = (one for kind in kinds for one in own if one.kind == kind)
+        leading += [one for one in ranked if one not in leading][:1]
+    leading = leading[:_MOST_LEADING]
+    return leading, [picture for picture in own if picture not in leading]
 
 
 def _table_rows(rows: list[Record]) -> list[Record]:
@@ -153,16 +172,15 @@ def write_report(
     for name, content in files.items():
         with folder.writing(folder.root / "figures" / name) as temporary:
             temporary.write_bytes(content)
-    found = answers(published, summary)
     page = template("page.html").render(
         title=study.report.title or study.name,
         study=study,
         provenance=published.provenance,
         tally=tally(summary),
         warnings=merged_warnings([*published.details.warnings, *([no_font] if no_font else [])]),
-        board=scoreboard(published, summary, found),
         linked=True,
-        sections=sections(published, summary, found, pictures),
+        sections=sections(study, questions(published, summary)),
+        pictures={name: _leading_and_other(pictures, name) for name in study.groups},
         chosen=_chosen(rows),
         across=[picture for picture in pictures if picture.problem is None],
         limits=limits,

@@ -1,15 +1,15 @@
-"""The scoreboard: a row for each method and proposal, a column for each problem and estimand."""
+"""The scoreboard: for each problem, its methods and m/n against its estimands and proposals."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass
 
 from simpkg.report.analysis.advice import Answer
-from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.sweeps import outcome, representatives
-from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
+from simpkg.report.analysis.questions import Question
+from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
+from simpkg.report.analysis.verdicts import OUTCOMES, SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.report.text import number
+from simpkg.study.forecast.rows import cell_label
 
 MARKS = {
     TRUSTED: "✓",
@@ -19,24 +19,25 @@ MARKS = {
     "failed": "∅",
     "skipped": "–",
 }
-_MOST_ROWS, _MOST_COLUMNS, _MOST_MARKS = 60, 40, 10
+_MOST_ROWS, _MOST_ESTIMANDS, _MOST_PROPOSALS = 40, 12, 8
+_MOST_MARKS, _MOST_EVIDENCE = 10, 20
 
 
 @dataclass(frozen=True)
 class Entry:
     anchor: str
-    rows: list[SummaryRow]  # one, or one for each member of a sweep
+    rows: list[SummaryRow]  # one for each member of a sweep, and each element of a vector
     efficiencies: list[float]
     wins: int
 
     @property
     def outcome(self) -> str:
-        outcomes = set(map(outcome, self.rows))
+        outcomes = {row.outcome for row in self.rows}
         return outcomes.pop() if len(outcomes) == 1 else "mixed"
 
     @property
     def marks(self) -> str:
-        marks = [MARKS[outcome(row)] for row in self.rows]
+        marks = [MARKS[row.outcome] for row in self.rows]
         if len(marks) <= _MOST_MARKS:
             return "".join(marks)
         return " ".join(f"{count}{mark}" for mark, count in Counter(marks).most_common())
@@ -48,8 +49,15 @@ class Entry:
         return " to ".join(ends)
 
     @property
+    def evidence(self) -> list[tuple[SummaryRow, float]]:
+        """Each row with its efficiency. Of many, the worst."""
+        pairs = list(zip(self.rows, self.efficiencies, strict=True))
+        worst_first = sorted(pairs, key=lambda pair: -OUTCOMES.index(pair[0].outcome))
+        return pairs if len(pairs) <= _MOST_EVIDENCE else worst_first[:_MOST_EVIDENCE]
+
+    @property
     def spoken(self) -> str:
-        counts = Counter(map(outcome, self.rows))
+        counts = Counter(row.outcome for row in self.rows)
         each = ", ".join(f"{name} at {count}" for name, count in counts.items())
         verdicts = each if len(self.rows) > 1 else self.outcome
         return (
@@ -65,30 +73,21 @@ def efficiency_text(value: float) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    problem: str
-    estimand: str
+    question: Question
     anchor: str
     against_best: bool  # and not against direct sampling
-    entries: dict[tuple[str, str | None], Entry]  # by method and proposal
-    caption: str
+    entries: dict[tuple[str, str | None], Entry]  # by method with its m/n, and proposal
 
 
 @dataclass(frozen=True)
-class Scoreboard:
+class Board:
+    """One problem's. A method that uses no proposal spans them all."""
+
+    problem: str
     columns: list[Column]
-    lines: list[tuple[str, str | None]]
-    unit: str
+    lines: list[str]
+    proposals: list[str]
     is_cut: bool
-
-    @property
-    def problems(self) -> dict[str, int]:
-        """With the number of columns that each has."""
-        return Counter(column.problem for column in self.columns)
-
-
-def _direct_cost(answer: Answer, unit: str) -> float | None:
-    direct = answer.truth.direct_variance
-    return direct if unit != "seconds" and direct and direct < math.inf else None
 
 
 def _efficiency(row: SummaryRow, baseline: float, unit: str) -> float:
@@ -99,52 +98,64 @@ def _efficiency(row: SummaryRow, baseline: float, unit: str) -> float:
     return baseline / cost if (cost := row.cost(unit)) else math.inf
 
 
-def _column(
-    place: tuple[str, str], anchor: str, rows: list[SummaryRow], answers: list[Answer], unit: str
-) -> Column:
-    baselines = {answer.problem: _direct_cost(answer, unit) for answer in answers}
-    if against_best := not all(baselines.values()):
-        ran = sorted((row for row in rows if row.cost(unit) > 0), key=lambda row: -row.cost(unit))
-        baselines |= {row.problem: row.cost(unit) for row in ran}  # where none is trusted
-        baselines |= {one.problem: one.best.cost(unit) for one in answers if one.best}
-    winners = {(one.problem, one.best.method, one.best.proposal) for one in answers if one.best}
-    lines: dict[tuple[str, str | None], list[SummaryRow]] = {}
-    for row in rows:
-        lines.setdefault((row.method, row.proposal), []).append(row)
+def _line(row: SummaryRow) -> str:
+    return cell_label(row.method, None, row.ratio)
+
+
+def _baselines(
+    answer: Answer, rows: list[SummaryRow], unit: str, against_best: bool
+) -> dict[str, float]:
+    """For each element, the cost whose efficiency is 1."""
+    if not against_best:
+        return {name: truth.direct_variance or math.nan for name, truth in answer.truths.items()}
+    ran = [row for row in rows if row.problem == answer.problem and row.cost(unit) > 0]
+    chosen = [row for row in ran if answer.best and row.cell == answer.best.cell]
+    cheapest_last = sorted(chosen or at_largest_n(ran), key=lambda row: -row.cost(unit))
+    return {row.estimand: row.cost(unit) for row in cheapest_last}
+
+
+def _column(question: Question, anchor: str, unit: str) -> Column:
+    direct = [one.direct_variance for answer in question.answers for one in answer.truths.values()]
+    against_best = unit == "seconds" or not all(one and one < math.inf for one in direct)
+    baselines = {
+        answer.problem: _baselines(answer, question.rows, unit, against_best)
+        for answer in question.answers
+    }
+    winners = Counter(answer.best.label for answer in question.answers if answer.best)
+    lines = grouped(at_largest_n(question.rows), lambda row: (_line(row), row.proposal))
     entries = {
         line: Entry(
             f"{anchor}-{index}",
             own,
-            [_efficiency(row, baselines[row.problem] or math.nan, unit) for row in own],
-            sum((row.problem, *line) in winners for row in own),
+            [
+                _efficiency(row, baselines[row.problem].get(row.estimand, math.nan), unit)
+                for row in own
+            ],
+            winners[own[0].label],
         )
         for index, (line, own) in enumerate(lines.items())
     }
-    return Column(*place, anchor, against_best, entries, rows[0].caption)
+    return Column(question, anchor, against_best, entries)
 
 
-def scoreboard(
-    published: PublishedStudy, summary: list[SummaryRow], answers: list[Answer]
-) -> Scoreboard:
-    study, unit = published.study, published.study.report.rank_by
-    group_of = {name: group for group, members in study.groups.items() for name in members}
-    rows: dict[tuple[str, str], list[SummaryRow]] = {}
-    answered: dict[tuple[str, str], list[Answer]] = {}
-    for row in representatives(summary):
-        rows.setdefault((group_of[row.problem], row.estimand), []).append(row)
-    for answer in answers:
-        answered.setdefault((group_of[answer.problem], answer.estimand), []).append(answer)
-    columns = [
-        _column(place, f"e{index}", rows[place], answered[place], unit)
-        for index, place in enumerate(list(rows)[:_MOST_COLUMNS])
-    ]
-    best_rank: dict[tuple[str, str | None], float] = {}
-    for line, entry in (item for column in columns for item in column.entries.items()):
-        ranks = (row.rank for row in entry.rows if row.rank > 0)
-        best_rank[line] = min([best_rank.get(line, math.inf), *ranks])
-    shown = set(sorted(best_rank, key=best_rank.__getitem__)[:_MOST_ROWS])
-    methods = list(dict.fromkeys(method for method, _ in best_rank))
-    lines = sorted(
-        (line for line in best_rank if line in shown), key=lambda one: methods.index(one[0])
+def _best_few(groups: dict[str, list[SummaryRow]], most: int) -> list[str]:
+    def best_rank(name: str) -> float:
+        return min((row.rank for row in groups[name] if row.rank > 0), default=math.inf)
+
+    kept = sorted(groups, key=best_rank)[:most]
+    return [name for name in groups if name in kept]
+
+
+def board_of(asked: list[Question], anchor: str, unit: str) -> Board:
+    """From the questions of one problem."""
+    shown = asked[:_MOST_ESTIMANDS]
+    rows = [row for question in shown for row in question.hardest]
+    lines = grouped(rows, _line)
+    proposals = grouped((row for row in rows if row.proposal), lambda row: row.proposal)
+    return Board(
+        asked[0].problem,
+        [_column(question, f"{anchor}-{k}", unit) for k, question in enumerate(shown)],
+        _best_few(lines, _MOST_ROWS),
+        _best_few(proposals, _MOST_PROPOSALS),
+        len(asked) > len(shown) or len(lines) > _MOST_ROWS or len(proposals) > _MOST_PROPOSALS,
     )
-    return Scoreboard(columns, lines, unit, len(rows) > len(columns) or len(best_rank) > len(lines))

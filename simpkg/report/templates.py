@@ -8,11 +8,12 @@ from pathlib import Path
 import jinja2
 
 from simpkg.report import text
-from simpkg.report.analysis.advice import answers, basis, tally
+from simpkg.report.analysis.advice import basis, tally
+from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import summarize
-from simpkg.report.analysis.sweeps import outcome
-from simpkg.report.scoreboard import MARKS, efficiency_text, scoreboard
+from simpkg.report.scoreboard import MARKS, efficiency_text
+from simpkg.report.sections import sections
 
 
 def template(name: str) -> jinja2.Template:
@@ -23,11 +24,11 @@ def template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"marks": MARKS, "with_error": text.with_error, "zip": zip}
+    environment.globals |= {"marks": MARKS, "with_error": text.with_error}
     environment.filters |= {
         "number": text.number,
         "basis": basis,
-        "outcome": outcome,
+        "percent": "{:.1%}".format,
         "efficiency": efficiency_text,
         "whole": lambda value: text.number(math.ceil(float(f"{value:.2g}")), 2),
         "base64": lambda content: base64.b64encode(content).decode(),
@@ -38,7 +39,9 @@ def template(name: str) -> jinja2.Template:
 
 def scoreboard_html(published: PublishedStudy) -> str:
     summary = summarize(published)
-    board = scoreboard(published, summary, answers(published, summary))
     return template("notebook.html").render(
-        name=published.study.name, tally=tally(summary), board=board, linked=False
+        study=published.study,
+        tally=tally(summary),
+        sections=sections(published.study, questions(published, summary)),
+        linked=False,
     )

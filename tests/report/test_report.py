@@ -11,7 +11,7 @@ import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.report import maths, text
-from simpkg.report.analysis.advice import cautions
+from simpkg.report.analysis.cautions import cautions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import as_frame, summarize
 from simpkg.report.figures import canvas

@@ -6,8 +6,8 @@ import pytest
 import yaml
 from scipy import stats
 
-from simpkg.report.analysis.advice import answers
 from simpkg.report.analysis.findings import closing_lines
+from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import summarize
 from simpkg.report.analysis.verdicts import Judge
@@ -128,7 +128,7 @@ def test_ranks_and_the_answer(tmp_path):
     assert list(ranked["rank"]) == [1, 2, 3]
     assert (ranked["mse"] * ranked["draws"]).is_monotonic_increasing
     stored = PublishedStudy(tmp_path)
-    (answer,) = answers(stored, summarize(stored))
+    (answer,) = questions(stored, summarize(stored))[0].answers
     assert {answer.best.label, *answer.ties} == {"importance with cauchy", "importance with twin"}
     error = 4.5 * math.sqrt(2 / 2000)
     assert answer.gain[0] == pytest.approx(1.7841458 / 0.5161966, rel=error)

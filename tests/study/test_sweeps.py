@@ -10,7 +10,7 @@ from scipy import stats
 import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.report.analysis.advice import answers
+from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import summarize
 from simpkg.study.load import load_study
@@ -139,7 +139,7 @@ def test_rank_by_and_the_remark_on_time(tmp_path):
     )
     published = PublishedStudy(tmp_path)
     published.cells = [replace(cell, seconds=100.0**k) for k, cell in enumerate(published.cells)]
-    (answer,) = answers(published, summarize(published))
+    (answer,) = questions(published, summarize(published))[0].answers
     assert answer.best.method == "importance"
     assert answer.by_time.startswith("By time on this machine, monte_carlo is")
     published.study = replace(published.study, report=ReportSettings(None, 110, "seconds"))

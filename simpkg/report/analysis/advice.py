@@ -1,19 +1,24 @@
-"""The answer for each problem and estimand: what to use, how good it is, and what to avoid."""
+"""The answer for one problem and estimand: what to use, and how good it is."""
 
-import itertools
 import math
-import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 from simpkg.phrases import counted
+from simpkg.report.analysis.cautions import Caution, cautions, next_step
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
+from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
+from simpkg.report.analysis.verdicts import (
+    FLAGGED,
+    OUTCOMES,
+    TRUSTED,
+    UNDETERMINED,
+)
 from simpkg.theory.exact import Truth
 
 _Z = 1.96
-_MOST_NAMED = 4
+_ROUNDING = 1e-12  # a spread this small beside the value
 _LEVEL = 1.01  # costs this close are a tie, however well they are known
 _FAR_QUICKER = 3.0
 _FAR_BETTER = 2.0
@@ -25,116 +30,105 @@ _SOURCES = {
 
 
 @dataclass
-class Avoid:
-    verdict: str
-    what: str
-    why: str
-    suggestion: str | None
-    estimands: list[str]
-    example: str | None  # the cell that `why` is about, where there are several
-
-
-@dataclass
 class Answer:
+    """For one estimand, or for all the elements of a vector at once."""
+
     problem: str
-    estimand: str
-    caption: str  # the estimand, with its label
-    truth: Truth
+    truths: dict[str, Truth]  # by estimand
     n: int
+    hardest: list[SummaryRow]  # of each cell: the element on which it does worst
     best: SummaryRow | None = None
-    candidate: str | None = None  # the best unconfirmed cell, where none is trusted
-    instead: str = ""  # why nothing is recommended
+    candidate: SummaryRow | None = None  # the best unconfirmed cell, where none is trusted
+    instead: str = ""  # why nothing is recommended, and what to try
     rival: str = ""  # a sentence, if an unconfirmed cell looks far better than the one to use
     by_time: str = ""  # a sentence, if another cell is far better for its seconds
     gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
     gain_note: str = ""
     draws_for_one_percent: float | None = None
     ties: list[str] = field(default_factory=list)
-    avoid: list[Avoid] = field(default_factory=list)
 
+    @property
+    def truth(self) -> Truth:
+        """Of a vector, that of the first element."""
+        return next(iter(self.truths.values()))
 
-def _gain(answer: Answer, best: SummaryRow, rows: list[SummaryRow]) -> None:
-    direct = answer.truth.direct_variance
-    measured = [row for row in rows if row.kind.direct and row.verdict == TRUSTED]
-    if direct == math.inf:
-        answer.gain_note = "Direct sampling has infinite variance here."
-    elif not best.cost() > 1e-24 * best.draws * best.mean**2:
-        answer.gain_note = "Its estimates are exact."
-    elif direct or measured:
-        baseline, error = (direct, 0.0) if direct else (measured[0].cost(), measured[0].cost_error)
-        gain, spread = (
-            baseline / best.cost(),
-            math.exp(_Z * math.hypot(error, best.cost_error)),
+    @property
+    def is_vector(self) -> bool:
+        return len(self.truths) > 1
+
+    @property
+    def avoid(self) -> list[Caution]:
+        return cautions(self.hardest)
+
+    @property
+    def efficiency(self) -> str:
+        if not self.gain:
+            return ""
+        gain, low, high = self.gain
+        factor = "about" if low - 0.05 < 1 < high + 0.05 else times(gain)
+        return f"{factor} as efficient as direct sampling" + (
+            " for its worst element" if self.is_vector else ""
         )
-        answer.gain = gain, gain / spread, gain * spread
-    else:
-        answer.gain_note = "There is no direct sampling to compare it with."
 
 
-def cautions(rows: list[SummaryRow]) -> list[Avoid]:
-    """For one problem, at its largest n: a line for each cause, and each proposal that is one."""
-    largest = max(row.n for row in rows)
-    groups: dict[tuple[bool, str, str], list[SummaryRow]] = {}
-    for row in rows:
-        if row.n == largest and row.verdict in (UNRELIABLE, SUSPECT):
-            to_blame = row.theory_variance == math.inf or row.theory_misses
-            cause = re.sub(r"\(.*|\d[\d.,e+-]*|\.$", "", str(row.verdict_reason).split(";")[0])
-            key = row.verdict == SUSPECT, cause, row.proposal or "" if to_blame else ""
-            groups.setdefault(key, []).append(row)
-    found = []
-    for _, own in sorted(groups.items(), key=lambda item: (item[0][0], not item[0][2])):
-        # A proposal that is safe for self-normalised weights suits the most methods.
-        remedies = sorted((row for row in own if row.suggestion), key=lambda row: row.goal or "")
-        found.append(
-            Avoid(
-                str(own[0].verdict),
-                _named(own, [row for row in rows if row.n == largest]),
-                str(own[0].verdict_reason),
-                remedies[0].suggestion if remedies else None,
-                list(dict.fromkeys(row.caption for row in own)),
-                own[0].label if len({row.label for row in own}) > 1 else None,
+class _Regret:
+    """A cell's cost over the least of any rival's, so that a vector's elements can be compared."""
+
+    def __init__(self, rivals: list[SummaryRow], cost: Callable[[SummaryRow], float]) -> None:
+        self._cost = cost
+        self._least = {
+            place: min(map(cost, own))
+            for place, own in grouped(rivals, lambda row: (row.estimand, row.n)).items()
+        }
+
+    def __call__(self, row: SummaryRow) -> float:
+        cost, least = self._cost(row), self._least.get((row.estimand, row.n), math.inf)
+        return 1.0 if cost == least else float(f"{cost / least:.9g}") if least else math.inf
+
+
+def _gain(answer: Answer, own: list[SummaryRow], rows: list[SummaryRow]) -> None:
+    """The least over the elements in `own`."""
+    exact = {row.estimand: row for row in rows[::-1] if row.kind.direct and row.verdict == TRUSTED}
+    gains = []
+    for row in own:
+        direct, measured = answer.truths[row.estimand].direct_variance, exact.get(row.estimand)
+        if direct == math.inf:
+            answer.gain_note = "Direct sampling has infinite variance here."
+        elif not row.cost() > _ROUNDING**2 * row.draws * row.mean**2:
+            answer.gain_note = "Its estimates are exact."
+        elif direct:
+            gains.append((direct / row.cost(), row.cost_error))
+        elif measured:
+            error = math.hypot(measured.cost_error, row.cost_error)
+            gains.append((measured.cost() / row.cost(), error))
+        else:
+            answer.gain_note = "There is no direct sampling to compare it with."
+    if gains:
+        gain, error = min(gains)
+        answer.gain = gain, gain / math.exp(_Z * error), gain * math.exp(_Z * error)
+        answer.gain_note = ""
+
+
+def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], automatic: bool) -> None:
+    rows = at_largest_n(rows)
+    ran = [row for row in at_largest_n(answer.hardest) if row.status == "ok"]
+    if unconfirmed := {row.cell: row for row in ran if row.verdict == UNDETERMINED}:
+        rivals = [row for row in rows if row.cell in unconfirmed]
+        regret, cells = _Regret(rivals, _cost_or_variance), grouped(rivals, lambda row: row.cell)
+        best = unconfirmed[min(cells, key=lambda cell: max(map(regret, cells[cell])))]
+        answer.candidate, answer.instead = best, str(best.verdict_reason)
+        if answer.is_vector:
+            trusted = sum(row.verdict == TRUSTED for row in cells[best.cell])
+            answer.instead = (
+                f"It is trusted for {trusted} of {len(answer.truths)} elements, and flagged for"
+                f" none. {best.caption}: {answer.instead}"
             )
-        )
-    return found
-
-
-def _named(flagged: list[SummaryRow], every: list[SummaryRow]) -> str:
-    """The methods under each proposal, with their ratios unless all of those are flagged."""
-    by_proposal: dict[str | None, dict[str, set[float]]] = {}
-    for row in flagged:
-        ratios = by_proposal.setdefault(row.proposal, {}).setdefault(row.method, set())
-        ratios |= {row.ratio} if row.ratio > 0 else set()
-    all_ratios = {row.ratio for row in every if row.ratio > 0}
-
-    def method(name: str, ratios: set[float]) -> str:
-        some = " or ".join(f"{ratio:g}" for ratio in sorted(ratios))
-        return f"{name} (m/n = {some})" if ratios and ratios != all_ratios else name
-
-    phrases: dict[str, list[str]] = {}
-    for proposal, methods in by_proposal.items():
-        listed = ", ".join(itertools.starmap(method, methods.items()))
-        phrases.setdefault(listed, []).extend([proposal] if proposal else [])
-    named = [
-        methods + (f" with {_some(proposals, ' or ')}" if proposals else "")
-        for methods, proposals in phrases.items()
-    ]
-    return _some(named, "; ")
-
-
-def _some(names: list[str], between: str) -> str:
-    more = len(names) - _MOST_NAMED
-    return between.join(names[:_MOST_NAMED]) + (f"{between}{more} more" if more > 0 else "")
-
-
-def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], largest: int) -> None:
-    ran = [row for row in rows if row.status == "ok" and row.n == largest]
-    if unconfirmed := [row for row in ran if row.verdict == UNDETERMINED]:
-        best = min(unconfirmed, key=_cost_or_variance)
-        answer.candidate, answer.instead = best.label, str(best.verdict_reason)
+    elif ran:
+        step = next_step(ran, answer.truths[ran[0].estimand], automatic)
+        every = " for every element" if answer.is_vector else ""
+        answer.instead = f"No cell can be trusted{every}. {step}"
     else:
-        answer.instead = (
-            "No cell can be trusted." if ran else f"No cell gave a result. {rows[0].reason}"
-        )
+        answer.instead = f"No cell gave a result. {answer.hardest[0].reason}"
 
 
 def _cost_or_variance(row: SummaryRow) -> float:
@@ -150,9 +144,8 @@ def _by_time(best: SummaryRow, ranked: list[SummaryRow]) -> str:
     return claim if factor > _FAR_QUICKER else ""
 
 
-def _rival(best: SummaryRow, rows: list[SummaryRow]) -> str:
-    unconfirmed = [row for row in rows if row.verdict == UNDETERMINED and row.variance > 0]
-    if not unconfirmed:
+def _rival(best: SummaryRow, unconfirmed: list[SummaryRow]) -> str:
+    if not (unconfirmed := [row for row in unconfirmed if row.variance > 0]):
         return ""
     rival = min(unconfirmed, key=lambda row: row.variance * row.draws)
     factor = best.variance * best.draws / (rival.variance * rival.draws)
@@ -173,48 +166,55 @@ def basis(truth: Truth) -> str:
     return f"from a reference run{modes}: {truth.note}"
 
 
-def _answer(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
-    problem, estimand = rows[0].problem, rows[0].estimand
-    largest = max(row.n for row in rows)
-    ranked = [row for row in rows if row.verdict == TRUSTED]
-    n = max((row.n for row in ranked), default=largest)
-    answer = Answer(
-        problem,
-        estimand,
-        rows[0].caption,
-        published.details.truth(problem, estimand),
-        n,
-        avoid=cautions(rows),
-    )
-    # Trusted at a small n and caught out at a larger one is no recommendation.
-    flagged = {row.label for row in rows if row.n > n and row.verdict in (UNRELIABLE, SUSPECT)}
-    ranked = sorted(
-        (row for row in ranked if row.n == n and row.label not in flagged),
-        key=lambda row: row.rank,
-    )
-    if not ranked:
-        _without_a_trusted_cell(answer, rows, largest)
-        return answer
-    best = ranked[0]
-    answer.best, answer.by_time, unit = best, _by_time(best, ranked), published.study.report.rank_by
-    _gain(answer, best, [row for row in rows if row.n == n])
-    answer.rival = _rival(best, [row for row in rows if row.n == n])
-    if best.truth and best.cost() > 0:
+def _recommend(answer: Answer, ranked: list[SummaryRow], rows: list[SummaryRow]) -> None:
+    """`rows` are those at the answer's n."""
+    best = answer.best = ranked[0]
+    _gain(answer, [row for row in rows if row.cell == best.cell], rows)
+    if best.truth and best.cost() > 0 and not answer.is_vector:
         answer.draws_for_one_percent = best.cost() / (0.01 * best.truth) ** 2
+    # Other cells are held against it on the element where it is weakest.
+    alike = [row for row in rows if row.estimand == best.estimand]
+    trusted = {row.cell for row in ranked}
+    unconfirmed = {row.cell: row for row in answer.hardest if row.verdict == UNDETERMINED}
+    answer.by_time = _by_time(best, [row for row in alike if row.cell in trusted])
+    answer.rival = _rival(
+        best,
+        [
+            replace(row, verdict_reason=unconfirmed[row.cell].verdict_reason)
+            for row in alike
+            if row.cell in unconfirmed
+        ],
+    )
+
+
+def answer_of(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
+    """The cell to use is trusted for every element, and loses the least on its worst one."""
+    problem, unit = rows[0].problem, published.study.report.rank_by
+    cells = grouped(rows, lambda row: row.cell).values()
+    trusted = [row for own in cells if all(row.verdict == TRUSTED for row in own) for row in own]
+    regret = _Regret(trusted, lambda row: row.cost(unit))
+
+    def hardship(row: SummaryRow) -> tuple[int, float]:
+        return OUTCOMES.index(row.outcome), regret(row) if row.rank > 0 else -row.coverage
+
+    n = max(row.n for row in trusted or rows)
+    truths = {row.estimand: published.details.truth(problem, row.estimand) for row in rows}
+    answer = Answer(problem, truths, n, [max(own, key=hardship) for own in cells])
+    # Trusted at a small n and caught out at a larger one is no recommendation.
+    flagged = {row.label for row in rows if row.n > n and row.verdict in FLAGGED}
+    ranked = [row for row in answer.hardest if row.verdict == TRUSTED and row.n == n]
+    ranked = [row for row in ranked if row.label not in flagged]
+    if not ranked:
+        _without_a_trusted_cell(answer, rows, published.study.problems[problem].automatic)
+        return answer
+    best, *others = ranked = sorted(ranked, key=lambda row: (regret(row), row.rank))
+    _recommend(answer, ranked, [row for row in rows if row.n == n])
     answer.ties = [
         row.label
-        for row in ranked[1:]
-        if row.cost(unit)
-        <= best.cost(unit) * (_LEVEL + _Z * math.hypot(row.cost_error, best.cost_error))
+        for row in others
+        if regret(row) <= regret(best) * (_LEVEL + _Z * math.hypot(row.cost_error, best.cost_error))
     ]
     return answer
-
-
-def answers(published: PublishedStudy, summary: list[SummaryRow]) -> list[Answer]:
-    groups: dict[tuple[str, str], list[SummaryRow]] = {}
-    for row in summary:
-        groups.setdefault((row.problem, row.estimand), []).append(row)
-    return [_answer(published, rows) for rows in groups.values()]
 
 
 def tally(summary: list[SummaryRow]) -> str:

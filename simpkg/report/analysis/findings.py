@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from simpkg.phrases import first_few
-from simpkg.report.analysis.advice import Answer, answers, basis, tally, times
+from simpkg.report.analysis.advice import Answer, basis, tally
+from simpkg.report.analysis.questions import Question, questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.sweeps import boundaries
 from simpkg.report.analysis.verdicts import UNRELIABLE
 
 _MOST_ESTIMANDS, _MOST_BOUNDARIES = 12, 8
@@ -22,18 +22,20 @@ def merged_warnings(warnings: Sequence[str]) -> list[str]:
     return [f"{first_few(own, 3)}: {message}" for message, own in subjects.items()]
 
 
-def _of_answer(answer: Answer) -> Iterator[str]:
+def _of_answer(name: str, answer: Answer) -> Iterator[str]:
     advice, truth = f"use {answer.best.label}" if answer.best else answer.instead, answer.truth
     if answer.candidate:
-        advice = f"the best candidate is {answer.candidate}, unconfirmed. {advice}"
+        advice = f"the best candidate is {answer.candidate.label}, unconfirmed. {advice}"
+    if answer.is_vector and answer.best:
+        advice += f" for all {len(answer.truths)} elements"
     if answer.gain:
-        gain, low, high = answer.gain
-        factor = "about" if low - 0.05 < 1 < high + 0.05 else times(gain)
-        advice += f" ({factor} as efficient as direct sampling)"
+        advice += f" ({answer.efficiency})"
     if answer.ties:
         advice += f"; {len(answer.ties)} more cannot be told from it"
-    yield f"{answer.problem} / {answer.caption}: {advice}"
-    if truth.value is not None:
+    yield f"{name}: {advice}"
+    if answer.is_vector:
+        yield _sources([answer])
+    elif truth.value is not None:
         error = f" ± {truth.error:.2g}" if truth.error else ""
         yield f"    truth {truth.value:.7g}{error}, {basis(truth)}"
     elif truth.note not in advice:
@@ -44,35 +46,29 @@ def _of_answer(answer: Answer) -> Iterator[str]:
             yield f"    avoid {item.what}: {item.why}"
 
 
-def _of_sweep(name: str, rows: list[SummaryRow], own: list[Answer]) -> Iterator[str]:
-    estimand, found = own[0].caption, boundaries(rows)
-    best = Counter(answer.best.label for answer in own if answer.best).most_common(1)
-    advice = f"{best[0][0]} is the best at {best[0][1]}" if best else "nothing is trusted at any"
-    yield f"{name} / {estimand}: {advice} of {len(own)} points"
-    sources = Counter(str(answer.truth.source or "none").replace("_", " ") for answer in own)
-    yield "    truths: " + ", ".join(f"{source} at {count}" for source, count in sources.items())
+def _sources(answers: list[Answer]) -> str:
+    truths = (truth for answer in answers for truth in answer.truths.values())
+    sources = Counter(str(truth.source or "none").replace("_", " ") for truth in truths)
+    return "    truths: " + ", ".join(f"{source} at {count}" for source, count in sources.items())
+
+
+def _of_sweep(name: str, question: Question) -> Iterator[str]:
+    (label, record), found = question.favourite, question.boundaries
+    yield f"{name}: use {label}. {record}" if label else f"{name}: {record}"
+    yield _sources(question.answers)
     yield from (f"    {', '.join(one.who)}: {one.where}" for one in found[:_MOST_BOUNDARIES])
     if len(found) > _MOST_BOUNDARIES:
         yield f"    ... and {len(found) - _MOST_BOUNDARIES} more in the report"
 
 
 def closing_lines(published: PublishedStudy, summary: list[SummaryRow]) -> list[str]:
-    study = published.study
-    group_of = {name: group for group, members in study.groups.items() for name in members}
-    grouped: dict[tuple[str, str], list[Answer]] = {}
-    for answer in answers(published, summary):
-        grouped.setdefault((group_of[answer.problem], answer.estimand), []).append(answer)
+    study, asked = published.study, questions(published, summary)
     lines = [f"{study.name}: {tally(summary)}", ""]
-    for (group, estimand), own in list(grouped.items())[:_MOST_ESTIMANDS]:
-        if len(own) == 1:
-            lines += _of_answer(own[0])
-        else:
-            rows = [
-                row for row in summary if (group_of[row.problem], row.estimand) == (group, estimand)
-            ]
-            lines += _of_sweep(group, rows, own)
-    if len(grouped) > _MOST_ESTIMANDS:
-        lines.append(f"... and {len(grouped) - _MOST_ESTIMANDS} more estimands")
+    for one in asked[:_MOST_ESTIMANDS]:
+        name = f"{one.problem} / {one.caption}"
+        lines += _of_sweep(name, one) if one.is_swept else _of_answer(name, one.answers[0])
+    if len(asked) > _MOST_ESTIMANDS:
+        lines.append(f"... and {len(asked) - _MOST_ESTIMANDS} more estimands")
     firsts = {group: study.problems[members[0]] for group, members in study.groups.items()}
     lines += [f"{name}: {one.partly_judged}" for name, one in firsts.items() if one.partly_judged]
     failed = {(r.problem, r.method, r.proposal): r for r in summary if r.status == "failed"}

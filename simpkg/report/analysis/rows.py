@@ -1,8 +1,10 @@
 """A row of the summary: a cell and estimand, with what its replicates showed."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import hypot, inf, isnan, nan
+from typing import Any
 
 from simpkg.study.forecast.rows import CellRow
 
@@ -45,6 +47,15 @@ class SummaryRow(CellRow):
     parameters: Mapping[str, float] = field(default_factory=dict)  # of a swept problem
 
     @property
+    def subject(self) -> str:
+        """The estimand, but `a[]` for every element of a vector."""
+        return re.sub(r"\[[\d,]+\]$", "[]", self.estimand)
+
+    @property
+    def outcome(self) -> str:
+        return self.verdict or self.status
+
+    @property
     def is_borne_out(self) -> bool:
         """Whether theory's error agrees with the measured one, and is the more precise."""
         expected = self._theory_mse
@@ -75,3 +86,22 @@ class SummaryRow(CellRow):
         if self.is_borne_out:
             return self.theory_variance_mcse / self._theory_mse
         return self.mse_mcse / self.mse if self.mse else 0.0
+
+
+def grouped(
+    rows: Iterable[SummaryRow], key: Callable[[SummaryRow], Any]
+) -> dict[Any, list[SummaryRow]]:
+    """In order of appearance."""
+    groups: dict[Any, list[SummaryRow]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def at_largest_n(rows: Iterable[SummaryRow]) -> list[SummaryRow]:
+    """Each problem's own."""
+    found = []
+    for own in grouped(rows, lambda row: row.problem).values():
+        largest = max(row.n for row in own)
+        found += [row for row in own if row.n == largest]
+    return found

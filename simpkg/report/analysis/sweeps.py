@@ -1,45 +1,26 @@
 """Where along a sweep each method stops being trusted."""
 
 import itertools
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.verdicts import SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
-from simpkg.study.forecast.rows import cell_label
+from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
+from simpkg.report.analysis.verdicts import TRUSTED, UNDETERMINED
 
-_FROM_BEST = (TRUSTED, UNDETERMINED, SUSPECT, UNRELIABLE, "failed", "skipped")
-_MOST_CLAUSES = 4
+_MOST_CLAUSES, _MOST_TURNING_POINTS = 4, 4
 Point = tuple[tuple[str, float], ...]
-
-
-def outcome(row: SummaryRow) -> str:
-    return row.verdict or row.status
-
-
-def representatives(rows: Sequence[SummaryRow]) -> list[SummaryRow]:
-    """For each problem, estimand, method and proposal: at the largest n, the best of its ratios."""
-
-    def merit(row: SummaryRow) -> tuple[int, int, float]:
-        return -row.n, _FROM_BEST.index(outcome(row)), row.rank if row.rank > 0 else -row.ratio
-
-    groups: dict[tuple[str | None, ...], list[SummaryRow]] = {}
-    for row in rows:
-        groups.setdefault((row.problem, row.estimand, row.method, row.proposal), []).append(row)
-    return [min(own, key=merit) for own in groups.values()]
 
 
 @dataclass(frozen=True)
 class Boundary:
-    estimand: str
     who: list[str]  # the methods and proposals that fare alike
     where: str
 
 
 def _along(name: str, line: list[SummaryRow]) -> str:
     """The stretches of one parameter that have one outcome."""
-    line = sorted(line, key=lambda row: row.parameters[name])
-    runs = [(verdict, [*own]) for verdict, own in itertools.groupby(line, key=outcome)]
+    runs = [(verdict, [*own]) for verdict, own in itertools.groupby(line, lambda row: row.outcome)]
     if len(runs) == 1:
         return f"{runs[0][0]} at every {name}"
     phrases = []
@@ -50,13 +31,17 @@ def _along(name: str, line: list[SummaryRow]) -> str:
     return ", ".join(phrases)
 
 
+def _lines(name: str, rows: list[SummaryRow]) -> dict[Point, list[SummaryRow]]:
+    """The rows in order along one parameter, for each value of the others."""
+    return grouped(
+        sorted(rows, key=lambda row: row.parameters[name]),
+        lambda row: tuple((key, value) for key, value in row.parameters.items() if key != name),
+    )
+
+
 def _clauses(name: str, rows: list[SummaryRow]) -> list[str]:
-    lines: dict[Point, list[SummaryRow]] = {}
-    for row in rows:
-        others = tuple((key, value) for key, value in row.parameters.items() if key != name)
-        lines.setdefault(others, []).append(row)
     alike: dict[str, list[str]] = {}
-    for others, line in lines.items():
+    for others, line in _lines(name, rows).items():
         place = ", ".join(f"{key} = {value:g}" for key, value in others)
         alike.setdefault(_along(name, line), []).append(place)
     if len(alike) == 1:
@@ -65,7 +50,7 @@ def _clauses(name: str, rows: list[SummaryRow]) -> list[str]:
 
 
 def _where(rows: list[SummaryRow]) -> str:
-    if len(verdicts := set(map(outcome, rows))) == 1:
+    if len(verdicts := {row.outcome for row in rows}) == 1:
         return f"{verdicts.pop()} throughout"
     clauses = min((_clauses(name, rows) for name in rows[0].parameters), key=len)
     rest = ["for the rest, see the table"] if len(clauses) > _MOST_CLAUSES else []
@@ -73,13 +58,30 @@ def _where(rows: list[SummaryRow]) -> str:
 
 
 def boundaries(rows: Sequence[SummaryRow]) -> list[Boundary]:
-    """For the rows of one swept problem."""
-    series: dict[tuple[str, str], list[SummaryRow]] = {}
-    for row in representatives(rows):
-        series.setdefault((row.estimand, cell_label(row.method, row.proposal)), []).append(row)
-    alike: dict[tuple[str, str], list[str]] = {}
-    for (estimand, label), own in series.items():
-        alike.setdefault((estimand, _where(own)), []).append(label)
-    found = [Boundary(estimand, who, where) for (estimand, where), who in alike.items()]
-    estimands = list(dict.fromkeys(row.estimand for row in rows))
-    return sorted(found, key=lambda one: estimands.index(one.estimand))
+    """`rows` has one for each member and label."""
+    alike: dict[str, list[str]] = {}
+    for label, own in grouped(rows, lambda row: row.label).items():
+        alike.setdefault(_where(own), []).append(label)
+    return [Boundary(who, where) for where, who in alike.items()]
+
+
+def verdict_changes(rows: Sequence[SummaryRow]) -> Iterator[tuple[str, SummaryRow, SummaryRow]]:
+    """Each parameter, with neighbours along it that fare differently at the largest n."""
+    for own in grouped(at_largest_n(rows), lambda row: (row.estimand, row.label)).values():
+        for name in own[0].parameters:
+            for line in _lines(name, own).values():
+                for first, second in itertools.pairwise(line):
+                    outcomes = {first.outcome, second.outcome}
+                    # A lack of replicates is no change in the sampler.
+                    if len(outcomes) == 2 and outcomes != {TRUSTED, UNDETERMINED}:
+                        yield name, first, second
+
+
+def shown_members(members: list[str], rows: Sequence[SummaryRow]) -> list[str]:
+    """Those on both sides of the steps that change the most verdicts, and the last one."""
+    steps = Counter((first.problem, second.problem) for _, first, second in verdict_changes(rows))
+    shown: set[str] = set()
+    for step, _ in steps.most_common():
+        if len(shown.union(step)) <= _MOST_TURNING_POINTS:
+            shown.update(step)
+    return [name for name in members if name in shown or name == members[-1]]

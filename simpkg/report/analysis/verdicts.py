@@ -21,6 +21,8 @@ from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import SELF_NORMALIZED, WEIGHTED
 
 TRUSTED, SUSPECT, UNRELIABLE, UNDETERMINED = "trusted", "suspect", "unreliable", "undetermined"
+FLAGGED = (SUSPECT, UNRELIABLE)
+OUTCOMES = (TRUSTED, UNDETERMINED, SUSPECT, UNRELIABLE, "failed", "skipped")  # from the best
 LEAST_REPLICATES = 30  # under this, a spread is too rough to measure a bias against
 # An interval is good enough if it misses at most this many times as often as it says. To be
 # trusted, a cell must show that with this confidence.
