@@ -72,7 +72,7 @@ def report(folder: Path) -> None:
     published = PublishedStudy(folder)
     results = published.folder
     results.claim(published.study.name, replace=True)
-    stages.report(results, available_cores(), with_tables=True)
+    stages.rebuild(results, available_cores())
     print(f"Report: {results.root / 'report.html'}")
 
 

@@ -1,22 +1,39 @@
 """The steps after simulation: publish and summarise, then report."""
 
+from dataclasses import replace
+
 from simpkg.execution.folder import Folder
-from simpkg.execution.publish import amend_details, publish
+from simpkg.execution.gather import with_pictures
+from simpkg.execution.publish import publish, rewrite_details
+from simpkg.execution.store import Store
+from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
 from simpkg.records import Record
+from simpkg.report.analysis.compared import COMPARED
 from simpkg.report.analysis.covariances import quantile_covariances
 from simpkg.report.analysis.findings import closing_lines
 from simpkg.report.analysis.remedies import find_remedies, with_remedies
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.summary import summarize
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.summary import read_summary, summarize
+from simpkg.report.analysis.sweeps import shown_members
 from simpkg.report.exports import write_tables
 from simpkg.study.resolved import Study
+
+
+def _turning_points(study: Study, summary: list[SummaryRow]) -> list[str]:
+    found = []
+    for members in list(study.groups.values())[:ILLUSTRATED_PROBLEMS]:
+        found += shown_members(members, [row for row in summary if row.problem in members])[:-1]
+    return found
 
 
 def collect(folder: Folder, study: Study) -> Record:
     publish(folder, study)
     published = PublishedStudy(folder.root)
     summary = summarize(published)
-    amend_details(folder, {"remedies": find_remedies(published, summary)})
+    details = replace(published.details, remedies=find_remedies(published, summary))
+    turning = _turning_points(study, summary)
+    rewrite_details(folder, with_pictures(study, Store(folder), details, turning))
     published = PublishedStudy(folder.root)
     summary = with_remedies(published, summary)
     tables = write_tables(folder, summary, quantile_covariances(published))
@@ -27,13 +44,29 @@ def collect(folder: Folder, study: Study) -> Record:
     }
 
 
-def report(folder: Folder, threads: int, with_tables: bool = False) -> Record:
-    """Uses the published files alone: no store, no users' code and no simulation."""
+def compare(folder: Folder, *measures: str) -> Record:
+    """Like `report`, it uses the published files alone: no store, users' code or simulation."""
+    from simpkg.report.figures.selection import Selection
+    from simpkg.report.named import write_named_report
+
+    published = PublishedStudy(folder.root)
+    selection = Selection(published, read_summary(published))
+    files = [path for name in measures for path in write_named_report(COMPARED[name], selection)]
+    return published.folder.inventory(files)
+
+
+def report(folder: Folder, threads: int) -> Record:
     from simpkg.report.page import write_report
 
     published = PublishedStudy(folder.root)
-    summary = with_remedies(published, summarize(published))
-    covariances = quantile_covariances(published)
-    if with_tables:
-        write_tables(published.folder, summary, covariances)
+    summary, covariances = read_summary(published), quantile_covariances(published)
     return published.folder.inventory(write_report(published, summary, covariances, threads))
+
+
+def rebuild(folder: Folder, threads: int) -> None:
+    """All that can be made again from the estimates."""
+    published = PublishedStudy(folder.root)
+    summary = with_remedies(published, summarize(published))
+    write_tables(published.folder, summary, quantile_covariances(published))
+    compare(folder, *COMPARED)
+    report(folder, threads)

@@ -20,6 +20,7 @@ from simpkg.records import Record
 
 FORMAT_VERSION = 3
 TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
+REPORTS = ("variance", "acceptance", "ess", "coverage")
 _RECORDS = ("provenance.json", "cells.parquet", "details.json")
 _FIGURE_LIST = ".simpkg/figures.json"
 _PAGE_START = b"<!doctype html>\n<!-- simpkg -->"
@@ -67,9 +68,14 @@ def checksum(path: Path) -> str:
     return f"{total:08x}"
 
 
-def _first_bytes(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        return stream.read(len(_PAGE_START))
+def _is_foreign(path: Path) -> bool:
+    """For the page and the reports, whose names a study run with --no-report leaves free."""
+    if not path.is_file() or not (content := path.read_bytes()):
+        return False
+    if path.suffix in (".png", ".pdf"):
+        return b"simpkg" not in content
+    start = _PAGE_START if path.suffix == ".html" else b"cell,problem,estimand,"
+    return not start.startswith(content[: len(start)])
 
 
 class Folder:
@@ -104,6 +110,14 @@ class Folder:
         """The files of `estimates` or `draws` that simpkg wrote."""
         found = (self.root / table).glob("simpkg-*.parquet")
         return sorted(path for path in found if re.fullmatch(r"simpkg-\d{5}", path.stem))
+
+    def report_files(self, measure: str) -> list[Path]:
+        return [self.root / "reports" / f"{measure}.{suffix}" for suffix in ("csv", "png", "pdf")]
+
+    @property
+    def drawn_files(self) -> list[Path]:
+        reports = (path for measure in REPORTS for path in self.report_files(measure))
+        return [self.root / "report.html", *reports]
 
     def inventory(self, paths: list[Path]) -> Record:
         """The size and checksum of each file, by its name in the folder."""
@@ -153,10 +167,9 @@ class Folder:
     def check_owner(self, name: str, replace: bool) -> None:
         record = self.provenance() or {}
         holder = read_json(self.private / "name.json") or record.get("study", {}).get("name")
-        page = self.root / "report.html"  # a study run with --no-report leaves this name free
-        foreign = (
-            [page] if page.is_file() and not _PAGE_START.startswith(_first_bytes(page)) else []
-        )
+        # A report that has its marker is ours, even if it has been damaged since.
+        drawn = {marker.stem for marker in self.private.glob("run/*/*.done")} & set(REPORTS)
+        foreign = [one for one in self.drawn_files if one.stem not in drawn and _is_foreign(one)]
         if holder is None:
             foreign += [self.root / file for file in (*TABLES, *_RECORDS)]
             foreign += [*self.root.glob("estimates/*"), *self.root.glob("draws/*")]

@@ -2,17 +2,18 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from simpkg.errors import unexpected
 from simpkg.execution.folder import jsonable
 from simpkg.execution.store import Store
-from simpkg.execution.tasks import TheoryTask, plan_theory
+from simpkg.execution.tasks import TheoryTask, picture_tasks, plan_theory
 from simpkg.records import Record
 from simpkg.study.forecast.details import Details, ProblemDetails
 from simpkg.study.forecast.predictions import Forecast
 from simpkg.study.forecast.rows import CellRow
-from simpkg.study.plan import Cell
+from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
@@ -65,6 +66,12 @@ class _Gatherer:
                 )
                 for label, key in keys.items()
             ]
+        return self.illustrated(name, ProblemDetails(truths), tasks)
+
+    def illustrated(
+        self, name: str, known: ProblemDetails, tasks: list[TheoryTask]
+    ) -> ProblemDetails:
+        keys = self._study.problems[name].estimand_keys
         labels = {key: label for label, key in keys.items()}
         pictures = [
             {"method": cell.method, "proposal": cell.proposal, "estimand": labels.get(key)} | one
@@ -76,7 +83,7 @@ class _Gatherer:
             running = record.get("running", {})
             named = {label: running[key] for label, key in keys.items() if key in running}
             proposals |= {str(cell.proposal): record | {"running": named}} if record else {}
-        return ProblemDetails(truths, pictures, proposals)
+        return ProblemDetails(known.truths, pictures, proposals)
 
 
 def gather_theory(
@@ -87,3 +94,13 @@ def gather_theory(
     by_problem = itertools.groupby(plan_theory(study, cells), key=lambda task: task.problem)
     problems = {name: gatherer.problem(name, list(tasks)) for name, tasks in by_problem}
     return {cell.id: gatherer.rows[cell.id] for cell in cells}, Details(problems, gatherer.warnings)
+
+
+def with_pictures(study: Study, store: Store, details: Details, names: list[str]) -> Details:
+    """Also those of the named problems' proposals."""
+    gatherer, problems = _Gatherer(study, store, lambda task: None), dict(details.problems)
+    for name in (name for name in names if not problems[name].proposals):
+        tasks = picture_tasks(study.problems[name], plan_cells(study, {name}))
+        of_proposals = [task for task in tasks if task.kind == "proposal_picture"]
+        problems[name] = gatherer.illustrated(name, problems[name], of_proposals)
+    return replace(details, problems=problems)

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder, read_json
+from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.parts import PartWriter
 from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
@@ -211,8 +211,11 @@ def publish(folder: Folder, study: Study) -> None:
     cells_file = folder.temporary()
     pq.write_table(pa.Table.from_pylist([row.record() for row in finished], _CELLS), cells_file)
     # From here until the provenance is back, the folder does not pass for a finished study.
-    for name in ("provenance.json", "report.html", *TABLES):
-        (folder.root / name).unlink(missing_ok=True)
+    for path in (
+        *(folder.root / name for name in ("provenance.json", *TABLES)),
+        *folder.drawn_files,
+    ):
+        path.unlink(missing_ok=True)
     folder.replace_figures([])
     publisher.estimates.install("estimates")
     publisher.draws.install("draws")
@@ -243,7 +246,6 @@ def _provenance(study: Study) -> Record:
     }
 
 
-def amend_details(folder: Folder, more: Record) -> None:
-    details = folder.root / "details.json"
-    folder.write_json(details, read_json(details) | more)
-    folder.amend_provenance(folder.inventory([details]))
+def rewrite_details(folder: Folder, details: Details) -> None:
+    folder.write_json(folder.root / "details.json", details)
+    folder.amend_provenance(folder.inventory([folder.root / "details.json"]))

@@ -56,22 +56,18 @@ def _no_forecasts(keys: Iterable[str], reason: str) -> Record:
     return _records(dict.fromkeys(keys, unknown))
 
 
-def illustrated_problems(study: Study) -> list[str]:
-    """A sweep is illustrated by its last member, which is often the hardest."""
-    return [members[-1] for members in study.groups.values()][:ILLUSTRATED_PROBLEMS]
-
-
 def plan_theory(study: Study, cells: list[Cell]) -> list[TheoryTask]:
     by_problem: dict[str, list[Cell]] = {name: [] for name in study.problems}
     for cell in cells:
         by_problem[cell.problem].append(cell)
     tasks: list[TheoryTask] = []
-    illustrated = illustrated_problems(study)
+    # Where a sweep's verdicts change is not known yet, so only its last member is illustrated.
+    illustrated = [members[-1] for members in study.groups.values()][:ILLUSTRATED_PROBLEMS]
     for name, own in by_problem.items():
         if own:
             problem = study.problems[name]
             tasks += [*_truth_tasks(name, problem, study.seed), *_forecast_tasks(problem, own)]
-            tasks += _picture_tasks(problem, own) if name in illustrated else []
+            tasks += picture_tasks(problem, own) if name in illustrated else []
     return tasks
 
 
@@ -149,7 +145,7 @@ def _forecast_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryT
         )
 
 
-def _picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTask]:
+def picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTask]:
     def task(kind: Any, cell: Cell, picture: Callable[..., Record], **more: bool) -> TheoryTask:
         compute = partial(pictures.if_possible, partial(picture, cell=cell, **more))
         return TheoryTask(

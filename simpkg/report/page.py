@@ -1,7 +1,7 @@
 """report.html: one self-contained page."""
 
 import sys
-from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +13,30 @@ from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.analysis.advice import tally
+from simpkg.report.analysis.compared import COMPARED, Measure
 from simpkg.report.analysis.findings import merged_warnings
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.summary import as_frame
 from simpkg.report.exports import SHOWN, WORDY
 from simpkg.report.figures import Picture, render_all
-from simpkg.report.figures.fonts import fonts_for
-from simpkg.report.figures.plan import plan_figures
+from simpkg.report.figures.comparison import comparison
+from simpkg.report.figures.fonts import fonts_for, names_in
+from simpkg.report.figures.plan import Order, plan_figures
+from simpkg.report.figures.selection import Selection
 from simpkg.report.sections import sections
 from simpkg.report.templates import template
 from simpkg.study.forecast.rows import cell_label
-from simpkg.study.resolved import Study
-from simpkg.targets.space import Space
 
 _MOST_ROWS = 10_000
 _MOST_LISTED = 200
-# The first figure of each of these groups carries the argument: honest, how good, and why.
+# The first figure of each of these groups carries the argument: where, how good, and why.
 _LEADING = (
-    ("nested_loop",),
-    ("against_parameter", "coverage"),
-    ("against_parameter", "cost"),
+    ("forest",),
+    ("against_parameter",),
+    ("nested_loop", "cost"),
     ("marginals", "densities", "chains", "envelopes", "adaptation", "lattices"),
-    ("parameters", "stopping", "running", "variance"),
+    ("parameters", "stopping", "running", "zip_plot"),
 )
 _MOST_LEADING = 4
 
@@ -144,22 +144,20 @@ def _abridged(value: Any) -> Any:
     return value
 
 
-def _names(study: Study) -> Iterator[str]:
-    """All of the user's that a figure may show."""
-    for name, problem in study.problems.items():
-        yield from (name, *map(problem.caption, problem.estimands), *problem.proposals)
-        yield from (entry.label for entry in problem.methods)
-        yield from Space(problem.target.variables).captions
+def _overview(measure: Measure, selection: Selection) -> Order:
+    rows, look = selection.overview(measure), (selection.palette, selection.study.confidence)
+    return Order(None, "", measure.name, partial(comparison, measure, rows, *look))
 
 
 def write_report(
     published: PublishedStudy, summary: list[SummaryRow], covariances: pd.DataFrame, processes: int
 ) -> list[Path]:
-    frame = as_frame(summary)
-    folder, study, rows = published.folder, published.study, frame.to_dict("records")
-    orders, limits = plan_figures(published, frame)
-    fonts, no_font = fonts_for(_names(study))
-    pictures = render_all(orders, study.report.dpi, processes, fonts)
+    selection, asked = Selection(published, summary), questions(published, summary)
+    folder, study, rows = published.folder, published.study, selection.summary.to_dict("records")
+    orders, limits = plan_figures(selection, asked)
+    overviews = [_overview(measure, selection) for measure in COMPARED.values()]
+    fonts, no_font = fonts_for(names_in(study))
+    pictures = render_all([*overviews, *orders], study.report.dpi, processes, fonts)
     if no_font:
         print(f"warning: {no_font}", file=sys.stderr)
     files = {
@@ -179,10 +177,14 @@ def write_report(
         tally=tally(summary),
         warnings=merged_warnings([*published.details.warnings, *([no_font] if no_font else [])]),
         linked=True,
-        sections=sections(study, questions(published, summary)),
+        sections=sections(study, asked),
+        reports={
+            one: one.sentence(selection.summary, study.confidence) for one in COMPARED.values()
+        },
+        overviews={picture.kind: picture for picture in pictures if not picture.stem},
         pictures={name: _leading_and_other(pictures, name) for name in study.groups},
         chosen=_chosen(rows),
-        across=[picture for picture in pictures if picture.problem is None],
+        across=[picture for picture in pictures if picture.stem and picture.problem is None],
         limits=limits,
         matrices=_matrices(covariances),
         columns=[(heading, name in WORDY) for name, (heading, _) in SHOWN.items()],

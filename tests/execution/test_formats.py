@@ -35,6 +35,8 @@ def test_every_format_opens_whole_and_rebuilds(tmp_path, version):
         ("trusted", "undetermined")
     }
     assert "data:image/png" in (folder / "report.html").read_text()
+    assert len(list((folder / "reports").iterdir())) == 12
+    assert len(pd.read_csv(folder / "reports" / "variance.csv")) == summary["variance"].count()
 
 
 def test_a_newer_format_is_refused(tmp_path):

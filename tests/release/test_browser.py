@@ -110,10 +110,12 @@ def test_the_scoreboard_leads_to_the_evidence_by_keyboard_and_on_a_phone(tmp_pat
     source["proposals"]["thin"] = {"family": "normal", "loc": 4.2, "scale": 0.3}
     build(source, tmp_path)
     page = visit(tmp_path)
-    board = page.locator(".scoreboard table")
-    assert board.bounding_box()["y"] + board.bounding_box()["height"] < 720
+    answers, board = page.locator("table.answers"), page.locator(".scoreboard table")
+    assert answers.bounding_box()["y"] + answers.bounding_box()["height"] < 720
+    assert all(words in answers.inner_text() for words in ("4.27746", "self_normalized with g"))
+    assert page.locator("#reports img:visible").count() == 4
     assert [text.split()[0] for text in board.locator("tbody td").all_inner_texts()] == list("✓✗✓–")
-    assert page.locator("section.problem figure:visible").count() == 4
+    assert page.locator("section.problem figure:visible").count() == 3
     assert page.locator("math").first.bounding_box()["width"] > 50
     for _ in range(20):
         if page.evaluate("document.activeElement.parentElement?.className") != "unreliable":
@@ -124,7 +126,7 @@ def test_the_scoreboard_leads_to_the_evidence_by_keyboard_and_on_a_phone(tmp_pat
     assert "The variance is infinite" in evidence.inner_text()
     page.set_viewport_size({"width": 360, "height": 740})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert page.locator("figure img").first.bounding_box()["width"] > 700
+    assert page.locator("figure img").first.bounding_box()["width"] > 300
     page.emulate_media(media="print")
     assert board.is_visible()
     assert page.locator("figure img").first.bounding_box()["width"] <= 360

@@ -6,22 +6,27 @@ import re
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 
 import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.report import maths, text
 from simpkg.report.analysis.cautions import cautions
+from simpkg.report.analysis.compared import COMPARED
+from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.summary import as_frame, summarize
-from simpkg.report.figures import canvas
+from simpkg.report.analysis.summary import read_summary, summarize
+from simpkg.report.figures import canvas, render_all
 from simpkg.report.figures.fonts import fonts_for
 from simpkg.report.figures.plan import plan_figures
+from simpkg.report.figures.selection import Selection
+from simpkg.report.named import overview, pages
 from simpkg.report.written import snippet
 from simpkg.study.forecast.predictions import Forecast
 from simpkg.study.forecast.rows import CellRow
 from simpkg.theory.exact import Truth
-from tests.helpers import BOX, COS2, COUNTS, DEFENSIVE, T3, Case, run_here, study
+from tests.helpers import BOX, COS2, COUNTS, DEFENSIVE, T3, Case, normal, run_here, study
 from tests.problems import NON_CENTRED
 
 HOSTILE = ["<script>alert(1)</script>", r"$\frac{ 50% & a_b|", "=1+1", "../../up"]
@@ -99,17 +104,15 @@ def test_a_narrow_log_axis_has_a_scale(value):
 def test_the_cost_figure_leads_with_the_recommended_cell(tmp_path):
     summary = run_here(study(method="sir", n=500, ratios=[1, 30], replicates=500), tmp_path).summary
     assert summary.loc[summary["rank"] == 1, "ratio"].tolist() == [1]
-    stored = PublishedStudy(tmp_path)
-    (cost,) = [
-        o for o in plan_figures(stored, as_frame(summarize(stored)))[0] if o.stem.endswith("-cost")
-    ]
+    (cost,) = [order for order in orders_of(tmp_path)[1] if order.kind == "cost"]
     assert cost.draw().figure.axes[0].get_yticklabels()[0].get_text().endswith("m/n = 1")
 
 
-def test_a_proposal_keeps_one_colour_that_its_neighbours_lack():
+def test_a_proposal_keeps_a_colour_and_a_marker_that_its_neighbours_lack():
     groups = [[f"a{k}" for k in range(8)], ["a3", *(f"b{k}" for k in range(7))]]
     palette = canvas.Palette(groups)
-    assert [len({palette.colour(name) for name in group}) for group in groups] == [8, 8]
+    for look in (palette.colour, lambda name: palette.style(name)["marker"]):
+        assert [len(set(map(look, group))) for group in groups] == [8, 8]
 
 
 def tick_labels(axis):
@@ -120,37 +123,54 @@ def tick_labels(axis):
 
 
 def visible_texts(figure):
-    texts = [*figure.texts, *(label for legend in figure.legends for label in legend.texts)]
+    texts = [*figure.texts]
+    texts += [one for legend in figure.legends for one in (*legend.texts, legend.get_title())]
     for axes in figure.axes:
-        texts += [axes.title, *axes.texts]
+        texts += [one for one in axes.get_children() if isinstance(one, Text)]
         for axis in (axes.xaxis, axes.yaxis):
             texts += [axis.label, axis.get_offset_text(), *tick_labels(axis)]
     return [one for one in texts if one.get_visible() and one.get_text()]
 
 
+def orders_of(folder):
+    published = PublishedStudy(folder)
+    summary = read_summary(published)
+    selection = Selection(published, summary)
+    return selection, plan_figures(selection, questions(published, summary))[0]
+
+
+def every_figure(folder):
+    selection, orders = orders_of(folder)
+    for order in orders:
+        if drawn := order.draw():
+            yield order.stem, drawn.figure
+    for name, measure in COMPARED.items():
+        yield name, overview(measure, selection)
+        yield from ((f"{name}, page", page) for page in pages(measure, selection))
+
+
+@np.errstate(all="ignore")
 def overlaps(folder):
-    """Pairs of texts that touch, and texts that leave their figure, in all of a study's figures."""
-    stored, found = PublishedStudy(folder), []
+    """Texts that touch, leave their figure, or are under 5 pt in a journal's 3.5-inch column."""
+    found = []
     canvas.use_style()
-    for order in plan_figures(stored, as_frame(summarize(stored)))[0]:
-        with np.errstate(all="ignore"):
-            if (drawn := order.draw()) is None:
-                continue
-            FigureCanvasAgg(drawn.figure)
-            drawn.figure.draw_without_rendering()
+    for stem, figure in every_figure(folder):
+        FigureCanvasAgg(figure)
+        figure.draw_without_rendering()
+        sizes = {one.get_fontsize() * 3.5 / figure.get_figwidth() for one in visible_texts(figure)}
+        found += [(stem, "small type")] if min(sizes) < 5 else []
         boxes = [
-            (one.get_text(), one.get_window_extent().padded(-1))
-            for one in visible_texts(drawn.figure)
+            (one.get_text(), one.get_window_extent().padded(-1)) for one in visible_texts(figure)
         ]
         found += [
-            (order.stem, a, b)
+            (stem, a, b)
             for (a, first), (b, second) in itertools.combinations(boxes, 2)
             if first.overlaps(second)
         ]
         found += [
-            (order.stem, name)
+            (stem, name)
             for name, box in boxes
-            if not all(drawn.figure.bbox.contains(*corner) for corner in box.corners())
+            if not all(figure.bbox.contains(*corner) for corner in box.corners())
         ]
     return found
 
@@ -256,3 +276,37 @@ def test_a_sweep_is_one_section_with_its_own_figures(tmp_path):
     assert "df=ν" in plain(page)
     stems = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert {"p-e-nested_loop", "p-e-against_nu", "p-e-against_c", "p-marginals"} <= stems
+
+
+def test_a_sweeps_figures_show_where_its_verdict_changes(tmp_path):
+    source = study(normal(0, "s"), "x^2", "importance", "normal", n=2000)
+    source["problems"]["p"]["parameters"] = {"s": [0.6, 0.8, 1.5, 2, 3]}
+    run_here(source, tmp_path)
+    drawn = {(one.kind, one.member): one.draw() for one in orders_of(tmp_path)[1]}
+    shown = ["p(s=0.8)", "p(s=1.5)", "p(s=3)"]
+    assert [member for (kind, member), one in drawn.items() if kind == "densities" and one] == shown
+    titles = [axes.get_title("left") for axes in drawn["coverage", ""].figure.axes]
+    assert titles == [f"{member} / e" for member in shown]
+
+
+def test_a_vector_is_one_forest_plot_with_its_labels(tmp_path):
+    data = {"farm": ["north", "south", "east"] * 2, "y": [1, 2, 4, 0, 3, 5]}
+    target = {"model": "a[farm] ~ normal(0, 3)\ny ~ normal(a[farm], 1)", "data": data}
+    source = study(target, "a", "self_normalized", {"family": "t", "df": 5, "fit": True}, n=200)
+    page = page_of(source, tmp_path)
+    assert page.count("<article") == 1
+    orders = orders_of(tmp_path)[1]
+    assert [order.kind for order in orders].count("variance") == 1
+    (forest,) = [order.draw().figure for order in orders if order.kind == "forest"]
+    labels = [label.get_text() for label in forest.axes[0].get_yticklabels()]
+    assert labels == ["e[0] (east)", "e[1] (north)", "e[2] (south)"]
+    truths = forest.axes[0].lines[0].get_xdata()
+    np.testing.assert_allclose(truths, np.array([9, 1, 5]) / (2 + 1 / 9), atol=0.02)
+    assert overlaps(tmp_path) == []
+
+
+def test_figures_are_the_same_from_several_processes(tmp_path):
+    run_here(study(n=[50, 100]), tmp_path)
+    orders = [order for order in orders_of(tmp_path)[1] if order.kind in COMPARED]
+    alone, apart = ([one.files for one in render_all(orders, 60, count)] for count in (1, 2))
+    assert alone == apart

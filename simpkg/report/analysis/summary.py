@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from simpkg.arrays import Array
 from simpkg.methods import METHODS, own_columns
@@ -55,7 +56,7 @@ def summary_columns(parameters: Iterable[str] = ()) -> list[str]:
         *(name + suffix for name in with_error for suffix in ("", "_mcse")),
         *those("median"),
         *those("mean"),
-        *("seconds", "theory_variance", "theory_variance_mcse"),
+        *("no_spread", "seconds", "theory_variance", "theory_variance_mcse"),
         *("theory_acceptance", "theory_ess", "theory_bias"),
         *("verdict", "verdict_reason", "rank", "chosen", "suggestion"),
     ]
@@ -132,6 +133,19 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
         for row in rows
     ]
     return _ranked(rows, study.report.rank_by)
+
+
+def read_summary(published: PublishedStudy) -> list[SummaryRow]:
+    """The rows again, from the table that this version wrote."""
+    records = pq.ParquetFile(published.require("summary.parquet")).read().to_pylist()
+    rows = []
+    for cell, record in zip(published.cells, records, strict=True):
+        known = {name: value for name, value in record.items() if value is not None}
+        named = {name: known.pop(name) for name in known.keys() & _FIELDS}
+        sweep = published.study.problems[cell.problem].sweep
+        values: dict[str, Any] = vars(cell) | named
+        rows.append(SummaryRow(**values, more=known, parameters=sweep.at if sweep else {}))
+    return rows
 
 
 def parameters_of(rows: list[SummaryRow]) -> list[str]:

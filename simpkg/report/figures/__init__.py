@@ -6,14 +6,17 @@ import multiprocessing
 import os
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+from PIL import Image, PngImagePlugin
 
 from simpkg.report.figures import canvas
 from simpkg.report.figures.plan import Order
@@ -33,24 +36,49 @@ class Picture:
     size: tuple[int, int]
 
 
-def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
+@contextmanager
+def drawing(fonts: Sequence[str]) -> Iterator[None]:
     canvas.use_style(fonts)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page says so, once
+        yield
+
+
+def as_image(figure: Figure, dpi: int) -> Image.Image:
+    figure.set_dpi(dpi)
+    surface = FigureCanvasAgg(figure)
+    surface.draw()
+    return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+
+
+def as_png(image: Image.Image, dpi: int) -> bytes:
+    file, notes = io.BytesIO(), PngImagePlugin.PngInfo()
+    notes.add_text("Software", "simpkg")
+    indexed = image.quantize(255, Image.Quantize.FASTOCTREE)
+    colours = np.reshape(indexed.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) > 250] = 255  # the paper, which was averaged with its neighbours
+    indexed.putpalette(colours.ravel().tolist())
+    indexed.save(file, "png", dpi=(dpi, dpi), compress_level=4, pnginfo=notes)
+    return file.getvalue()
+
+
+def as_pdf(pages: Iterable[Figure]) -> bytes:
+    file = io.BytesIO()
+    with PdfPages(file, metadata={"Creator": "simpkg", "CreationDate": None}) as document:
+        for page in pages:
+            document.savefig(page)
+    return file.getvalue()
+
+
+def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
+    with drawing(fonts):
         if (drawn := order.draw()) is None:
             return None
-        pdf = io.BytesIO()
-        drawn.figure.set_dpi(dpi)
-        surface = FigureCanvasAgg(drawn.figure)
-        surface.draw()
-        image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+        image = as_image(drawn.figure, dpi)
         drawn.figure.set_layout_engine("none")  # the PDF keeps the places just found
-        drawn.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    embedded = png = _as_png(image, dpi)
-    if image.width > _EMBEDDED_PIXELS:
-        image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
-        embedded = _as_png(image, dpi)
-    files = {"png": png, "pdf": pdf.getvalue()}
+        files = {"png": as_png(image, dpi), "pdf": as_pdf([drawn.figure])} if order.stem else {}
+    is_large = image.width > _EMBEDDED_PIXELS
+    image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
     return Picture(
         order.problem,
         order.stem,
@@ -58,19 +86,9 @@ def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
         drawn.title + (f", for {order.member}" if order.member else ""),
         drawn.caption,
         files,
-        embedded,
+        files["png"] if files and not is_large else as_png(image, dpi),
         image.size,
     )
-
-
-def _as_png(image: Image.Image, dpi: int) -> bytes:
-    file = io.BytesIO()
-    indexed = image.quantize(255, Image.Quantize.FASTOCTREE)
-    colours = np.reshape(indexed.getpalette() or [], (-1, 3))
-    colours[colours.min(axis=1) > 250] = 255  # the paper, which was averaged with its neighbours
-    indexed.putpalette(colours.ravel().tolist())
-    indexed.save(file, "png", dpi=(dpi, dpi), compress_level=4)
-    return file.getvalue()
 
 
 def _end_with_parent() -> None:

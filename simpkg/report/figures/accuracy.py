@@ -1,4 +1,4 @@
-"""Variance and cost: against n, for the work done, and over a sweep of parameters."""
+"""Accuracy: for the work done, its bias, and over a sweep of parameters."""
 
 import math
 from typing import Any
@@ -14,65 +14,18 @@ from simpkg.methods import method_class
 from simpkg.report.analysis.verdicts import TRUSTED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.marks import DotPlot, draw_marks, error_bars, measured
+from simpkg.report.figures.marks import DotPlot, error_bars, measured
 from simpkg.report.figures.view import View, by, some_sizes
 from simpkg.report.text import number, shorten
 
 _ARROWS = " An arrowhead at an edge is a value off the scale."
-_MOST_METHODS = 16
-
-
-def variance(view: View, estimand: str) -> Drawn | None:
-    rows = view.rows(estimand).dropna(subset="variance")
-    rows = rows.assign(variance=rows["variance"].mask(rows["no_spread"] > 0.5))
-    if rows.empty:
-        return None
-    rows = rows[rows["method"].isin(rows["method"].unique()[:_MOST_METHODS])]
-    marks = measured(
-        rows,
-        rows["variance"],
-        error_bars(rows, "variance"),
-        theory=rows["theory_variance"],
-        hollow=np.isinf(rows["theory_variance"]),
-    )
-    sizes, limits = rows["n"].unique(), canvas.span(marks[["value", "theory"]])
-    grid = canvas.facets(marks, "method", height=1.9)
-    direct = float(view.details.truths[estimand].direct_variance or math.inf)
-    reach = np.array([sizes.min() / 1.6, sizes.max() * 1.6])
-    canvas.log_axis(grid.axes[0], "x", (reach[0], reach[1]), sizes, most=3)
-    canvas.log_axis(grid.axes[0], "y", limits, most=6)
-    for method, own in by(marks, "method"):
-        axes, ratio = grid.axes_dict[method], own["ratio"].max()
-        canvas.heading(axes, method if np.isnan(ratio) else f"{method}, m/n = {ratio:g}", 27)
-        axes.plot(reach, direct / reach, color=canvas.FAINT, ls=":")
-        for colour, line in by(own, "colour"):
-            dash = "_" if len(sizes) == 1 else ""
-            axes.plot(line["n"], line["theory"], color=colour, lw=1, marker=dash, ms=18, mew=1)
-        draw_marks(axes, own, "n", limits)
-    keys = view.palette.keys(list(rows["proposal"]))
-    if np.isfinite(marks["theory"]).any():
-        keys.append(canvas.key("theory", lw=1))
-    if direct < math.inf:
-        keys.append(canvas.key("direct sampling", color=canvas.FAINT, ls=":"))
-    if marks["hollow"].any():
-        keys.append(canvas.key("infinite in theory", ls="", marker="o", mfc="white"))
-    return Drawn(
-        canvas.finish(grid.figure, keys, "sample size n", "variance of the estimate"),
-        f"Variance against n: {estimand}",
-        "Markers are measured, with 95% Monte Carlo error bars, and lines are theory. Lower is "
-        "better. A healthy method follows its line down as 1/n. A hollow marker has infinite "
-        "variance: its height is an accident of the draws. Cells in which most replicates never "
-        "hit the event are left out, since no spread is then no virtue." + _ARROWS,
-    )
 
 
 def cost(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand, largest=True, all_ratios=True).dropna(subset="variance")
     if rows.empty:
         return None
-    error, words = (
-        ("mse", "mean squared error") if rows["mse"].notna().all() else ("variance", "variance")
-    )
+    error, words = ("mse", "MSE") if rows["mse"].notna().all() else ("variance", "variance")
     rows = rows.assign(
         doubted=rows["verdict"] != TRUSTED, work=rows[error] * rows["draws"]
     ).sort_values(["rank", "work"])
@@ -92,7 +45,7 @@ def cost(view: View, estimand: str) -> Drawn | None:
     plot = DotPlot(pd.concat(panels.values()))
     for unit, marks in panels.items():
         limits = canvas.span(marks["value"])
-        canvas.log_axis(plot.axes[unit], "x", limits, most=4)
+        canvas.log_axis(plot.axes[unit], "x", limits, most=3)
         plot.draw(unit, limits, f"{words} × {unit}")
     keys = [
         canvas.key("trusted", ls="", marker="o"),
@@ -117,7 +70,7 @@ def bias(view: View, estimand: str) -> Drawn | None:
     smooths = rows["algorithm"].map(lambda name: method_class(name).smooths).astype(bool)
     if not (smooths | (rows["theory_bias"].abs() > 0)).any():
         return None
-    rows = some_sizes(rows, 3)
+    rows = some_sizes(rows, 2)
     bars = rows["bias"] - 1.96 * rows["bias_mcse"], rows["bias"] + 1.96 * rows["bias_mcse"]
     theory = rows["theory_bias"].where(rows["theory_bias"] != 0)
     plot = DotPlot(measured(rows, rows["bias"], bars, theory=theory, panel=rows["n"]))
@@ -150,13 +103,13 @@ def parameters(view: View, estimand: str) -> Drawn | None:
         (sweep, method, own)
         for sweep, part in by(rows, "sweep")
         for method, own in by(part, "method")
-    ][:6]
+    ][:4]
     finite = rows[~np.isinf(rows["theory_variance"])]
     limits = canvas.span(rows["n"].max() * np.r_[finite["variance"], finite["theory_variance"]])
-    figure, grid = canvas.panels(len(groups), columns=2, height=3.0)
+    figure, grid = canvas.panels(len(groups), columns=1, height=2.2)
     for axes, (sweep, method, own) in zip(grid, groups, strict=True):
         _parameter_grid(axes, view, own, limits)
-        canvas.heading(axes, f"{method} with {sweep}", 44)
+        canvas.heading(axes, f"{method} with {sweep}", 1)
     bar = figure.colorbar(grid[0].collections[0], ax=grid, label="n × variance", pad=0.02)
     canvas.log_axis(bar.ax, "y", limits)
     return Drawn(
@@ -194,7 +147,7 @@ def _parameter_grid(axes: Any, view: View, rows: pd.DataFrame, limits: tuple[flo
         norm=LogNorm(*limits, clip=True),
         annot=np.vectorize(_tile_text)(tiles, theory) if has_room else False,
         fmt="",
-        annot_kws={"size": 7},
+        annot_kws={"size": canvas.SMALL},
         xticklabels=math.ceil(len(tiles.columns) / 7),
         yticklabels=math.ceil(len(tiles) / 12),
         cbar=False,

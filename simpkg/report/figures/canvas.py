@@ -1,8 +1,10 @@
 """The look that all figures share, and axes that one wild value cannot flatten."""
 
+import itertools
 import math
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,22 +16,36 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    FixedLocator,
+    Locator,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+)
 
 from simpkg.report.text import number, shorten
 
 USUAL_FONT = "DejaVu Sans"
-WIDTH = 8.6  # inches
+WIDTH = 5.2  # inches; in a journal's column of 3.5, type of `SMALL` points is then still over 5
+SMALL = 7.5
 INK, FAINT, ALARM = "#222222", "#9a9a9a", "#b2182b"
 # Grey is kept for the target, and pale pink is hard to see.
 _COLOURS = [sns.color_palette("colorblind").as_hex()[k] for k in (0, 1, 2, 4, 3, 9, 5, 8)]
-SHAPES = "osDPXph*"
-DASHES = ["-", "--", ":", "-."]
+SHAPES, _NO_PROPOSAL = "osDPXph*", "d"
+DASHES: list[Any] = ["-", "--", ":", "-."]
+DASHES += [(0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (2, 1))]
 MOST_COLOURS = len(_COLOURS)
-_LABEL_ROOM, _LEGEND_LINE = 0.55, 0.2  # inches
-_LEGEND_LETTERS = 105  # that fit across a figure
+NOMINAL: dict[str, Any] = {"color": INK, "lw": 0.9, "ls": "--"}
+_LABEL_ROOM, _LEGEND_LINE = 0.5, 0.17  # inches
+LETTERS, _KEY_LETTERS = 76, 6  # that fit across a figure, and that a legend's key takes
 _THEME = {
-    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize"), 9),
+    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize", "figure.labelsize"), 8.5),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8),
+    "legend.title_fontsize": 8.5,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.4,
+    **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 0),
     "grid.color": "#ebebeb",
     "figure.constrained_layout.w_pad": 0.07,
     "text.hinting": "no_hinting",
@@ -57,30 +73,35 @@ class Drawn:
 
 
 class Palette:
-    """One colour and marker for each proposal's name, throughout the report."""
+    """A colour for each proposal's name, and for greyscale a marker and dashes, throughout."""
 
     def __init__(self, groups: Sequence[Sequence[str]]) -> None:
-        """The names in a group are drawn together, so they get different colours if they can."""
-        self._slots: dict[str, int] = {}
-        for names in groups:
-            for name in names:
-                if name not in self._slots:
-                    beside = {
-                        self._slots.get(other)
-                        for group in groups
-                        if name in group
-                        for other in group
-                    }
-                    used = list(self._slots.values())
-                    self._slots[name] = min(
-                        range(MOST_COLOURS), key=lambda k: (k in beside, used.count(k))
-                    )
+        """The names in a group are drawn together, so they differ in both if they can."""
+        self._slots: dict[str, tuple[int, int]] = {}
+        for name in dict.fromkeys(name for names in groups for name in names):
+            beside = {other for names in groups if name in names for other in names}
+            self._slots[name] = self._free([self._slots[one] for one in beside & set(self._slots)])
+
+    def _free(self, beside: list[tuple[int, int]]) -> tuple[int, int]:
+        used = Counter(self._slots.values())
+        colours = Counter(colour for colour, _ in self._slots.values())
+
+        def clashes(slot: tuple[int, int]) -> tuple[int, int, int]:
+            alike = sum(slot[0] == colour or slot[1] == shape for colour, shape in beside)
+            return alike, used[slot], colours[slot[0]]
+
+        return min(itertools.product(range(MOST_COLOURS), range(len(SHAPES))), key=clashes)
 
     def colour(self, proposal: Any) -> str:
-        return _COLOURS[self._slots[proposal]] if proposal in self._slots else INK
+        return _COLOURS[self._slots[proposal][0]] if proposal in self._slots else INK
 
     def style(self, proposal: Any) -> dict[str, Any]:
-        return {"color": self.colour(proposal), "marker": SHAPES[self._slots.get(proposal, 0)]}
+        shape = SHAPES[self._slots[proposal][1]] if proposal in self._slots else _NO_PROPOSAL
+        return {"color": self.colour(proposal), "marker": shape}
+
+    def pen(self, proposal: str) -> dict[str, Any]:
+        """For a line without markers."""
+        return {"color": self.colour(proposal), "ls": DASHES[self._slots[proposal][1]]}
 
     def styled(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With each row's `colour` and `marker`."""
@@ -97,7 +118,7 @@ class Palette:
 
 def key(label: str, **style: Any) -> Line2D:
     style.setdefault("color", INK)
-    return Line2D([], [], label=shorten(label, 34), **style)
+    return Line2D([], [], label=shorten(label, 30), **style)
 
 
 def _shape(count: int, most_columns: int) -> tuple[int, int]:
@@ -106,7 +127,7 @@ def _shape(count: int, most_columns: int) -> tuple[int, int]:
 
 
 def panels(
-    count: int, *, columns: int = 3, height: float = 2.3, **sharing: Any
+    count: int, *, columns: int = 3, height: float = 1.7, **sharing: Any
 ) -> tuple[Figure, list[Any]]:
     rows, columns = _shape(count, columns)
     figure = Figure((WIDTH, rows * (height + _LABEL_ROOM)), layout="constrained")
@@ -136,23 +157,71 @@ def facets(
     return grid
 
 
-def heading(axes: Any, text: str, width: int = 30) -> None:
-    axes.set_title("\n".join(textwrap.wrap(shorten(text, 2 * width), width)))
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """Both ends of the text are kept."""
+    for length in range(lines * width, 0, -1):
+        if len(parts := textwrap.wrap(shorten(text, length), width)) <= lines:
+            break
+    return "\n".join(parts)
 
 
-def finish(figure: Figure, keys: Sequence[Any] = (), x: str = "", y: str = "") -> Figure:
+def heading(axes: Any, text: str, columns: int) -> None:
+    """For a panel among so many side by side."""
+    axes.set_title(wrapped(text, (LETTERS - 14) // columns))
+
+
+def _legend_columns(labels: list[str]) -> int:
+    """The most that fit. A column is as wide as its longest label and a key."""
+    for columns in range(len(labels), 1, -1):
+        parts = np.array_split([len(label) + _KEY_LETTERS for label in labels], columns)
+        if sum(map(max, parts)) <= LETTERS:
+            return columns
+    return 1
+
+
+def finish(
+    figure: Figure, keys: Sequence[Any] = (), x: str = "", y: str = "", above: str = ""
+) -> Figure:
+    """Add the legend, the shared axes' labels and a sentence `above`, with room for them."""
     if x:
         figure.supxlabel(x)
     if y:
         figure.supylabel(y)
     lines = 1 if x else 0
-    if keys:
-        labels = [handle.get_label() for handle in keys]
-        columns = max(1, min(len(keys), _LEGEND_LETTERS // (max(map(len, labels)) + 8)))
-        figure.legend(keys, labels, loc="outside upper center", ncols=columns)
-        lines += math.ceil(len(keys) / columns)
+    if keys or above:
+        labels, title = [handle.get_label() for handle in keys], textwrap.wrap(above, LETTERS)
+        columns = _legend_columns(labels)
+        figure.legend(
+            keys, labels, loc="outside upper center", ncols=columns, title="\n".join(title)
+        )
+        lines += math.ceil(len(keys) / columns) + len(title)
     figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * lines)
     return figure
+
+
+def coverage_axis(
+    axes: Any, which: str, confidence: float, values: Any, most: int = 7
+) -> tuple[float, float]:
+    """Stretched near the nominal level, where differences matter, with room for the worst."""
+    misses = 1 - confidence
+
+    def stretched(coverage: Any) -> Any:
+        return -np.log(np.maximum(1 + misses - coverage, 1e-9))
+
+    lowest = max(np.nanmin([*np.ravel(values), 1 - 3 * misses]) - misses / 2, 0.0)
+    pad = 0.04 * (stretched(1.0) - stretched(lowest))
+    limits = tuple(1 + misses - np.exp(-stretched(np.array([lowest, 1.0])) + [pad, -pad]))
+    functions = stretched, lambda place: 1 + misses - np.exp(-place)
+    getattr(axes, f"set_{which}scale")("function", functions=functions)
+    ticks: list[float] = []
+    for tick in (confidence, 1.0, 0.0, 0.5, 1 - 4 * misses, 1 - 2 * misses):
+        gaps = np.abs(stretched(np.array(ticks)) - stretched(tick))
+        if tick >= lowest and np.all(gaps > np.ptp(stretched(np.array(limits))) / (most + 0.5)):
+            ticks.append(tick)
+    axes.set(**{f"{which}lim": limits, f"{which}ticks": sorted(ticks)})
+    getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+    (axes.axvline if which == "x" else axes.axhline)(confidence, **NOMINAL)
+    return limits
 
 
 def span(values: Any, log: bool = True) -> tuple[float, float]:

@@ -1,54 +1,21 @@
-"""Whether the intervals hold the truth: by cell, over the whole sweep, and one by one."""
+"""Whether the intervals hold the truth: over the whole sweep, and one by one."""
 
 import math
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
-from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
+from matplotlib.ticker import MultipleLocator
 
-from simpkg.report.analysis.measures import covers, wilson
+from simpkg.report.analysis.measures import covers
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.marks import DotPlot, measured
-from simpkg.report.figures.view import View, by, labels, some_sizes
+from simpkg.report.figures.view import View, by, labels
 from simpkg.report.text import shorten
 from simpkg.study.forecast.rows import cell_label
 
 ZIPPED_REPLICATES = 500
 _MOST_LINES = 60  # that are labelled in a map
-
-
-def coverage_limits(confidence: float) -> tuple[float, float]:
-    """Near the nominal level, where differences matter; anything lower is plainly bad."""
-    return max(confidence - 0.2, 0.0), min(confidence + 0.2, 1.005)
-
-
-def coverage(view: View, estimand: str) -> Drawn | None:
-    rows = view.rows(estimand).dropna(subset="coverage")
-    if rows.empty:
-        return None
-    rows, limits = some_sizes(rows, 4), coverage_limits(view.confidence)
-    bars = wilson(rows["coverage"], rows["replicates"])
-    plot = DotPlot(measured(rows, rows["coverage"], bars, panel=rows["n"]))
-    for n in plot.axes:
-        axes = plot.draw(n, limits, "coverage")
-        axes.axvline(view.confidence, color=canvas.INK, lw=1, ls="--")
-        axes.set_title(f"n = {n:,}")
-        axes.xaxis.set_major_locator(MaxNLocator(3 if len(plot.axes) > 2 else 6, steps=[1, 5, 10]))
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    for low in plot.marks[plot.marks["value"] < limits[0]].itertuples():
-        beside = {"xytext": (6, 0), "textcoords": "offset points", "va": "center", "size": 7}
-        plot.axes[low.panel].annotate(f"{low.value:.0%}", (limits[0], low.line), **beside)
-    return Drawn(
-        canvas.finish(
-            plot.figure, [canvas.key(f"nominal {100 * view.confidence:g}%", ls="--", lw=1)]
-        ),
-        f"Coverage: {estimand}",
-        "How often the interval held the truth, with Wilson 95% error bars. An honest interval's "
-        "bar crosses the dashed line, but for one in twenty by chance. An arrowhead at the left "
-        f"edge is below {limits[0]:.0%}." + plot.cut,
-    )
 
 
 def coverage_map(view: View) -> Drawn | None:
@@ -60,13 +27,9 @@ def coverage_map(view: View) -> Drawn | None:
         index=rows["line"].unique(),
         columns=[(name, n) for name, own in by(rows, "estimand") for n in np.unique(own["n"])],
     )
-    flat = len(tiles.columns) <= 6
-    tiles.index = [shorten(name, 46) for name in tiles.index]
-    tiles.columns = [
-        f"{shorten(name, 12)}\n{n:,}" if flat else f"{shorten(name, 16)}, {n:,}"
-        for name, n in tiles.columns
-    ]
-    height = (0.7 if flat else 2.0) + 0.17 * min(len(tiles), _MOST_LINES)
+    tiles.index = [shorten(name, 34) for name in tiles.index]
+    tiles.columns = [f"{shorten(name, 22)}, {n:,}" for name, n in tiles.columns]
+    height = 0.07 * max(map(len, tiles.columns)) + 0.15 * min(max(len(tiles), 6), _MOST_LINES)
     figure, (axes,) = canvas.panels(1, height=height)
     nominal, step = 100 * view.confidence, math.ceil(len(tiles) / _MOST_LINES)
     reach = min(15, nominal)
@@ -75,10 +38,10 @@ def coverage_map(view: View) -> Drawn | None:
         cmap="RdBu",
         vmin=nominal - reach,
         vmax=nominal + reach,
-        annot=step == 1 and len(tiles.columns) <= 14,
+        annot=step == 1 and len(tiles.columns) <= 10,
         fmt=".0f",
-        annot_kws={"size": 7, "in_layout": False},
-        xticklabels=math.ceil(len(tiles.columns) / 24),
+        annot_kws={"size": canvas.SMALL, "in_layout": False},
+        xticklabels=math.ceil(len(tiles.columns) / 14),
         yticklabels=step,
         cbar_kws={
             "label": "coverage",
@@ -91,7 +54,7 @@ def coverage_map(view: View) -> Drawn | None:
     axes.collections[0].colorbar.ax.set_ylim(top=min(nominal + reach, 100))
     axes.set(facecolor="#d9d9d9", xlabel="estimand and n")
     axes.tick_params(labelsize=8, labelrotation=0)
-    axes.tick_params("x", labelrotation=0 if flat else 90)
+    axes.tick_params("x", labelrotation=90)
     axes.grid(False)
     return Drawn(
         figure,
@@ -122,7 +85,7 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
     cells, truth = zipped_cells(view.rows(estimand, all_ratios=True)), view.truth(estimand)
     if cells.empty or truth is None:
         return None
-    figure, grid = canvas.panels(len(cells), columns=4, height=2.8, sharey=True)
+    figure, grid = canvas.panels(len(cells), columns=2, height=1.7, sharey=True)
     for axes, row in zip(grid, cells.to_dict("records"), strict=True):
         own = view.intervals[row["cell"], estimand]
         with np.errstate(all="ignore"):
@@ -154,7 +117,7 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
             cell_label(row["method"], row["proposal"], row["ratio"]).replace(
                 " = ", "\u00a0=\u00a0"
             ),
-            26,
+            2,
         )
         axes.set_title(f"{axes.get_title()}\ncovers {row['coverage']:.0%}")
     keys = [
@@ -162,9 +125,7 @@ def zip_plot(view: View, estimand: str) -> Drawn | None:
         canvas.key("nominal level", ls="--", lw=1),
     ]
     return Drawn(
-        canvas.finish(
-            figure, keys, "interval, less the truth", "percentile of |error| / standard error"
-        ),
+        canvas.finish(figure, keys, "interval, less the truth", "percentile of |error| / se"),
         f"The intervals themselves: {estimand}",
         f"A zip plot of up to {ZIPPED_REPLICATES} intervals at n = {cells['n'].max():,}, the most"
         " surprising on top, for the best cell and for the highest, middle and lowest coverage."

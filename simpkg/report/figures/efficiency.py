@@ -1,4 +1,4 @@
-"""Acceptance, ESS, resampling, stopping, and how they change with dimension."""
+"""What more candidates, a stopping rule or more dimensions do to a method."""
 
 import numpy as np
 import pandas as pd
@@ -7,16 +7,15 @@ from matplotlib.ticker import PercentFormatter
 from simpkg.report.analysis.measures import wilson
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
-from simpkg.report.figures.coverage import coverage_limits
 from simpkg.report.figures.marks import DotPlot, draw_marks, error_bars, measured
 from simpkg.report.figures.view import View, by
 from simpkg.report.text import shorten
 
 _RESAMPLING_TITLES = {
     "variance": "variance of the estimate",
-    "duplicates": "duplicates among the n draws",
-    "coverage": "coverage of the reported interval",
-    "naive_coverage": "coverage of the naive interval",
+    "duplicates": "duplicates among n draws",
+    "coverage": "coverage as reported",
+    "naive_coverage": "coverage if naive",
 }
 _NAIVE = (
     " The naive interval, s/√n, ignores the candidates' own error, and reaches the nominal line"
@@ -24,52 +23,11 @@ _NAIVE = (
 )
 
 
-def _shares(rows: pd.DataFrame, name: str, theory: str, per: object, label: str) -> DotPlot:
-    values, bars = rows[name] / per, [end / per for end in error_bars(rows, name)]
-    plot = DotPlot(measured(rows, values, bars, theory=rows[theory] / per, panel=name))
-    limits = (-0.02, max(1.02, 1.05 * min(values.max(), 3)))
-    if 0 < values.min() < 0.01:
-        limits = (max(values.min() / 2, 1e-12), 1.5 * limits[1])
-        canvas.log_axis(plot.axes[name], "x", limits, most=7)
-    plot.draw(name, limits, label)
-    canvas.finish(plot.figure, plot.theory_keys())
-    return plot
-
-
-def _one_estimand(view: View, column: str) -> pd.DataFrame:
-    return view.rows(largest=True).dropna(subset=column).drop_duplicates("cell")
-
-
-def acceptance(view: View) -> Drawn | None:
-    if (rows := _one_estimand(view, "acceptance_rate")).empty:
-        return None
-    plot = _shares(rows, "acceptance_rate", "theory_acceptance", 1.0, "acceptance rate")
-    return Drawn(
-        plot.figure,
-        "Acceptance rate",
-        f"Accepted candidates out of all those tried, at n = {rows['n'].max():,}. For rejection,"
-        " higher is cheaper. A random walk does best between about 0.23 and 0.44." + plot.cut,
-    )
-
-
-def ess(view: View) -> Drawn | None:
-    if (rows := _one_estimand(view, "ess")).empty:
-        return None
-    plot = _shares(rows, "ess", "theory_ess", rows["draws"], "effective sample size / draws used")
-    return Drawn(
-        plot.figure,
-        "Effective sample size",
-        f"What one draw is worth in exact draws, at n = {rows['n'].max():,}; a chain's is for its"
-        " first estimand. Where the weights have infinite variance theory gives zero, and the"
-        " measured ESS is a false comfort." + plot.cut,
-    )
-
-
 def resampling(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand, largest=True, all_ratios=True).dropna(subset=["ratio", "variance"])
     # A method that differs only in its interval has the same draws.
     distinct = rows.drop_duplicates(["proposal", "ratio", "mean", "unique_fraction"])
-    methods = list(distinct["method"].unique()[: len(DASHES)])
+    methods = list(distinct["method"].unique()[:4])
     if not methods:
         return None
     shown = distinct[distinct["method"].isin(methods)]
@@ -89,15 +47,15 @@ def resampling(view: View, estimand: str) -> Drawn | None:
     for name in covered:
         bars = wilson(shown[name], shown["replicates"])
         panels.append(measured(shown, shown[name], bars, panel=name))
-        limits[name] = coverage_limits(view.confidence)
 
     marks, ratios = pd.concat(panels), rows["ratio"].unique()
-    columns = 3 if len(panels) == 3 else 2
-    grid = canvas.facets(marks, "panel", columns=columns, height=2.0, sharey=False)
+    grid = canvas.facets(marks, "panel", columns=2, height=1.3, sharey=False)
     canvas.log_axis(grid.axes[0], "x", (ratios.min() / 1.3, ratios.max() * 1.3), ratios, most=6)
     canvas.log_axis(grid.axes[0], "y", limits["variance"])
     for panel, own in by(marks, "panel"):
         axes = grid.axes_dict[panel]
+        if panel in covered:
+            limits[panel] = canvas.coverage_axis(axes, "y", view.confidence, own["low"])
         draw_marks(axes, own, "ratio", limits[panel])
         for (method, colour), line in own.groupby(["method", "colour"]):
             if panel == "variance":
@@ -106,10 +64,8 @@ def resampling(view: View, estimand: str) -> Drawn | None:
                 dashes = DASHES[methods.index(method)]
                 axes.plot(line["ratio"], line["value"], color=colour, ls=dashes, lw=0.9)
         axes.set(title=_RESAMPLING_TITLES[panel], ylim=limits[panel])
-        if panel != "variance":
+        if panel == "duplicates":
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        if panel in covered:
-            axes.axhline(view.confidence, color=canvas.INK, lw=0.8)
     keys = view.palette.keys(list(rows["proposal"])) + [canvas.key("theory", lw=4, alpha=0.25)]
     if len(methods) > 1:
         keys += [
@@ -134,11 +90,10 @@ def stopping(view: View, estimand: str) -> Drawn | None:
         measured(rows, rows["coverage"], bars, panel="coverage"),
     ]
     plot, limits = DotPlot(pd.concat(panels)), canvas.span(rows["draws"])
-    canvas.log_axis(plot.axes["draws"], "x", limits, most=4)
+    canvas.log_axis(plot.axes["draws"], "x", limits, most=3)
     plot.draw("draws", limits, "mean draws needed")
-    axes = plot.draw("coverage", coverage_limits(view.confidence), "coverage")
-    axes.axvline(view.confidence, color=canvas.INK, lw=1, ls="--")
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    limits = canvas.coverage_axis(plot.axes["coverage"], "x", view.confidence, bars[0], most=3)
+    plot.draw("coverage", limits, "coverage")
     return Drawn(
         plot.figure,
         f"Stopping at a fixed width: {estimand}",
@@ -159,20 +114,19 @@ def dimension(rows: pd.DataFrame, palette: canvas.Palette) -> Drawn | None:
     series = [entry for entry in series if entry[2]["dim"].is_unique and len(entry[2]) >= 3][:8]
     if not series:
         return None
-    figure, grid = canvas.panels(2, columns=2, height=3.0, sharex=True)
+    figure, grid = canvas.panels(2, columns=2, height=2.0, sharex=True)
     canvas.log_axis(
         grid[0],
         "x",
         (rows["dim"].min() / 1.2, rows["dim"].max() * 1.2),
         rows["dim"].unique(),
-        most=9,
+        most=6,
     )
-    methods, keys = list(dict.fromkeys(method for method, _, _ in series)), []
-    for method, proposal, line in series:
-        index = methods.index(method)
+    keys = []
+    for index, (method, proposal, line) in enumerate(series):
         style = {
             "color": palette.colour(proposal),
-            "ls": DASHES[index % 4],
+            "ls": DASHES[index],
             "marker": SHAPES[index],
         }
         grid[0].plot(line["dim"], line["acceptance_rate"], **style)
@@ -185,7 +139,7 @@ def dimension(rows: pd.DataFrame, palette: canvas.Palette) -> Drawn | None:
         )
     for axes, title, values in zip(
         grid,
-        ("acceptance rate", "effective sample size / draws used"),
+        ("acceptance rate", "ESS / draws"),
         (rows["acceptance_rate"], rows["ess"] / rows["draws"]),
         strict=True,
     ):

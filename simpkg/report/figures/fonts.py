@@ -1,10 +1,12 @@
 """Fonts for names in scripts that the figures' own font lacks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from matplotlib import font_manager, ft2font
 
 from simpkg.report.figures.canvas import USUAL_FONT
+from simpkg.study.resolved import Study
+from simpkg.targets.space import Space
 
 
 def _lacking(path: str, letters: set[str]) -> set[str]:
@@ -13,6 +15,14 @@ def _lacking(path: str, letters: set[str]) -> set[str]:
     except (OSError, RuntimeError):
         return letters
     return {letter for letter in letters if not font.get_char_index(ord(letter))}
+
+
+def names_in(study: Study) -> Iterator[str]:
+    """All of the user's that a figure may show."""
+    for name, problem in study.problems.items():
+        yield from (name, *map(problem.caption, problem.estimands), *problem.proposals)
+        yield from (entry.label for entry in problem.methods)
+        yield from Space(problem.target.variables).captions
 
 
 def fonts_for(names: Iterable[str]) -> tuple[list[str], str]:

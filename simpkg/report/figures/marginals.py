@@ -14,7 +14,7 @@ from simpkg.report.figures.view import View
 from simpkg.report.text import shorten
 
 _MOST_PROPOSALS, _BINS = 4, 24
-_TARGET = "#b5b5b5"
+_TARGET = "#c8c8c8"
 
 
 def _limits(target: Array, drawn: Array, heaviest: Array) -> Array:
@@ -41,21 +41,20 @@ def marginals(view: View) -> Drawn | None:
         return None
     names = next(iter(pictures.values()))["scatter"]["names"]
     shown = [(k,) for k in range(len(names))] + [*itertools.combinations(range(len(names)), 2)]
-    figure, grid = canvas.panels(len(shown) * len(pictures), columns=3, height=1.45)
+    figure, grid = canvas.panels(len(shown) * len(pictures), columns=3, height=0.95)
     for index, (proposal, picture) in enumerate(pictures.items()):
         target, drawn, heaviest = (
             floats(picture["scatter"][part]) for part in ("target", "drawn", "heaviest")
         )
         limits, colour = _limits(target, drawn, heaviest), view.palette.colour(proposal)
         own = grid[index * len(shown) :]
+        share = picture["scatter"]["share"]
         canvas.heading(
-            own[1],
-            f"{proposal}: the ringed draws carry {picture['scatter']['share']:.0%} of the weight",
-            60,
+            own[1], f"{shorten(proposal, 20)}: ringed draws have {share:.0%} of the weight", 1
         )
         for axes, (first, *second) in zip(own, shown, strict=False):
-            axes.set(xlim=limits[first], xlabel=shorten(names[first], 24))
-            axes.xaxis.set_major_locator(MaxNLocator(3))
+            axes.set(xlim=limits[first], xlabel=shorten(names[first], 18))
+            axes.xaxis.set_major_locator(MaxNLocator(2))
             if not second:
                 _marginal(axes, target[:, first], drawn[:, first], limits[first], colour)
                 axes.plot(
@@ -63,10 +62,10 @@ def marginals(view: View) -> Drawn | None:
                 )
                 continue
             pair = [first, *second]
-            axes.plot(*target[:, pair].T, ".", color=_TARGET, ms=5)
-            axes.plot(*drawn[:, pair].T, ".", color=colour, ms=2)
+            axes.plot(*target[:, pair].T, ".", color=_TARGET, ms=4)
+            axes.plot(*drawn[:, pair].T, ".", color=colour, ms=1.3)
             axes.plot(*heaviest[:, pair].T, "o", mec=canvas.ALARM, mfc="none", ms=7)
-            axes.set(ylim=limits[second[0]], ylabel=shorten(names[second[0]], 16))
+            axes.set(ylim=limits[second[0]], ylabel=shorten(names[second[0]], 14))
             axes.yaxis.set_major_locator(MaxNLocator(3))
     keys = [
         canvas.key("target", ls="", marker="s", color=_TARGET),

@@ -29,7 +29,7 @@ def _name(picture: Record) -> str:
 def envelopes(view: View) -> Drawn | None:
     if not (pictures := _pictures(view, "envelope")):
         return None
-    figure, grid = canvas.panels(len(pictures), columns=3, height=2.2, sharex=True)
+    figure, grid = canvas.panels(len(pictures), columns=2, height=1.4, sharex=True)
     for axes, picture in zip(grid, pictures, strict=True):
         x, target, envelope = (floats(picture[part]) for part in ("x", "target", "envelope"))
         colour = view.palette.colour(picture["proposal"])
@@ -44,8 +44,8 @@ def envelopes(view: View) -> Drawn | None:
         axes.set_ylim(
             0, (1.1 * min(heights.max(), 4 * np.quantile(heights, 0.9)) if len(heights) else 0) or 1
         )
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-        canvas.heading(axes, _name(picture), 34)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        canvas.heading(axes, _name(picture), 2)
     squeezed = (
         " Candidates in the hatched area, under the squeeze, need no evaluation of the target."
     )
@@ -59,9 +59,9 @@ def envelopes(view: View) -> Drawn | None:
 
 
 def _pairs(pictures: list[Record]) -> tuple[Any, list[tuple[Any, Any, Record]]]:
-    figure, grid = canvas.panels(2 * len(pictures), columns=2, height=1.8)
+    figure, grid = canvas.panels(2 * len(pictures), columns=2, height=1.3)
     for axes, picture in zip(grid[::2], pictures, strict=True):
-        canvas.heading(axes, _name(picture), 50)
+        canvas.heading(axes, _name(picture), 2)
     return figure, list(zip(grid[::2], grid[1::2], pictures, strict=True))
 
 
@@ -78,11 +78,11 @@ def adaptation(view: View) -> Drawn | None:
                 alpha=0.7,
             )
             axes.set(xlabel="round", ylabel=part)
-            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         scales = floats(picture["scale"])
         canvas.log_axis(right, "y", canvas.span(scales))
         final = np.median(floats(picture["centre"])[:, -1]), np.median(scales[:, -1])
-        right.set_title(f"ends near centre {final[0]:.3g}, scale {final[1]:.3g}")
+        right.set_title(f"ends near centre {final[0]:.3g},\nscale {final[1]:.3g}")
     return Drawn(
         figure,
         "The path of adaptation",
@@ -118,11 +118,11 @@ def lattices(view: View) -> Drawn | None:
     pictures = _pictures(view, "lattice")
     if len(pictures) < 2:
         return None
-    figure, grid = canvas.panels(len(pictures), columns=3, height=2.7, sharex=True, sharey=True)
+    figure, grid = canvas.panels(len(pictures), columns=3, height=1.5, sharex=True, sharey=True)
     for axes, picture in zip(grid, pictures, strict=True):
         axes.plot(*floats(picture["points"]), ls="", marker=".", ms=2, color=canvas.INK)
         axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-        canvas.heading(axes, _name(picture))
+        canvas.heading(axes, _name(picture), 3)
     return Drawn(
         canvas.finish(figure, (), "first uniform", "second uniform"),
         "The uniform generators",
@@ -136,7 +136,7 @@ def interpolation(view: View) -> Drawn | None:
     pictures = sorted(_pictures(view, "interpolation"), key=lambda picture: picture["grid"])
     if len(pictures) < 2:
         return None
-    figure, (axes,) = canvas.panels(1, height=2.4)
+    figure, (axes,) = canvas.panels(1, height=1.9)
     grids, errors = (
         [picture["grid"] for picture in pictures],
         floats([picture["error"] for picture in pictures]),

@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from simpkg.arrays import Array
-from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS, illustrated_problems
-from simpkg.labels import captioned
+from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
+from simpkg.report.analysis.compared import COMPARED, COVERAGE, VARIANCE
+from simpkg.report.analysis.questions import Question
 from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.sweeps import verdict_changes
 from simpkg.report.figures import (
     accuracy,
     canvas,
@@ -24,7 +25,10 @@ from simpkg.report.figures import (
     sweeps,
 )
 from simpkg.report.figures.canvas import Drawn
-from simpkg.report.figures.view import View, by
+from simpkg.report.figures.comparison import comparison
+from simpkg.report.figures.forest import forest
+from simpkg.report.figures.selection import Selection
+from simpkg.report.figures.view import View
 from simpkg.study.forecast.details import ProblemDetails
 from simpkg.study.identity import digest
 from simpkg.study.resolved import ProblemSpec
@@ -34,8 +38,6 @@ _OF_PROBLEM = (
     marginals.marginals,
     proposals.weight_tails,
     coverage.coverage_map,
-    efficiency.acceptance,
-    efficiency.ess,
     methods.envelopes,
     methods.adaptation,
     methods.chains,
@@ -43,24 +45,23 @@ _OF_PROBLEM = (
     methods.interpolation,
 )
 _OF_ESTIMAND = (
-    accuracy.variance,
     accuracy.cost,
     accuracy.bias,
     accuracy.parameters,
-    coverage.coverage,
     coverage.zip_plot,
     proposals.pareto_shapes,
     proposals.running,
     efficiency.resampling,
     efficiency.stopping,
 )
+_OF_TURNING_POINT = (proposals.densities, marginals.marginals)
 _ILLUSTRATED_ESTIMANDS, _MOST_PARAMETERS = 16, 4
 
 
 @dataclass
 class Order:
     problem: str | None  # as it was written, so a sweep's own name
-    stem: str
+    stem: str  # empty for a figure that is only on the page
     kind: str
     draw: Callable[[], Drawn | None]
     member: str = ""  # of a sweep, where the figure shows only one
@@ -70,10 +71,6 @@ def _slug(name: str) -> str:
     """Safe in any file system, and different for different names."""
     plain = re.sub(r"[^a-z0-9_]+", "_", name.lower())[:40]
     return plain if plain == name else f"{plain}_{digest(name)[:6]}"
-
-
-def _stem(problem: str, of_estimand: pd.DataFrame) -> str:
-    return f"{_slug(problem)}-{_slug(of_estimand['plain_estimand'].iloc[0])}"
 
 
 def _with_captions(details: ProblemDetails, problem: ProblemSpec) -> ProblemDetails:
@@ -93,16 +90,6 @@ def _with_captions(details: ProblemDetails, problem: ProblemSpec) -> ProblemDeta
     )
 
 
-def _coloured(published: PublishedStudy, name: str, rows: pd.DataFrame) -> list[str]:
-    """Of too many proposals: the best, and those that have pictures."""
-    known = list(published.study.problems[name].proposals)
-    best = rows.dropna(subset=["proposal", "rank"]).sort_values(
-        ["n", "rank"], ascending=[False, True]
-    )["proposal"][:1]
-    chosen = list(dict.fromkeys([*best, *published.details.problems[name].proposals, *known]))
-    return sorted(chosen[: canvas.MOST_COLOURS], key=known.index)
-
-
 def _intervals(
     published: PublishedStudy, wanted: set[tuple[str, str]]
 ) -> dict[tuple[str, str], dict[str, Array]]:
@@ -116,79 +103,126 @@ def _intervals(
     return found
 
 
-def _of_sweep(
-    published: PublishedStudy, name: str, rows: pd.DataFrame, each: int, palette: canvas.Palette
-) -> Iterator[Order]:
-    problems = [published.study.problems[member] for member in published.study.groups[name]]
-    points = [problem.sweep.at for problem in problems if problem.sweep]
-    values = {key: sorted({point[key] for point in points}) for key in points[0]}
-    values = {key: own for key, own in values.items() if len(own) > 1}
-    largest = rows.groupby("problem")[["n", "ratio"]].transform("max")
-    rows = rows[(rows["n"] == largest["n"]) & ~(rows["ratio"] < largest["ratio"])]
-    for estimand, own in by(rows, "estimand")[:each]:
-        sweep = sweeps.Sweep(own, values, estimand, palette, published.study.confidence)
-        stem = _stem(name, own)
-        yield Order(name, f"{stem}-nested_loop", "nested_loop", partial(sweeps.nested_loop, sweep))
-        for key in list(values)[:_MOST_PARAMETERS]:
-            draw = partial(sweeps.against_parameter, sweep, key)
-            yield Order(name, f"{stem}-against_{_slug(key)}", "against_parameter", draw)
+class _Planner:
+    def __init__(self, selection: Selection, estimands_each: int) -> None:
+        self._selection, self._study, self._each = selection, selection.study, estimands_each
+        self._look = selection.palette, selection.study.confidence
+        # Figures know each estimand by its caption, and their files by its plain name.
+        self._ran = selection.ran.assign(estimand=selection.ran["caption"])
+        self._plain = dict(zip(selection.ran["caption"], selection.ran["estimand"], strict=True))
+        self.zipped: set[tuple[str, str]] = set()
+        self.intervals: dict[tuple[str, str], dict[str, Array]] = {}  # of those, read in one pass
 
+    def _order(
+        self, name: str, estimand: str, kind: str, draw: Callable[[], Drawn | None], **more: str
+    ) -> Order:
+        of = [_slug(self._plain.get(estimand, estimand))] if estimand else []
+        stem = "-".join([_slug(name), *of, more.pop("suffix", kind)])
+        return Order(name, stem, kind, draw, **more)
 
-def _of_problem(group: str, view: View, estimands: list[str]) -> Iterator[Order]:
-    prefix, member = _slug(group), (view.name if view.name != group else "")
-    for draw in _OF_PROBLEM:
-        yield Order(group, f"{prefix}-{draw.__name__}", draw.__name__, partial(draw, view), member)
-    for estimand in estimands:
-        for plot in _OF_ESTIMAND:
-            stem = f"{_stem(group, view.every[view.every['estimand'] == estimand])}-{plot.__name__}"
-            yield Order(group, stem, plot.__name__, partial(plot, view, estimand), member)
+    def _estimands(self, name: str) -> list[str]:
+        return self._selection.estimands[name][: self._each]
 
+    def of_measures(self, name: str) -> Iterator[Order]:
+        for measure in COMPARED.values():
+            rows = self._selection.panels(measure, name)
+            for estimand in self._estimands(name) if measure in (VARIANCE, COVERAGE) else [""]:
+                own = rows[rows["caption"] == estimand] if estimand else rows
+                draw = partial(comparison, measure, own, *self._look, estimand)
+                yield self._order(name, estimand, measure.name, draw)
 
-def plan_figures(published: PublishedStudy, summary: pd.DataFrame) -> tuple[list[Order], list[str]]:
-    """The figures to draw, and sentences on what a large study's figures leave out."""
-    study, ran = published.study, summary[summary["status"] == "ok"]
-    # Figures know each estimand by its caption, and their files by its plain name.
-    captions = list(map(captioned, ran["estimand"], ran["group"]))
-    ran = ran.assign(estimand=captions, plain_estimand=ran["estimand"])
-    shown = dict(zip(study.groups, illustrated_problems(study), strict=False))
-    rows = {group: ran[ran["problem"] == name] for group, name in shown.items()}
-    coloured = {group: _coloured(published, name, rows[group]) for group, name in shown.items()}
-    palette = canvas.Palette(list(coloured.values()))
-    each = min(max(_ILLUSTRATED_ESTIMANDS // len(shown), 1), 6)
-    orders: list[Order] = []
-    wanted: set[tuple[str, str]] = set()
-    intervals: dict[tuple[str, str], dict[str, Array]] = {}  # filled in one pass, below
-    for group, name in shown.items():
-        if len(members := study.groups[group]) > 1:
-            orders += _of_sweep(published, group, ran[ran["problem"].isin(members)], each, palette)
-        if rows[group].empty:
-            continue
-        swept = {k: one.sweep for k, one in study.problems[name].proposals.items() if one.sweep}
-        details = _with_captions(published.details.problems[name], study.problems[name])
-        view = View(
-            name, rows[group], coloured[group], swept, details, intervals, palette, study.confidence
+    def of_vector(self, question: Question) -> Order:
+        draw = partial(forest, question, *self._look)
+        return self._order(question.problem, question.caption, "forest", draw)
+
+    def of_sweep(self, name: str, asked: list[Question]) -> Iterator[Order]:
+        members = self._study.groups[name]
+        sweep_points = (self._study.problems[member].sweep for member in members)
+        points = [one.at for one in sweep_points if one]
+        values = {key: sorted({point[key] for point in points}) for key in points[0]}
+        values = {key: own for key, own in values.items() if len(own) > 1}
+        rows = self._ran[self._ran["problem"].isin(members)]
+        largest = rows.groupby("problem")[["n", "ratio"]].transform("max")
+        rows = rows[(rows["n"] == largest["n"]) & ~(rows["ratio"] < largest["ratio"])]
+        for estimand in self._estimands(name):
+            own = [row for question in asked for row in question.rows if row.caption == estimand]
+            changes = list(verdict_changes(own))
+            sweep = sweeps.Sweep(
+                rows[rows["estimand"] == estimand], values, changes, estimand, *self._look
+            )
+            yield self._order(name, estimand, "nested_loop", partial(sweeps.nested_loop, sweep))
+            for key in list(values)[:_MOST_PARAMETERS]:
+                draw = partial(sweeps.against_parameter, sweep, key)
+                yield self._order(
+                    name, estimand, "against_parameter", draw, suffix=f"against_{_slug(key)}"
+                )
+
+    def _view(self, name: str, member: str) -> View:
+        problem = self._study.problems[member]
+        return View(
+            member,
+            self._ran[self._ran["problem"] == member],
+            self._selection.proposals[name],
+            {label: one.sweep for label, one in problem.proposals.items() if one.sweep},
+            _with_captions(self._selection.published.details.problems[member], problem),
+            self.intervals,
+            *self._look,
         )
-        estimands = list(rows[group]["estimand"].unique())[:each]
-        orders += _of_problem(group, view, estimands)
-        for estimand in estimands:
+
+    def of_members(self, name: str) -> Iterator[Order]:
+        """Every figure of a sweep's last member, and the proposals at its turning points."""
+        *turning, last = self._selection.members[name]
+        for member in turning:
+            for draw in _OF_TURNING_POINT:
+                kind, suffix = draw.__name__, f"{draw.__name__}-{_slug(member)}"
+                yield self._order(
+                    name,
+                    "",
+                    kind,
+                    partial(draw, self._view(name, member)),
+                    suffix=suffix,
+                    member=member,
+                )
+        view, member = self._view(name, last), last if last != name else ""
+        for draw in _OF_PROBLEM:
+            yield self._order(name, "", draw.__name__, partial(draw, view), member=member)
+        for estimand in filter(set(view.every["estimand"]).__contains__, self._estimands(name)):
+            for plot in _OF_ESTIMAND:
+                yield self._order(
+                    name, estimand, plot.__name__, partial(plot, view, estimand), member=member
+                )
             zipped = coverage.zipped_cells(view.rows(estimand, all_ratios=True))
-            wanted |= {(cell, estimand) for cell in zipped["cell"]}
-    intervals |= _intervals(published, wanted)
-    dims = ran["problem"].map(
-        {name: one.dim for name, one in study.problems.items() if not one.sweep}
-    )
-    if dims.nunique() >= 3:
-        draw = partial(efficiency.dimension, ran.assign(dim=dims).dropna(subset="dim"), palette)
-        orders.insert(0, Order(None, "dimension", "dimension", draw))
-    problems = [study.problems[name] for name in shown.values()]
-    limits = {
-        f"Figures are drawn for the first {ILLUSTRATED_PROBLEMS} problems.": len(study.groups)
-        > len(shown),
-        f"Figures of a single estimand are drawn for the first {each} of each problem.": any(
-            len(problem.estimands) > each for problem in problems
-        ),
-        f"Of more than {canvas.MOST_COLOURS} proposals, most figures show a selection.": any(
-            len(problem.proposals) > canvas.MOST_COLOURS for problem in problems
-        ),
-    }
-    return orders, [sentence for sentence, applies in limits.items() if applies]
+            self.zipped |= {(cell, estimand) for cell in zipped["cell"]}
+
+    def across_problems(self) -> Iterator[Order]:
+        problems = self._study.problems
+        dims = self._ran["problem"].map(
+            {name: one.dim for name, one in problems.items() if not one.sweep}
+        )
+        if dims.nunique() >= 3:
+            rows = self._ran.assign(dim=dims).dropna(subset="dim")
+            draw = partial(efficiency.dimension, rows, self._selection.palette)
+            yield Order(None, "dimension", "dimension", draw)
+
+
+def plan_figures(selection: Selection, asked: list[Question]) -> tuple[list[Order], list[str]]:
+    """The figures to draw, and sentences on what a large study's figures leave out."""
+    study = selection.study
+    names = list(study.groups)[:ILLUSTRATED_PROBLEMS]
+    each = min(max(_ILLUSTRATED_ESTIMANDS // len(names), 1), 6)
+    planner = _Planner(selection, each)
+    orders = list(planner.across_problems())
+    for name in (name for name in names if selection.estimands[name]):
+        own = [question for question in asked if question.problem == name]
+        orders += [planner.of_vector(one) for one in own if one.elements > 1][:each]
+        orders += planner.of_sweep(name, own) if len(study.groups[name]) > 1 else []
+        orders += [*planner.of_measures(name), *planner.of_members(name)]
+    planner.intervals |= _intervals(selection.published, planner.zipped)
+    limits = []
+    if len(study.groups) > len(names):
+        limits.append(f"Figures are drawn for the first {len(names)} problems.")
+    if any(len(selection.estimands[name]) > each for name in names):
+        limits.append(f"Figures of one estimand are drawn for the first {each} of each problem.")
+    if any(len(problem.proposals) > canvas.MOST_COLOURS for problem in study.problems.values()):
+        limits.append(f"Of over {canvas.MOST_COLOURS} proposals, most figures show a selection.")
+    return orders, limits

@@ -28,7 +28,7 @@ def pictured(view: View, part: str) -> dict[str, dict]:
 def densities(view: View) -> Drawn | None:
     if not (pictures := pictured(view, "densities")):
         return None
-    figure, (left, right) = canvas.panels(2, columns=2, height=2.8, sharex=True)
+    figure, (left, right) = canvas.panels(2, columns=2, height=1.9, sharex=True)
     peaks, ratios = [], []
     for name, picture in pictures.items():
         x, target, proposal = (
@@ -48,9 +48,9 @@ def densities(view: View) -> Drawn | None:
         left.plot(
             x,
             np.where(np.isfinite(proposal), np.exp(proposal), np.nan),
-            color=view.palette.colour(name),
+            **view.palette.pen(name),
         )
-        right.plot(x, ratios[-1], color=view.palette.colour(name))
+        right.plot(x, ratios[-1], **view.palette.pen(name))
     left.plot(x, np.exp(target), color=canvas.INK, lw=5, alpha=0.22, zorder=1.5)
     top, least = (
         np.exp(np.clip(max(peaks, default=0), -600, 600)),
@@ -69,7 +69,7 @@ def densities(view: View) -> Drawn | None:
     right.set(xlabel="x", ylabel="weight: target / proposal")
     keys = [
         canvas.key("target", lw=5, alpha=0.22),
-        *(canvas.key(name, color=view.palette.colour(name)) for name in pictures),
+        *(canvas.key(name, **view.palette.pen(name)) for name in pictures),
     ]
     return Drawn(
         canvas.finish(figure, keys),
@@ -83,31 +83,31 @@ def densities(view: View) -> Drawn | None:
 def weight_tails(view: View) -> Drawn | None:
     if not (pictures := pictured(view, "tail")):
         return None
-    figure, (axes,) = canvas.panels(1, height=2.6)
+    figure, (axes,) = canvas.panels(1, height=1.9)
     tails = {
         name: [floats(own["tail"][part]) for part in ("weight", "share")]
         for name, own in pictures.items()
     }
     for name, (weight, share) in tails.items():
-        axes.plot(weight, share, color=view.palette.colour(name))
+        axes.plot(weight, share, **view.palette.pen(name))
     rarest, heaviest = (
         min(share[0] for _, share in tails.values()),
         max(weight[0] for weight, _ in tails.values()),
     )
     guide = np.array([1.0, rarest**-0.7])
-    axes.plot(guide, guide ** (-1 / 0.7), color=canvas.INK, ls="--", lw=1)
+    axes.plot(guide, guide ** (-1 / 0.7), color=canvas.INK, lw=5, alpha=0.22)
     canvas.log_axis(axes, "x", (0.3, max(2 * heaviest, 10)), most=8)
     canvas.log_axis(axes, "y", (rarest / 1.5, 1.5), most=6)
     axes.set(xlabel="weight / mean weight", ylabel="share of draws with more")
     keys = [
-        *(canvas.key(name, color=view.palette.colour(name)) for name in pictures),
-        canvas.key("slope of k = 0.7", ls="--", lw=1),
+        *(canvas.key(name, **view.palette.pen(name)) for name in pictures),
+        canvas.key("slope of k = 0.7", lw=5, alpha=0.22),
     ]
     return Drawn(
         canvas.finish(figure, keys),
         "The tails of the weights",
         "From a separate set of draws. A curve that drops straight down has bounded weights. One "
-        "that runs out like the dashed line, or flatter, has a tail too heavy to average over.",
+        "that runs out like the grey line, or flatter, has a tail too heavy to average over.",
     )
 
 
@@ -115,10 +115,10 @@ def pareto_shapes(view: View, estimand: str) -> Drawn | None:
     rows = view.rows(estimand, largest=True).dropna(subset=["pareto_k", "pareto_k_wh"], how="all")
     if rows.empty:
         return None
-    panels = {"of the weights w": "pareto_k", "of w h": "pareto_k_wh"}
+    panels = {"of w": "pareto_k", "of w h": "pareto_k_wh"}
     plot = DotPlot(pd.concat(measured(rows, rows[name], panel=of) for of, name in panels.items()))
     for of in panels:
-        axes = plot.draw(of, (-0.5, 1.5), f"median Pareto k {of}")
+        axes = plot.draw(of, (-0.5, 1.5), f"median k {of}")
         axes.axvline(warning_level(rows["draws"].min()), color=canvas.INK, ls="--", lw=1)
         axes.set_xticks([0, 0.5, 1])
     return Drawn(
@@ -137,7 +137,7 @@ def running(view: View, estimand: str) -> Drawn | None:
     paths = {name: floats(own["running"][estimand]) for name, own in pictures.items()}
     if not any(np.isfinite(path).any() for path in paths.values()):
         return None
-    figure, grid = canvas.panels(len(pictures), columns=3, height=2.2, sharex=True)
+    figure, grid = canvas.panels(len(pictures), columns=3, height=1.4, sharex=True)
     truth, at = view.truth(estimand), floats(next(iter(pictures.values()))["at"])
     for axes, (name, path) in zip(grid, paths.items(), strict=True):
         gaps = np.column_stack([path, np.full(len(path), np.nan)])
@@ -156,8 +156,8 @@ def running(view: View, estimand: str) -> Drawn | None:
         axes.set_ylim(low - 0.3 * (high - low), high + 0.5 * (high - low))
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.ticklabel_format(axis="y", useOffset=False)
-        canvas.heading(axes, name, 22)
-    canvas.log_axis(grid[0], "x", (at[0] * 0.9, at[-1] * 1.1), most=4)
+        canvas.heading(axes, name, 4)
+    canvas.log_axis(grid[0], "x", (at[0] * 0.9, at[-1] * 1.1), most=3)
     kind = "self-normalised" if next(iter(pictures.values()))["self_normalized"] else "plain"
     return Drawn(
         canvas.finish(

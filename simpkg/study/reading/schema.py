@@ -96,7 +96,7 @@ class Sweep(Part):
 class Report(Part):
     title: Name | None = None
     dpi: Annotated[int, *_whole(50, 600)] = Field(
-        default=110, description="Resolution of the PNG figures"
+        default=180, description="Resolution of the PNG figures"
     )
     rank_by: Annotated[Literal["draws", "evaluations", "seconds"], _lower] = Field(
         default="draws", description="The cost by which trusted cells are ranked"
