@@ -63,18 +63,18 @@ def _simulate(folder: Folder, study: Study, tasks: list[Any], progress: _Progres
 def main(marker: Path, threads: int) -> None:
     folder = Folder(marker.parents[3])
     study = Study.from_record(read_json(marker.parent / "study.json"))
-    if marker.stem in ("collect", "report"):
+    rule, outcome = marker.stem.partition("-")[0], {}
+    if work := {"predict": _predict, "simulate": _simulate}.get(rule):
+        work(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
+    else:
         from simpkg.cli import stages
 
-        outcome = (
-            stages.collect(folder, study)
-            if marker.stem == "collect"
-            else stages.report(folder, threads)
-        )
-    else:
-        work = _predict if marker.stem.startswith("predict") else _simulate
-        work(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
-        outcome = {}
+        if rule == "collect":
+            outcome = stages.collect(folder, study)
+        elif rule == "report":
+            outcome = stages.report(folder, threads)
+        else:
+            outcome = stages.compare(folder, rule)
     folder.write_json(marker, outcome)
 
 

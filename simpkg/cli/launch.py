@@ -169,7 +169,7 @@ def launch(
         with tempfile.TemporaryDirectory() as elsewhere:  # for Snakemake's own records
             arguments = _arguments(plan, Path(elsewhere), [f"fresh={fresh}"])
             return 0 if _snakemake([*arguments, *using, *extra]) else 1
-    if plan.last_stage not in plan.prepare(replace, fresh) and not extra:
+    if set(plan.prepare(replace, fresh)).isdisjoint(plan.stages) and not extra:
         return plan.close()  # starting Snakemake to learn that would take longer than all the rest
     arguments = [*_arguments(plan, plan.folder.root, []), *using]
     interrupted, log_file = threading.Event(), plan.folder.private / "snakemake.log"
@@ -190,4 +190,5 @@ def launch(
     if not succeeded:
         killed = f"a job was killed or the disk is full (see {log_file})"
         raise _failure(plan, "see Snakemake's messages above" if extra else killed)
-    return plan.close() if plan.marker(plan.last_stage).exists() else 0  # as after --until
+    finished = all(plan.marker(stage).exists() for stage in plan.stages)
+    return plan.close() if finished else 0  # as after --until

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simpkg.execution.folder import Folder, jsonable, read_json
+from simpkg.execution.folder import REPORTS, Folder, jsonable, read_json
 from simpkg.execution.jobs import Job, named, pack_cells, pack_theory
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import plan_theory
@@ -18,7 +18,7 @@ from simpkg.study.identity import digest, package_digest
 from simpkg.study.plan import plan_cells
 from simpkg.study.resolved import Study
 
-STAGES = ("collect", "report")
+STAGES = ("collect", *REPORTS, "report")
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,9 @@ class JobPlan:
         return self.manifest / f"{job}.log"
 
     @property
-    def last_stage(self) -> str:
-        return "report" if self.with_report else "collect"
+    def stages(self) -> tuple[str, ...]:
+        """Those that this run is to finish."""
+        return STAGES if self.with_report else STAGES[:1]
 
     @property
     def table_megabytes(self) -> int:
@@ -63,11 +64,18 @@ class JobPlan:
         jobs = [name for name, job in self.jobs.items() if afresh or not is_done(job)]
         if jobs or store.has_failures or not self._is_whole("collect"):
             return [*jobs, *STAGES]
-        return [] if self._is_whole("report") else ["report"]
+        return [stage for stage in STAGES[1:] if not self._is_whole(stage)]
 
     def _is_whole(self, stage: str) -> bool:
         outcome = read_json(self.marker(stage))
         return bool(outcome) and all(self.folder.is_whole(f, outcome) for f in outcome["files"])
+
+    def _remove_damaged_reports(self) -> None:
+        """So that Snakemake misses them."""
+        for outcome in filter(None, (read_json(self.marker(stage)) for stage in REPORTS)):
+            for name in outcome["files"]:
+                if not self.folder.is_whole(name, outcome):
+                    (self.folder.root / name).unlink(missing_ok=True)
 
     def _write_if_new(self, path: Path, value: Any) -> None:
         if read_json(path) != jsonable(value):
@@ -76,6 +84,7 @@ class JobPlan:
     def prepare(self, replace: bool = False, afresh: bool = False) -> list[str]:
         """Take the folder, write the manifest, and bring the markers into line with the store."""
         self.folder.claim(self.study.name, replace)
+        self._remove_damaged_reports()
         others = [path for path in self.manifest.parent.glob("*") if path != self.manifest]
         for stale in (self.folder.scratch, *others):
             shutil.rmtree(stale, ignore_errors=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simpkg.errors import RunError, StudyError
-from simpkg.execution.folder import Folder, default_folder, read_json
+from simpkg.execution.folder import REPORTS, Folder, default_folder, read_json
 from simpkg.execution.job_plan import JobPlan, plan_jobs
 from simpkg.execution.owner import owner_environment
 from simpkg.records import Record
@@ -51,6 +51,8 @@ class _UnlessTheHostHasOne(str):
 
 class Bridge:
     """Nothing is written or locked until Snakemake is about to run one of the study's jobs."""
+
+    measures = "|".join(REPORTS)
 
     def __init__(self, config: Record, workflow: Any) -> None:
         self._config, self._workflow = config, workflow
@@ -134,11 +136,11 @@ class Bridge:
         return [str(self.plan.study_file), *markers.values()]
 
     def report_inputs(self, wildcards: Any) -> list[str]:
-        return [*self._if_pending("report"), self.marker("collect")]
+        return [*self._if_pending(wildcards.get("measure", "report")), self.marker("collect")]
 
     def goal(self, wildcards: Any) -> list[str]:
         _ = self._pending  # before Snakemake looks at any marker
-        return [self.marker(self.plan.last_stage)]
+        return [self.marker(stage) for stage in self.plan.stages]
 
     def marker(self, name: str) -> str:
         return str(self.plan.marker(name))

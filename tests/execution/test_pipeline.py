@@ -55,6 +55,12 @@ def test_a_study_from_start_to_finish(tmp_path):
     assert "use importance" in command("run", "s.yaml", cwd=folder).stdout
     assert (stored_files(out), (out / "report.html").stat().st_mtime_ns) == (files, page)
 
+    # A damaged report is drawn again, and nothing else is.
+    whole = (pdf := out / "reports" / "ess.pdf").read_bytes()
+    pdf.write_bytes(whole[:100])
+    command("run", "s.yaml", cwd=folder)
+    assert (pdf.read_bytes(), (out / "report.html").stat().st_mtime_ns) == (whole, page)
+
     # A damaged result is restored, a stale report goes, and the user's own files stay.
     own = [out / "notes.txt", out / "figures" / "mine.png", out / "draws" / "_notes.txt"]
     for path in own:
@@ -67,6 +73,7 @@ def test_a_study_from_start_to_finish(tmp_path):
     pd.testing.assert_frame_equal(simpkg.load(out).summary, summary)
     assert stored_files(out) == files
     assert not (out / "report.html").exists()
+    assert not pdf.exists()
     assert all(path.read_text() == "mine" for path in own)
 
 
@@ -113,6 +120,9 @@ def test_bad_input_touches_nothing(tmp_path):
     write(tmp_path / "other.yaml", SMALL | {"name": "other"})
     run_here(SMALL, tmp_path / "mixed")
     (tmp_path / "mixed" / "report.html").write_text("mine")
+    (tmp_path / "out" / "reports").mkdir()
+    shutil.copytree(tmp_path / "out", tmp_path / "tabled")
+    (tmp_path / "tabled" / "reports" / "ess.csv").write_text("mine")
     before = snapshot(tmp_path)
     for arguments, words in [
         (("run", "bad.yaml", "--out", "out"), "ratios[0]: expected a ratio"),
@@ -122,6 +132,7 @@ def test_bad_input_touches_nothing(tmp_path):
         (("run", "other.yaml", "--out", "bad.yaml"), "cannot write"),
         (("run", "other.yaml", "--cores", 0), "--cores"),
         (("report", "mixed"), "report.html was not written by simpkg"),
+        (("report", "tabled"), "ess.csv was not written by simpkg"),
         (("report", "theirs"), "no finished study"),
         (("draws", "out", "--cell", "x", "--replicate", 0, "--out", "d.csv"), "unknown cell"),
         (("init", "pump"), "did you mean 'pumps'"),

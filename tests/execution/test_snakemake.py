@@ -93,7 +93,28 @@ def test_the_workflow_is_a_module_and_has_a_snakemake_report(tmp_path):
     snakemake("copy.csv", "study_all", "--cores", 2, "--configfile", "outer.yaml", cwd=tmp_path)
     assert len(pd.read_csv(tmp_path / "copy.csv")) == 1
     snakemake("study_all", "--report", "workflow.html", cwd=tmp_path)
-    assert "report.html" in (tmp_path / "workflow.html").read_text()
+    page = (tmp_path / "workflow.html").read_text()
+    assert all(
+        words in page for words in ("report.html", "ess.pdf", "The acceptance rate, for each")
+    )
+
+
+def test_one_report_is_built_alone_and_drawn_again_without_simulation(tmp_path):
+    write(tmp_path / "s.yaml", TINY)
+    (tmp_path / "Snakefile").write_text(
+        "rule paper:\n    input: 'mc/reports/coverage.png'\n    output: 'mine.png'\n"
+        "    shell: 'cp {input} {output}'\n" + MODULE
+    )
+    snakemake("--cores", 1, cwd=tmp_path)
+    reports, simulated = tmp_path / "mc" / "reports", stored_files(tmp_path / "mc")
+    assert {path.stem for path in reports.iterdir()} == {"coverage"}
+    assert not (tmp_path / "mc" / "report.html").exists()
+    (reports / "coverage.png").unlink()
+    again = snakemake("mc/reports/coverage.png", "--cores", 1, cwd=tmp_path).stderr
+    assert "Drawing the coverage report" in again
+    assert "Collecting" not in again
+    assert stored_files(tmp_path / "mc") == simulated
+    assert (reports / "coverage.png").read_bytes() == (tmp_path / "mine.png").read_bytes()
 
 
 @pytest.mark.parametrize("snakefile", [HOST + MODULE, MODULE + HOST], ids=["before", "after"])

@@ -18,6 +18,37 @@ rule collect:
         "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
 
 
+def in_report(path, label):
+    return report(
+        STUDY.result(path),
+        caption="../report/measure.rst",
+        category="The four reports",
+        labels={"measure": "{measure}", "file": label},
+    )
+
+
+rule compare:
+    """One measure across methods, proposals, n and m/n."""
+    input:
+        STUDY.report_inputs,
+    output:
+        marker=STUDY.marker("{measure}"),
+        table=in_report("reports/{measure}.csv", "table"),
+        overview=in_report("reports/{measure}.png", "overview"),
+        pages=in_report("reports/{measure}.pdf", "a page for each problem"),
+    log:
+        STUDY.log("{measure}"),
+    wildcard_constraints:
+        measure=STUDY.measures,
+    resources:
+        mem_mb=lambda wildcards, attempt: attempt * STUDY.plan.table_megabytes,
+        runtime=lambda wildcards, attempt: attempt * 60,
+    message:
+        "Drawing the {wildcards.measure} report"
+    shell:
+        "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
+
+
 rule draw_report:
     """The figures and the page."""
     input:
