@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,3 +131,20 @@ def test_the_covariance_of_cauchy_quantiles(tmp_path):
         row = table.loc[pair]
         assert 20_000 * row["theory_covariance"] == pytest.approx(expected, rel=1e-5)
         assert abs(row["covariance"] - expected / 20_000) < SIGMAS * row["covariance_mcse"]
+
+
+def test_misses_have_a_side_and_the_se_ratio_has_an_honest_error():
+    values = np.random.default_rng(5).exponential(size=(400 * 500, 20))
+    frame = pd.DataFrame(
+        {"estimate": values.mean(axis=1), "se": 3 * values.std(axis=1, ddof=1) / math.sqrt(20)}
+    )
+    each = simpkg.performance(frame.assign(study=frame.index // 500), truth=1, by="study")
+    assert abs(each["se_ratio"].mean() - 3) < SIGMAS * each["se_ratio"].std() / 20
+    assert each["se_ratio"].std() == pytest.approx(
+        each["se_ratio_mcse"].mean(), rel=SIGMAS / math.sqrt(800)
+    )
+    frame["se"] /= 3
+    (found,) = simpkg.performance(frame, truth=1, df=19).to_dict("records")
+    reach = stats.t.ppf(0.975, 19) * frame["se"]
+    assert found["miss_below"] == (frame["estimate"] + reach < 1).mean() > 0.07
+    assert found["miss_above"] == pytest.approx(1 - found["coverage"] - found["miss_below"])

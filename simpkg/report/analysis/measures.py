@@ -10,6 +10,7 @@ from simpkg.arrays import Array
 MEASURES = (
     *("mean", "bias", "variance", "empirical_se", "mse", "model_se"),
     *("coverage", "bias_eliminated_coverage", "ci_width"),
+    *("miss_below", "miss_above", "se_ratio"),
 )
 COLUMNS = (
     "replicates",
@@ -83,6 +84,8 @@ def measure(
     estimate = estimate if used.all() else estimate[used]
     with np.errstate(over="ignore", invalid="ignore"):
         found |= mean_and_mcse("mean", estimate) | _spread(estimate) | _model_se(errors)
+        if se is not None and len(errors) > 1 and found["variance"] > 0:
+            found |= _se_ratio(estimate, se[used], found["model_se"] / found["empirical_se"])
         if not math.isnan(truth):
             found |= {"bias": found["mean"] - truth, "bias_mcse": found["mean_mcse"]}
             found |= mean_and_mcse("mse", (estimate - truth) ** 2)
@@ -90,8 +93,23 @@ def measure(
             lower, upper = interval if bounded.all() else (end[bounded] for end in interval)
             found |= mean_and_mcse("ci_width", upper - lower)
             found |= share("bias_eliminated_coverage", covers(lower, upper, found["mean"]))
-            found |= {} if math.isnan(truth) else share("coverage", covers(lower, upper, truth))
+            found |= {} if math.isnan(truth) else _hits_and_misses(lower, upper, truth)
     return found
+
+
+def _hits_and_misses(lower: Array, upper: Array, truth: float) -> dict[str, float]:
+    hits = covers(lower, upper, truth)
+    below, above = ~hits & (upper < truth), ~hits & (lower > truth)
+    return share("coverage", hits) | share("miss_below", below) | share("miss_above", above)
+
+
+def _se_ratio(estimate: Array, se: Array, ratio: float) -> dict[str, float]:
+    """Its error allows for the two parts' correlation, which is strong for a skewed estimate."""
+    known = np.isfinite(se)
+    stated, seen = (se[known] / (se[known].max() or 1.0)) ** 2, _centred(estimate)[1] ** 2
+    influence = (1 - seen / seen.mean()) / len(seen)  # of each replicate, on log(ratio^2)
+    influence[known] += (stated / stated.mean() - 1) / len(stated) if ratio else 0.0
+    return {"se_ratio": ratio, "se_ratio_mcse": ratio * math.sqrt(influence @ influence) / 2}
 
 
 def _model_se(errors: Array) -> dict[str, float]:

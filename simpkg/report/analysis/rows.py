@@ -28,6 +28,11 @@ class SummaryRow(CellRow):
     model_se: float = nan
     coverage: float = nan
     bias_eliminated_coverage: float = nan
+    miss_below: float = nan
+    miss_above: float = nan
+    se_ratio: float = nan
+    se_ratio_mcse: float = nan
+    ci_width: float = nan
     ess: float = nan
     draws: float = nan
     evaluations: float = nan

@@ -90,8 +90,9 @@ def measured_row(replicates: Replicates, confidence: float) -> SummaryRow:
     values: dict[str, Any] = vars(cell) | {"failures": cell.rows} | named
     row = SummaryRow(**values, more=found)
     if truth_is_too_rough(row):
-        of_truth = ("coverage_mcse", "naive_coverage", "naive_coverage_mcse")
-        row = replace(row, coverage=math.nan, more={k: found[k] for k in found.keys() - of_truth})
+        of_truth = ("coverage", "naive_coverage", "miss_")
+        more = {name: value for name, value in found.items() if not name.startswith(of_truth)}
+        row = replace(row, coverage=math.nan, miss_below=math.nan, miss_above=math.nan, more=more)
     if not row.failures:
         return row
     status = "ok" if row.replicates else "failed"
