@@ -12,6 +12,7 @@ from simpkg.methods.controls import resolve_controls
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import Column
 from simpkg.records import Record
+from simpkg.samplers.intervals import SKEW_CORRECTED, WILSON
 from simpkg.targets.distributions.base import Distribution, open_uniforms
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.targets.problem import Problem
@@ -140,6 +141,11 @@ class Method:
             )
         if self.controls and not isinstance(estimand, Means):
             return "Control variates apply to means and functions of means only."
+        interval = self.options.interval
+        if interval == SKEW_CORRECTED and not (isinstance(estimand, Means) and not estimand.value):
+            return "The skew-corrected interval is for the mean of one function."
+        if interval == WILSON and not self.theory.is_probability(estimand):
+            return "Wilson's interval is for a probability, such as x > 3."
         return ""
 
     def predict_independent(

@@ -13,12 +13,17 @@ from simpkg.methods.estimation import estimators
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.tally import Tail, WeightSums
 from simpkg.samplers.diagnostics.pareto import largest, tail_length
+from simpkg.samplers.intervals import SKEW_CORRECTED, WILSON
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 
 Keeper = Callable[[Array, Draws], None]
 """Is shown each batch of draws, with the rows of the block that they belong to."""
 
 DEFAULT_BATCHES = 1000
+_BY_INTERVAL = {
+    SKEW_CORRECTED: estimators.SkewCorrectedEstimator,
+    WILSON: estimators.WilsonEstimator,
+}
 _NO_WEIGHT = (
     "No draw fell in the target's support, so every weight is zero. Use a proposal nearer the"
     " target."
@@ -53,7 +58,8 @@ class _Progress:
             return estimators.ConstantEstimator(estimand, *shared, method.log_bound)
         if isinstance(estimand, Quantile):
             return estimators.QuantileEstimator(estimand, *shared)
-        return estimators.MeansEstimator(estimand, *shared, method.controls, self._tail_length)
+        of_means = _BY_INTERVAL.get(method.options.interval, estimators.MeansEstimator)
+        return of_means(estimand, *shared, method.controls, self._tail_length)
 
     def add(self, draws: Draws) -> None:
         self._drawn += draws.points.shape[1]

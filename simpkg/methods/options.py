@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 from simpkg.errors import unknown
 from simpkg.formulas import values
 from simpkg.records import Record
+from simpkg.samplers.intervals import NORMAL, SKEW_CORRECTED, WILSON
 from simpkg.targets.specs import FunctionSpec
 
 _NUMBER = {"type": ["number", "string"]}
@@ -80,6 +81,12 @@ def option(default: Any, kind: Kind, help: str, changes_draws: bool = True) -> A
     return dataclasses.field(default=default, metadata={"option": (kind, help, changes_draws)})
 
 
+def interval_option(default: str, *others: str) -> Any:
+    return option(
+        default, choice(default, *others), f"Or {' or '.join(others)}", changes_draws=False
+    )
+
+
 @dataclass(frozen=True)
 class Group:
     """Named options, stored as a record of those that differ from their defaults."""
@@ -145,12 +152,13 @@ CONTROLS = Kind(
 
 
 class Options(Group):
-    """The base of every method's options. Shared code reads these four, which are off here."""
+    """The base of every method's options. Shared code reads these five, which are off here."""
 
     stop: Stop | None = None
     antithetic: bool = False
     control_variates: tuple[Control, ...] = ()
     pareto_k: bool = False
+    interval: str = NORMAL
 
     def check(self) -> "Options":
         """Raises ValueError if the options do not go together. May fill in what they imply."""
@@ -171,6 +179,14 @@ class VarianceOptions(Options):
 @dataclass(frozen=True)
 class StreamOptions(VarianceOptions):
     stop: Stop | None = option(None, mapping(Stop), "Add batches of n up to a width")
+    interval: str = interval_option(NORMAL, SKEW_CORRECTED, WILSON)
+
+    def check(self) -> Options:
+        if self.interval != NORMAL and (self.stop or self.control_variates):
+            raise ValueError(f"interval: {self.interval} does not go with stop or control_variates")
+        if self.interval == WILSON and self.antithetic:
+            raise ValueError("interval: wilson needs independent draws, not antithetic pairs")
+        return self
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from simpkg.errors import CellFailure, NotApplicable, Outage, StudyError
 from simpkg.methods.base import Method
 from simpkg.methods.chains.base import ChainDraws, never_moved
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
-from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import FLAG, Kind, WeightOptions, option
 from simpkg.records import Record
 from simpkg.samplers.diagnostics.weights import Weights
+from simpkg.samplers.intervals import critical_value
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.geometry import Geometry

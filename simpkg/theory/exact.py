@@ -14,6 +14,7 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
+from simpkg.formulas.operations import TESTS
 from simpkg.numerics.results import Integral
 from simpkg.records import Recorded
 from simpkg.targets.distributions.base import DISCRETE
@@ -26,6 +27,7 @@ from simpkg.theory.accuracy import Accuracy
 from simpkg.theory.averages import Averages
 from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import ONE, Linear, between
+from simpkg.theory.pilot.events import event_of
 from simpkg.theory.pilot.run import Pilot
 from simpkg.theory.tails import Tails
 
@@ -151,6 +153,19 @@ class Theory(Integrals):
             return Truth(note=f"The constant is exp({log:.6g}): ask for log_normalizing_constant.")
         source = "closed_form" if self.target.exact or self.normal else "quadrature"
         return Truth(log if estimand.log else math.exp(log), source)
+
+    def is_probability(self, estimand: Estimand) -> bool:
+        """Whether it is the mean of a function that is only ever 0 or 1."""
+        if not isinstance(estimand, Means) or estimand.value:
+            return False
+        (h,) = estimand.parts
+        if event_of(estimand) or (isinstance(h, Expression) and h.tree.op in TESTS):
+            return True
+        if self.geometry.dim > 1 or not 0 < (p := self.mean(h).value or 0) < 1:
+            return False
+        # If these three are all p, then h^2 (1 - h)^2 has a mean of zero.
+        moments = (self.moment(Linear(((1.0, h),)), power).value for power in (2, 3, 4))
+        return all(one is not None and math.isclose(one, p, rel_tol=1e-9) for one in moments)
 
     def _probability(self, h: Any, low: float, high: float) -> float:
         value = self._moment(Linear(((1.0, between(h, low, high)),)), 1).value

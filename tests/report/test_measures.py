@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.report.analysis.measures import COLUMNS, MEASURES, pooled_rate, wilson
+from simpkg.report.analysis.measures import COLUMNS, MEASURES, pooled_rate
+from simpkg.samplers.intervals import wilson
 from tests.helpers import ROOT, SIGMAS, run_here, study
 
 MISIM = ROOT.parent / "shared" / "data" / "MIsim.csv"

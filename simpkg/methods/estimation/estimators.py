@@ -2,28 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import scipy
 
 from simpkg.arrays import Array
 from simpkg.methods.estimation.draws import Draws, Estimate, Failures, delta_method
 from simpkg.methods.estimation.tally import Moments, Tail
 from simpkg.samplers.diagnostics.pareto import largest, pareto_k
 from simpkg.samplers.diagnostics.weights import Weights
+from simpkg.samplers.intervals import critical_value, hall_coefficients, skew_corrected, wilson
 from simpkg.targets.estimands import Constant, Means, Quantile
 from simpkg.targets.target import Target
 from simpkg.theory.exact import CONSTANT_RANGE
 
 Controls = Sequence[tuple[Any, float]]
-
-
-def critical_value(confidence: float, df: Any = np.inf) -> Any:
-    if np.ndim(df) == 0 and np.isinf(df):
-        return NormalDist().inv_cdf((1 + confidence) / 2)
-    return scipy.special.stdtrit(df, (1 + confidence) / 2)
 
 
 def _with_interval(estimate: Estimate, confidence: float) -> dict[str, Any]:
@@ -65,6 +58,8 @@ class Estimator:
 
 
 class MeansEstimator(Estimator):
+    needs_skewness = False
+
     def __init__(
         self, estimand: Means, target: Target, confidence: float, controls: Controls, tail: int
     ) -> None:
@@ -87,7 +82,14 @@ class MeansEstimator(Estimator):
             ]
         if draws.independent:
             pivot = self.moments.pivot if self.moments else None
-            batch = Moments.of(values, draws.weights, draws.self_normalized, draws.group, pivot)
+            batch = Moments.of(
+                values,
+                draws.weights,
+                draws.self_normalized,
+                draws.group,
+                pivot,
+                with_third=self.needs_skewness,
+            )
             self.moments = merged(self.moments, batch)
         else:
             self._whole = draws.average(values, self.estimand.combine)
@@ -121,6 +123,32 @@ class MeansEstimator(Estimator):
         adjusted = means[:, :size] - np.einsum("rij,rj->ri", slopes, means[:, size:] - known)
         left = cov[:, :size, :size] - slopes @ cov[:, size:, :size]
         return adjusted, left * (count - 1) / max(count - 1 - len(known), 1)
+
+
+class SkewCorrectedEstimator(MeansEstimator):
+    """For the mean of one function, over independent draws."""
+
+    needs_skewness = True
+
+    def result(self, counts: dict[str, Array], failures: Failures) -> dict[str, Any]:
+        found = super().result(counts, failures)
+        assert self.moments is not None
+        count = self.moments.count
+        a, b = (one / np.sqrt(count) for one in hall_coefficients(*self.moments.skewness()))
+        critical = critical_value(self.confidence, count - 1)
+        lower, upper = skew_corrected(found["estimate"], found["se"], a, b, critical)
+        return found | {"lower": lower, "upper": upper}
+
+
+class WilsonEstimator(MeansEstimator):
+    """For a probability, from exact draws."""
+
+    def result(self, counts: dict[str, Array], failures: Failures) -> dict[str, Any]:
+        found = super().result(counts, failures)
+        assert self.moments is not None
+        rate = np.clip(found["estimate"], 0, 1)
+        lower, upper = wilson(rate, self.moments.count, critical_value(self.confidence))
+        return found | {"lower": np.clip(lower, 0, rate), "upper": np.clip(upper, rate, 1)}
 
 
 class ConstantEstimator(Estimator):

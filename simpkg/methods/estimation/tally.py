@@ -60,6 +60,7 @@ class Moments(_PerReplicate):
     comoment: Array
     grouped: bool
     pivot: Array | None  # self-normalised values are taken about this; the weight comes last
+    third: Array | None = None  # sums of products of three deviations
 
     @classmethod
     def of(
@@ -69,6 +70,7 @@ class Moments(_PerReplicate):
         self_normalized: bool = False,
         group: int = 1,
         pivot: Array | None = None,
+        with_third: bool = False,
     ) -> "Moments":
         """`group` consecutive draws make one independent unit."""
         rows = len(values[0])
@@ -89,9 +91,9 @@ class Moments(_PerReplicate):
         for i, first in enumerate(centred):
             for j, second in enumerate(centred[: i + 1]):
                 comoment[:, i, j] = comoment[:, j, i] = np.vecdot(first, second)
-        return cls(
-            weights.shift if weights else np.zeros(rows), count, mean, comoment, group > 1, pivot
-        )
+        third = np.einsum("irn,jrn,krn->rijk", *[np.array(centred)] * 3) if with_third else None
+        shift = weights.shift if weights else np.zeros(rows)
+        return cls(shift, count, mean, comoment, group > 1, pivot, third)
 
     def merge(self, other: "Moments") -> "Moments":
         shift, mine, theirs = _common_scale(self.shift, other.shift)
@@ -103,7 +105,36 @@ class Moments(_PerReplicate):
             + gap[:, :, None] * gap[:, None, :] * (self.count * other.count / count)
         )
         mean = self.mean * mine[:, None] + gap * (other.count / count)
-        return replace(self, shift=shift, count=count, mean=mean, comoment=comoment)
+        merged = replace(self, shift=shift, count=count, mean=mean, comoment=comoment)
+        if self.third is None:
+            return merged
+        parts = self._third_about(mean, mine), other._third_about(mean, theirs)
+        return replace(merged, third=parts[0] + parts[1])
+
+    def _third_about(self, centre: Array, scale: Array) -> Array:
+        assert self.third is not None
+        gap = self.mean * scale[:, None] - centre
+        one_way = np.einsum("r,rij,rk->rijk", scale**2, self.comoment, gap)
+        return (
+            np.einsum("r,rijk->rijk", scale**3, self.third)
+            + one_way
+            + one_way.transpose(0, 1, 3, 2)
+            + one_way.transpose(0, 3, 2, 1)
+            + self.count * np.einsum("ri,rj,rk->rijk", gap, gap, gap)
+        )
+
+    def skewness(self) -> tuple[Array, Array]:
+        """Of the terms of a single mean, and `with_weight` as `hall_coefficients` takes it."""
+        assert self.third is not None
+        term = np.ones_like(self.mean)  # as a combination of the tallied values
+        if self.pivot is not None:
+            term[:, 1] = -self.mean[:, 0] / self.mean[:, 1]
+        term /= np.sqrt(np.einsum("ri,rij,rj->r", term, self.comoment, term) / self.count)[:, None]
+        term[~np.isfinite(term).all(axis=1)] = 0.0  # terms that never change have no skew
+        skewness = np.einsum("ri,rj,rk,rijk->r", term, term, term, self.third) / self.count
+        if self.pivot is None:
+            return skewness, np.zeros_like(skewness)
+        return skewness, np.vecdot(term, self.comoment[:, 1]) / self.count / self.mean[:, 1]
 
     def averages(self) -> tuple[Array, Array, Array]:
         """The estimated means, their covariance, and the unit in which its root is measured."""

@@ -17,9 +17,10 @@ import numpy as np
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
-from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions
+from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions, interval_option
 from simpkg.samplers.diagnostics import pareto
 from simpkg.samplers.diagnostics.weights import Weights
+from simpkg.samplers.intervals import NORMAL, SKEW_CORRECTED
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.exact import Theory
 from simpkg.theory.prediction import Prediction
@@ -42,7 +43,7 @@ def require_normalized(theory: Theory) -> None:
 
 @dataclass(frozen=True)
 class ImportanceOptions(WeightOptions, StreamOptions):
-    pass
+    interval: str = interval_option(NORMAL, SKEW_CORRECTED)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, weigh
-from simpkg.methods.options import Column, WeightOptions, choice, option
+from simpkg.methods.options import Column, WeightOptions, choice, interval_option, option
+from simpkg.samplers.intervals import ADJUSTED, NAIVE
 from simpkg.samplers.resampling import SCHEMES
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.prediction import Prediction
@@ -51,9 +52,7 @@ class Resampled(DependentDraws):
 
 @dataclass(frozen=True)
 class SirOptions(WeightOptions):
-    interval: str = option(
-        "adjusted", choice("adjusted", "naive"), "naive under-covers", changes_draws=False
-    )
+    interval: str = interval_option(ADJUSTED, NAIVE)
     resampling: str = option("multinomial", choice(*SCHEMES), "How the n draws are picked")
 
 
@@ -98,7 +97,7 @@ class Sir(Method):
             raw_weights=pool.weights,
             candidates=pool.x,
             picks=picks,
-            naive=self.options.interval == "naive",
+            naive=self.options.interval == NAIVE,
         )
 
     def predict(self, estimand: Estimand) -> Prediction:
@@ -122,7 +121,7 @@ class Sir(Method):
             )
         if self.options.resampling != "multinomial":
             return found.only_finiteness()  # the multinomial variance is then only an upper bound
-        if self.options.interval == "naive" and pool.variance > 0.1 * direct.variance:
+        if self.options.interval == NAIVE and pool.variance > 0.1 * direct.variance:
             share = pool.variance / (pool.variance + direct.variance)
             return replace(
                 found, caution=f"The naive interval leaves out {share:.0%} of the variance"

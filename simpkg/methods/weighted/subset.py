@@ -8,9 +8,9 @@ import numpy as np
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Reported
-from simpkg.methods.estimation.estimators import critical_value
 from simpkg.methods.options import Options, number, option
 from simpkg.methods.weighted.smc import LEVELS
+from simpkg.samplers.intervals import critical_value
 from simpkg.samplers.subset import SMALLEST_PROBABILITY, run_subset
 from simpkg.targets.estimands import Constant
 from simpkg.theory.pilot.events import NormalInputs, event_of

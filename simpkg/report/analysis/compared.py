@@ -11,9 +11,9 @@ import pandas as pd
 from simpkg.labels import captioned
 from simpkg.phrases import counted
 from simpkg.report.analysis.advice import times
-from simpkg.report.analysis.measures import wilson
 from simpkg.report.analysis.verdicts import FLAGGED
 from simpkg.report.text import number, shorten
+from simpkg.samplers.intervals import wilson
 from simpkg.study.forecast.rows import cell_label
 
 _CLEAR = 4.0  # standard errors: the extremes of many cells are compared

@@ -1,7 +1,6 @@
 """Performance measures over replicates, each with its Monte Carlo standard error."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -57,12 +56,6 @@ def covers(lower: Array, upper: Array, value: float) -> Array:
 def share(name: str, hits: Array) -> dict[str, float]:
     rate = hits.mean()
     return {name: rate, f"{name}_mcse": math.sqrt(rate * (1 - rate) / len(hits))}
-
-
-def wilson(rate: Any, count: Any, z: float = 1.96) -> tuple[Any, Any]:
-    middle, pull = rate + z**2 / (2 * count), 1 + z**2 / count
-    half = z * np.sqrt(rate * (1 - rate) / count + z**2 / (4 * count**2))
-    return (middle - half) / pull, (middle + half) / pull
 
 
 def measure(

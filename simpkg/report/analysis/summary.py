@@ -12,11 +12,11 @@ import pyarrow.parquet as pq
 
 from simpkg.arrays import Array
 from simpkg.methods import METHODS, own_columns
-from simpkg.methods.estimation.estimators import critical_value
 from simpkg.report.analysis import measures
 from simpkg.report.analysis.results import PublishedStudy, Replicates
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
+from simpkg.samplers.intervals import critical_value
 from simpkg.study.forecast.rows import KEYS
 
 _SHARED = {

@@ -226,6 +226,9 @@ class Judge:
                     f" {_unchanging(row, truth)}"
                 ),
             )
+        elif row.no_spread > _MOSTLY and row.ci_width > _ROUNDING * abs(row.mean):
+            share, cause = f"{row.no_spread:.0%}", _unchanging(row, truth)
+            yield SUSPECT, f"In {share} of replicates {cause}, so the interval is only a bound"
 
     def _from_truth(self, row: SummaryRow) -> Iterator[Finding]:
         count, spread = row.replicates, row.empirical_se

@@ -9,11 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from simpkg.arrays import Array
 from simpkg.report.analysis.compared import COVERAGE, ESS, VARIANCE, Measure
-from simpkg.report.analysis.measures import wilson
 from simpkg.report.analysis.verdicts import FLAGGED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.view import labels
 from simpkg.report.text import shorten
+from simpkg.samplers.intervals import wilson
 
 Limits = tuple[float, float]
 
