@@ -77,6 +77,10 @@ class Case:
         return self.method.predict(self.estimand)
 
     @property
+    def coverage(self):
+        return self.method.predict_coverage(self.estimand, self.prediction)
+
+    @property
     def unit_variance(self):
         return self.prediction.variance * self.cell.n
 

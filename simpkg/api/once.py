@@ -166,7 +166,7 @@ def estimate(
     settings = {"ratios": ratio, "confidence": confidence}
     with _one_cell(target, estimand, method, n, proposal, **settings) as study:
         replicate = _Replicate(study, rng)
-        forecast = Forecast(replicate.method.predict(replicate.estimand))
+        forecast = Forecast.of(replicate.method, replicate.estimand)
         known = replicate.method.theory.truth(replicate.estimand)
     value, se, lower, upper = (
         float(replicate.columns[name][0]) for name in ("estimate", "se", "lower", "upper")

@@ -36,6 +36,7 @@ _CHECK_COLUMNS = [
         "theory_finite",
     ),
     *("theory_acceptance", "theory_ess", "theory_bias", "chosen", "prediction"),
+    *("theory_coverage", "n_for_coverage", "theory_coverage_reason"),
 ]
 
 

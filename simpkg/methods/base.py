@@ -17,6 +17,7 @@ from simpkg.targets.distributions.base import Distribution, open_uniforms
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.targets.problem import Problem
 from simpkg.targets.target import Target
+from simpkg.theory.coverage.predict import Averaging, Coverage, predict_coverage, unknown
 from simpkg.theory.exact import Theory
 from simpkg.theory.linear import Linear
 from simpkg.theory.pilot.run import Pilot
@@ -129,6 +130,21 @@ class Method:
 
     def predict(self, estimand: Estimand) -> Prediction:
         return Prediction()
+
+    @property
+    def averaging(self) -> Averaging | None:
+        """Where the estimate is an average of independent draws, so that coverage has a theory."""
+        return None
+
+    def predict_coverage(self, estimand: Estimand, prediction: Prediction) -> Coverage:
+        options, case = self.options, self.case
+        if prediction.finite is False:
+            return unknown("the variance is infinite")
+        if self.averaging is None or options.stop or options.antithetic or self.controls:
+            return unknown("there is no expansion for this method, or for its options")
+        if prediction.misses:
+            return unknown("the proposal misses part of the target")
+        return predict_coverage(self.theory, estimand, self.averaging, case.n, case.confidence)
 
     def illustrate(self, rng: np.random.Generator) -> Record | None:
         """Numbers for the picture that explains this method."""

@@ -19,9 +19,7 @@ from simpkg.study.forecast.rows import KEYS
 def table(measure: Measure, selection: Selection) -> pd.DataFrame:
     parameters = (f"param_{name}" for name in selection.study.parameters)
     own = measure.column, f"{measure.column}_mcse", measure.theory
-    return measure.rows(selection.summary).reindex(
-        columns=[*KEYS, "group", *parameters, *own, "verdict"]
-    )
+    return measure.rows(selection.summary)[[*KEYS, "group", *parameters, *own, "verdict"]]
 
 
 def overview(measure: Measure, selection: Selection) -> Figure:

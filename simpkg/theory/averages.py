@@ -33,7 +33,7 @@ class Average(NamedTuple):
     error: float
 
 
-def _average(terms: Array, further_error: float = 0.0) -> Average | None:
+def settled_average(terms: Array, further_error: float = 0.0) -> Average | None:
     """Of terms that are not negative. `further_error` is relative."""
     if not 0 < (value := float(terms.mean())) < math.inf:
         return None
@@ -65,6 +65,12 @@ class WeightedDraws:
     def mass_error(self) -> float:
         return 0.0 if self.normalized else float(self.weights.std() * math.sqrt(len(self.x)))
 
+    @cached_property
+    def under_proposal(self) -> tuple[Array, Array]:
+        """Each draw's chance, were they all that g could give, and its weight, whose mean is 1."""
+        chance = scipy.special.softmax(self.log_g - self.log_source)
+        return chance, np.divide(self.weights, chance, out=np.zeros_like(chance), where=chance > 0)
+
     def _values(self, function: object) -> Array:
         assert callable(function)
         return np.where(self.weights > 0, function(self.x), 0.0)
@@ -93,7 +99,7 @@ class WeightedDraws:
         weighted = np.exp(self.log_q - self.log_mass - self.log_g + root_share)
         weighted[np.isneginf(self.log_g)] = 0.0
         terms = np.where(values == 0, 0.0, weighted * values) - less * np.exp(root_share)
-        return _average(terms**2, 2 * math.hypot(self.mass_error, further_error))
+        return settled_average(terms**2, 2 * math.hypot(self.mass_error, further_error))
 
     def variance(self, estimand: Estimand, centred: bool) -> Average | None:
         with np.errstate(all="ignore"):

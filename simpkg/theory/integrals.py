@@ -82,9 +82,13 @@ class Integrals:
         return Integral(None, note="no mass was found") if found.log == -np.inf else found
 
     def integrand(
-        self, linear: Linear, power: int, extra: Callable[[Array, Array], Array] | None = None
+        self,
+        linear: Linear,
+        power: int,
+        extra: Callable[[Array, Array], Array] | None = None,
+        uses_of_q: int = 1,
     ) -> Integrand:
-        """f L^power, times a factor whose log `extra` finds from x and log q."""
+        """f L^power, times a factor whose log `extra` finds from x and so many times log q."""
         log_constant = self.constant.log or 0.0
 
         def at(x: Array) -> Values:
@@ -96,7 +100,11 @@ class Integrals:
             more = extra(x, log_q) if extra else np.zeros(())
             absent = np.isneginf(log_q) | np.isneginf(size) | np.isneginf(more)
             log = np.where(absent, -np.inf, log_f + power * size + more)
-            terms = (2 if extra else 1) * np.abs(log_q) + power * np.abs(size) + np.abs(more)
+            terms = (
+                (1 + uses_of_q if extra else 1) * np.abs(log_q)
+                + power * np.abs(size)
+                + np.abs(more)
+            )
             return Values(log, sign**power, np.where(absent, 0.0, terms))
 
         return at
@@ -122,9 +130,15 @@ class Integrals:
         about = "" if self.obstacle else "the target has no known normalising constant: "
         return Integral(None, note=about + self.constant.note)
 
-    def _moment(self, linear: Linear, power: int, proposal: Distribution | None = None) -> Integral:
-        """The integral of f L^power, or with a proposal of (f^2 / g) L^power."""
-        integrand = self.integrand(linear, power, self.log_weight(proposal) if proposal else None)
+    def _moment(
+        self, linear: Linear, power: int, proposal: Distribution | None = None, weights: int = 1
+    ) -> Integral:
+        """The integral of f L^power, and with a proposal times (f / g)^weights."""
+
+        def log_weights(x: Array, log_q: Array) -> Array:
+            return weights * self.log_weight(proposal)(x, log_q) if proposal else np.zeros(())
+
+        integrand = self.integrand(linear, power, log_weights if proposal else None, weights)
         objection = self.existence.objection(integrand, linear.functions)
         return objection or self.over_target(integrand, linear, proposal)
 

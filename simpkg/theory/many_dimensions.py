@@ -22,7 +22,7 @@ _TOO_NARROW = Prediction(
 )
 
 
-def _growth(h: object) -> float:
+def growth_of(h: object) -> float:
     if not isinstance(h, Expression):
         return math.inf
     return 0.0 if math.isfinite(h.range[1] - h.range[0]) else calculus.growth(h.tree)
@@ -38,7 +38,7 @@ def _functions(estimand: Estimand) -> list[object]:
 
 
 def _has_mean_square(theory: Theory, h: object) -> bool:
-    if (growth := _growth(h)) == 0 or (theory.normal and growth < math.inf):
+    if (growth := growth_of(h)) == 0 or (theory.normal and growth < math.inf):
         return True
     if not isinstance(h, Expression):
         return False
@@ -54,7 +54,7 @@ def _of_normal_pair(
     theory: Theory, estimand: Estimand, pair: Normal | None, centred: bool
 ) -> Prediction:
     """`pair` is f^2 / g."""
-    tame = all(_growth(h) < math.inf for h in _functions(estimand))
+    tame = all(growth_of(h) < math.inf for h in _functions(estimand))
     if pair is None:
         # An indicator that is not centred may be zero wherever the weights are wild.
         everywhere = all(map(is_polynomial, _functions(estimand))) or (centred and tame)

@@ -65,6 +65,11 @@ class Normal:
         mean = float(value + np.trace(bend) / 2)
         return mean, float(mean**2 + slope @ slope + np.sum(bend**2) / 2)
 
+    def has_weight_moment(self, proposal: "Normal", power: int) -> bool:
+        """Whether (f / g)^power has a mean under g."""
+        stretch = np.linalg.norm(np.linalg.solve(proposal.root, self.root), 2)
+        return bool(power - (power - 1) * stretch**2 > _SINGULAR)
+
     def squared_over(self, proposal: "Normal") -> "Normal | None":
         """f^2 / g, which is a normal too if 2 F^-1 - G^-1 is positive definite."""
         # In this normal's standard coordinates z, the proposal's are `offset + stretch z`.

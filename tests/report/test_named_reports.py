@@ -38,7 +38,7 @@ def test_a_report_has_the_summarys_numbers_and_a_page_for_each_problem(results, 
     table, column = pd.read_csv(results.path / "reports" / f"{name}.csv"), COMPARED[name].column
     expected = results.summary.dropna(subset=column)
     assert list(table["cell"]) == list(expected["cell"]) != []
-    for own in ("n", "ratio", column, f"{column}_mcse", *{COMPARED[name].theory} & {*expected}):
+    for own in ("n", "ratio", column, f"{column}_mcse", COMPARED[name].theory):
         assert list(table[own]) == pytest.approx(list(expected[own]), nan_ok=True)
     assert re.findall(
         rb"/Count (\d+)", (results.path / "reports" / f"{name}.pdf").read_bytes()

@@ -16,6 +16,7 @@ from simpkg.methods.options import StreamOptions
 from simpkg.targets.distributions.base import Distribution, open_uniforms
 from simpkg.targets.estimands import Estimand
 from simpkg.targets.geometry import Geometry
+from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.prediction import Prediction
 
 
@@ -40,6 +41,10 @@ class MonteCarlo(Method):
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         x, group = self.sample_from(self.source, rng, replicates, n)
         return Draws(x, group=group)
+
+    @property
+    def averaging(self) -> Averaging | None:
+        return Averaging(self.options.interval)
 
     def predict(self, estimand: Estimand) -> Prediction:
         return self.predict_independent(estimand)

@@ -19,6 +19,7 @@ from simpkg.targets.distributions.univariate import PiecewiseUniform
 from simpkg.targets.estimands import Estimand
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.target import Target
+from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.exact import Theory
 from simpkg.theory.prediction import Prediction
 
@@ -64,6 +65,10 @@ class InterpolatedInversion(Inversion):
             )
         self._histogram = self.theory.memo[key]
         self.source = self._histogram.target.exact
+
+    @property
+    def averaging(self) -> Averaging | None:
+        return None  # its draws are not exact
 
     def predict(self, estimand: Estimand) -> Prediction:
         exact, actual = self.theory.truth(estimand).value, self._histogram.truth(estimand).value

@@ -19,6 +19,7 @@ from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
 from simpkg.methods.rejection.ledger import Ledger
 from simpkg.records import Record
 from simpkg.targets.estimands import Constant, Estimand
+from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import ACCEPTANCE
@@ -128,6 +129,10 @@ class Rejection(Method):
         over = np.flatnonzero((ledger.trials > budget) | ledger.unfinished)
         faults = {row: self.target.fault(x, self.proposal) for row, x in ledger.faults.items()}
         return dict.fromkeys(map(int, over), spent) | faults
+
+    @property
+    def averaging(self) -> Averaging | None:
+        return Averaging(self.options.interval)
 
     def predict(self, estimand: Estimand) -> Prediction:
         rate, value = self._exact_rate, self.theory.truth(estimand).value

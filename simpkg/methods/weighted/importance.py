@@ -22,6 +22,7 @@ from simpkg.samplers.diagnostics import pareto
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.intervals import NORMAL, SKEW_CORRECTED
 from simpkg.targets.estimands import Constant, Estimand
+from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.exact import Theory
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import SELF_NORMALIZED, WEIGHTED
@@ -67,6 +68,11 @@ class SelfNormalized(Method):
         return weigh(
             x, self.target, self.proposal, self_normalized=self.goal == SELF_NORMALIZED, group=group
         )
+
+    @property
+    def averaging(self) -> Averaging | None:
+        how = Averaging(self.options.interval, self.proposal, self.goal == SELF_NORMALIZED)
+        return None if self.smooths else how
 
     def predict(self, estimand: Estimand) -> Prediction:
         return self.predict_independent(estimand, self.proposal, self.goal == SELF_NORMALIZED)

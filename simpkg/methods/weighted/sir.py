@@ -19,6 +19,7 @@ from simpkg.methods.options import Column, WeightOptions, choice, interval_optio
 from simpkg.samplers.intervals import ADJUSTED, NAIVE
 from simpkg.samplers.resampling import SCHEMES
 from simpkg.targets.estimands import Constant, Estimand
+from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import SELF_NORMALIZED
 from simpkg.theory.variance import predict_average, residual_variance
@@ -99,6 +100,12 @@ class Sir(Method):
             picks=picks,
             naive=self.options.interval == NAIVE,
         )
+
+    @property
+    def averaging(self) -> Averaging | None:
+        ratio = self.draws_per_replicate(self.case.n, self.case.ratio, self.options) / self.case.n
+        how = Averaging(self.options.interval, self.proposal, self_normalized=True, ratio=ratio)
+        return how if self.options.resampling == "multinomial" else None
 
     def predict(self, estimand: Estimand) -> Prediction:
         m = self.draws_per_replicate(self.case.n, self.case.ratio, self.options)

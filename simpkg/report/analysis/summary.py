@@ -33,6 +33,7 @@ _TEXT = [
     "verdict_reason",
     "chosen",
     "suggestion",
+    "theory_coverage_reason",
 ]
 _FIELDS = {field.name for field in fields(SummaryRow)}
 
@@ -58,6 +59,7 @@ def summary_columns(parameters: Iterable[str] = ()) -> list[str]:
         *those("mean"),
         *("no_spread", "seconds", "theory_variance", "theory_variance_mcse"),
         *("theory_acceptance", "theory_ess", "theory_bias"),
+        *("theory_coverage", "n_for_coverage", "theory_coverage_reason"),
         *("verdict", "verdict_reason", "rank", "chosen", "suggestion"),
     ]
 

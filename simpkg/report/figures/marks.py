@@ -121,14 +121,14 @@ class DotPlot:
 def marks_of(measure: Measure, rows: pd.DataFrame, **columns: Any) -> pd.DataFrame:
     """On the scale that `measure.axis` names. Flagged cells are hollow."""
     scale = {VARIANCE: rows["n"], ESS: 1 / rows["draws"]}.get(measure, 1.0)
-    values, theory = scale * rows[measure.column], scale * rows.get(measure.theory, np.nan)
+    values, theory = scale * rows[measure.column], scale * rows[measure.theory]
     if measure == VARIANCE:
         values = values.mask(rows["no_spread"] > 0.5)  # no spread at all is no virtue
     return measured(
         rows,
         values,
         [scale * end for end in error_bars(rows, measure.column)],
-        theory=pd.Series(theory, rows.index).replace([0, np.inf], np.nan),
+        theory=theory.replace([0, np.inf], np.nan),
         hollow=rows["verdict"].isin(FLAGGED),
         **columns,
     )

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from simpkg.methods.base import Method
 from simpkg.records import Recorded
 from simpkg.study.prepared import PreparedProblem, Setup
+from simpkg.targets.estimands import Estimand
+from simpkg.theory.coverage.predict import Coverage
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import Choice, suggest
 
@@ -16,6 +19,14 @@ class Forecast(Recorded):
     status: str = "ok"
     reason: str | None = None
     chosen: str | None = None  # as YAML, the proposal that simpkg fitted or optimised
+    coverage: Coverage = Coverage()
+
+    @classmethod
+    def of(cls, method: Method, estimand: Estimand, chosen: str | None = None) -> "Forecast":
+        prediction = method.predict(estimand)
+        return cls(
+            prediction, chosen=chosen, coverage=method.predict_coverage(estimand, prediction)
+        )
 
 
 def forecasts(setup: Setup) -> dict[str, Forecast]:
@@ -26,7 +37,7 @@ def forecasts(setup: Setup) -> dict[str, Forecast]:
     for run in setup.runs:
         chosen = run.chosen.as_yaml() if run.chosen else None
         for key, estimand in run.estimands.items():
-            found[key] = Forecast(run.method.predict(estimand), chosen=chosen)
+            found[key] = Forecast.of(run.method, estimand, chosen)
     return found
 
 

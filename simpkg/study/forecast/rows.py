@@ -52,6 +52,10 @@ class CellRow:
     theory_note: str = ""
     theory_misses: str = ""
     theory_caution: str = ""
+    theory_coverage: float = math.nan
+    n_for_coverage: float = math.nan
+    theory_coverage_reason: str | None = None
+    better_interval: str = ""
 
     @classmethod
     def of(
@@ -82,6 +86,10 @@ class CellRow:
             theory_note=theory.note,
             theory_misses=theory.misses,
             theory_caution=theory.caution,
+            theory_coverage=_number(forecast.coverage.value),
+            n_for_coverage=_number(forecast.coverage.least_n),
+            theory_coverage_reason=forecast.coverage.reason or None,
+            better_interval=forecast.coverage.mend,
         ).with_truth(truth)
 
     def with_truth(self, truth: Truth) -> "CellRow":
@@ -92,7 +100,10 @@ class CellRow:
     def without_averages(self) -> "CellRow":
         """For when the draws that theory averaged over turn out to have missed a mode."""
         known = self.theory_variance if self.theory_variance == math.inf else math.nan
-        return replace(self, theory_variance=known, theory_ess=math.nan, theory_acceptance=math.nan)
+        averaged = ("theory_ess", "theory_acceptance", "theory_coverage", "n_for_coverage")
+        unknown: Record = dict.fromkeys(averaged, math.nan)
+        why = "the draws that theory averaged over missed a mode"
+        return replace(self, theory_variance=known, theory_coverage_reason=why, **unknown)
 
     @classmethod
     def from_record(cls, record: Record) -> "CellRow":

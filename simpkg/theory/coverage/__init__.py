@@ -1,0 +1,1 @@
+"""How often an interval covers at a finite n, and the n from which it covers well enough."""
