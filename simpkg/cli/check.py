@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from simpkg.cli.timing import TheoryClock, expected_seconds
 from simpkg.execution.gather import gather_theory
@@ -16,11 +16,12 @@ from simpkg.study.forecast.rows import CellRow
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 from simpkg.targets.distributions.spec import flow_yaml
+from simpkg.theory.coverage.predict import NO_EXPANSION, good_coverage
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
 _CELL_BYTES = 16_000
 _HEADINGS = ["", "variance", "acceptance", "ESS", "prediction"]
-_LONGEST_CHOICE = 200
+_LONGEST_CHOICE, _MOST_SIZES = 200, 4
 
 
 class _Tables:
@@ -34,17 +35,46 @@ class _Tables:
     def _cells(self, row: CellRow) -> list[str]:
         word, _, reason = outlook(row).partition(": ")
         chosen = f"uses {row.chosen}" if row.chosen and len(row.chosen) < _LONGEST_CHOICE else ""
-        marks = [
-            self._notes.setdefault(one, len(self._notes) + 1) for one in (reason, chosen) if one
-        ]
         values = (row.theory_variance, row.theory_acceptance, row.theory_ess)
-        prediction = word + (f" {marks}" if marks else "")
+        prediction = word + self._marks([reason, chosen])
         return [row.label, *(number(value, 6) or "-" for value in values), prediction]
 
     def table(self, rows: list[CellRow]) -> list[str]:
         largest = max(row.n for row in rows)
         shown = {(row.method, row.proposal): row for row in rows if row.n == largest}
         table = [[f"at n = {largest:,}", *_HEADINGS[1:]], *map(self._cells, shown.values())]
+        return self._printed_table(table)
+
+    def coverages(self, rows: list[CellRow], confidence: float) -> list[str]:
+        """Where the variance is finite and the method has a theory of coverage."""
+        sizes = sorted({row.n for row in rows})
+        sizes = sizes if len(sizes) <= _MOST_SIZES else [*sizes[: _MOST_SIZES - 1], sizes[-1]]
+        lines: dict[str, dict[int, CellRow]] = {}
+        for row in rows:
+            if row.theory_finite and row.theory_coverage_reason != NO_EXPANSION:
+                lines.setdefault(row.label, {})[row.n] = row
+        good = f"{100 * good_coverage(confidence):.4g}% from n"
+        table = [["coverage at n", *(f"{n:,}" for n in sizes), good]]
+        for label, own in lines.items():
+            least = number(own[max(own)].n_for_coverage, 12) or "-"
+            table.append([label, *(self._coverage(own.get(n)) for n in sizes), least])
+        return self._printed_table(table) if lines else []
+
+    def _coverage(self, row: CellRow | None) -> str:
+        if row is None:
+            return "-"
+        notes = [
+            row.theory_coverage_reason,
+            row.better_interval and f"try interval: {row.better_interval}",
+        ]
+        value = "" if row.theory_coverage_reason else f"{row.theory_coverage:.1%}"
+        return f"{value}{self._marks(notes)}".strip()
+
+    def _marks(self, notes: Iterable[str | None]) -> str:
+        marks = [self._notes.setdefault(one, len(self._notes) + 1) for one in notes if one]
+        return f" {marks}" if marks else ""
+
+    def _printed_table(self, table: list[list[str]]) -> list[str]:
         columns = [column for column in zip(*table, strict=True) if set(column[1:]) != {"-"}]
         widths = [max(map(len, column)) for column in columns]
         widths[0] = min(widths[0], max(self._width - sum(widths[1:]) - 2 * len(widths), 16))
@@ -148,7 +178,8 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
             known = "its truth will come from a reference run"
         else:
             known = f"no truth. {truth.note}"
-        lines += [f"{problem} / {spec.caption(estimand)}: {known}", *tables.table(own), ""]
+        lines += [f"{problem} / {spec.caption(estimand)}: {known}", *tables.table(own)]
+        lines += [*tables.coverages(own, study.confidence), ""]
     running = [cell for cell in cells if any(row.status == "ok" for row in rows[cell.id])]
     acceptance = {cell.id: rows[cell.id][0].theory_acceptance for cell in running}
     seconds = expected_seconds(study, running, acceptance, clock.seconds)

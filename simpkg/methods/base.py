@@ -17,7 +17,13 @@ from simpkg.targets.distributions.base import Distribution, open_uniforms
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.targets.problem import Problem
 from simpkg.targets.target import Target
-from simpkg.theory.coverage.predict import Averaging, Coverage, predict_coverage, unknown
+from simpkg.theory.coverage.predict import (
+    NO_EXPANSION,
+    Averaging,
+    Coverage,
+    predict_coverage,
+    unknown,
+)
 from simpkg.theory.exact import Theory
 from simpkg.theory.linear import Linear
 from simpkg.theory.pilot.run import Pilot
@@ -141,7 +147,7 @@ class Method:
         if prediction.finite is False:
             return unknown("the variance is infinite")
         if self.averaging is None or options.stop or options.antithetic or self.controls:
-            return unknown("there is no expansion for this method, or for its options")
+            return unknown(NO_EXPANSION)
         if prediction.misses:
             return unknown("the proposal misses part of the target")
         return predict_coverage(self.theory, estimand, self.averaging, case.n, case.confidence)

@@ -76,7 +76,7 @@ def test_n_for_coverage_is_where_coverage_last_falls_short():
 @pytest.mark.parametrize(
     ("case", "words", "has_size"),
     [
-        (("exponential", "x", "monte_carlo"), "holds from n = 4", True),
+        (("exponential", "x", "monte_carlo"), "too far from normal", True),
         ((T3, "abs(x)", "monte_carlo"), "is infinite", False),
         ((T3, "abs(x)", "importance", "normal"), "the variance is infinite", False),
         (("normal", "x", "self_normalized", normal(0, 0.8)), "is infinite", False),

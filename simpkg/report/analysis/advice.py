@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from simpkg.phrases import counted
 from simpkg.report.analysis.cautions import Caution, cautions, next_step
+from simpkg.report.analysis.error_bars import too_wide
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import (
@@ -42,6 +43,7 @@ class Answer:
     instead: str = ""  # why nothing is recommended, and what to try
     rival: str = ""  # a sentence, if an unconfirmed cell looks far better than the one to use
     by_time: str = ""  # a sentence, if another cell is far better for its seconds
+    too_wide: str = ""  # a sentence, if the error bars of the one to use are
     gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
     gain_note: str = ""
     draws_for_one_percent: float | None = None
@@ -169,7 +171,10 @@ def basis(truth: Truth) -> str:
 def _recommend(answer: Answer, ranked: list[SummaryRow], rows: list[SummaryRow]) -> None:
     """`rows` are those at the answer's n."""
     best = answer.best = ranked[0]
-    _gain(answer, [row for row in rows if row.cell == best.cell], rows)
+    own = [row for row in rows if row.cell == best.cell]
+    _gain(answer, own, rows)
+    if wide := [row for row in own if too_wide(row)]:
+        answer.too_wide = too_wide(max(wide, key=lambda row: row.se_ratio))
     if best.truth and best.cost() > 0 and not answer.is_vector:
         answer.draws_for_one_percent = best.cost() / (0.01 * best.truth) ** 2
     # Other cells are held against it on the element where it is weakest.

@@ -5,6 +5,7 @@ import math
 import re
 from dataclasses import dataclass
 
+from simpkg.report.analysis.error_bars import cure
 from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import FLAGGED, SUSPECT
 from simpkg.theory.exact import Truth
@@ -25,7 +26,8 @@ class Caution:
 
 def _cause(row: SummaryRow) -> tuple[bool, str, str]:
     to_blame = row.theory_variance == math.inf or row.theory_misses
-    words = re.sub(r"\(.*|\d[\d.,e+-]*|\.$", "", str(row.verdict_reason).split(";")[0])
+    first_clause = re.split(r"[;.] ", str(row.verdict_reason))[0]
+    words = re.sub(r"\(.*|\d[\d.,e+-]*|\.$", "", first_clause)
     return row.verdict == SUSPECT, words, row.proposal or "" if to_blame else ""
 
 
@@ -94,6 +96,9 @@ def next_step(rows: list[SummaryRow], truth: Truth, automatic: bool) -> str:
         return truth.note
     if suggestion := _suggested(rows):
         return f"Try the proposal {suggestion}."
+    if curable := [row for row in rows if cure(row) and not row.no_spread > 0.5]:
+        nearest = min(curable, key=lambda row: (not row.n_for_coverage > 0, row.n_for_coverage))
+        return f"The nearest is {nearest.label}. {cure(nearest)}"
     weighs = any(row.kind.weighted for row in rows)
     if truth.direct_variance == math.inf:
         return "Even exact draws have infinite variance here. Ask for a quantile" + (

@@ -11,6 +11,7 @@ import pandas as pd
 from simpkg.labels import captioned
 from simpkg.phrases import counted
 from simpkg.report.analysis.advice import times
+from simpkg.report.analysis.error_bars import too_wide
 from simpkg.report.analysis.verdicts import FLAGGED
 from simpkg.report.text import number, shorten
 from simpkg.samplers.intervals import wilson
@@ -104,14 +105,24 @@ def _by_ratio(rows: pd.DataFrame) -> str:
     )
 
 
+def _too_wide(rows: pd.DataFrame) -> str:
+    wide = rows.loc[[bool(too_wide(row)) for row in rows.itertuples()]]
+    if wide.empty:
+        return ""
+    widest = wide.loc[wide["se_ratio"].idxmax()]
+    return f"; the error bars of {_who(widest)} are {times(widest['se_ratio'])} too wide"
+
+
 def _of_coverage(rows: pd.DataFrame, confidence: float) -> str:
     short = wilson(rows["coverage"], rows["replicates"], _CLEAR)[1] < confidence
     worst, nominal = rows.loc[rows["coverage"].idxmin()], f"the nominal {100 * confidence:g}%"
     if not short.any():
-        return f"No coverage is clearly under {nominal}: the lowest is {worst['coverage']:.1%}."
+        lowest = f"the lowest is {worst['coverage']:.1%}"
+        return f"No coverage is clearly under {nominal}: {lowest}{_too_wide(rows)}."
+    more = _by_ratio(rows) or _too_wide(rows)
     return (
         f"Coverage is clearly under {nominal} in {short.sum()} of {counted(len(rows), 'case')}, and"
-        f" lowest ({worst['coverage']:.0%}) for {_who(worst)} on {_where(worst)}{_by_ratio(rows)}."
+        f" lowest ({worst['coverage']:.0%}) for {_who(worst)} on {_where(worst)}{more}."
     )
 
 

@@ -40,7 +40,8 @@ def _of_answer(name: str, answer: Answer) -> Iterator[str]:
         yield f"    truth {truth.value:.7g}{error}, {basis(truth)}"
     elif truth.note not in advice:
         yield f"    no truth: {truth.note}"
-    yield from (f"    {sentence}" for sentence in (answer.rival, answer.by_time) if sentence)
+    remarks = answer.too_wide, answer.rival, answer.by_time
+    yield from (f"    {sentence}" for sentence in remarks if sentence)
     for item in answer.avoid[:1]:
         if item.verdict == UNRELIABLE:
             yield f"    avoid {item.what}: {item.why}"

@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 
 from simpkg.phrases import counted
+from simpkg.report.analysis.error_bars import explanation, forewarning, one_sided, too_wide
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.study.forecast.rows import CellRow
@@ -131,6 +132,11 @@ class Judge:
         return more
 
     def verdict(self, row: SummaryRow, truth: Truth) -> Finding:
+        level, reason = self._main_finding(row, truth)
+        remarks = [one_sided(row), explanation(row, self.confidence), too_wide(row)]
+        return level, " ".join(filter(None, [reason, *remarks]))
+
+    def _main_finding(self, row: SummaryRow, truth: Truth) -> Finding:
         measured = list(self._from_truth(row))
         if measured and (cause := _lost_modes(row, truth)):
             worst = UNRELIABLE if any(level == UNRELIABLE for level, _ in measured) else SUSPECT
@@ -144,6 +150,8 @@ class Judge:
         for level in (UNRELIABLE, SUSPECT):
             if reasons := [reason for found, reason in findings if found == level]:
                 return level, _sentence(reasons[:2])
+        if row.theory_coverage < self.tolerated:
+            return SUSPECT, f"Its intervals should cover under {100 * self.tolerated:g}%."
         if doubt := self._doubt(row, truth):
             return UNDETERMINED, doubt
         theory = "The variance is finite," if row.theory_finite else "Theory is silent, but"
@@ -157,7 +165,8 @@ class Judge:
             *self._from_failures(row, truth),
             *self._from_diagnostics(row),
         ]
-        return [f"{reason}." for _, reason in findings]
+        foreseen = forewarning(row, self.confidence)
+        return [f"{reason}." for _, reason in findings] + ([foreseen] if foreseen else [])
 
     def _doubt(self, row: SummaryRow, truth: Truth) -> str:
         """Why a cell with nothing against it still cannot be trusted."""

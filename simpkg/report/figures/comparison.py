@@ -48,8 +48,8 @@ def _lines_of(slots: pd.DataFrame, across: int) -> list[list[str]]:
 
 
 def _strips(marks: pd.DataFrame, across: int) -> list[_Strip]:
-    # Panels share their slots where one line holds them all, so that methods stand in columns.
-    shared = marks["slot"].nunique() <= across
+    # Narrow slots are named only at the foot of the figure, so panels share them if they can.
+    shared = across == _MANY_SLOTS and marks["slot"].nunique() <= across
     return [
         _Strip(title if k == 0 else "", slots, own)
         for title, own in by(marks, "panel")
@@ -63,6 +63,18 @@ def _places(sizes: Any, n: Any) -> Any:
     return np.interp(np.log(n), ends, [_MARGIN, 1 - _MARGIN]) if len(sizes) > 1 else 0.5 + 0 * n
 
 
+def _curve(line: pd.DataFrame, reach: float) -> Any:
+    """Through theory's values, straight in 1/n as its expansions are, and then a gap.
+
+    A single value becomes a dash of twice this reach.
+    """
+    reach = reach if len(line) == 1 else 0.0
+    at, n, theory = line[["at", "n", "theory"]].to_numpy(float).T
+    places = np.union1d(np.linspace(at[0] - reach, at[-1] + reach, 25), at)
+    values = np.interp(-np.exp(-np.interp(places, at, np.log(n))), -1 / n, theory)
+    return np.array([[*places, np.nan], [*values, np.nan]])
+
+
 def _draw_strip(axes: Any, strip: _Strip, measure: Measure, confidence: float, area: float) -> None:
     limits = measure_axis(axes, measure, strip.marks, confidence)
     marks = strip.marks[strip.marks["slot"].isin(strip.slots)].sort_values("n", kind="stable")
@@ -73,12 +85,10 @@ def _draw_strip(axes: Any, strip: _Strip, measure: Measure, confidence: float, a
         + _places(sizes, marks["n"])
         + np.where(turns < 0, 0, dodge * (turns - turns.max() / 2))
     )
+    reach = 0.4 * dodge if len(sizes) == 1 else _MARGIN / 3
     for colour, own in by(marks.dropna(subset="theory"), "colour"):
-        pieces = [line[["at", "theory"]].to_numpy() for _, line in by(own, "slot")]
-        # Each piece reaches a little past its ends, so that one of a single point shows.
-        reach = np.array([0.4 * dodge if len(sizes) == 1 else _MARGIN / 2, 0])
-        path = np.vstack([[one[0] - reach, *one, one[-1] + reach, [np.nan] * 2] for one in pieces])
-        axes.plot(*path.T, color=colour, lw=1)
+        curves = [_curve(line, reach) for _, line in by(own, "slot")]
+        axes.plot(*np.hstack(curves), color=colour, lw=1)
     draw_marks(axes, marks, "at", limits, area=area)
     for slot in range(1, len(strip.slots), 2):
         axes.axvspan(slot, slot + 1, color=_SHADE, lw=0, zorder=0)

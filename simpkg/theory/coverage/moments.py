@@ -22,7 +22,7 @@ _LARGEST_LOG = 150.0  # so that a moment's fourth power is still a float
 
 
 class NoPrediction(Exception):
-    """The message completes "Theory cannot predict the coverage:"."""
+    """Its message says why, as a clause."""
 
 
 def _integral(

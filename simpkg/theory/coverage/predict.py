@@ -15,6 +15,7 @@ from simpkg.theory.coverage.moments import NoPrediction, moments_of
 from simpkg.theory.exact import Theory
 from simpkg.theory.variance import ess_share
 
+NO_EXPANSION = "there is no expansion for this method, or for its options"
 _GOOD_MISSES = 1.2  # times the nominal rate: 94% coverage for 95%
 # A share of n picks moves in steps of 1/n, which the expansion ignores. From this n p (1 - p) on,
 # they move the coverage by under a point.
@@ -116,7 +117,7 @@ def _expanded(
     elif how.interval == intervals.NORMAL and value < goal and _HALL_REACH * n >= first:
         mend = intervals.SKEW_CORRECTED if isinstance(estimand, Means) else ""
     if n < first:
-        why = f"the estimate is too far from normal; the expansion holds from n = {first:,}"
+        why = "the estimate is too far from normal at this n for the expansion to hold"
         return Coverage(None, least, why, mend)
     return Coverage(float(min(value, 1.0)), least, mend=mend)
 

@@ -1,0 +1,65 @@
+"""What more there is to say of a cell's intervals: why they miss, where, and their width."""
+
+import math
+
+import scipy
+
+from simpkg.report.analysis.rows import SummaryRow
+from simpkg.study.forecast.rows import CellRow
+from simpkg.theory.coverage.predict import good_coverage
+
+_CLEAR = 4.0  # standard errors
+_THEORY_ERROR = 0.01  # of a predicted coverage
+_NEARLY_ALL, _BY_CHANCE = 0.85, 0.01
+_TOO_WIDE = 1.2  # what the ratio of stated to true error must clearly exceed
+
+
+def cure(row: CellRow) -> str:
+    """A sentence, or none where theory knows of no cure."""
+    size = f"n = {row.n_for_coverage:,.0f}" if row.n_for_coverage > row.n else ""
+    if row.better_interval:
+        return f"Try interval: {row.better_interval}" + (f", or use {size}." if size else ".")
+    return f"Use {size} to mend it." if size else ""
+
+
+def forewarning(row: CellRow, confidence: float) -> str:
+    """From theory alone, where the interval may cover too seldom."""
+    if row.theory_coverage < good_coverage(confidence):
+        claim = f"Theory predicts a coverage of {row.theory_coverage:.1%} at this n."
+    elif math.isnan(row.theory_coverage) and row.n_for_coverage > row.n:
+        claim = (
+            "At this n the estimate is too far from normal for theory to vouch for its interval."
+        )
+    else:
+        return ""
+    return f"{claim} {cure(row)}".strip()
+
+
+def explanation(row: SummaryRow, confidence: float) -> str:
+    """The forewarning, if the replicates bear it out."""
+    predicted = row.theory_coverage
+    if math.isnan(predicted):
+        is_borne_out = row.coverage < good_coverage(confidence)
+    else:
+        error = math.sqrt(predicted * (1 - predicted) / row.replicates)
+        is_borne_out = not abs(row.coverage - predicted) > _CLEAR * error + _THEORY_ERROR
+    return forewarning(row, confidence) if is_borne_out else ""
+
+
+def one_sided(row: SummaryRow) -> str:
+    if not row.miss_below + row.miss_above > 0:
+        return ""
+    below, above = (round(share * row.replicates) for share in (row.miss_below, row.miss_above))
+    most, misses = max(below, above), below + above
+    chance = 2 * scipy.special.bdtr(misses - most, misses, 0.5)
+    if most < _NEARLY_ALL * misses or chance > _BY_CHANCE:
+        return ""
+    return f"Of {misses:,} misses, {most:,} lie {'below' if below > above else 'above'} the truth."
+
+
+def too_wide(row: SummaryRow) -> str:
+    """An exact estimate's two errors are both rounding, and their ratio means nothing."""
+    is_exact = row.model_se < 1e-12 * abs(row.mean)
+    if is_exact or not row.se_ratio - _CLEAR * row.se_ratio_mcse > _TOO_WIDE:
+        return ""
+    return f"Its error bars are {float(f'{row.se_ratio:.2g}'):,g} times too wide."
