@@ -28,7 +28,9 @@ PICTURES = {
 def test_it_runs_and_its_safe_cells_are_right(tmp_path, name):
     command("init", name, cwd=tmp_path)
     source = yaml.safe_load((tmp_path / f"{name}.yaml").read_text()) | {"replicates": 32}
-    source["sample_sizes"] = source["sample_sizes"][:2]
+    source["sample_sizes"] = (
+        source["sample_sizes"][-2:] if name == "coverage" else source["sample_sizes"][:2]
+    )
     if name == "outside_samplers":  # they take a second for each replicate at their usual sizes
         source["sample_sizes"], source["methods"][1]["live_points"] = [300], 30
     command("run", write(tmp_path / "small.yaml", source), "--out", "out", cwd=tmp_path)
