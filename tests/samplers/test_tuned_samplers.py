@@ -255,3 +255,18 @@ def test_dispersed_starts_show_modes_that_one_start_hides():
         return np.median(Case(TWO_MODES, "x[0]", method, n=3000).simulate(1, 4.5).columns["rhat"])
 
     assert rhat({}) < 1.05 < 1.5 < rhat({"start": "dispersed"})
+
+
+def test_smc_is_right_on_a_regression_with_a_vague_prior():
+    rng, rows, count = np.random.default_rng(3), 200, 6
+    x, y = rng.normal(size=(count, rows)), 0.15 * rng.normal(size=rows)
+    fitted = " + ".join(f"b[{k}]*x{k}" for k in range(count))
+    target = {
+        "model": f"b[{count}] ~ normal(0, 100); s ~ half_cauchy(25); y ~ normal({fitted}, s)",
+        "data": {f"x{k}": list(x[k]) for k in range(count)} | {"y": list(y)},
+    }
+    # With priors that are flat where it matters, s^2 has an inverse gamma posterior.
+    truth = np.linalg.lstsq(x.T, y)[1][0] / (rows - count - 3)
+    found = Case(target, "s^2", "smc", n=1000).simulate(200, truth)
+    found.agrees("bias", 0)
+    found.agrees("coverage", 0.95)

@@ -16,7 +16,7 @@ from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.tempering import MOST_STEPS, most_moves, temper
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand
-from simpkg.theory.pilot.starts import tempering_start
+from simpkg.theory.pilot.starts import prior_is_near, tempering_start
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.variance import without_a_formula
 
@@ -31,7 +31,6 @@ class Smc(Method):
     columns = (LEVELS,)
     uses_proposal = False
     weighted = estimates_constant = True
-    from_prior = True
     nanoseconds = 500.0
 
     @classmethod
@@ -47,7 +46,10 @@ class Smc(Method):
             raise NotApplicable(
                 f"smc needs n of at least {_LEAST_PARTICLES}, to share among islands."
             )
-        self._start = tempering_start(self.pilot, self.from_prior, self.case.n)
+        self._start = tempering_start(self.pilot, self.starts_from_prior(), self.case.n)
+
+    def starts_from_prior(self) -> bool:
+        return self.target.prior is not None and prior_is_near(self.pilot)
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         islands = next((count for count in (10, 8, 12, 14, 16) if n % count == 0), 10)

@@ -37,6 +37,10 @@ class Pool:
     def weights(self) -> Array:
         return np.nan_to_num(Weights.from_log(self.log_weight).normalized)
 
+    @property
+    def log_mass(self) -> float:
+        return float(scipy.special.logsumexp(self.log_weight) - np.log(len(self.free)))
+
     @cached_property
     def efficiency(self) -> float:
         """The ESS as a share of the draws."""

@@ -12,6 +12,7 @@ from simpkg.theory.pilot.run import Pilot, basins_of
 from simpkg.theory.pilot.transport import Transport
 
 _WIDEST_LOGIT = 30.0
+_NEAR = 6.0  # the Kullback-Leibler divergence of the posterior from the prior
 _PARTICLES_FOR_A_BASIN = 250  # in each dimension
 
 
@@ -38,6 +39,23 @@ class TemperingStart:
 def _basins(pilot: Pilot, most: int) -> Basins:
     proper = [peak for peak in pilot.peaks if peak.root is not None] or pilot.peaks[:1]
     return basins_of(proper[:most])
+
+
+def prior_is_near(pilot: Pilot) -> bool:
+    """Whether tempering can be relied on to get from the prior to the posterior.
+
+    From a vague prior the path of a model with an unknown scale runs down a funnel within a
+    narrow range of temperatures. The particles never reach its neck, and yet agree.
+    """
+    prior, pool = pilot.geometry.target.prior, pilot.pool
+    assert prior is not None
+    density, held = pilot.geometry.free_density, pool.weights > 0
+    with np.errstate(all="ignore"):
+        log_prior = prior.logpdf(density.points(pool.free[held])) + density.log_jacobian(
+            pool.free[held]
+        )
+    divergence = pool.weights[held] @ (pool.log_density[held] - log_prior) - pool.log_mass
+    return bool(divergence < _NEAR)
 
 
 def tempering_start(

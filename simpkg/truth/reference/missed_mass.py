@@ -1,12 +1,10 @@
 """Search for mass that the pilot's fit lacks, from places that its own search did not try."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from simpkg.arrays import Array
 from simpkg.samplers.tempering import most_moves, temper
@@ -32,7 +30,7 @@ def missed_peaks(pilot: Pilot, places: Array) -> list[Peak]:
         starts = places if len(places) <= count else best_and_others(density, places, count)
         if not len(starts):
             return []
-        log_mass = scipy.special.logsumexp(pool.log_weight) - math.log(len(pool.free))
+        log_mass = pool.log_mass
         return [
             peak
             for peak in climb_from(density, starts, list(pilot.peaks))

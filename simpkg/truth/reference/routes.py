@@ -55,8 +55,16 @@ class StraightenedNuts(Nuts):
         return replace(run, draws=part.forward(run.draws)[0], undefined={})
 
 
+class SmcFromPrior(Smc):
+    """However far that is, since it must owe nothing to the fit."""
+
+    def starts_from_prior(self) -> bool:
+        return True
+
+
 class SmcFromFit(Smc):
-    from_prior = False
+    def starts_from_prior(self) -> bool:
+        return False
 
     @classmethod
     def evaluations_per_draw(cls, dim: int, options: Any) -> float:
@@ -239,7 +247,7 @@ def general_routes(shared: Case, *, fit_is_whole: bool, with_constant: bool) -> 
     if target.prior:
         name = "self_normalized from the prior"
         weighted_prior = [route(SelfNormalized, least=1000, name=name, proposal=target.prior)]
-        tempered_prior = [route(Smc, least=320, name="smc from the prior")]
+        tempered_prior = [route(SmcFromPrior, least=320, name="smc from the prior")]
     if target.conditionals:
         gibbs = [route(Gibbs, least=1000, options=ChainOptions(start=DISPERSED))]
 
