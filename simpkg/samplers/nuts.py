@@ -27,6 +27,7 @@ class NutsRun:
     draws: Array  # (chains, n, dim)
     gradients: Array  # for each chain, with its warm-up
     divergences: Array  # after the warm-up, as are the rest
+    cut_short: Array  # trajectories that reached the greatest depth without turning
     acceptance: Array
     undefined: dict[int, Array]  # a chain's first point where the density was NaN
 
@@ -122,5 +123,10 @@ def run_nuts(
                 retune(chain, state["transitions"][chain])
     draws = trees.positions[:, burn_in:]
     return NutsRun(
-        draws, state["gradients"], state["divergences"], state["accepted"] / n, undefined
+        draws,
+        state["gradients"],
+        state["divergences"],
+        state["cut_short"],
+        state["accepted"] / n,
+        undefined,
     )

@@ -15,6 +15,7 @@ from simpkg.compiling import compiled
 
 POSITION, GRADIENT, MOMENTUM = range(3)  # the rows of a point
 FIRST, LAST, SUM = range(3)  # the rows of a stretch of trajectory: its momenta
+GOES_ON, TURNED, DIVERGED, CUT_SHORT = range(4)  # what has become of a trajectory
 _DIVERGENCE = 1000.0  # an error in the energy that no stable trajectory has
 
 _COUNTS = (
@@ -25,6 +26,7 @@ _COUNTS = (
     "steps",
     "gradients",
     "divergences",
+    "cut_short",
     "pause",
 )
 _REALS = ("step", "energy", "log_weight", "new_log_weight", "log_density", "new_log_density")
@@ -125,12 +127,13 @@ def leap(rng: np.random.Generator, trees: Trees, chains: Array, out: Array) -> N
 def _grow(
     rng: np.random.Generator, trees: Trees, chain: int, log_density: float, deepest: int
 ) -> int:
-    """Add the newest point to the tree. Gives 0 to go on, 1 at its end, and 2 if it diverged."""
+    """Add the newest point to the tree. Gives what has become of it."""
     state, stretches, chosen = trees.state[chain], trees.stretches[chain], trees.chosen[chain]
     point, in_hand = trees.ends[chain, state.forward], stretches[-2]
     log_weight = state.energy + log_density - _begin_stretch(point, in_hand)
     if not log_weight > -_DIVERGENCE:
-        return 1 if log_density == -math.inf else 2  # a wall is no failure of the integrator
+        # A wall is no failure of the integrator.
+        return TURNED if log_density == -math.inf else DIVERGED
     state.acceptance += math.exp(min(log_weight, 0.0))
     state.new_log_weight = np.logaddexp(state.new_log_weight, log_weight)
     if rng.random() < math.exp(log_weight - state.new_log_weight):
@@ -139,12 +142,12 @@ def _grow(
     depth = 0
     while state.leaves >> depth & 1:  # subtrees of equal size merge, like carries in a count
         if _join(stretches[depth], in_hand):
-            return 1
+            return TURNED
         depth += 1
     _copy(in_hand, stretches[depth])
     state.leaves += 1
     if depth < state.depth:
-        return 0
+        return GOES_ON
     if rng.random() < math.exp(state.new_log_weight - state.log_weight):  # favours the new half
         _copy(chosen[1], chosen[0])
         state.log_density = state.new_log_density
@@ -152,7 +155,7 @@ def _grow(
     _copy(in_hand, stretches[-1])
     state.log_weight = np.logaddexp(state.log_weight, state.new_log_weight)
     state.depth, state.leaves = state.depth + 1, 0
-    return int(turned or state.depth == deepest)
+    return TURNED if turned else CUT_SHORT if state.depth == deepest else GOES_ON
 
 
 @compiled
@@ -197,14 +200,15 @@ def land(
             log_density[row],
             min(deepest, 4 + done // 10) if done < warm_up else deepest,
         )
-        if not ended:
+        if ended == GOES_ON:
             continue
         _copy(trees.chosen[chain, 0], trees.positions[chain, done : done + 1])
         if done < warm_up:
             _copy(trees.chosen[chain, 0, GRADIENT:], trees.gradients[chain, done : done + 1])
             _tune_step(state, target)
         else:
-            state.divergences += ended == 2
+            state.divergences += ended == DIVERGED
+            state.cut_short += ended == CUT_SHORT
             state.accepted += state.acceptance / state.steps
         state.transitions, state.steps = done + 1, 0
         paused |= state.transitions == state.pause

@@ -246,3 +246,10 @@ def test_a_sampler_stuck_on_the_truth_is_not_trusted(tmp_path, target, estimand,
     found = row(tmp_path / "out", target, estimand, method, n=50, replicates=100)
     assert found["verdict"] != "trusted"
     assert "never" in f"{found['reason']} {found['verdict_reason']}"
+
+
+@pytest.mark.parametrize(("depth", "flagged"), [(1, True), (10, False)])
+def test_trajectories_that_hit_max_depth_are_counted_and_flagged(tmp_path, depth, flagged):
+    method = {"method": "nuts", "max_depth": depth}
+    found = row(tmp_path, {"family": "normal", "dim": 5}, "x[0]", method, n=200)
+    assert (found["max_depth_hits"] > 20) == flagged == ("hit max_depth" in found["verdict_reason"])

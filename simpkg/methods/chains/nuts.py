@@ -15,6 +15,7 @@ from simpkg.samplers.nuts import NutsRun, run_nuts
 
 # Of the draws. A healthy chain has a rare one far out in a tail, and a funnel gives many more.
 TOLERATED_DIVERGENCES = 0.002
+_TOLERATED_CUTS = 0.1  # a cut trajectory is valid, and only a habit of them hides a slow direction
 
 
 def _divergences(count: float, n: int) -> str:
@@ -24,6 +25,15 @@ def _divergences(count: float, n: int) -> str:
         f"{count / n:.1%} of trajectories diverged, so part of the target goes unvisited: if it is"
         " hierarchical, non-centre it, as in z[8] ~ normal(0, 1) and theta = mu + tau*z, and"
         " otherwise raise target_acceptance"
+    )
+
+
+def _cut_short(count: float, n: int) -> str:
+    if count <= _TOLERATED_CUTS * n:
+        return ""
+    return (
+        f"{count / n:.0%} of trajectories hit max_depth, so the chain moves slowly along some"
+        " direction: raise max_depth, or rescale or non-centre the model"
     )
 
 
@@ -43,6 +53,9 @@ class Nuts(FreeChain):
     columns = (
         Column(
             "divergences", "Divergent trajectories after warm-up", "mean with error", _divergences
+        ),
+        Column(
+            "max_depth_hits", "Trajectories that max_depth cut short", "mean with error", _cut_short
         ),
     )
     uses_gradient = True
@@ -76,5 +89,8 @@ class Nuts(FreeChain):
         }
         counts = {"draws": spent, "evaluations": spent, "accepted": run.acceptance * n, "trials": n}
         return self.drawn(
-            run.draws, faults, counts=counts, columns={"divergences": run.divergences}
+            run.draws,
+            faults,
+            counts=counts,
+            columns={"divergences": run.divergences, "max_depth_hits": run.cut_short},
         )
