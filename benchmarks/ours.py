@@ -10,6 +10,7 @@ from simpkg.execution.publish import publish
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
 from simpkg.report.analysis.results import PublishedStudy
+from simpkg.report.analysis.summary import cells_to_go_on
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
@@ -32,7 +33,7 @@ def cell(method: Any, replicates: int, target: Any, proposal: Any, estimand: str
         for file in store.place(only).glob("*"):
             file.unlink()
         simulate(prepared_study, store, only, 0, only.blocks.count(replicates))
-        publish(Folder(scratch.name), study)
+        publish(Folder(scratch.name), study, cells_to_go_on)
         ((_, columns, _),) = PublishedStudy(scratch.name).groups(["draws", "estimate"])
         return columns["draws"].sum(), columns["estimate"].mean()
 

@@ -13,6 +13,7 @@ from simpkg.report.analysis.verdicts import Judge, outlook
 from simpkg.report.text import number, shorten
 from simpkg.report.written import group_lines
 from simpkg.study.forecast.rows import CellRow
+from simpkg.study.looks import judged_looks
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 from simpkg.targets.distributions.spec import flow_yaml
@@ -99,6 +100,12 @@ def _wrapped(lines: list[str], width: int) -> list[str]:
 
 def _precision(study: Study) -> str:
     level, count = study.confidence, study.replicates
+    if all(problem.sequential for problem in study.problems.values()):
+        first, *_, last = judged_looks(level)
+        return (
+            f"A cell can be trusted from {first:,} replicates, and runs at most {last:,}. One that"
+            " is clearly unreliable, or clearly far behind, stops early."
+        )
     error = 100 * math.sqrt(level * (1 - level) / count)
     return (
         f"{count:,} replicates measure a coverage of {100 * level:g}% with a standard error of"
@@ -129,7 +136,7 @@ def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     ]
 
 
-def _panel_lines(name: str, problem: ProblemSpec, replicates: int) -> list[str]:
+def _panel_lines(name: str, problem: ProblemSpec) -> list[str]:
     if not problem.automatic:
         return []
 
@@ -140,8 +147,7 @@ def _panel_lines(name: str, problem: ProblemSpec, replicates: int) -> list[str]:
 
     proposals = problem.proposals.items()
     return [
-        f"# simpkg's choices for {name}, with {replicates} replicates. To edit them, paste these"
-        f" into it:",
+        f"# simpkg's choices for {name}. To edit them, paste these into it:",
         f"sample_sizes: {list(problem.sample_sizes)}",
         "methods:",
         *(f"  - {written(entry)}" for entry in problem.methods),
@@ -169,7 +175,7 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
     lines, tables = [], _Tables(width)
     for name, (first, *_) in study.groups.items():
         spec = study.problems[first]
-        lines += _model_lines(first, spec) + _panel_lines(name, spec, study.replicates)
+        lines += _model_lines(first, spec) + _panel_lines(name, spec)
     for (problem, estimand), own in by_estimand.items():
         truth, spec = details.truth(problem, estimand), study.problems[problem]
         if truth.value is not None:
@@ -190,9 +196,12 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
         + kept_draw_bytes(study) * len(running) / len(cells)
     )
     lines += [f"warning: {warning}" for warning in merged_warnings(details.warnings)]
+    counts = (
+        "auto" if one.sequential else f"{study.replicates:,}" for one in study.problems.values()
+    )
     lines.append(
         f"{study.name} is valid: {len(cells):,} cells, of which {len(running):,} will run, with"
-        f" {study.replicates:,} replicates each."
+        f" {' or '.join(dict.fromkeys(counts))} replicates each."
     )
     lines.append(_precision(study))
     lines.append(

@@ -16,6 +16,9 @@ def write_draws(folder: Path, cell: str, replicate: int, out: Path) -> int:
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise StudyError(f"--out must end in .parquet or .csv, not {out.name}")
     published = PublishedStudy(folder)
+    count = max((row.rows for row in published.cells if row.cell == cell), default=0)
+    if replicate < 0 or 0 < count <= replicate:
+        raise StudyError(f"--replicate must be from 0 to {max(count, 1) - 1}")
     batches, estimates = replay(published.study, cell, replicate)
     kept = published.table(
         "estimates",

@@ -60,12 +60,22 @@ def _simulate(folder: Folder, study: Study, tasks: list[Any], progress: _Progres
         finished += task.seconds
 
 
+def _settle(folder: Folder, study: Study, problems: list[str], threads: int) -> None:
+    from simpkg.execution.settling import settle_problems
+    from simpkg.report.analysis.summary import cells_to_go_on
+
+    cells = plan_cells(study, set(problems))
+    settle_problems(study, Store(folder), cells, cells_to_go_on, threads)
+
+
 def main(marker: Path, threads: int) -> None:
     folder = Folder(marker.parents[3])
     study = Study.from_record(read_json(marker.parent / "study.json"))
     rule, outcome = marker.stem.partition("-")[0], {}
     if work := {"predict": _predict, "simulate": _simulate}.get(rule):
         work(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
+    elif rule == "settle":
+        _settle(folder, study, read_json(marker.with_suffix(".json")), threads)
     else:
         from simpkg.cli import stages
 

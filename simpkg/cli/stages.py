@@ -14,7 +14,7 @@ from simpkg.report.analysis.findings import closing_lines
 from simpkg.report.analysis.remedies import find_remedies, with_remedies
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.summary import read_summary, summarize
+from simpkg.report.analysis.summary import cells_to_go_on, read_summary, summarize
 from simpkg.report.analysis.sweeps import shown_members
 from simpkg.report.exports import write_tables
 from simpkg.study.resolved import Study
@@ -28,7 +28,7 @@ def _turning_points(study: Study, summary: list[SummaryRow]) -> list[str]:
 
 
 def collect(folder: Folder, study: Study) -> Record:
-    publish(folder, study)
+    publish(folder, study, cells_to_go_on)
     published = PublishedStudy(folder.root)
     summary = summarize(published)
     details = replace(published.details, remedies=find_remedies(published, summary))

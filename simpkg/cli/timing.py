@@ -36,7 +36,7 @@ def expected_seconds(
 ) -> float:
     """Of CPU time. `theory` is what each problem's theory took, fitting included."""
     total = _START_UP + sum(theory.values())
-    total += sum(cell_seconds(study, cell, acceptance[cell.id]) for cell in cells)
+    total += sum(cell_seconds(study, cell, study.replicates, acceptance[cell.id]) for cell in cells)
     # These did not run in `check`.
     total += sum(task.seconds for task in plan_theory(study, cells) if task.simulates)
     values = sum(size_of(column) for one in study.problems.values() for column in one.data.values())

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simpkg.execution.folder import REPORTS, Folder, jsonable, read_json
-from simpkg.execution.jobs import Job, named, pack_cells, pack_theory
+from simpkg.execution.jobs import Job, named, pack_cells, pack_settling, pack_theory
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import plan_theory
 from simpkg.study.identity import digest, package_digest
@@ -52,6 +52,15 @@ class JobPlan:
     def table_megabytes(self) -> int:
         return 1500 + self.study.replicates // 5000
 
+    def needs(self, name: str) -> list[str]:
+        """The jobs that must be done before this one."""
+        problems = set(self.jobs[name].settles)
+        return [
+            other
+            for other, job in self.jobs.items()
+            if not job.settles and problems.intersection(job.problems)
+        ]
+
     def pending(self, afresh: bool = False) -> list[str]:
         """The jobs and stages that have work to do. Finding out changes nothing."""
         store, kept = Store(self.folder, with_failures=False), self.study.kept_replicates
@@ -63,7 +72,9 @@ class JobPlan:
 
         jobs = [name for name, job in self.jobs.items() if afresh or not is_done(job)]
         if jobs or store.has_failures or not self._is_whole("collect"):
-            return [*jobs, *STAGES]
+            # What settling has left to do is known only by retracing it, which is quick.
+            settling = [name for name, job in self.jobs.items() if job.settles and name not in jobs]
+            return [*jobs, *settling, *STAGES]
         return [stage for stage in STAGES[1:] if not self._is_whole(stage)]
 
     def _is_whole(self, stage: str) -> bool:
@@ -97,7 +108,7 @@ class JobPlan:
             self.marker(name).unlink(missing_ok=True)
             self.marker(name).with_suffix(".progress").unlink(missing_ok=True)
         for name, job in self.jobs.items():
-            tasks = job.blocks or [[task.problem, task.key] for task in job.theory]
+            tasks = job.blocks or job.settles or [[task.problem, task.key] for task in job.theory]
             self._write_if_new(self.manifest / f"{name}.json", tasks)
             if name not in pending and not self.marker(name).exists():
                 self.marker(name).touch()
@@ -115,8 +126,10 @@ class JobPlan:
 
 def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan:
     cells = plan_cells(study)
-    jobs = named("predict", pack_theory(plan_theory(study, cells)))
+    theory = plan_theory(study, cells)
+    jobs = named("predict", pack_theory(study, theory))
     jobs |= named("simulate", pack_cells(study, cells))
+    jobs |= named("settle", pack_settling(study, cells, theory))
     # The order of the file decides the order of the rows, so it is part of the key.
     key = digest(repr(study.record()), package_digest())[:16]
     return JobPlan(folder, study, key, jobs, with_report)

@@ -1,10 +1,12 @@
 """Pack a plan into jobs of about equal cost, and say what each needs."""
 
+import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from simpkg.execution.tasks import TheoryTask
 from simpkg.labels import size_of
@@ -12,9 +14,11 @@ from simpkg.methods.base import BLOCK_VALUES
 from simpkg.phrases import first_few
 from simpkg.records import Recorded
 from simpkg.study.costs import cell_seconds
+from simpkg.study.looks import judged_looks
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
 
+T = TypeVar("T")
 _SHORTEST_JOB = 4.0  # seconds; starting one costs a good part of a second
 _MOST_JOBS = 1000
 _MOST_NAMED, _LONGEST_WORD = 4, 24
@@ -36,15 +40,18 @@ def _listed(names: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """It has tasks of one kind or the other."""
+    """It has work of only one of these three kinds."""
 
     blocks: tuple[BlockTask, ...] = ()
     theory: tuple[TheoryTask, ...] = ()
+    settles: tuple[str, ...] = ()  # problems
     megabytes: int = 1200
+    settling_seconds: float = 0.0
 
     @property
     def seconds(self) -> float:
-        return sum(one.seconds for one in self.blocks) + sum(one.seconds for one in self.theory)
+        planned = [one.seconds for one in self.blocks] + [one.seconds for one in self.theory]
+        return sum(planned) + self.settling_seconds
 
     @property
     def minutes(self) -> int:
@@ -54,10 +61,12 @@ class Job:
     @property
     def problems(self) -> list[str]:
         names = [*(one.problem for one in self.theory), *(one.cell.problem for one in self.blocks)]
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys([*names, *self.settles]))
 
     @property
     def message(self) -> str:
+        if self.settles:
+            return f"Settling the truths and verdicts of {_listed(self.settles)}"
         cells = [task.cell for task in self.blocks] + [one.cell for one in self.theory if one.cell]
         methods = f", with {_listed(cell.method for cell in cells)}" if cells else ""
         return f"{'Simulating' if self.blocks else 'Theory for'} {_listed(self.problems)}{methods}"
@@ -94,18 +103,19 @@ def pack_cells(study: Study, cells: list[Cell]) -> list[Job]:
     # In this order neighbours share their set-up, and the same work under two names runs once.
     cells = sorted(cells, key=lambda cell: (position[cell.problem], cell.proposal or ""))
     cells = list({cell.work: cell for cell in cells}.values())
-    costs = [cell_seconds(study, cell) for cell in cells]
+    costs = [cell_seconds(study, cell, cell.first_replicates(study)) for cell in cells]
     size, filled = _job_seconds(sum(costs)), math.inf
     packed: list[list[BlockTask]] = []
     for cell, seconds in zip(cells, costs, strict=True):
-        blocks, first = cell.blocks.count(study.replicates), 0
+        replicates = cell.first_replicates(study)
+        blocks, first = cell.blocks.count(replicates), 0
         rate = seconds / cell.blocks.start(blocks)
         while first < blocks:
             if filled > 0.9 * size:
                 packed.append([])
                 filled = 0.0
             start = cell.blocks.start(first)
-            room = int((size - filled) / rate) if seconds > size / 4 else study.replicates
+            room = int((size - filled) / rate) if seconds > size / 4 else replicates
             end = min(cell.blocks.holding(start + room) + 1, blocks)
             packed[-1].append(BlockTask(cell, first, end, rate * (cell.blocks.start(end) - start)))
             filled, first = filled + packed[-1][-1].seconds, end
@@ -115,13 +125,47 @@ def pack_cells(study: Study, cells: list[Cell]) -> list[Job]:
     ]
 
 
-def pack_theory(tasks: list[TheoryTask]) -> list[Job]:
-    size, filled = _job_seconds(sum(task.seconds for task in tasks)), math.inf
-    packed: list[list[TheoryTask]] = []
-    for task in tasks:
+def _packed(items: Iterable[T], seconds: Callable[[T], float]) -> list[list[T]]:
+    items = list(items)
+    size, filled = _job_seconds(sum(map(seconds, items))), math.inf
+    packed: list[list[T]] = []
+    for item in items:
         if filled > size:
             packed.append([])
             filled = 0.0
-        packed[-1].append(task)
-        filled += task.seconds
-    return [Job(theory=tuple(own)) for own in packed]
+        packed[-1].append(item)
+        filled += seconds(item)
+    return packed
+
+
+def pack_theory(study: Study, tasks: list[TheoryTask]) -> list[Job]:
+    """Beyond quadrature, truths and forecasts rest on the same checks, and so stay together."""
+
+    def bundle(task: TheoryTask) -> object:
+        shares = study.problems[task.problem].dim > 2 and not task.kind.endswith("picture")
+        return task.problem if shares else task
+
+    bundles = (list(own) for _, own in itertools.groupby(tasks, bundle))
+    packed = _packed(bundles, lambda own: sum(task.seconds for task in own))
+    return [Job(theory=tuple(task for own in job for task in own)) for job in packed]
+
+
+def pack_settling(study: Study, cells: list[Cell], tasks: list[TheoryTask]) -> list[Job]:
+    """For the problems whose reference may be lengthened, or whose cells may go on."""
+    seconds = {task.problem: task.seconds for task in tasks if task.kind == "reference"}
+    megabytes: dict[str, int] = {}
+    for cell in cells:
+        if study.problems[cell.problem].sequential:
+            most = cell_seconds(study, cell, judged_looks(study.confidence)[0])
+            seconds[cell.problem] = seconds.get(cell.problem, 0.0) + most
+        megabytes[cell.problem] = max(
+            megabytes.get(cell.problem, 1500), 2 * _megabytes(study, cell)
+        )
+    return [
+        Job(
+            settles=tuple(own),
+            megabytes=max(map(megabytes.__getitem__, own)),
+            settling_seconds=sum(map(seconds.__getitem__, own)),
+        )
+        for own in _packed(seconds, seconds.__getitem__)
+    ]

@@ -1,9 +1,11 @@
 """Which process started a run, so that its jobs end when it is gone, as after a SIGKILL."""
 
+import multiprocessing
 import os
 import socket
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -63,3 +65,17 @@ def die_with_owner() -> None:
     end_if_orphaned()
     if is_alive(owner) is not None:
         threading.Thread(target=watch, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def workers(count: int) -> ProcessPoolExecutor:
+    """Forked when they are first needed, so they share all that this process has by then loaded."""
+    return ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _end_with_parent)

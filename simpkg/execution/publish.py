@@ -1,8 +1,6 @@
 """From the store to the results folder: this study's rows only, under this study's names."""
 
-import itertools
 import platform
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -13,12 +11,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simpkg.execution.folder import FORMAT_VERSION, TABLES, Folder
-from simpkg.execution.gather import gather_theory
 from simpkg.execution.parts import PartWriter
-from simpkg.execution.segments import Damaged, SegmentContent, read_draws, read_estimates
-from simpkg.execution.simulate import simulate
+from simpkg.execution.segments import read_draws
+from simpkg.execution.settling import Chooser, settle_problems
 from simpkg.execution.store import Segment, Store
-from simpkg.execution.truth_work import StoredWork
+from simpkg.execution.stored import Piece, StoredCell, despite_damage
 from simpkg.methods import own_columns
 from simpkg.records import Record
 from simpkg.study.forecast.details import Details
@@ -28,8 +25,6 @@ from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy, Refusal
 from simpkg.study.resolved import Study
 from simpkg.targets.space import Space
-from simpkg.truth.checking import CellEvidence, TruthCheck
-from simpkg.truth.evidence import ReplicateSummary
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _CELL_TYPES = {
@@ -41,7 +36,6 @@ _CELL_TYPES = {
     str | None: _TEXT,
 }
 _CELLS = pa.schema({name: _CELL_TYPES[kind] for name, kind in get_type_hints(CellRow).items()})
-_EVIDENCE_REPLICATES = 10_000
 _PACKAGES = ("simpkg", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
 
 
@@ -65,7 +59,7 @@ def estimates_schema() -> Any:
 class _Publisher:
     def __init__(self, folder: Folder, study: Study) -> None:
         self.study, self.store, self.prepared_study = study, Store(folder), PreparedStudy(study)
-        self.kept, self.replicates = study.kept_replicates, study.replicates
+        self.kept = study.kept_replicates
         self.keys = {name: problem.estimand_keys for name, problem in study.problems.items()}
         spaces = (Space(problem.target.variables) for problem in study.problems.values())
         coordinates = dict.fromkeys((name for space in spaces for name in space.columns), _REAL)
@@ -76,88 +70,40 @@ class _Publisher:
             "log_weight": _REAL,
             "estimand": _TEXT,
         }
-        self.evidence: dict[str, list[CellEvidence]] = {name: [] for name in study.problems}
         self.estimates, self.draws = (
             PartWriter(folder, estimates_schema()),
             PartWriter(folder, pa.schema(draws)),
         )
 
-    def _cover(self, cell: Cell) -> list[tuple[Segment, int, int]]:
-        """Segments, each with the range of replicates to take from it."""
-        simulate(self.prepared_study, self.store, cell, 0, cell.blocks.count(self.replicates))
-        cover, reached = [], 0
-        for segment in self.store.segments(cell, self.kept):
-            stop = min(cell.blocks.start(segment.end), self.replicates)
-            if stop > reached:
-                cover.append((segment, reached, stop))
-                reached = stop
-        return cover
-
-    def add(self, cell: Cell, rows: list[CellRow]) -> list[CellRow]:
+    def add(self, cell: Cell, rows: list[CellRow], replicates: int) -> list[CellRow]:
         """Gives the rows again, with what became of them."""
-        cover = self._cover(cell)
-        only = read_estimates(cover[0][0]) if len(cover) == 1 else None
-
-        def stored() -> Iterator[tuple[SegmentContent, int, int, int]]:
-            # A long cell is read again for each estimand, so that it is never all in memory.
-            for segment, start, stop in cover:
-                yield only or read_estimates(segment), cell.blocks.start(segment.first), start, stop
-
-        refusals: dict[str, Refusal] = {}
-        for part, *_ in stored():
-            refusals = part.refusals | refusals
-        finished = []
+        stored, finished = StoredCell(self.prepared_study, self.store, cell, replicates), []
         for row in rows:
             key, record = self.keys[cell.problem][row.estimand], row.record()
             names = {name: record[name] for name in KEYS}
-            status, reason = refusals.get(key, ("ok", None))
-            count = 0 if status == "skipped" else self.replicates
+            status, reason = stored.refusals.get(key, ("ok", None))
+            count = 0 if status == "skipped" else replicates
             row = replace(row, status=status, reason=reason, rows=count)
             if status == "failed":
                 self.estimates.add(count, names | {"replicate": np.arange(count), "error": reason})
             elif status == "ok":
-                timings = [self._add_rows(names, key, *piece) for piece in stored()]
+                timings = [self._add_rows(names, key, piece) for piece in stored.pieces()]
                 row = replace(row, seconds=np.divide(*np.sum(timings, axis=0)))
-                self._note_evidence(cell, row, key, stored())
             finished.append(row)
-        self._add_draws(cell, cover, refusals)
+        self._add_draws(cell, stored.cover, stored.refusals)
         return finished
 
-    def _note_evidence(
-        self,
-        cell: Cell,
-        row: CellRow,
-        key: str,
-        parts: Iterator[tuple[SegmentContent, int, int, int]],
-    ) -> None:
-        target = self.study.problems[cell.problem].target
-        if target.dim == 1 and not target.is_unread:
-            return  # a formula of one variable is read whole, and needs no check
-        pieces = []
-        for part, origin, start, stop in parts:
-            if start >= _EVIDENCE_REPLICATES:
-                break
-            wanted = slice(start - origin, min(stop, _EVIDENCE_REPLICATES) - origin)
-            pieces.append({name: values[wanted] for name, values in part.columns[key].items()})
-        shared = set.intersection(*map(set, pieces))
-        columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in shared}
-        if summary := ReplicateSummary.of(columns, self.study.confidence):
-            self.evidence[cell.problem].append(CellEvidence(cell, row, summary))
-
-    def _add_rows(
-        self, names: Record, key: str, part: SegmentContent, origin: int, start: int, stop: int
-    ) -> tuple[float, int]:
-        columns: Record = {
-            name: values[start - origin : stop - origin]
-            for name, values in part.columns[key].items()
-        }
-        computed = len(part.columns[key]["estimate"])
-        if failures := part.errors[key]:
+    def _add_rows(self, names: Record, key: str, piece: Piece) -> tuple[float, int]:
+        """Gives the seconds that its whole segment took, and the replicates in that."""
+        content, origin, start, stop = piece
+        columns: Record = piece.columns(key)
+        computed = len(content.columns[key]["estimate"])
+        if failures := content.errors[key]:
             errors = np.full(computed, None, dtype=object)
             errors[list(map(int, failures))] = list(failures.values())
             columns["error"] = errors[start - origin : stop - origin]
         self.estimates.add(stop - start, names | columns | {"replicate": np.arange(start, stop)})
-        return part.seconds[key], computed
+        return content.seconds[key], computed
 
     def _add_draws(
         self, cell: Cell, cover: list[tuple[Segment, int, int]], refusals: dict[str, Refusal]
@@ -178,36 +124,20 @@ class _Publisher:
                         self.draws.add(count, columns | {"cell": cell.id, "estimand": estimand})
 
 
-def _with_checked_truths(
-    publisher: _Publisher, cells: list[Cell], rows: list[CellRow], details: Details
-) -> tuple[list[CellRow], Details]:
-    problems, warnings, misled = dict(details.problems), list(details.warnings), set()
-    for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):
-        work = StoredWork(publisher.prepared_study, publisher.store, list(own))
-        check = TruthCheck(publisher.prepared_study, work, name, publisher.evidence[name])
-        truths = check.checked(problems[name].truths)
-        problems[name] = replace(problems[name], truths=truths)
-        warnings += check.warnings
-        misled |= {name} if check.theory_missed_a_mode else set()
-    details = replace(details, problems=problems, warnings=warnings)
-    rows = [row.with_truth(details.truth(row.problem, row.estimand)) for row in rows]
-    return [row.without_averages() if row.problem in misled else row for row in rows], details
-
-
-def publish(folder: Folder, study: Study) -> None:
+def publish(folder: Folder, study: Study, choose: Chooser) -> None:
     cells = plan_cells(study)
-    rows, details = gather_theory(study, cells, Store(folder))
-    while True:
+    rows, details, counts = settle_problems(study, Store(folder), cells, choose)
+
+    def write_parts() -> tuple[_Publisher, list[CellRow]]:
         publisher = _Publisher(folder, study)
         try:
-            finished = [row for cell in cells for row in publisher.add(cell, rows[cell.id])]
-            break
-        except Damaged as damage:
-            damage.segment.estimates.unlink()  # so the next pass computes it again
+            each = (publisher.add(cell, rows[cell.id], counts[cell.id]) for cell in cells)
+            return publisher, [row for own in each for row in own]
         finally:
             publisher.estimates.close()
             publisher.draws.close()
-    finished, details = _with_checked_truths(publisher, cells, finished, details)
+
+    publisher, finished = despite_damage(write_parts)
     cells_file = folder.temporary()
     pq.write_table(pa.Table.from_pylist([row.record() for row in finished], _CELLS), cells_file)
     # From here until the provenance is back, the folder does not pass for a finished study.

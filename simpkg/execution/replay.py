@@ -20,8 +20,6 @@ def replay(
     cells = {cell.id: cell for cell in plan_cells(study)}
     if cell_id not in cells:
         raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
-    if not 0 <= replicate < study.replicates:
-        raise StudyError(f"--replicate must be from 0 to {study.replicates - 1}")
     cell, prepared_study = cells[cell_id], prepared or PreparedStudy(study)
     setup, coordinates = (
         prepared_study.set_up(cell),

@@ -3,7 +3,7 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -24,6 +24,7 @@ PIPELINE = PACKAGE / "pipeline" if (PACKAGE / "pipeline").is_dir() else PACKAGE.
 SNAKEFILE = str(PIPELINE / "Snakefile")
 
 _RUN_KEYS = ("study", "out", "replace", "no_report", "fresh", "plan")
+_MOST_THREADS = 4
 _handed_over: dict[str, JobPlan] = {}
 
 
@@ -127,7 +128,25 @@ class Bridge:
         return [self._newer_than_all.name] if name in self._pending and not self._executes else []
 
     def job_inputs(self, wildcards: Any) -> list[str]:
-        return self._if_pending(wildcards.job) if self.plan.marker(wildcards.job).exists() else []
+        name = wildcards.job
+        stand_in = self._if_pending(name) if self.plan.marker(name).exists() else []
+        return [*stand_in, *self._markers(self.plan.needs(name))]
+
+    def _markers(self, names: Iterable[str]) -> list[str]:
+        """A dry run leaves out the jobs whose work is in the store, though they have no marker."""
+        return [
+            self.marker(name)
+            for name in names
+            if self._executes or name in self._pending or self.plan.marker(name).exists()
+        ]
+
+    def settling_threads(self, wildcards: Any) -> int:
+        """The cores are shared among the problems whose cells may go on."""
+        problems = self.plan.study.problems
+        if not any(problems[name].sequential for name in self.plan.jobs[wildcards.job].settles):
+            return 1
+        cores = min(self._workflow.resource_settings.cores or _MOST_THREADS, _MOST_THREADS)
+        return max(cores // sum(bool(job.settles) for job in self.plan.jobs.values()), 1)
 
     def collect_inputs(self, wildcards: Any) -> list[str]:
         markers = {name: self.marker(name) for name in self.plan.jobs}

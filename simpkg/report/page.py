@@ -170,11 +170,13 @@ def write_report(
     for name, content in files.items():
         with folder.writing(folder.root / "figures" / name) as temporary:
             temporary.write_bytes(content)
+    counts = [row.rows for row in summary if row.rows] or [0]
     page = template("page.html").render(
         title=study.report.title or study.name,
         study=study,
         provenance=published.provenance,
         tally=tally(summary),
+        replicates=" to ".join(dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts)))),
         warnings=merged_warnings([*published.details.warnings, *([no_font] if no_font else [])]),
         linked=True,
         sections=sections(study, asked),

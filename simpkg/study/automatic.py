@@ -15,7 +15,7 @@ from simpkg.targets.space import Space
 from simpkg.theory.existence import Existence
 from simpkg.theory.pilot.events import event_of
 
-_BUDGET_SECONDS = 200.0  # of CPU time, for one problem's replicates
+USUAL_BUDGET = 200.0  # seconds of CPU time, for one problem's replicates
 FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always trusted with these
 _SIZES = (4000, 2000, 1000, 500, 250)
 _USUAL_SIZE = 1000
@@ -89,7 +89,7 @@ def _seconds(problem: ProblemSpec, n: int, replicates: int) -> float:
     return replicates * sum(map(of, problem.methods))
 
 
-def _affordable(problem: ProblemSpec) -> ProblemSpec:
+def _affordable(problem: ProblemSpec, budget: float) -> ProblemSpec:
     """Without the costliest of a panel's later methods, until the rest fit the budget."""
     n = max(problem.sample_sizes, default=_USUAL_SIZE)
 
@@ -97,24 +97,24 @@ def _affordable(problem: ProblemSpec) -> ProblemSpec:
         return _seconds(replace(problem, methods=methods), n, FEWER_REPLICATES)
 
     methods = list(problem.methods)
-    while len(methods) > _ALWAYS_KEPT and cost(*methods) > _BUDGET_SECONDS:
+    while len(methods) > _ALWAYS_KEPT and cost(*methods) > budget:
         methods.remove(max(methods[_ALWAYS_KEPT:], key=cost))
     return replace(problem, methods=tuple(methods))
 
 
-def completed(problem: ProblemSpec) -> ProblemSpec:
+def completed(problem: ProblemSpec, budget: float) -> ProblemSpec:
     """The study's replicates play no part, so that more of them extend it."""
-    problem = _affordable(problem) if problem.automatic else problem
+    problem = _affordable(problem, budget) if problem.automatic else problem
     if problem.sample_sizes:
         return problem
 
     def fits(n: int) -> bool:
         # Beyond the usual size, the time is better spent on more replicates.
         replicates = FEWER_REPLICATES * (1 if n <= _USUAL_SIZE else 4)
-        return _seconds(problem, n, replicates) <= _BUDGET_SECONDS
+        return _seconds(problem, n, replicates) <= budget
 
     return replace(problem, sample_sizes=(next(filter(fits, _SIZES), _SIZES[-1]),))
 
 
-def needs_fewer_replicates(problem: ProblemSpec, replicates: int) -> bool:
-    return _seconds(problem, max(problem.sample_sizes), replicates) > _BUDGET_SECONDS
+def needs_fewer_replicates(problem: ProblemSpec, replicates: int, budget: float) -> bool:
+    return _seconds(problem, max(problem.sample_sizes), replicates) > budget

@@ -27,7 +27,7 @@ def replicate_seconds(
     return 1e-9 * (runs * (draws * nanoseconds + kind.replicate_nanoseconds) + estimating)
 
 
-def cell_seconds(study: Study, cell: Cell, acceptance: float = 0.0) -> float:
-    problem, blocks = study.problems[cell.problem], cell.blocks.count(study.replicates)
+def cell_seconds(study: Study, cell: Cell, replicates: int, acceptance: float = 0.0) -> float:
+    problem, blocks = study.problems[cell.problem], cell.blocks.count(replicates)
     each = replicate_seconds(problem, cell.entry(study), cell.n, cell.ratio, acceptance)
     return _CELL_SECONDS + blocks * _BLOCK_SECONDS + cell.blocks.start(blocks) * each

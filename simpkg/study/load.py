@@ -22,6 +22,8 @@ from simpkg.study.reading.parameters import members, mentions, parameter_names
 from simpkg.study.reading.problems import resolve_problem
 from simpkg.study.resolved import Study
 
+_USUAL_REPLICATES = 1000
+
 
 def load_study(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
@@ -53,7 +55,8 @@ def resolve_study(document: Document) -> Study:
     )
     study: Record = {
         "name": given.name or Path(document.name).stem,
-        **{key: getattr(given, key) for key in ("seed", "replicates", "confidence", "keep_draws")},
+        **{key: getattr(given, key) for key in ("seed", "confidence", "keep_draws", "budget")},
+        "replicates": given.replicates if isinstance(given.replicates, int) else _USUAL_REPLICATES,
         "report": report.model_dump(),
         "problems": {},
     }
@@ -80,7 +83,7 @@ def resolve_study(document: Document) -> Study:
             )
             break
     document.raise_complaints()
-    resolved = _completed(Study.from_record(study), "replicates" in given.model_fields_set)
+    resolved = _completed(Study.from_record(study), given.replicates)
     if (size := kept_draw_bytes(resolved)) > limits.KEPT_DRAW_BYTES:
         document.complain(
             ("keep_draws",),
@@ -121,16 +124,22 @@ def _as_written(raw: Record) -> Record:
     return {"target": target, "estimands": given.get("estimands", {})}
 
 
-def _completed(study: Study, replicates_given: bool) -> Study:
-    """With the sizes that were left to simpkg."""
-    problems = {name: automatic.completed(one) for name, one in study.problems.items()}
-    costly = any(
-        automatic.needs_fewer_replicates(problems[name], study.replicates)
+def _completed(study: Study, replicates: int | str | None) -> Study:
+    """With the sizes that were left to simpkg. `replicates` is as it was given."""
+    budget, problems = study.budget or automatic.USUAL_BUDGET, {}
+    for name, one in study.problems.items():
+        sequential = replicates == "auto" or (replicates is None and one.automatic)
+        problems[name] = replace(automatic.completed(one, budget), sequential=sequential)
+    costly = replicates is None and any(
+        automatic.needs_fewer_replicates(problems[name], study.replicates, budget)
         for name, one in study.problems.items()
-        if one.automatic or not one.sample_sizes
+        if not (one.automatic or one.sample_sizes)
     )
-    replicates = automatic.FEWER_REPLICATES if costly and not replicates_given else study.replicates
-    return replace(study, replicates=replicates, problems=problems)
+    return replace(
+        study,
+        replicates=automatic.FEWER_REPLICATES if costly else study.replicates,
+        problems=problems,
+    )
 
 
 def _count_cells(problem: Record) -> int:

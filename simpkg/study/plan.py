@@ -7,9 +7,11 @@ import numpy as np
 
 from simpkg.records import Recorded
 from simpkg.study.identity import digest, meaning
+from simpkg.study.looks import looks
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 
 _BLOCK_COST = 1e9  # evaluations of a normal density: about ten seconds
+_COSTLY_DENSITY, _FIRST_OF_COSTLY = 50, 32
 TYPICAL_BATCHES = 30  # under a stopping rule
 
 
@@ -62,6 +64,13 @@ class Cell(Recorded):
     def entry(self, study: Study) -> MethodEntry:
         return study.problems[self.problem].method(self.method)
 
+    def first_replicates(self, study: Study) -> int:
+        """Before any is looked at. A whole block costs no more than a part of it."""
+        if not study.problems[self.problem].sequential:
+            return study.replicates
+        counts = looks(study.confidence)
+        return max([counts[0], *(count for count in counts if count <= self.blocks.start(1))])
+
     def generator(self, block: int) -> np.random.Generator:
         return np.random.Generator(
             np.random.PCG64(np.random.SeedSequence(int(self.stream, 16), spawn_key=(block,)))
@@ -75,6 +84,8 @@ def blocks_of(problem: ProblemSpec, entry: MethodEntry, n: int, ratio: float | N
         problem.dim, entry.options
     )
     affordable = _BLOCK_COST / (problem.cost * evaluations)
+    # Many chains are stepped at once only to share the fixed cost of a step.
+    first = min(first, _FIRST_OF_COSTLY) if problem.cost > _COSTLY_DENSITY else first
     return Blocks(first, min(most, max(int(affordable), 1)))
 
 

@@ -15,6 +15,7 @@ from simpkg.methods.options import Options
 from simpkg.records import Record, Recorded
 from simpkg.study.columns import columns_record, read_columns
 from simpkg.study.identity import code_digest, digest, meaning
+from simpkg.study.looks import looks
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.specs import EstimandSpec, TargetSpec
 
@@ -95,6 +96,7 @@ class ProblemSpec(Recorded):
     sweep: SweepPoint | None = None
     data_files: Any = None  # as the study named them
     default_estimands: bool = False
+    sequential: bool = False  # each cell runs until its verdict is settled
 
     @property
     def dim(self) -> int:
@@ -152,11 +154,12 @@ class ReportSettings(Recorded):
 class Study(Recorded):
     name: str
     seed: int
-    replicates: int
+    replicates: int  # of each cell, unless its problem is sequential
     confidence: float
     keep_draws: int | Literal["all"]
     report: ReportSettings
     problems: Mapping[str, ProblemSpec]
+    budget: float | None = None  # planned CPU seconds for each problem, if the user gave one
 
     @cached_property
     def groups(self) -> dict[str, list[str]]:
@@ -171,8 +174,11 @@ class Study(Recorded):
         points = (problem.sweep.at for problem in self.problems.values() if problem.sweep)
         return list(dict.fromkeys(name for point in points for name in point))
 
-    @property
+    def most_replicates(self, problem: ProblemSpec) -> int:
+        return looks(self.confidence)[-1] if problem.sequential else self.replicates
+
+    @cached_property
     def kept_replicates(self) -> int:
         """Those whose draws are stored."""
-        every = self.keep_draws == "all"
-        return self.replicates if every else min(int(self.keep_draws), self.replicates)
+        most = max(map(self.most_replicates, self.problems.values()))
+        return most if self.keep_draws == "all" else min(int(self.keep_draws), most)

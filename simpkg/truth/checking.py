@@ -68,8 +68,15 @@ class TruthCheck:
     """Of one problem. `truths` are by the estimands' names."""
 
     def __init__(
-        self, prepared: PreparedStudy, work: SavedWork, name: str, evidence: Sequence[CellEvidence]
+        self,
+        prepared: PreparedStudy,
+        work: SavedWork,
+        name: str,
+        evidence: Sequence[CellEvidence],
+        judged: Sequence[CellEvidence],
     ) -> None:
+        """The reference is made precise enough for the cells in `judged`."""
+        self._judged = judged
         self._prepared, self._work, self._name, self._evidence = prepared, work, name, evidence
         self._study, self._problem = prepared.study, prepared.study.problems[name]
         self._hints: list[list[float]] = []
@@ -180,7 +187,7 @@ class TruthCheck:
         assert truth.value is not None
         precise = [
             one
-            for one in self._evidence
+            for one in self._judged
             if one.row.estimand == label
             and one.summary.consistent
             and one.row.theory_finite is not False
@@ -196,7 +203,7 @@ class TruthCheck:
             sound = row.theory_finite and not (row.theory_misses or row.kind.smooths or stops)
             demands[one.cell.work] = Demand(
                 _rounded(one.summary.spread / unit),
-                _rounded(cell_seconds(self._study, one.cell)),
+                _rounded(cell_seconds(self._study, one.cell, self._study.replicates)),
                 partial(route_of_cell, self._prepared, one.cell, key) if sound else None,
             )
         return demands

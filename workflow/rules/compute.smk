@@ -20,9 +20,15 @@ rule predict:
     message:
         "{params.holds}"
     shell:
-        "{sys.executable:q} -P -m simpkg.cli.job {output:q} > {log:q} 2>&1"
+        "{sys.executable:q} -P -m simpkg.cli.job {output:q} {threads} > {log:q} 2>&1"
 
 
 use rule predict as simulate with:
     wildcard_constraints:
         job=r"simulate-[^/]+",
+
+
+use rule predict as settle with:
+    wildcard_constraints:
+        job=r"settle-[^/]+",
+    threads: STUDY.settling_threads

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -11,13 +11,17 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from simpkg.arrays import Array
+from simpkg.execution.settling import Observed
 from simpkg.methods import METHODS, own_columns
 from simpkg.report.analysis import measures
 from simpkg.report.analysis.results import PublishedStudy, Replicates
-from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.rows import SummaryRow, grouped
+from simpkg.report.analysis.stopping import Race
 from simpkg.report.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.samplers.intervals import critical_value
 from simpkg.study.forecast.rows import KEYS
+from simpkg.study.resolved import Study
+from simpkg.theory.exact import Truth
 
 _SHARED = {
     **dict.fromkeys(("ess", "draws", "evaluations"), "mean with error"),
@@ -125,17 +129,31 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     read += ["log_constant"] + [own.name for own in own_columns()]
     study, confidence = published.study, published.study.confidence
     rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
-    judge = Judge(confidence, max(sum(row.status == "ok" for row in rows), 1))
-    for index, row in enumerate(rows):
-        if row.status == "ok":
-            verdict, reason = judge.verdict(row, published.details.truth(row.problem, row.estimand))
-            rows[index] = replace(row, verdict=verdict, verdict_reason=reason)
+    ran = [row for row in rows if row.status == "ok"]
+    judge, judged = Judge(confidence, max(len(ran), 1)), []
+    for name, own in grouped(ran, lambda row: row.problem).items():
+        truths = published.details.problems[name].truths
+        if study.problems[name].sequential:
+            judged += Race(study, own, truths).verdicts()
+        else:
+            judged += [judge.judged(row, truths[row.estimand]) for row in own]
+    by_place = {(row.cell, row.estimand): row for row in judged}
+    rows = [by_place.get((row.cell, row.estimand), row) for row in rows]
     sweeps = {name: one.sweep.at for name, one in study.problems.items() if one.sweep}
     rows = [
         replace(row, parameters=sweeps[row.problem]) if row.problem in sweeps else row
         for row in rows
     ]
     return _ranked(rows, study.report.rank_by)
+
+
+def cells_to_go_on(study: Study, observed: Observed, truths: Mapping[str, Truth]) -> list[str]:
+    rows = []
+    for cell, columns in observed:
+        held = {name: values for name, values in columns.items() if not np.isnan(values).all()}
+        rows.append(measured_row(Replicates(cell, held, None), study.confidence))
+    ran = [row for row in rows if row.status == "ok"]
+    return Race(study, ran, truths).going_on() if ran else []
 
 
 def read_summary(published: PublishedStudy) -> list[SummaryRow]:

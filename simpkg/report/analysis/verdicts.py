@@ -8,6 +8,7 @@ Finding nothing is not enough to be trusted: the replicates must also show that 
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from simpkg.phrases import counted
 from simpkg.report.analysis.error_bars import explanation, forewarning, one_sided, too_wide
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
+from simpkg.study import looks
 from simpkg.study.forecast.rows import CellRow
 from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import SELF_NORMALIZED, WEIGHTED
@@ -88,8 +90,12 @@ def _lost_modes(row: SummaryRow, truth: Truth) -> str:
 
 
 class Judge:
-    def __init__(self, confidence: float, cells: int) -> None:
+    def __init__(self, confidence: float, cells: int, sequential: bool = False) -> None:
         self.confidence = confidence
+        self._level = looks.LEVEL if sequential else 1 - _EVIDENCE
+        self.least_replicates = (
+            looks.judged_looks(confidence)[0] if sequential else LEAST_REPLICATES
+        )
         self.strict = min(_FALSE_ALARMS_IN_A_STUDY / cells, _FALSE_UNRELIABLE)
         self.loose = max(self.strict, _FALSE_SUSPECT)
         self.tolerated = self._missing(_TOLERATED_MISSES)
@@ -102,14 +108,14 @@ class Judge:
 
     def _shows_coverage(self, hits: Any, count: int) -> Any:
         """Whether the Clopper-Pearson lower bound on coverage reaches the tolerated level."""
-        return scipy.special.bdtrc(hits - 1, count, self.tolerated) <= 1 - _EVIDENCE
+        return scipy.special.bdtrc(hits - 1, count, self.tolerated) <= self._level
 
     def chance_of_trust(self, count: int) -> float:
         """For a cell whose coverage is nominal, and that has nothing else against it."""
         count = min(count, 100_000)  # by then it is certain
         hits = np.arange(count + 1)
         enough = hits[self._shows_coverage(hits, count)]
-        if count < LEAST_REPLICATES or not len(enough):
+        if count < self.least_replicates or not len(enough):
             return 0.0
         return float(scipy.special.bdtrc(enough[0] - 1, count, self.confidence))
 
@@ -119,7 +125,7 @@ class Judge:
     def _replicates_to_settle(self, coverage: float, count: int) -> int:
         """A round number that gives a verdict, whether coverage is nominal or stays as it is."""
         rounded = (step * 10**power for power in range(1, 9) for step in (1, 2, 3, 5))
-        for more in (more for more in rounded if more > max(count, LEAST_REPLICATES)):
+        for more in (more for more in rounded if more > max(count, self.least_replicates)):
             hits = np.arange(more + 1)
             settled = self._shows_coverage(hits, more)
             settled |= self._chance_of_so_few(hits, more) < self.loose
@@ -130,6 +136,10 @@ class Judge:
             if min(chances) >= _SETTLED:
                 break
         return more
+
+    def judged(self, row: SummaryRow, truth: Truth) -> SummaryRow:
+        verdict, reason = self.verdict(row, truth)
+        return replace(row, verdict=verdict, verdict_reason=reason)
 
     def verdict(self, row: SummaryRow, truth: Truth) -> Finding:
         level, reason = self._main_finding(row, truth)
@@ -154,6 +164,15 @@ class Judge:
             return SUSPECT, f"Its intervals should cover under {100 * self.tolerated:g}%."
         if doubt := self._doubt(row, truth):
             return UNDETERMINED, doubt
+        count = row.replicates
+        if count < self.least_replicates or not self._shows_coverage(
+            round(row.coverage * count), count
+        ):
+            return UNDETERMINED, (
+                f"Coverage is {row.coverage:.1%} in {counted(count, 'replicate')}, too few to"
+                f" show that it is at least {100 * self.tolerated:g}%. About"
+                f" {self.replicates_to_settle(row.coverage, count):,} replicates would settle it."
+            )
         theory = "The variance is finite," if row.theory_finite else "Theory is silent, but"
         coverage = f"coverage is {row.coverage:.1%} for a nominal {100 * self.confidence:g}%"
         return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
@@ -169,8 +188,7 @@ class Judge:
         return [f"{reason}." for _, reason in findings] + ([foreseen] if foreseen else [])
 
     def _doubt(self, row: SummaryRow, truth: Truth) -> str:
-        """Why a cell with nothing against it still cannot be trusted."""
-        coverage, count = row.coverage, row.replicates
+        """Why a cell with nothing against it still cannot be trusted, however long it runs."""
         constant = truth.direct_variance == 0
         if not _known(row.truth):
             return f"Coverage cannot be checked without a truth. {truth.note}".strip()
@@ -187,15 +205,13 @@ class Judge:
                 f" which needs {needed:.2g}. Give a truth, or a reference run with"
                 f" {(row.truth_error / needed) ** 2:,.0f} times the draws."
             )
-        if not _known(coverage):
+        if not _known(row.coverage):
             return "Its estimates do not vary, and the truth has an error of its own."
-        if count < LEAST_REPLICATES or not self._shows_coverage(round(coverage * count), count):
-            return (
-                f"Coverage is {coverage:.1%} in {counted(count, 'replicate')}, too few to"
-                f" show that it is at least {100 * self.tolerated:g}%. About"
-                f" {self.replicates_to_settle(coverage, count):,} replicates would settle it."
-            )
         return ""
+
+    def could_be_settled(self, row: SummaryRow, truth: Truth) -> bool:
+        """Whether more replicates could give a verdict to a cell that has none."""
+        return row.verdict == UNDETERMINED and not self._doubt(row, truth)
 
     def _from_theory(self, row: SummaryRow) -> Iterator[Finding]:
         if row.theory_variance == math.inf:

@@ -2,12 +2,8 @@
 
 import gc
 import io
-import multiprocessing
-import os
-import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +14,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from PIL import Image, PngImagePlugin
 
+from simpkg.execution.owner import workers
 from simpkg.report.figures import canvas
 from simpkg.report.figures.plan import Order
 
@@ -91,15 +88,6 @@ def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
     )
 
 
-def _end_with_parent() -> None:
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
-
-
 def render_all(
     orders: list[Order], dpi: int, processes: int, fonts: Sequence[str] = ()
 ) -> list[Picture]:
@@ -107,5 +95,5 @@ def render_all(
     gc.freeze()  # a figure is so many objects that collections would search the libraries often
     if processes == 1:
         return list(filter(None, map(draw, orders)))
-    with ProcessPoolExecutor(min(processes, 8), initializer=_end_with_parent) as pool:
+    with workers(min(processes, 8)) as pool:
         return list(filter(None, pool.map(draw, orders)))

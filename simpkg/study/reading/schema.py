@@ -35,15 +35,16 @@ def as_support(value: Any) -> list[float | str]:
     return bounds_record((low, high))
 
 
-def _kept(value: Any) -> int | str:
-    if str(value).lower() == "all":
-        return "all"
-    try:
-        return as_whole(value, 0, limits.REPLICATES)
-    except ValueError:
-        raise ValueError(
-            f"expected 0, a number of replicates, or all, not {shown(value)}"
-        ) from None
+def _whole_or(word: str, least: int, expected: str) -> Any:
+    def check(value: Any) -> int | str:
+        if str(value).lower() == word:
+            return word
+        try:
+            return as_whole(value, least, limits.REPLICATES)
+        except ValueError:
+            raise ValueError(f"expected {expected}, or {word}, not {shown(value)}") from None
+
+    return PlainValidator(check), WithJsonSchema(NUMBER_SCHEMA)
 
 
 def _part(name: str) -> dict[str, Any]:
@@ -106,9 +107,14 @@ class Report(Part):
 class Study(Sweep):
     name: Name | None = Field(default=None, description="Defaults to the file's name")
     seed: Annotated[int, *_whole(0, 2**128)] = 0
-    replicates: Annotated[int, *_whole(1, limits.REPLICATES)] = 1000
+    replicates: Annotated[
+        Any, *_whole_or("auto", 1, f"a whole number from 1 to {limits.REPLICATES:,}")
+    ] = Field(default=None, description="By default 1000, but auto where the methods are automatic")
+    budget: Positive | None = Field(
+        default=None, description="Planned CPU seconds for each problem of an automatic study"
+    )
     confidence: Share = 0.95
-    keep_draws: Annotated[Any, PlainValidator(_kept), WithJsonSchema(NUMBER_SCHEMA)] = Field(
+    keep_draws: Annotated[Any, *_whole_or("all", 0, "0, a number of replicates")] = Field(
         default=1, description="Replicates per cell whose draws are stored: 0, a number, or all"
     )
     report: Annotated[Any, WithJsonSchema(_part("Report"))] = {}

@@ -1,0 +1,174 @@
+"""Settle one problem: its truths, and under `replicates: auto` how far each cell is run.
+
+Every step depends on the stored replicates alone. So a second pass, in another job or after a
+kill, retraces the first from the store and ends at the same counts.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.execution.gather import gather_theory
+from simpkg.execution.owner import workers
+from simpkg.execution.simulate import simulate
+from simpkg.execution.store import Store
+from simpkg.execution.stored import StoredCell, despite_damage
+from simpkg.execution.truth_work import StoredWork
+from simpkg.study.costs import cell_seconds
+from simpkg.study.forecast.details import Details
+from simpkg.study.forecast.rows import CellRow
+from simpkg.study.looks import judged_looks, looks
+from simpkg.study.plan import Cell
+from simpkg.study.prepared import PreparedStudy
+from simpkg.study.resolved import Study
+from simpkg.theory.exact import Truth
+from simpkg.truth.checking import CellEvidence, TruthCheck
+from simpkg.truth.evidence import ReplicateSummary
+
+Observed = list[tuple[CellRow, dict[str, Array]]]
+Chooser = Callable[[Study, Observed, Mapping[str, Truth]], list[str]]
+"""From a problem's rows so far, the cells that are to go on, the most promising first."""
+
+_EVIDENCE_REPLICATES = 10_000
+_shared: dict[str, tuple[PreparedStudy, Store]] = {}  # for forked workers
+
+
+@dataclass(frozen=True)
+class Settled:
+    counts: Mapping[str, int]  # of replicates, by cell
+    truths: Mapping[str, Truth]
+    warnings: Sequence[str]
+    theory_missed_a_mode: bool
+
+
+def _simulate_shared(cell: Cell, first: int, end: int) -> None:
+    simulate(*_shared["study"], cell, first, end)
+
+
+class Settling:
+    def __init__(
+        self,
+        prepared: PreparedStudy,
+        store: Store,
+        rows: Mapping[Cell, list[CellRow]],
+        truths: Mapping[str, Truth],
+    ) -> None:
+        self._prepared, self._store, self._study = prepared, store, prepared.study
+        self._rows, self._first_truths = rows, truths
+        self._name = next(iter(rows)).problem
+        self._problem = self._study.problems[self._name]
+        self._counts = {cell: cell.first_replicates(self._study) for cell in rows}
+        self._read = functools.cache(self._observed) if self._problem.sequential else self._observed
+
+    def _observed(self, cell: Cell, count: int) -> Observed:
+        def read() -> Observed:
+            stored, keys = (
+                StoredCell(self._prepared, self._store, cell, count),
+                self._problem.estimand_keys,
+            )
+            return [
+                (replace(row, rows=count), stored.columns(keys[row.estimand]))
+                for row in self._rows[cell]
+                if keys[row.estimand] not in stored.refusals
+            ]
+
+        return despite_damage(read)
+
+    def _evidence(self, counts: Mapping[Cell, int]) -> list[CellEvidence]:
+        target = self._problem.target
+        if target.dim == 1 and not target.is_unread:
+            return []  # a formula of one variable is read whole, and needs no check
+        return [
+            CellEvidence(cell, row, summary)
+            for cell, count in counts.items()
+            for row, columns in self._read(cell, min(count, _EVIDENCE_REPLICATES))
+            if (summary := ReplicateSummary.of(columns, self._study.confidence))
+        ]
+
+    def _checked(self, seen: Mapping[Cell, int], judged: Mapping[Cell, int]) -> Settled:
+        evidence = self._evidence(seen)
+        work = StoredWork(self._prepared, self._store, list(self._rows))
+        precise = evidence if judged is seen else self._evidence(judged)
+        check = TruthCheck(self._prepared, work, self._name, evidence, precise)
+        truths = check.checked(self._first_truths)
+        counts = {cell.id: count for cell, count in seen.items()}
+        return Settled(counts, truths, check.warnings, check.theory_missed_a_mode)
+
+    def _next_counts(self, choose: Chooser, truths: Mapping[str, Truth]) -> dict[Cell, int]:
+        """For the cells that go on, as far as the budget allows."""
+        observed = [
+            (row.with_truth(truths[row.estimand]), columns)
+            for cell, count in self._counts.items()
+            for row, columns in self._read(cell, count)
+        ]
+        cells = {cell.id: cell for cell in self._rows}
+        going: dict[Cell, int] = {}
+        for cell in map(cells.__getitem__, choose(self._study, observed, truths)):
+            count = next(one for one in looks(self._study.confidence) if one > self._counts[cell])
+            planned = self._counts | going | {cell: count}
+            seconds = sum(cell_seconds(self._study, *each) for each in planned.items())
+            if seconds <= (self._study.budget or np.inf):
+                going[cell] = count
+        return going
+
+    def _begin(
+        self, pool: Executor, processes: int, going: Mapping[Cell, int]
+    ) -> list[Future[None]]:
+        begun = []
+        for cell, count in going.items():
+            first, end = cell.blocks.count(self._counts[cell]), cell.blocks.count(count)
+            if self._store.gaps(cell, self._study.kept_replicates, first, end):
+                edges = np.unique(np.linspace(first, end, processes + 1).round()).astype(int)
+                pieces = itertools.pairwise(edges.tolist())
+                begun += [pool.submit(_simulate_shared, cell, *piece) for piece in pieces]
+        return begun
+
+    def settled(self, choose: Chooser, processes: int = 1) -> Settled:
+        if not self._problem.sequential:
+            return self._checked(self._counts, self._counts)
+        _shared["study"], first_judged = (
+            (self._prepared, self._store),
+            judged_looks(self._study.confidence)[0],
+        )
+        # Only the cells that come to be judged need a precise truth. They ask for it by their
+        # replicates before that look, so that it is found once, and while they run on.
+        judged: dict[Cell, int] = {}
+        truths = self._checked(self._counts, judged).truths
+        with workers(processes) as pool:
+            while going := self._next_counts(choose, truths):
+                begun = self._begin(pool, processes, going) if processes > 1 else []
+                if new := [cell for cell, count in going.items() if count == first_judged]:
+                    judged |= {cell: self._counts[cell] for cell in new}
+                    truths = self._checked(self._counts, judged).truths
+                for future in begun:
+                    future.result()
+                self._counts |= going
+        return self._checked(self._counts, judged)
+
+
+def settle_problems(
+    study: Study, store: Store, cells: list[Cell], choose: Chooser, processes: int = 1
+) -> tuple[dict[str, list[CellRow]], Details, dict[str, int]]:
+    """Each cell's rows, the details, and each cell's replicates, as they are to be published."""
+    (rows, details), prepared = gather_theory(study, cells, store), PreparedStudy(study)
+    counts: dict[str, int] = {}
+    problems, warnings = dict(details.problems), list(details.warnings)
+    for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):
+        own_rows = {cell: rows[cell.id] for cell in own}
+        found = Settling(prepared, store, own_rows, problems[name].truths).settled(
+            choose, processes
+        )
+        problems[name] = replace(problems[name], truths=found.truths)
+        warnings += found.warnings
+        counts |= found.counts
+        for cell, before in own_rows.items():
+            after = [row.with_truth(found.truths[row.estimand]) for row in before]
+            rows[cell.id] = (
+                list(map(CellRow.without_averages, after)) if found.theory_missed_a_mode else after
+            )
+    return rows, replace(details, problems=problems, warnings=warnings), counts
