@@ -3,14 +3,26 @@
 Pydantic would do the same, but every job reads records, and importing it would slow each one.
 """
 
+import base64
 import functools
+import io
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, Field, fields
 from types import UnionType
 from typing import Any, ClassVar, Self, Union, get_args, get_origin, get_type_hints
 
+import numpy as np
+
+from simpkg.arrays import Array
+
 Record = dict[str, Any]
+Keep = Callable[[Any, Callable[[], Record]], Record]
+"""Gives the record that was saved under a name, or else computes it and saves it."""
+
+
+def keep_nothing(name: Any, compute: Callable[[], Record]) -> Record:
+    return compute()
 
 
 def present(**entries: Any) -> Record:
@@ -52,6 +64,9 @@ _types: Callable[[type], dict[str, Any]] = functools.cache(get_type_hints)
 
 
 def _write(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        np.save(file := io.BytesIO(), value, allow_pickle=False)
+        return {"npy": base64.b64encode(file.getvalue()).decode()}
     if isinstance(value, Recorded):
         return value.record()
     if isinstance(value, Mapping):
@@ -72,6 +87,8 @@ def _read(annotation: Any, value: Any) -> Any:
         if container in (tuple, Sequence) and isinstance(value, list | tuple):
             entries = [_read(items[0], item) for item in value]
             return tuple(entries) if container is tuple else entries
+        if kind == Array and isinstance(value, dict):
+            return np.load(io.BytesIO(base64.b64decode(value["npy"])), allow_pickle=False)
         if kind is float and isinstance(value, str):
             return float(value)
         if isinstance(kind, type) and issubclass(kind, Recorded) and isinstance(value, dict):

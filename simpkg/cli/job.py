@@ -36,7 +36,8 @@ class _Progress:
 
 def _predict(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
     keys, problems = {key for _, key in tasks}, {problem for problem, _ in tasks}
-    store, prepared_study = Store(folder), PreparedStudy(study)
+    store = Store(folder)
+    prepared_study = PreparedStudy(study, store.keep)
     own = [task for task in plan_theory(study, plan_cells(study, problems)) if task.key in keys]
     for done, task in enumerate(own):
         store.remember(task.key, partial(task.compute, prepared_study), task.failed)
@@ -48,7 +49,8 @@ def _simulate(folder: Folder, study: Study, tasks: list[Any], progress: _Progres
 
     from simpkg.execution.simulate import simulate
 
-    store, prepared_study = Store(folder), PreparedStudy(study)
+    store = Store(folder)
+    prepared_study = PreparedStudy(study, store.keep)
     own = [BlockTask.from_record(task) for task in tasks]
     total, finished = sum(task.seconds for task in own), 0.0
 
@@ -72,7 +74,7 @@ def main(marker: Path, threads: int) -> None:
     folder = Folder(marker.parents[3])
     study = Study.from_record(read_json(marker.parent / "study.json"))
     rule, outcome = marker.stem.partition("-")[0], {}
-    if work := {"predict": _predict, "simulate": _simulate}.get(rule):
+    if work := {"fit": _predict, "predict": _predict, "simulate": _simulate}.get(rule):
         work(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
     elif rule == "settle":
         _settle(folder, study, read_json(marker.with_suffix(".json")), threads)

@@ -9,7 +9,7 @@ from simpkg.errors import unexpected
 from simpkg.execution.folder import jsonable
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import TheoryTask, picture_tasks, plan_theory
-from simpkg.records import Record
+from simpkg.records import Record, keep_nothing
 from simpkg.study.forecast.details import Details, ProblemDetails
 from simpkg.study.forecast.predictions import Forecast
 from simpkg.study.forecast.rows import CellRow
@@ -26,7 +26,8 @@ Listener = Callable[[TheoryTask], None]
 class _Gatherer:
     def __init__(self, study: Study, store: Store | None, starting: Listener) -> None:
         self._starting = starting
-        self._study, self._store, self._prepared = study, store, PreparedStudy(study)
+        self._study, self._store = study, store
+        self._prepared = PreparedStudy(study, store.keep if store else keep_nothing)
         self.rows: dict[str, list[CellRow]] = {}
         self.warnings: list[str] = []
 

@@ -18,6 +18,7 @@ from simpkg.study.identity import digest, package_digest
 from simpkg.study.plan import plan_cells
 from simpkg.study.resolved import Study
 
+_WAITS_FOR = {"predict": ("fit",), "simulate": ("fit",), "settle": ("predict", "simulate")}
 STAGES = ("collect", *REPORTS, "report")
 
 
@@ -54,11 +55,12 @@ class JobPlan:
 
     def needs(self, name: str) -> list[str]:
         """The jobs that must be done before this one."""
-        problems = set(self.jobs[name].settles)
+        problems = set(self.jobs[name].problems)
+        before = _WAITS_FOR.get(name.partition("-")[0], ())
         return [
             other
             for other, job in self.jobs.items()
-            if not job.settles and problems.intersection(job.problems)
+            if other.startswith(before) and problems.intersection(job.problems)
         ]
 
     def pending(self, afresh: bool = False) -> list[str]:
@@ -127,7 +129,8 @@ class JobPlan:
 def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan:
     cells = plan_cells(study)
     theory = plan_theory(study, cells)
-    jobs = named("predict", pack_theory(study, theory))
+    jobs = named("fit", pack_theory(study, [task for task in theory if task.kind == "fit"]))
+    jobs |= named("predict", pack_theory(study, [task for task in theory if task.kind != "fit"]))
     jobs |= named("simulate", pack_cells(study, cells))
     jobs |= named("settle", pack_settling(study, cells, theory))
     # The order of the file decides the order of the rows, so it is part of the key.

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from simpkg.execution.tasks import TheoryTask
@@ -58,7 +59,7 @@ class Job:
         """Generous, since the cost of users' code is a guess. A job that runs out resumes."""
         return 10 + math.ceil(self.seconds / 10)
 
-    @property
+    @cached_property
     def problems(self) -> list[str]:
         names = [*(one.problem for one in self.theory), *(one.cell.problem for one in self.blocks)]
         return list(dict.fromkeys([*names, *self.settles]))
@@ -67,6 +68,8 @@ class Job:
     def message(self) -> str:
         if self.settles:
             return f"Settling the truths and verdicts of {_listed(self.settles)}"
+        if self.theory and self.theory[0].kind == "fit":
+            return f"Finding the modes of {_listed(self.problems)}, and fitting a pilot"
         cells = [task.cell for task in self.blocks] + [one.cell for one in self.theory if one.cell]
         methods = f", with {_listed(cell.method for cell in cells)}" if cells else ""
         return f"{'Simulating' if self.blocks else 'Theory for'} {_listed(self.problems)}{methods}"

@@ -58,7 +58,8 @@ def estimates_schema() -> Any:
 
 class _Publisher:
     def __init__(self, folder: Folder, study: Study) -> None:
-        self.study, self.store, self.prepared_study = study, Store(folder), PreparedStudy(study)
+        self.study, self.store = study, Store(folder)
+        self.prepared_study = PreparedStudy(study, self.store.keep)
         self.kept = study.kept_replicates
         self.keys = {name: problem.estimand_keys for name, problem in study.problems.items()}
         spaces = (Space(problem.target.variables) for problem in study.problems.values())

@@ -155,7 +155,7 @@ def settle_problems(
     study: Study, store: Store, cells: list[Cell], choose: Chooser, processes: int = 1
 ) -> tuple[dict[str, list[CellRow]], Details, dict[str, int]]:
     """Each cell's rows, the details, and each cell's replicates, as they are to be published."""
-    (rows, details), prepared = gather_theory(study, cells, store), PreparedStudy(study)
+    (rows, details), prepared = gather_theory(study, cells, store), PreparedStudy(study, store.keep)
     counts: dict[str, int] = {}
     problems, warnings = dict(details.problems), list(details.warnings)
     for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):

@@ -110,13 +110,21 @@ class Store:
                 continue
         return None
 
+    def _save(self, root: Path, key: str, value: Any) -> Any:
+        text = json.dumps(value := jsonable(value))
+        self.folder.write_text(root / "theory" / key, f"{zlib.crc32(text.encode())}\n{text}")
+        return value
+
+    def keep(self, key: str, compute: Callable[[], Any]) -> Any:
+        value = self.recall(key)
+        return self._save(self._lasting, key, compute()) if value is None else value
+
     def remember(self, key: str, compute: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
         """`failed` turns the reason for an unexpected error into the value to use for now."""
-        if (value := self.recall(key)) is None:
-            try:
-                value, root = jsonable(compute()), self._lasting
-            except Exception as error:
-                value, root = jsonable(failed(unexpected(error))), self._passing
-            text = json.dumps(value)
-            self.folder.write_text(root / "theory" / key, f"{zlib.crc32(text.encode())}\n{text}")
-        return value
+        if (value := self.recall(key)) is not None:
+            return value
+        try:
+            value, root = compute(), self._lasting
+        except Exception as error:
+            value, root = failed(unexpected(error)), self._passing
+        return self._save(root, key, value)

@@ -1,10 +1,12 @@
 """The work on a study besides its replicates, as tasks whose results the store keeps."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, Literal
 
+from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
 from simpkg.records import Record
 from simpkg.study.forecast import pictures
@@ -23,13 +25,14 @@ from simpkg.truth.sources import theory_truths
 ILLUSTRATED_PROBLEMS = 12
 ILLUSTRATED_PROPOSALS = 8
 _ILLUSTRATED_CELLS = 16
+_FIT_SECONDS = 2.0
 _REFERENCE_SECONDS, _REFERENCE_EVALUATIONS = 5.0, 1e5
 
 
 @dataclass(frozen=True)
 class TheoryTask:
     kind: Literal[
-        "truths", "reference", "scouting", "forecasts", "method_picture", "proposal_picture"
+        "fit", "truths", "reference", "scouting", "forecasts", "method_picture", "proposal_picture"
     ]
     problem: str
     key: str
@@ -75,8 +78,21 @@ def _integral_seconds(problem: ProblemSpec) -> float:
     return (1.5 if problem.dim == 2 else 0.02) * len(problem.estimands)
 
 
+def _fit(name: str, prepared: PreparedStudy) -> Record:
+    """The pilot saves its own fit. That of an improper target would be lost time."""
+    theory = prepared.problem(name).theory
+    with contextlib.suppress(NotApplicable, CellFailure):  # whatever needs the fit says why
+        if theory.geometry.peaks and not theory.existence.of_mass():
+            return {"efficiency": theory.pilot.pool.efficiency}
+    return {}
+
+
 def _truth_tasks(name: str, problem: ProblemSpec, study_seed: int) -> Iterator[TheoryTask]:
     keys = problem.estimand_keys
+    if problem.dim > 1 and not problem.target.is_exact:
+        yield TheoryTask(
+            "fit", name, digest("fit", problem.target_key), _FIT_SECONDS, partial(_fit, name)
+        )
     yield TheoryTask(
         "truths",
         name,

@@ -1,11 +1,13 @@
 """Build the methods that a cell stands for, sharing what is costly between cells."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
 from simpkg.methods.base import Case, Method
+from simpkg.records import Keep, Record, keep_nothing
+from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.targets.distributions.base import Distribution
@@ -57,8 +59,12 @@ def goal_of(kind: type[Method], normalized: bool) -> str | None:
 class PreparedProblem:
     """One problem, with its theory and its proposals."""
 
-    def __init__(self, spec: ProblemSpec) -> None:
-        self.spec, self.problem = spec, Problem(spec.target, spec.estimands, spec.data, spec.modes)
+    def __init__(self, spec: ProblemSpec, keep: Keep = keep_nothing) -> None:
+        def keep_own(name: object, compute: Callable[[], Record]) -> Record:
+            return keep(digest(spec.target_key, name), compute)
+
+        self.spec = spec
+        self.problem = Problem(spec.target, spec.estimands, spec.data, spec.modes, keep_own)
         self.theory = Theory(self.problem.geometry)
         keyed = {key: self.problem.estimands[name] for name, key in spec.estimand_keys.items()}
         self.estimands = dict(sorted(keyed.items()))
@@ -120,13 +126,13 @@ class PreparedProblem:
 class PreparedStudy:
     """Holds one problem at a time; cells come to it grouped by problem."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    def __init__(self, study: Study, keep: Keep = keep_nothing) -> None:
+        self.study, self._keep = study, keep
         self._current: tuple[str, PreparedProblem] | None = None
 
     def problem(self, name: str) -> PreparedProblem:
         if self._current is None or self._current[0] != name:
-            self._current = name, PreparedProblem(self.study.problems[name])
+            self._current = name, PreparedProblem(self.study.problems[name], self._keep)
         return self._current[1]
 
     def set_up(self, cell: Cell) -> Setup:

@@ -137,10 +137,14 @@ class ProblemSpec(Recorded):
         }
 
     @cached_property
+    def target_key(self) -> str:
+        """From all that decides its modes and its pilot run."""
+        return digest(code_digest(), meaning(self.target.record()), self.modes)
+
+    @cached_property
     def key(self) -> str:
         """From all that decides what theory says of the problem."""
-        keys = sorted(set(self.estimand_keys.values()))
-        return digest(code_digest(), meaning(self.target.record()), keys, self.modes)
+        return digest(self.target_key, sorted(set(self.estimand_keys.values())))
 
 
 @dataclass(frozen=True)

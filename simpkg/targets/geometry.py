@@ -14,6 +14,7 @@ from simpkg.numerics.plane import Plane
 from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Values
 from simpkg.numerics.survey import Landmarks, scan_grid, survey
+from simpkg.records import Keep, keep_nothing
 from simpkg.targets.distributions.base import CONTINUOUS, COSTLY, DISCRETE
 from simpkg.targets.free import FreeDensity
 from simpkg.targets.modes import peaks as modes
@@ -26,8 +27,11 @@ _NO_MASS = "No point was found where the target's density is positive: check it 
 
 
 class Geometry:
-    def __init__(self, target: Target, modes: Sequence[Sequence[float]] = ()) -> None:
-        """`modes` are further places to search from."""
+    def __init__(
+        self, target: Target, modes: Sequence[Sequence[float]] = (), keep: Keep = keep_nothing
+    ) -> None:
+        """`modes` are further places to search from. `keep` saves what is slow to find."""
+        self.keep = keep if target.space.dim > 1 else keep_nothing
         self._modes = np.reshape(modes, (len(modes), target.space.dim))
         self.target, self.dim = target, target.space.dim
         box, base = target.space.box, target.base
@@ -118,6 +122,10 @@ class Geometry:
     def peaks(self) -> list[modes.Peak]:
         if self.target.kind != CONTINUOUS:
             raise NotApplicable(f"A target that is {self.target.kind} has no mode and curvature.")
+        found = self.keep("peaks", lambda: {"peaks": [one.record() for one in self._search()]})
+        return list(map(modes.Peak.from_record, found["peaks"]))
+
+    def _search(self) -> list[modes.Peak]:
         hints = self.box.free(self._modes)
         found = search_modes(self.free_density, hints[np.isfinite(hints).all(axis=1)])
         if self.dim == 2 and self.target.cost <= COSTLY:  # a plane can be searched all over

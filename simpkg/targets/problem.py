@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from simpkg.labels import Data
+from simpkg.records import Keep, keep_nothing
 from simpkg.targets.building import build_target
 from simpkg.targets.estimands import build_estimand
 from simpkg.targets.geometry import Geometry
@@ -16,11 +17,12 @@ class Problem:
         estimands: Mapping[str, EstimandSpec],
         data: Mapping[str, Data],
         modes: Sequence[Sequence[float]] = (),
+        keep: Keep = keep_nothing,
     ) -> None:
         self.data = data
         self.target = build_target(target, data)
         self.space = self.target.space
-        self.geometry = Geometry(self.target, modes)
+        self.geometry = Geometry(self.target, modes, keep)
         self.estimands = {
             name: build_estimand(spec, self.space, data) for name, spec in estimands.items()
         }

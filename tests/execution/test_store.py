@@ -12,6 +12,7 @@ import simpkg
 from simpkg.cli.draws import write_draws
 from simpkg.execution.folder import Folder, folder_name
 from simpkg.execution.jobs import pack_cells
+from simpkg.execution.replay import replay
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
 from simpkg.methods import METHODS
@@ -20,8 +21,10 @@ from simpkg.study.load import load_study
 from simpkg.study.plan import Blocks, plan_cells
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
+from simpkg.theory.pilot.run import Pilot
 from tests.helpers import ROOT, in_order, run_here, stored_files, study
 from tests.methods.test_conformance import PROPOSAL, TARGET
+from tests.problems import NON_CENTRED
 
 BASE = study(method=["rejection", "sir", "metropolis"], n=[50, 80], ratios=[2], keep_draws=2)
 
@@ -248,3 +251,17 @@ def test_a_study_comes_back_whole_from_its_record(path):
     again = Study.from_record(json.loads(json.dumps(resolved.record())))
     assert again.record() == resolved.record()
     assert plan_cells(again) == plan_cells(resolved)
+
+
+def test_the_pilot_is_fitted_once_and_a_saved_fit_changes_no_draw(tmp_path, monkeypatch):
+    fits, fit = [], Pilot._fit
+    monkeypatch.setattr(Pilot, "_fit", lambda pilot: fits.append(pilot) or fit(pilot))
+    source = study(
+        NON_CENTRED, "mu", "self_normalized", {"family": "t", "df": 5, "fit": True}, n=100
+    )
+    source["problems"]["p"]["reference"] = False
+    run_here(source, tmp_path)
+    estimates = run_here(source | {"replicates": 70}, tmp_path).estimates
+    assert len(fits) == 1
+    _, afresh = replay(load_study(source), estimates["cell"][69], 69)
+    assert (len(fits), afresh["e"]) == (2, estimates["estimate"][69])

@@ -23,6 +23,11 @@ rule predict:
         "{sys.executable:q} -P -m simpkg.cli.job {output:q} {threads} > {log:q} 2>&1"
 
 
+use rule predict as fit with:
+    wildcard_constraints:
+        job=r"fit-[^/]+",
+
+
 use rule predict as simulate with:
     wildcard_constraints:
         job=r"simulate-[^/]+",

@@ -25,7 +25,8 @@ def _owes_its_fault_to_a_proposal(row: SummaryRow) -> bool:
 
 def find_remedies(published: PublishedStudy, summary: list[SummaryRow]) -> Record:
     """By problem and estimand, then by goal. This needs the problem and its code."""
-    prepared_study, store = PreparedStudy(published.study), Store(published.folder)
+    store = Store(published.folder)
+    prepared_study = PreparedStudy(published.study, store.keep)
 
     def compute(problem: str, key: str, goal: str) -> Record:
         choice = suggestion(prepared_study.problem(problem), key, goal)

@@ -6,12 +6,13 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array, ArrayFunction
+from simpkg.records import Recorded
 
 _STEPS = 2.0 ** np.arange(-40, 41, 4)
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
+class Peak(Recorded):
     place: Array
     height: float
     widths: Array  # along each axis

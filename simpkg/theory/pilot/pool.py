@@ -20,18 +20,17 @@ _TOLERATED_LOSS = 1.15  # in the weights' second moment, for fewer parts
 @dataclass(frozen=True, eq=False)
 class Pool:
     source: Approximation
+    seed: int
     free: Array
     log_density: Array
     log_weight: Array
 
     @classmethod
-    def of(
-        cls, source: Approximation, density: FreeDensity, rng: np.random.Generator, count: int
-    ) -> "Pool":
-        free = source.sample(rng, (count,))
+    def of(cls, source: Approximation, density: FreeDensity, seed: int, count: int) -> "Pool":
+        free = source.sample(np.random.default_rng(seed), (count,))
         log = density(free)
         log_weight = log - source.logpdf(free)
-        return cls(source, free, log, np.where(log_weight < np.inf, log_weight, -np.inf))
+        return cls(source, seed, free, log, np.where(log_weight < np.inf, log_weight, -np.inf))
 
     @cached_property
     def weights(self) -> Array:

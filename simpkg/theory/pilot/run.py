@@ -6,7 +6,7 @@ the result depends on the problem alone.
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,6 +14,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
+from simpkg.records import Record
 from simpkg.samplers.crank_nicolson import Basins
 from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.nuts import run_nuts
@@ -76,7 +77,7 @@ class Pilot:
         wanted = most or max(8000, 300 * self.geometry.dim, 1000 * len(source.parts))
         count = int(np.clip(_POOL_BUDGET / self.geometry.target.cost, 200, wanted))
         with np.errstate(all="ignore"):
-            return Pool.of(source, self.geometry.free_density, np.random.default_rng(seed), count)
+            return Pool.of(source, self.geometry.free_density, seed, count)
 
     def _at_peaks(self, peaks: Sequence[Peak]) -> Approximation:
         masses = scipy.special.softmax([peak.log_mass for peak in peaks])
@@ -155,9 +156,30 @@ class Pilot:
                 return simpler if simpler.efficiency > _SIMPLER_SUFFICES * pool.efficiency else pool
         return pool
 
+    def _kept(self, name: str, fit: Callable[[], Pool]) -> Pool:
+        """A fit is saved without its draws, which are quick to make again."""
+
+        def recipe() -> Record:
+            pool = fit()
+            parts, shares = (
+                [part.record() for part in pool.source.parts],
+                pool.source.shares.tolist(),
+            )
+            return {"parts": parts, "shares": shares, "seed": pool.seed, "count": len(pool.free)}
+
+        found = self.geometry.keep([name, [peak.record() for peak in self.peaks]], recipe)
+        source = Approximation(
+            list(map(Transport.from_record, found["parts"])), np.array(found["shares"])
+        )
+        return self._pool(source, found["seed"], found["count"])
+
     @cached_property
     def pool(self) -> Pool:
-        """Weighted draws of the best fit: from the peaks, or else from rounds of chains."""
+        """Weighted draws of the best fit."""
+        return self._kept("fit", self._fit)
+
+    def _fit(self) -> Pool:
+        """From the peaks, or else from rounds of chains."""
         rng, count = np.random.default_rng(0), self._chain_count()
         with np.errstate(all="ignore"):
             best = self._pool(self._at_peaks(self.peaks), 0)
@@ -181,7 +203,12 @@ class Pilot:
 
     def sharpened(self) -> "Pilot":
         """Refitted to far more draws, which reach deeper into a neck or a tail."""
-        sharper, best = Pilot(self.geometry, self._given), self.pool
+        sharper = Pilot(self.geometry, self._given)
+        sharper.pool = self._kept("sharpened", self._sharpen)
+        return sharper
+
+    def _sharpen(self) -> Pool:
+        best = self.pool
         count = min(_SHARPENING_DRAWS, _SHARPENING_VALUES // self.geometry.dim)
         if best.efficiency < _SHARP or any(part.layers for part in best.source.parts):
             best = latest = self._pool(best.source, 10, count)
@@ -191,8 +218,7 @@ class Pilot:
                 best = latest if latest.evenness > _AS_EVEN * best.evenness else best
                 if best is not latest or (seed > 11 and best.efficiency > _SHARP):
                     break
-        sharper.pool = best
-        return sharper
+        return best
 
     @property
     def approximation(self) -> Approximation:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
+from simpkg.records import Recorded
 
 _SCORES = np.linspace(-2.6, 2.6, 14)  # the normal quantiles that are matched
 _SHAPES = np.array(list(itertools.product(np.linspace(-0.8, 0.8, 17), np.linspace(1, 1.6, 7))))
@@ -17,7 +18,7 @@ _NOTICEABLE = 0.06  # a misfit of the quantiles, in standard deviations
 
 
 @dataclass(frozen=True)
-class Skew:
+class Skew(Recorded):
     which: Array  # coordinates
     tilt: Array
     power: Array

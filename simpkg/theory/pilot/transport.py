@@ -13,6 +13,7 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.numerics.ascent import WithGradient
+from simpkg.records import Recorded
 from simpkg.theory.pilot.skew import Skew
 
 WIDEST = 20.0  # of a log spread; beyond it, rounding would hide where a wild draw came from
@@ -24,7 +25,7 @@ def features_of(drivers: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Layer:
+class Layer(Recorded):
     own: Array  # coordinates
     earlier: Array
     drivers: Array  # those of the earlier that act through `features_of`
@@ -46,7 +47,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Transport:
+class Transport(Recorded):
     centre: Array
     root: Array  # diagonal, if there are layers
     layers: tuple[Layer, ...] = ()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.records import Record
 from simpkg.samplers.tempering import most_moves, temper
 from simpkg.targets.modes.peaks import Peak
 from simpkg.targets.modes.search import affordable_starts, best_and_others, climb_from
@@ -66,12 +67,19 @@ class Search(NamedTuple):
 
 
 def search_further(first: Pilot, hints: Array) -> Search:
-    rng, pilot = np.random.default_rng(0), with_peaks(first, missed_peaks(first, hints))
-    for _ in range(_ROUNDS):
-        if not (more := missed_peaks(pilot, _tempered(pilot, rng))):
-            return Search(pilot.sharpened(), ended=True, found_more=pilot is not first)
-        pilot = with_peaks(pilot, more)
-    return Search(pilot, ended=False, found_more=True)
+    def search() -> Record:
+        rng, pilot = np.random.default_rng(0), with_peaks(first, missed_peaks(first, hints))
+        for _ in range(_ROUNDS):
+            if not (more := missed_peaks(pilot, _tempered(pilot, rng))):
+                break
+            pilot = with_peaks(pilot, more)
+        further = [peak.record() for peak in pilot.peaks if peak not in first.peaks]
+        return {"peaks": further, "ended": not more}
+
+    found = first.geometry.keep(["further peaks", hints.tolist()], search)
+    pilot = with_peaks(first, list(map(Peak.from_record, found["peaks"])))
+    ended = found["ended"]
+    return Search(pilot.sharpened() if ended else pilot, ended, found_more=pilot is not first)
 
 
 def count_modes(pilot: Pilot) -> int:
