@@ -34,12 +34,12 @@ def run(folder, changes, *flags):
         while process.poll() is None:
             with contextlib.suppress(psutil.Error, OSError, IndexError):
                 for child in process.children(recursive=True):
-                    if "simpkg.cli.job" in (words := child.cmdline()):
-                        kind = Path(words[words.index("simpkg.cli.job") + 1]).stem.split("-")[0]
+                    # A job's output is its log, which is named after its rule.
+                    if (log := Path(f"/proc/{child.pid}/fd/1").resolve()).suffix == ".log":
+                        kind = log.stem.split("-")[0]
                         status = Path(f"/proc/{child.pid}/status").read_text()
-                        peaks[kind] = max(
-                            peaks.get(kind, 0), int(status.split("VmHWM:")[1].split()[0]) // 1024
-                        )
+                        megabytes = int(status.split("VmHWM:")[1].split()[0]) // 1024
+                        peaks[kind] = max(peaks.get(kind, 0), megabytes)
             with contextlib.suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
                 process.wait(0.2)
     if process.returncode:

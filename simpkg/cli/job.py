@@ -1,102 +1,48 @@
 """One job of a prepared run: python -m simpkg.cli.job MARKER [THREADS].
 
-Each kind imports only what it needs, since start-up is a good part of a short job.
+Under `simpkg run` it hands the job to `fork_server`, so it imports next to nothing.
 """
 
 import gc
+import json
+import os
+import socket
 import sys
-import time
-from functools import partial
-from pathlib import Path
-from typing import Any
 
-from simpkg.arrays import reuse_memory
-from simpkg.errors import CellFailure, RunError, StudyError
-from simpkg.execution.folder import Folder, read_json
-from simpkg.execution.jobs import BlockTask
-from simpkg.execution.owner import die_with_owner
-from simpkg.execution.store import Store
-from simpkg.execution.tasks import plan_theory
-from simpkg.study.plan import plan_cells
-from simpkg.study.prepared import PreparedStudy
-from simpkg.study.resolved import Study
+ADDRESS = "SIMPKG_FORK_SERVER"
+# Threads in BLAS would compete with other jobs, and could change the last bit of a result.
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class _Progress:
-    def __init__(self, marker: Path) -> None:
-        self._file, self._next = marker.with_suffix(".progress"), 0.0
-
-    def __call__(self, share: float) -> None:
-        if time.monotonic() > self._next:
-            fresh = self._file.with_suffix(".fresh")  # so that it is never read half written
-            fresh.write_text(f"{share:.4f}")
-            fresh.replace(self._file)
-            self._next = time.monotonic() + 0.5
-
-
-def _predict(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
-    keys, problems = {key for _, key in tasks}, {problem for problem, _ in tasks}
-    store = Store(folder)
-    prepared_study = PreparedStudy(study, store.keep)
-    own = [task for task in plan_theory(study, plan_cells(study, problems)) if task.key in keys]
-    for done, task in enumerate(own):
-        store.remember(task.key, partial(task.compute, prepared_study), task.failed)
-        progress(done / len(own))
+def _hand_over(arguments: list[str]) -> int | None:
+    """Gives the exit status, or None if there is no server."""
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(os.environ[ADDRESS])
+        except (KeyError, OSError):
+            return None
+        socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
+        request = {"arguments": arguments, "folder": os.getcwd(), "environment": dict(os.environ)}
+        connection.sendall(json.dumps(request).encode() + b"\n")
+        status = connection.recv(1)
+    return status[0] if status else 1
 
 
-def _simulate(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
-    import scipy.special  # noqa: F401  (now, so that no cell's time includes it)
+def main(arguments: list[str]) -> int:
+    os.environ |= ONE_THREAD
+    if (status := _hand_over(arguments)) is not None:
+        return status
+    from simpkg.cli.work import work
+    from simpkg.execution.owner import die_with_owner
 
-    from simpkg.execution.simulate import simulate
-
-    store = Store(folder)
-    prepared_study = PreparedStudy(study, store.keep)
-    own = [BlockTask.from_record(task) for task in tasks]
-    total, finished = sum(task.seconds for task in own), 0.0
-
-    def done(task: BlockTask, block: int) -> None:
-        progress((finished + task.seconds * (block - task.first) / (task.end - task.first)) / total)
-
-    for task in own:
-        simulate(prepared_study, store, task.cell, task.first, task.end, partial(done, task))
-        finished += task.seconds
-
-
-def _settle(folder: Folder, study: Study, problems: list[str], threads: int) -> None:
-    from simpkg.execution.settling import settle_problems
-    from simpkg.report.analysis.summary import cells_to_go_on
-
-    cells = plan_cells(study, set(problems))
-    settle_problems(study, Store(folder), cells, cells_to_go_on, threads)
-
-
-def main(marker: Path, threads: int) -> None:
-    folder = Folder(marker.parents[3])
-    study = Study.from_record(read_json(marker.parent / "study.json"))
-    rule, outcome = marker.stem.partition("-")[0], {}
-    if work := {"fit": _predict, "predict": _predict, "simulate": _simulate}.get(rule):
-        work(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
-    elif rule == "settle":
-        _settle(folder, study, read_json(marker.with_suffix(".json")), threads)
-    else:
-        from simpkg.cli import stages
-
-        if rule == "collect":
-            outcome = stages.collect(folder, study)
-        elif rule == "report":
-            outcome = stages.report(folder, threads)
-        else:
-            outcome = stages.compare(folder, rule)
-    folder.write_json(marker, outcome)
+    die_with_owner()
+    status = work(*arguments)
+    gc.freeze()  # skips a slow collection at exit
+    return status
 
 
 if __name__ == "__main__":
-    die_with_owner()
-    reuse_memory()
     try:
-        main(Path(sys.argv[1]).absolute(), int(sys.argv[2]) if sys.argv[2:] else 1)
-    except (OSError, RunError, StudyError, CellFailure) as error:
-        sys.exit(f"error: {error}")
+        sys.exit(main(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(130)
-    gc.freeze()  # skips a slow collection at exit

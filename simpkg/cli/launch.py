@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from simpkg.cli.fork_server import serving
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
@@ -152,6 +153,14 @@ def _arguments(plan: JobPlan, directory: Path, settings: list[str]) -> list[str]
     return [*arguments, "--config", *hand_over(plan, folder), *settings]
 
 
+def _fork_server(study: Study) -> contextlib.AbstractContextManager[None]:
+    """A pilot run may use NUTS too."""
+    problems = study.problems.values()
+    pilots = any(one.dim > 1 and not one.target.is_exact for one in problems)
+    nuts = any(entry.kind.uses_gradient for one in problems for entry in one.methods)
+    return serving(with_chains=pilots or nuts)
+
+
 def launch(
     study: Study,
     out: Path,
@@ -183,7 +192,12 @@ def launch(
         succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
     else:
         log = log_file.open("w", encoding="utf-8")
-        with _progress(plan), contextlib.redirect_stderr(log), contextlib.redirect_stdout(log):
+        with (
+            _fork_server(study),
+            _progress(plan),
+            contextlib.redirect_stderr(log),
+            contextlib.redirect_stdout(log),
+        ):
             succeeded = _snakemake(arguments)
     if interrupted.is_set():
         raise KeyboardInterrupt

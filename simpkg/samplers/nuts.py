@@ -130,3 +130,8 @@ def run_nuts(
         state["accepted"] / n,
         undefined,
     )
+
+
+def load_compiled_code() -> None:
+    """By a run of one step, for processes that are forked from this one."""
+    run_nuts(lambda x: (-np.vecdot(x, x), -2 * x), np.random.default_rng(0), np.zeros((1, 2)), 1, 0)

@@ -180,3 +180,18 @@ def test_progress_never_runs_backwards(monkeypatch, capsys):
     with launch._progress(None):
         wait_until(lambda: not operator.length_hint(shares))
     assert capsys.readouterr().err == "Simulating: 30%\nSimulating: 50%\n"
+
+
+def test_jobs_are_forked_from_one_server_and_one_that_dies_stops_the_run(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import os, pathlib, psutil\n"
+        "def size(x):\n"
+        "    if x.size % 1000 == 0:\n"
+        "        parent = ' '.join(psutil.Process().parent().cmdline())\n"
+        "        pathlib.Path(__file__).with_name('parent').write_text(parent)\n"
+        "        os._exit(0)\n"
+        "    return abs(x)\n"
+    )
+    write(tmp_path / "s.yaml", study(estimand="m.py:size"))
+    assert "a job was killed" in command(*RUN, cwd=tmp_path, status=1).stderr
+    assert "fork_server" in (tmp_path / "parent").read_text()
