@@ -5,13 +5,14 @@ That cannot show that an integral converges, but it can show that one diverges o
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.box import Box
 from simpkg.numerics.growth import toward_infinity
-from simpkg.numerics.results import Integrand
+from simpkg.numerics.results import Integrand, Values
 
 DISTANCES = 2.0 ** np.arange(-2, 36.1, 0.5)
 _RANDOM_RAYS = 24
@@ -59,27 +60,39 @@ class Rays:
             )
             yield np.clip(self._path(self.centre, whole), *self.reach)
 
-    def diverges(self, integrand: Integrand) -> bool:
-        """From a random origin, a ray that diverges has neighbours that do too."""
+    @cached_property
+    def _probes(self) -> tuple[Array, list[tuple[slice, Array, Array]]]:
+        """Points along all the rays, and for each ray its rows, distances and log volumes."""
         rng, (low, high) = np.random.default_rng(1), self.reach
         special, random = self._directions()
-        open_dims = int((~self.limited).sum())
+        open_dims, scale = int((~self.limited).sum()), np.sqrt(np.diag(self.cov))
         lines = [
             (ray, 1) for ray in special if not ray[self.limited].any() or np.count_nonzero(ray) == 1
         ]
         # A cone of random rays widens as it goes.
         cones = [(ray * ~self.limited, open_dims) for ray in random if open_dims]
+        points, rays, first = [], [], 0
+        for direction, dims in lines + cones:
+            free = self._path(
+                self.centre + 0.3 * scale * rng.standard_normal(len(scale)), direction
+            )
+            inside = ((free >= low) & (free <= high)).all(axis=1)
+            (x, slopes), r = self.box.bounded(free[inside]), DISTANCES[inside]
+            power = -1 if direction[self.limited].any() else dims - 1
+            points.append(x)
+            rays.append(
+                (slice(first, first := first + len(r)), r, slopes.sum(axis=1) + power * np.log(r))
+            )
+        every = np.vstack(points)
+        every.flags.writeable = False  # so that the density there can be remembered
+        return every, rays
+
+    def diverges(self, integrand: Integrand) -> bool:
+        """From a random origin, a ray that diverges has neighbours that do too."""
         with np.errstate(all="ignore"):
-            for direction, dims in lines + cones:
-                origin = self.centre + 0.3 * np.sqrt(np.diag(self.cov)) * rng.standard_normal(
-                    len(direction)
-                )
-                free = self._path(origin, direction)
-                inside = ((free >= low) & (free <= high)).all(axis=1)
-                x, slopes = self.box.bounded(free[inside])
-                values, r = integrand(x), DISTANCES[inside]
-                power = -1 if direction[self.limited].any() else dims - 1
-                along = values._replace(log=values.log + slopes.sum(axis=1) + power * np.log(r))
-                if toward_infinity(r, along).integrable is False:
-                    return True
-        return False
+            points, rays = self._probes
+            log, sign, terms = np.broadcast_arrays(*integrand(points))
+            along = (
+                (r, Values(log[rows] + volume, sign[rows], terms[rows])) for rows, r, volume in rays
+            )
+            return any(toward_infinity(*ray).integrable is False for ray in along)

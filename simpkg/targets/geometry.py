@@ -42,11 +42,16 @@ class Geometry:
         )
         discrete = target.kind == DISCRETE
         self.box = Box(np.ceil(low), np.floor(high)) if discrete else Box(low, high)
+        self._last: tuple[Array, Array] = np.empty(0), np.empty(0)
         self._known: dict[float, float] = {}
         self._surveyed: dict[Function, Landmarks] = {}
 
     def log_density(self, x: Array) -> Array:
         """The target's, remembered where it is costly: integrals share most of their nodes."""
+        if self.dim > 1 and not x.flags.writeable:
+            if x is not self._last[0]:
+                self._last = x, self.target.log_density(x)
+            return self._last[1]
         if self.dim > 1 or self.target.cost <= COSTLY:
             return self.target.log_density(x)
         points = x.ravel().tolist()
