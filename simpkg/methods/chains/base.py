@@ -23,6 +23,7 @@ from simpkg.theory.variance import without_a_formula
 
 HELD_VALUES = 6_000_000
 _STRETCH_VALUES = 1 << 16
+_TRACED = 400  # steps, in a picture
 DISPERSED = "dispersed"
 Start = str | float | list[float] | Mapping[str, float | list[float]]
 
@@ -168,13 +169,13 @@ class Chain(Method):
         return without_a_formula(self.theory, estimand)
 
     def illustrate(self, rng: np.random.Generator) -> Record:
-        x = self.draw(rng, 4, min(self.case.n, 2000)).x
+        x = self.draw(rng, 8, min(self.case.n, _TRACED)).x
         first = x if x.ndim == 2 else x[..., 0]
         covariance = autocovariance(first).mean(axis=0)[:100]
         return {
             "kind": "chain",
             "variable": self.target.space.columns[0],
-            "trace": first[:2, :400],
+            "trace": first[:2],
             "autocorrelation": covariance / covariance[0],
         }
 

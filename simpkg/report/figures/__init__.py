@@ -72,7 +72,7 @@ def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
         if (drawn := order.draw()) is None:
             return None
         image = as_image(drawn.figure, dpi)
-        drawn.figure.set_layout_engine("none")  # the PDF keeps the places just found
+        drawn.figure.set_layout_engine(None)  # the PDF keeps the places just found
         files = {"png": as_png(image, dpi), "pdf": as_pdf([drawn.figure])} if order.stem else {}
     is_large = image.width > _EMBEDDED_PIXELS
     image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))

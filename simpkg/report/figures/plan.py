@@ -14,6 +14,7 @@ from simpkg.report.analysis.compared import COMPARED, COVERAGE, VARIANCE
 from simpkg.report.analysis.questions import Question
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.sweeps import verdict_changes
+from simpkg.report.analysis.verdicts import FLAGGED
 from simpkg.report.figures import (
     accuracy,
     canvas,
@@ -48,12 +49,11 @@ _OF_ESTIMAND = (
     accuracy.cost,
     accuracy.bias,
     accuracy.parameters,
-    coverage.zip_plot,
-    proposals.pareto_shapes,
-    proposals.running,
     efficiency.resampling,
     efficiency.stopping,
 )
+# After a problem's first estimand, these are drawn only where there is a failure to explain.
+_DIAGNOSTIC = (coverage.zip_plot, proposals.pareto_shapes, proposals.running)
 _OF_TURNING_POINT = (proposals.densities, marginals.marginals)
 _ILLUSTRATED_ESTIMANDS, _MOST_PARAMETERS = 16, 4
 
@@ -186,8 +186,10 @@ class _Planner:
         view, member = self._view(name, last), last if last != name else ""
         for draw in _OF_PROBLEM:
             yield self._order(name, "", draw.__name__, partial(draw, view), member=member)
-        for estimand in filter(set(view.every["estimand"]).__contains__, self._estimands(name)):
-            for plot in _OF_ESTIMAND:
+        estimands = [one for one in self._estimands(name) if one in set(view.every["estimand"])]
+        explained = {*estimands[:1], *view.every["estimand"][view.every["verdict"].isin(FLAGGED)]}
+        for estimand in estimands:
+            for plot in (*_OF_ESTIMAND, *(_DIAGNOSTIC if estimand in explained else ())):
                 yield self._order(
                     name, estimand, plot.__name__, partial(plot, view, estimand), member=member
                 )
