@@ -37,8 +37,11 @@ _BY_RULE = {
 
 
 @contextlib.contextmanager
-def serving(*, with_chains: bool) -> Iterator[None]:
-    """Jobs that start meanwhile find the server. Only this user can enter its folder."""
+def serving(needs: list[str]) -> Iterator[None]:
+    """Jobs that start meanwhile find the server. Only this user can enter its folder.
+
+    `needs` may hold "nuts" and "report", whose code is then loaded ahead.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="simpkg-") as folder,
         socket.socket(socket.AF_UNIX) as listener,
@@ -55,7 +58,7 @@ def serving(*, with_chains: bool) -> Iterator[None]:
             "-m",
             __name__,
             str(listener.fileno()),
-            str(int(with_chains)),
+            *needs,
         ]
         with subprocess.Popen(
             command,
@@ -104,7 +107,7 @@ def _load(modules: tuple[str, ...]) -> None:
     gc.freeze()  # or each job's collections would copy every page
 
 
-def _start_job(listener: socket.socket) -> None:
+def _start_job(listener: socket.socket, with_report: bool) -> None:
     with listener.accept()[0] as connection, connection.makefile("rb") as lines:
         streams = socket.recv_fds(connection, 1, 2)[1]
         with contextlib.suppress(ValueError):  # the caller was killed before it had asked
@@ -114,25 +117,26 @@ def _start_job(listener: socket.socket) -> None:
             if os.fork() == 0:
                 listener.close()
                 _run_forked(connection, streams, request)
+            _load(_DRAWING if rule == "collect" and with_report else ())  # on an idle core
         for stream in streams:
             os.close(stream)
 
 
-def _serve(listener: socket.socket, with_chains: bool) -> None:
+def _serve(listener: socket.socket, needs: list[str]) -> None:
     """Until standard input closes, as it does when the run ends or is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _load(_COMPUTING)
-    if with_chains:
+    if "nuts" in needs:
         importlib.import_module("simpkg.samplers.nuts").load_compiled_code()
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-        _start_job(listener)
+        _start_job(listener, "report" in needs)
         with contextlib.suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2] == "1")
+    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
     for job in psutil.Process().children():
         job.kill()
         job.wait()

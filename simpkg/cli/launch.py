@@ -153,12 +153,12 @@ def _arguments(plan: JobPlan, directory: Path, settings: list[str]) -> list[str]
     return [*arguments, "--config", *hand_over(plan, folder), *settings]
 
 
-def _fork_server(study: Study) -> contextlib.AbstractContextManager[None]:
+def _needs(plan: JobPlan) -> list[str]:
     """A pilot run may use NUTS too."""
-    problems = study.problems.values()
-    pilots = any(one.dim > 1 and not one.target.is_exact for one in problems)
-    nuts = any(entry.kind.uses_gradient for one in problems for entry in one.methods)
-    return serving(with_chains=pilots or nuts)
+    methods = (entry for one in plan.study.problems.values() for entry in one.methods)
+    fits = any(name.startswith("fit") for name in plan.jobs)
+    nuts = fits or any(entry.kind.uses_gradient for entry in methods)
+    return [name for name, needed in (("nuts", nuts), ("report", plan.with_report)) if needed]
 
 
 def launch(
@@ -193,7 +193,7 @@ def launch(
     else:
         log = log_file.open("w", encoding="utf-8")
         with (
-            _fork_server(study),
+            serving(_needs(plan)),
             _progress(plan),
             contextlib.redirect_stderr(log),
             contextlib.redirect_stdout(log),

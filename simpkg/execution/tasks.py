@@ -82,7 +82,7 @@ def _fit(name: str, prepared: PreparedStudy) -> Record:
     """The pilot saves its own fit. That of an improper target would be lost time."""
     theory = prepared.problem(name).theory
     with contextlib.suppress(NotApplicable, CellFailure):  # whatever needs the fit says why
-        if theory.geometry.peaks and not theory.existence.of_mass():
+        if theory.geometry.peaks and (theory.target.base or not theory.existence.of_mass()):
             return {"efficiency": theory.pilot.pool.efficiency}
     return {}
 

@@ -12,6 +12,8 @@ rule predict:
         STUDY.log("{job}"),
     wildcard_constraints:
         job=r"predict-[^/]+",
+    # Theory cannot be split, so it goes first and the replicates fill in around it.
+    priority: 1
     resources:
         mem_mb=lambda wildcards, attempt: attempt * job_of(wildcards).megabytes,
         runtime=lambda wildcards, attempt: attempt * job_of(wildcards).minutes,
@@ -31,6 +33,7 @@ use rule predict as fit with:
 use rule predict as simulate with:
     wildcard_constraints:
         job=r"simulate-[^/]+",
+    priority: 0
 
 
 use rule predict as settle with:
