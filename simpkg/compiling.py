@@ -40,5 +40,10 @@ def compiled_sum(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled(function, fastmath={"contract", "reassoc"})
 
 
+def compiled_in_place(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For sums that make no arrays. Counting references to views would take a third of the time."""
+    return compiled(function, fastmath={"contract", "reassoc"}, _nrt=False)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(inline="always", **_SETTINGS)(function)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.compiling import compiled
+from simpkg.compiling import compiled_in_place
 
 POSITION, GRADIENT, MOMENTUM = range(3)  # the rows of a point
 FIRST, LAST, SUM = range(3)  # the rows of a stretch of trajectory: its momenta
@@ -47,7 +47,7 @@ class Trees(NamedTuple):
     gradients: Array  # after each transition of the warm-up
 
 
-@compiled
+@compiled_in_place
 def _kick(point: Array, root: Array, by: float) -> None:
     for i in range(len(root)):
         push = by * point[GRADIENT, i]
@@ -58,7 +58,7 @@ def _kick(point: Array, root: Array, by: float) -> None:
                 point[MOMENTUM, j] += root[i, j] * push
 
 
-@compiled
+@compiled_in_place
 def _drift(point: Array, root: Array, by: float) -> None:
     for i in range(len(root)):
         velocity = root[i, 0] * point[MOMENTUM, i]
@@ -69,14 +69,14 @@ def _drift(point: Array, root: Array, by: float) -> None:
         point[POSITION, i] += by * velocity
 
 
-@compiled
+@compiled_in_place
 def _copy(source: Array, target: Array) -> None:
     for row in range(len(target)):
         for i in range(target.shape[1]):
             target[row, i] = source[row, i]
 
 
-@compiled
+@compiled_in_place
 def _begin_stretch(point: Array, stretch: Array) -> float:
     """A stretch of this one point. Gives its kinetic energy."""
     energy = 0.0
@@ -86,7 +86,7 @@ def _begin_stretch(point: Array, stretch: Array) -> float:
     return energy
 
 
-@compiled
+@compiled_in_place
 def _join(earlier: Array, later: Array) -> bool:
     """Makes `later` the two together. Gives whether they turn back, in all or across the seam."""
     a = b = c = d = e = f = 0.0
@@ -100,7 +100,7 @@ def _join(earlier: Array, later: Array) -> bool:
     return not min(a, b, c, d, e, f) > 0
 
 
-@compiled
+@compiled_in_place
 def leap(rng: np.random.Generator, trees: Trees, chains: Array, out: Array) -> None:
     """The first half of a leapfrog step. `out` gets the positions that need a gradient."""
     for row, chain in enumerate(chains):
@@ -123,7 +123,7 @@ def leap(rng: np.random.Generator, trees: Trees, chains: Array, out: Array) -> N
         _copy(point[:1], out[row : row + 1])
 
 
-@compiled
+@compiled_in_place
 def _grow(
     rng: np.random.Generator, trees: Trees, chain: int, log_density: float, deepest: int
 ) -> int:
@@ -158,7 +158,7 @@ def _grow(
     return TURNED if turned else CUT_SHORT if state.depth == deepest else GOES_ON
 
 
-@compiled
+@compiled_in_place
 def _tune_step(state: Any, target: float) -> None:
     """Dual averaging, as in Hoffman and Gelman's algorithm 5, but for its anchor.
 
@@ -174,7 +174,7 @@ def _tune_step(state: Any, target: float) -> None:
     state.step = math.exp(log_step)
 
 
-@compiled
+@compiled_in_place
 def land(
     rng: np.random.Generator,
     trees: Trees,
