@@ -132,7 +132,7 @@ problems:
     ("old", "new", "words"),
     [
         ("replicates: 100", "replicates: 1.5", "whole number"),
-        ("replicates: 100", "replicates: true", "expected a number"),
+        ("replicates: 100", "replicates: true", "or auto, not True"),
         ("replicates: 100", "replicates:", "expected a value"),
         ("replicates: 100", "confidence: 95", "between 0 and 1"),
         ("replicates: 100", "keep_draws: some", "or all"),

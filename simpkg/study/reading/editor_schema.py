@@ -34,10 +34,14 @@ def study_schema() -> Record:
     from_scipy = {"type": "object", "required": ["scipy"]}
     target = parts.pop("Target")
     method = parts.pop("MethodName")
+    forms: dict[str, list[Record]] = {}  # methods may give one option different choices
     for kind in map(method_class, [*METHODS, UserMethod.name]):
         for name, one in group_schema(kind.Options)["properties"].items():
-            swept = [one, {"type": "array", "items": one}]
-            method["properties"][name] = {"anyOf": swept, "description": one["description"]}
+            if one not in forms.setdefault(name, []):
+                forms[name].append(one)
+    for name, own in forms.items():
+        swept = [*own, *({"type": "array", "items": one} for one in own)]
+        method["properties"][name] = {"anyOf": swept, "description": own[0]["description"]}
     method["properties"]["method"] = _suggesting(list(METHODS))
     # A method in Python has options of its own.
     own_method = {"type": "object", "required": ["python"]}
