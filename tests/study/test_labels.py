@@ -170,7 +170,7 @@ def test_every_answer_shows_the_label(tmp_path):
         assert "level[0] (007)" in shown
         assert "1 of the 6 rows" in shown
         assert "are read as two groups" in shown
-    assert "Coverage: level[1] (&lt;b&gt;&amp;_)" in page
+    assert "<td>level[1] (&lt;b&gt;&amp;_)" in page
     assert r"(\textless{}b\textgreater{}\&\_)" in (folder / "summary.tex").read_text()
     summary = simpkg.load(folder).summary
     assert summary["group"].tolist() == ["007", "<b>&_", "AA", "aa"]

@@ -9,8 +9,10 @@ from simpkg.report.analysis.questions import Question, questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.verdicts import UNRELIABLE
+from simpkg.study.resolved import ProblemSpec
+from simpkg.theory.exact import Truth
 
-_MOST_ESTIMANDS, _MOST_BOUNDARIES = 12, 8
+_MOST_ESTIMANDS, _MOST_BOUNDARIES, _MOST_ELEMENTS = 12, 8, 4
 
 
 def merged_warnings(warnings: Sequence[str]) -> list[str]:
@@ -22,7 +24,7 @@ def merged_warnings(warnings: Sequence[str]) -> list[str]:
     return [f"{first_few(own, 3)}: {message}" for message, own in subjects.items()]
 
 
-def _of_answer(name: str, answer: Answer) -> Iterator[str]:
+def _of_answer(name: str, answer: Answer, problem: ProblemSpec) -> Iterator[str]:
     advice, truth = f"use {answer.best.label}" if answer.best else answer.instead, answer.truth
     if answer.candidate:
         advice = f"the best candidate is {answer.candidate.label}, unconfirmed. {advice}"
@@ -34,10 +36,9 @@ def _of_answer(name: str, answer: Answer) -> Iterator[str]:
         advice += f"; {len(answer.ties)} more cannot be told from it"
     yield f"{name}: {advice}"
     if answer.is_vector:
-        yield _sources([answer])
+        yield from _elements(answer, problem)
     elif truth.value is not None:
-        error = f" ± {truth.error:.2g}" if truth.error else ""
-        yield f"    truth {truth.value:.7g}{error}, {basis(truth)}"
+        yield f"    truth {_value(truth)}, {basis(truth)}"
     elif truth.note not in advice:
         yield f"    no truth: {truth.note}"
     remarks = answer.too_wide, answer.rival, answer.by_time
@@ -47,16 +48,25 @@ def _of_answer(name: str, answer: Answer) -> Iterator[str]:
             yield f"    avoid {item.what}: {item.why}"
 
 
-def _sources(answers: list[Answer]) -> str:
-    truths = (truth for answer in answers for truth in answer.truths.values())
-    sources = Counter(str(truth.source or "none").replace("_", " ") for truth in truths)
-    return "    truths: " + ", ".join(f"{source} at {count}" for source, count in sources.items())
+def _value(truth: Truth) -> str:
+    if truth.value is None:
+        return "unknown"
+    return f"{truth.value:.7g}" + (f" ± {truth.error:.2g}" if truth.error else "")
+
+
+def _elements(answer: Answer, problem: ProblemSpec) -> Iterator[str]:
+    for name, truth in list(answer.truths.items())[:_MOST_ELEMENTS]:
+        yield f"    {problem.caption(name)}: truth {_value(truth)}"
+    if len(answer.truths) > _MOST_ELEMENTS:
+        yield f"    ... and {len(answer.truths) - _MOST_ELEMENTS} more in the report"
 
 
 def _of_sweep(name: str, question: Question) -> Iterator[str]:
     (label, record), found = question.favourite, question.boundaries
     yield f"{name}: use {label}. {record}" if label else f"{name}: {record}"
-    yield _sources(question.answers)
+    truths = (truth for answer in question.answers for truth in answer.truths.values())
+    sources = Counter(str(truth.source or "none").replace("_", " ") for truth in truths)
+    yield "    truths: " + ", ".join(f"{source} at {count}" for source, count in sources.items())
     yield from (f"    {', '.join(one.who)}: {one.where}" for one in found[:_MOST_BOUNDARIES])
     if len(found) > _MOST_BOUNDARIES:
         yield f"    ... and {len(found) - _MOST_BOUNDARIES} more in the report"
@@ -67,7 +77,12 @@ def closing_lines(published: PublishedStudy, summary: list[SummaryRow]) -> list[
     lines = [f"{study.name}: {tally(summary)}", ""]
     for one in asked[:_MOST_ESTIMANDS]:
         name = f"{one.problem} / {one.caption}"
-        lines += _of_sweep(name, one) if one.is_swept else _of_answer(name, one.answers[0])
+        first = one.answers[0]
+        lines += (
+            _of_sweep(name, one)
+            if one.is_swept
+            else _of_answer(name, first, study.problems[first.problem])
+        )
     if len(asked) > _MOST_ESTIMANDS:
         lines.append(f"... and {len(asked) - _MOST_ESTIMANDS} more estimands")
     firsts = {group: study.problems[members[0]] for group, members in study.groups.items()}
