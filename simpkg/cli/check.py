@@ -2,10 +2,12 @@
 
 import math
 import textwrap
+import time
 from collections.abc import Callable, Iterable
 
-from simpkg.cli.timing import TheoryClock, expected_seconds
+from simpkg.cli.timing import expected_seconds
 from simpkg.execution.gather import gather_theory
+from simpkg.execution.tasks import TheoryTask
 from simpkg.formulas.language.statements import read_statements
 from simpkg.phrases import counted
 from simpkg.report.analysis.findings import merged_warnings
@@ -166,9 +168,13 @@ def _duration(seconds: float) -> str:
 
 def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
     cells = plan_cells(study)
-    clock = TheoryClock(doing)
-    rows, details = gather_theory(study, cells, None, clock.starting)
-    clock.starting(None)
+
+    def starting(task: TheoryTask) -> None:
+        doing(f"Theory for {task.problem}" + (f", {task.cell.method}" if task.cell else ""))
+
+    began = time.process_time()
+    rows, details = gather_theory(study, cells, None, starting)
+    theory_seconds = time.process_time() - began
     by_estimand: dict[tuple[str, str], list[CellRow]] = {}
     for row in (row for own in rows.values() for row in own):
         by_estimand.setdefault((row.problem, row.estimand), []).append(row)
@@ -187,8 +193,7 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
         lines += [f"{problem} / {spec.caption(estimand)}: {known}", *tables.table(own)]
         lines += [*tables.coverages(own, study.confidence), ""]
     running = [cell for cell in cells if any(row.status == "ok" for row in rows[cell.id])]
-    acceptance = {cell.id: rows[cell.id][0].theory_acceptance for cell in running}
-    seconds = expected_seconds(study, running, acceptance, clock.seconds)
+    seconds = expected_seconds(study, {cell: rows[cell.id] for cell in running}, theory_seconds)
     estimates = study.replicates * sum(len(rows[cell.id]) for cell in running)
     disk = (
         estimates * _ROW_BYTES
@@ -205,7 +210,7 @@ def check(study: Study, doing: Callable[[str], None], width: int) -> list[str]:
     )
     lines.append(_precision(study))
     lines.append(
-        f"Expected time: very roughly {_duration(seconds)} on one core, before the report. Expected"
+        f"Expected time: very roughly {_duration(seconds)} on one core, with the report. Expected"
         f" disk: about {math.ceil(disk / 1e6):,} MB."
     )
     return _wrapped(lines, width)

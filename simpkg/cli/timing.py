@@ -1,47 +1,62 @@
 """How long a run will take, from the plan and from what `check` itself has just timed."""
 
 import time
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+
+import numpy as np
 
 from simpkg.execution.jobs import pack_cells
-from simpkg.execution.tasks import TheoryTask, plan_theory
+from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS, plan_theory
 from simpkg.labels import size_of
 from simpkg.study.costs import cell_seconds
+from simpkg.study.forecast.rows import CellRow
+from simpkg.study.looks import judged_looks
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
 
-_START_UP, _JOB_START_UP, _VALUE_READ = 3.0, 0.5, 1e-7  # seconds
+# In seconds: once, for each job, for each value that a job reads, and for each problem's reports.
+_START_UP, _JOB_START_UP, _VALUE_READ, _PAGES, _FIGURES = 10.0, 0.3, 1e-7, 0.8, 4.0
+_MILLION_NORMALS = 0.013
+_UNTIL_DROPPED = 64  # replicates
 
 
-class TheoryClock:
-    def __init__(self, doing: Callable[[str], None]) -> None:
-        self._doing = doing
-        self._current: tuple[str, float] | None = None
-        self.seconds: dict[str, float] = defaultdict(float)  # by problem
-
-    def starting(self, task: TheoryTask | None) -> None:
-        now = time.process_time()
-        if self._current:
-            self.seconds[self._current[0]] += now - self._current[1]
-        self._current = (task.problem, now) if task else None
-        if task:
-            self._doing(
-                f"Theory for {task.problem}" + (f", {task.cell.method}" if task.cell else "")
-            )
+def _slowness() -> float:
+    """Of this machine, beside the one that the planned costs come from."""
+    rng, times = np.random.default_rng(0), []
+    for _ in range(9):
+        began = time.process_time()
+        rng.standard_normal(10**6)
+        times.append(time.process_time() - began)
+    return float(np.median(times)) / _MILLION_NORMALS or 1.0
 
 
-def expected_seconds(
-    study: Study, cells: list[Cell], acceptance: Mapping[str, float], theory: Mapping[str, float]
-) -> float:
-    """Of CPU time. `theory` is what each problem's theory took, fitting included."""
-    total = _START_UP + sum(theory.values())
-    total += sum(cell_seconds(study, cell, study.replicates, acceptance[cell.id]) for cell in cells)
+def _expected_replicates(study: Study, rows: Mapping[Cell, list[CellRow]]) -> dict[Cell, int]:
+    """Under `auto`, one cell at each n is judged, and the others are dropped at an early look."""
+    counts: dict[Cell, int] = {}
+    leaders: dict[tuple[str, int], Cell] = {}
+    for cell in sorted(
+        rows, key=lambda cell: np.nan_to_num(rows[cell][0].theory_variance, nan=1e300)
+    ):
+        if not study.problems[cell.problem].sequential:
+            counts[cell] = study.replicates
+        elif leaders.setdefault((cell.problem, cell.n), cell) is cell:
+            counts[cell] = judged_looks(study.confidence)[2]
+        else:
+            counts[cell] = max(cell.first_replicates(study), _UNTIL_DROPPED)
+    return counts
+
+
+def expected_seconds(study: Study, rows: Mapping[Cell, list[CellRow]], theory: float) -> float:
+    """Of CPU time, with the report. `rows` are the cells that will run, and `theory` was timed."""
+    cells = list(rows)
+    planned = sum(
+        cell_seconds(study, cell, count, rows[cell][0].theory_acceptance)
+        for cell, count in _expected_replicates(study, rows).items()
+    )
     # These did not run in `check`.
-    total += sum(task.seconds for task in plan_theory(study, cells) if task.simulates)
+    planned += sum(task.seconds for task in plan_theory(study, cells) if task.simulates)
     values = sum(size_of(column) for one in study.problems.values() for column in one.data.values())
-    for job in pack_cells(study, cells):  # each reads the data, and fits its proposals again
-        problems = {task.cell.problem for task in job.blocks}
-        fits = sum(theory.get(name, 0.0) for name in problems if study.problems[name].dim > 2)
-        total += _JOB_START_UP + _VALUE_READ * values + fits
-    return total
+    planned += len(pack_cells(study, cells)) * (_JOB_START_UP + _VALUE_READ * values)
+    drawn = list(study.groups.values())[:ILLUSTRATED_PROBLEMS]
+    planned += _START_UP + _PAGES * len(study.groups) + _FIGURES * len(drawn)
+    return theory + _slowness() * planned
