@@ -48,7 +48,7 @@ def learnt_root(positions: Array, gradients: Array, dense: bool) -> Array | None
         scale = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
     if not np.all(np.isfinite(scale) & (scale > 0)):
         return None
-    if not dense or len(positions) < 4 * dim:
+    if not dense or len(positions) < 2 * dim:
         return np.diag(scale) if dense else scale[:, None]
     spread, steepness = np.cov((positions / scale).T), np.cov((gradients * scale).T)
     unit = np.trace(spread) / dim  # the two share their diagonal, and a common factor cancels
@@ -60,9 +60,9 @@ def learnt_root(positions: Array, gradients: Array, dense: bool) -> Array | None
 def _pauses(burn_in: int) -> list[int]:
     """The transitions after which the covariance is learnt again, each from the latest half."""
     ends = [int(burn_in * (1 - _LAST_SHARE))]
-    while ends[-1] >= 16:
+    while ends[-1] >= 8:
         ends.append(ends[-1] // 2)
-    return sorted(end for end in ends if end >= 8)
+    return sorted(end for end in ends if end >= 4)
 
 
 def run_nuts(

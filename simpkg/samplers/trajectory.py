@@ -30,7 +30,9 @@ _COUNTS = (
     "pause",
 )
 _REALS = ("step", "energy", "log_weight", "new_log_weight", "log_density", "new_log_density")
-_GAMMA, _T0, _KAPPA = 0.05, 10, 0.75  # of dual averaging, as Hoffman and Gelman name and set them
+# Of dual averaging, as Hoffman and Gelman name them. With their gamma of 0.05 the step swings so
+# widely that the warm-up is dear, and its average accepts 86% for a target of 80%.
+_GAMMA, _T0, _KAPPA = 0.1, 10, 0.75
 _TUNING = ("acceptance", "accepted", "updates", "shortfall", "anchor", "mean_log_step")
 STATE = np.dtype([*((name, "i8") for name in _COUNTS), *((n, "f8") for n in _REALS + _TUNING)])
 
