@@ -38,6 +38,8 @@ def default_folder(name: str) -> Path:
 
 def jsonable(value: Any) -> Any:
     """Strict JSON has no NaN or infinity: they become null and text."""
+    if type(value) is float and math.isfinite(value):  # nearly all of a picture's values
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if is_dataclass(value):

@@ -1,5 +1,6 @@
 """From the store to the results folder: this study's rows only, under this study's names."""
 
+import functools
 import platform
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -165,12 +166,16 @@ def publish(folder: Folder, study: Study, choose: Chooser) -> None:
     )
 
 
+@functools.cache
+def _versions() -> Record:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
 def _provenance(study: Study) -> Record:
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "packages": {"python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
+        "packages": _versions(),
         "platform": f"{platform.system()} {platform.machine()}",
         "numerical_code": code_digest(),
         "study": study.record(),
