@@ -36,6 +36,7 @@ WORKLOADS = {
         lambda x: x[..., 0] ** 2,
     ),
 }
+WITHOUT_K = {"method": "importance", "pareto_k": False}
 PEERS = {"SciPy": peers.importance_loop, "JAX": peers.importance_jax}
 METHODS = {
     "sir": (300, peers.sir_loop),
@@ -68,6 +69,7 @@ def measure():
     works, first = {}, next(iter(WORKLOADS.values()))
     for name, load in WORKLOADS.items():
         works[name] = _ours("importance", 1000 if "dimensions" in name else 4000, load)
+        works[f"{name}/no k"] = _ours(WITHOUT_K, 1000 if "dimensions" in name else 4000, load)
         works |= {f"{name}/{peer}": work(load) for peer, work in PEERS.items()}
     for name, (replicates, peer) in METHODS.items():
         works |= {name: _ours(name, replicates, first), f"{name}/SciPy": peer(first)}
@@ -81,17 +83,20 @@ def show(times):
     gains = {
         peer: [harness.ratio(times, f"{name}/{peer}", name) for name in WORKLOADS] for peer in PEERS
     }
-    print(
-        "| workload | ns for each candidate | times faster than SciPy | than JAX"
-        " |\n|---|--:|--:|--:|"
-    )
-    for name, scipy, jax in zip(WORKLOADS, *gains.values(), strict=True):
-        print(f"| {name} | {statistics.median(times[name]):.0f} | {scipy:.0f} | {jax:.1f} |")
+    gains["JAX, no k"] = [harness.ratio(times, f"{name}/JAX", f"{name}/no k") for name in WORKLOADS]
+    print("| workload | ns for each candidate | times faster than SciPy | than JAX | without k |")
+    print("|---|--:|--:|--:|--:|")
+    for name, *own in zip(WORKLOADS, *gains.values(), strict=True):
+        print(f"| {name} | {statistics.median(times[name]):.0f} | {_cells(own)} |")
     for title, pooled in (("geometric mean", statistics.geometric_mean), ("worst", min)):
-        print(f"| **{title}** | | {pooled(gains['SciPy']):.0f} | {pooled(gains['JAX']):.1f} |")
+        print(f"| **{title}** | | {_cells(map(pooled, gains.values()))} |")
     for name in METHODS:
         gain = harness.ratio(times, f"{name}/SciPy", name)
-        print(f"| `{name}`, on the first | {statistics.median(times[name]):.0f} | {gain:.0f} | |")
+        print(f"| `{name}`, on the first | {statistics.median(times[name]):.0f} | {gain:.0f} | | |")
+
+
+def _cells(ratios):
+    return " | ".join(f"{ratio:.1f}" for ratio in ratios)
 
 
 if __name__ == "__main__":
