@@ -10,7 +10,7 @@ from simpkg.study.costs import replicate_seconds
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 
-_FAR, _CLEARLY = 1.5, 2.5  # a ratio of costs, and the standard errors by which it must be passed
+_FAR, _CLEARLY = 2.0, 3.0  # a ratio of costs, and the standard errors by which it must be over 1
 
 
 class Race:
@@ -46,7 +46,9 @@ class Race:
 
         def is_far_ahead(rival: SummaryRow) -> bool:
             noise = math.exp(_CLEARLY * math.hypot(error(row), error(rival)))
-            return rival.verdict in verdicts and self._cost(row) > _FAR * noise * self._cost(rival)
+            return rival.verdict in verdicts and self._cost(row) > max(_FAR, noise) * self._cost(
+                rival
+            )
 
         rivals = filter(is_far_ahead, self._rivals.get((row.estimand, row.n), []))
         return min(rivals, key=self._cost, default=None)
@@ -73,7 +75,7 @@ class Race:
         if row.verdict in FLAGGED and row.rows < self._judge.least_replicates:
             reason = f"{reason} {stopped}."
         elif self._is_open(row) and (leader := self._leader(row, TRUSTED)):
-            reason = f"{stopped}, since it is clearly far less efficient than {leader.label}."
+            reason = f"{stopped}, since it is far less efficient than {leader.label}."
         elif self._is_open(row) and self._study.budget:
             reason = f"{reason} {stopped}, to keep to the budget."
         return replace(row, verdict_reason=reason)
