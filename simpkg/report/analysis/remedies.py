@@ -33,7 +33,13 @@ def find_remedies(published: PublishedStudy, summary: list[SummaryRow]) -> Recor
         return {"yaml": choice.spec.as_yaml(), "cost": choice.cost} if choice else {}
 
     found: Record = {}
+    # Where simpkg chose the proposals and one of its cells is trusted, nobody needs another.
+    problems = published.study.problems
+    served = {
+        (r.problem, r.estimand) for r in summary if r.rank > 0 and problems[r.problem].automatic
+    }
     faulty = filter(_owes_its_fault_to_a_proposal, summary)
+    faulty = filter(lambda row: (row.problem, row.estimand) not in served, faulty)
     for problem, estimand, goal in dict.fromkeys((r.problem, r.estimand, r.goal) for r in faulty):
         spec = published.study.problems[problem]
         key = spec.estimand_keys[estimand]
