@@ -39,6 +39,12 @@ def regression():
         pm.Normal("y", pm.Data("X", np.array(data["X"])) @ beta, sigma, observed=data["y"])
     return model
 
+with pm.Model() as logistic:
+    rows = json.loads(pathlib.Path(__file__).with_name("data.json").read_text())
+    beta = pm.Normal("beta", 0, 5, shape=3)
+    X, y = np.tile(rows["X"], (10, 1)), np.tile(rows["y"], 10) > 0
+    pm.Bernoulli("y", logit_p=X @ beta, observed=y)
+
 with pm.Model() as layers:
     p = pm.Beta("p", 2, 3)
     u = pm.Uniform("u", 1, 4)
@@ -83,6 +89,17 @@ def test_a_pymc_model_agrees_with_the_same_model_written_here(tmp_path, pymc, na
     assert set(summary["status"]) == {"ok"}
     for _, own in summary.drop_duplicates(["problem", "estimand"]).groupby("estimand"):
         assert abs(np.diff(own["truth"])[0]) < SIGMAS * np.hypot(*own["truth_error"])
+
+
+def test_a_long_logistic_model_is_the_same_with_vector_kernels_far_out_too(pymc):
+    data = {"X": np.tile(X, (10, 1)).tolist(), "y": [int(y > 0) for y in DATA["y"]] * 10}
+    model = {"model": "beta[3] ~ normal(0, 5); y ~ bernoulli_logit(X @ beta)", "data": data}
+    theirs, ours = (
+        Case(one, "beta[0]", "nuts").prepared.problem.target for one in (pymc("logistic"), model)
+    )
+    points = np.random.default_rng(0).normal(size=(60, 3)) * np.geomspace(0.01, 1000, 60)[:, None]
+    np.testing.assert_allclose(theirs.log_density(points), ours.log_density(points), rtol=1e-6)
+    np.testing.assert_allclose(theirs.with_gradient(points)[1], ours.with_gradient(points)[1], 1e-6)
 
 
 def test_a_model_with_no_data_is_a_distribution_that_follows_the_seed(pymc):

@@ -16,6 +16,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.extras import optional
+from simpkg.formulas.compiler.steps import KERNEL_ROWS
 from simpkg.targets.pymc.prior import prior_sampler
 from simpkg.targets.specs import VariableSpec
 from simpkg.targets.usercode.code import Code
@@ -147,6 +148,10 @@ class PymcModel:
         ]
 
     def _compiled(self, points: Any, outputs: list[Any]) -> Callable[[Array], list[Array]]:
+        if self.rows >= KERNEL_ROWS:
+            from simpkg.targets.pymc.vectorised import with_kernels
+
+            outputs = with_kernels(outputs)
         function = self._pymc.compile([points], outputs, on_unused_input="ignore")
         chunk = max(_WORKING_VALUES // (self.rows + self.dim), 1)
 
