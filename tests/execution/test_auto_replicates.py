@@ -15,7 +15,7 @@ from simpkg.study.load import load_study
 from simpkg.study.looks import looks
 from simpkg.study.plan import plan_cells
 from simpkg.theory.exact import Truth
-from tests.helpers import command, run_here, stored_files, study, write
+from tests.helpers import command, normal, run_here, stored_files, study, write
 
 PROPOSALS = {"cauchy": "cauchy", "normal": "normal", "wide": {"family": "cauchy", "scale": 40}}
 RACE = study(replicates="auto", proposals=PROPOSALS)
@@ -106,3 +106,13 @@ def test_auto_is_the_default_only_where_the_methods_are_automatic():
     assert sequential(source) == [False, False]
     del source["replicates"]
     assert sequential(source) == [False, True]
+
+
+def test_a_vector_ends_with_one_cell_that_is_trusted_for_all_of_it(tmp_path):
+    # Each proposal is far ahead on the elements of its own side, and sound on the others.
+    source = study("normal", n=2000, replicates="auto")
+    source["proposals"] = {name: normal(at, 1.5) for name, at in (("left", -1), ("right", 1))}
+    sides = [f"{sign}x > {edge}" for sign in "+-" for edge in (1.0, 1.2, 1.4, 1.6)]
+    source["problems"]["p"]["estimands"] = {f"e[{k}]": one for k, one in enumerate(sides)}
+    summary = run_here(source, tmp_path).summary
+    assert (summary["verdict"] == "trusted").groupby(summary["proposal"]).all().any()

@@ -1,8 +1,8 @@
 """Under `replicates: auto`: which of a problem's cells go on, and why the others stopped."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from simpkg.report.analysis.rows import SummaryRow, grouped
 from simpkg.report.analysis.verdicts import FLAGGED, TRUSTED, UNDETERMINED, Judge
@@ -13,6 +13,32 @@ from simpkg.theory.exact import Truth
 _FAR, _CLEARLY = 2.0, 3.0  # a ratio of costs, and the standard errors by which it must be over 1
 
 
+@dataclass(frozen=True)
+class _Runner:
+    """A cell on one estimand, or on a whole vector, since that gets one recommendation."""
+
+    rows: list[SummaryRow]
+    cost: float  # the geometric mean over the elements
+    is_open: bool  # more replicates could settle some element
+    contends: bool  # every element is trusted, or may yet be
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.contends and not self.is_open
+
+    @property
+    def error(self) -> float:
+        """Relative. A spread from few replicates is rough, even where it looks steady."""
+        return max(
+            max(row.cost_error, 0.0 if row.is_borne_out else math.sqrt(2 / row.replicates))
+            for row in self.rows
+        )
+
+    def is_far_behind(self, rival: "_Runner") -> bool:
+        noise = math.exp(_CLEARLY * math.hypot(self.error, rival.error))
+        return self.cost > max(_FAR, noise) * rival.cost
+
+
 class Race:
     """A cell waits while it is far behind one that is trusted, or that may yet be."""
 
@@ -20,9 +46,11 @@ class Race:
         """`rows` are one problem's that gave a result."""
         self._study, self._problem, self._truths = study, study.problems[rows[0].problem], truths
         self._judge = Judge(study.confidence, len(rows), sequential=True)
-        self._rows = [self._judge.judged(row, truths[row.estimand]) for row in rows]
-        contenders = (row for row in self._rows if row.verdict == TRUSTED or self._is_open(row))
-        self._rivals = grouped(contenders, lambda row: (row.estimand, row.n))
+        judged = (self._judge.judged(row, truths[row.estimand]) for row in rows)
+        self._heats = [
+            list(map(self._runner, grouped(own, lambda row: row.cell).values()))
+            for own in grouped(judged, lambda row: (row.subject, row.n)).values()
+        ]
 
     def _is_open(self, row: SummaryRow) -> bool:
         if row.verdict != UNDETERMINED or row.rows >= self._study.most_replicates(self._problem):
@@ -38,47 +66,35 @@ class Race:
         entry, ratio = self._problem.method(row.method), row.ratio if row.ratio > 0 else None
         return row.cost() / row.draws * replicate_seconds(self._problem, entry, row.n, ratio)
 
-    def _leader(self, row: SummaryRow, *verdicts: str) -> SummaryRow | None:
-        """The best rival with one of these verdicts, of those that it is clearly far behind."""
-
-        def error(one: SummaryRow) -> float:
-            return max(one.cost_error, 0.0 if one.is_borne_out else math.sqrt(2 / one.replicates))
-
-        def is_far_ahead(rival: SummaryRow) -> bool:
-            noise = math.exp(_CLEARLY * math.hypot(error(row), error(rival)))
-            return rival.verdict in verdicts and self._cost(row) > max(_FAR, noise) * self._cost(
-                rival
-            )
-
-        rivals = filter(is_far_ahead, self._rivals.get((row.estimand, row.n), []))
-        return min(rivals, key=self._cost, default=None)
+    def _runner(self, rows: list[SummaryRow]) -> _Runner:
+        cost = math.prod(self._cost(row) ** (1 / len(rows)) for row in rows)
+        contends = all(row.verdict == TRUSTED or self._is_open(row) for row in rows)
+        return _Runner(rows, cost, any(map(self._is_open, rows)), contends)
 
     def going_on(self) -> list[str]:
         """The cells, the most promising first."""
         going = [
-            row
-            for row in self._rows
-            if self._is_open(row) and not self._leader(row, TRUSTED, UNDETERMINED)
+            (sum(rival.cost < one.cost for rival in heat if rival.contends), one.rows[0].cell)
+            for heat in self._heats
+            for one in heat
+            if one.is_open
+            and not any(rival.contends and one.is_far_behind(rival) for rival in heat)
         ]
+        return list(dict.fromkeys(cell for _, cell in sorted(going)))
 
-        def place(row: SummaryRow) -> int:
-            return sum(
-                self._cost(one) < self._cost(row) for one in self._rivals[row.estimand, row.n]
-            )
-
-        return list(
-            dict.fromkeys(row.cell for row in sorted(going, key=lambda row: (place(row), row.cell)))
-        )
-
-    def _explained(self, row: SummaryRow) -> SummaryRow:
+    def _explained(self, row: SummaryRow, leader: _Runner | None) -> SummaryRow:
         stopped, reason = f"It stopped early, at {row.rows:,} replicates", row.verdict_reason
         if row.verdict in FLAGGED and row.rows < self._judge.least_replicates:
             reason = f"{reason} {stopped}."
-        elif self._is_open(row) and (leader := self._leader(row, TRUSTED)):
-            reason = f"{stopped}, since it is far less efficient than {leader.label}."
+        elif self._is_open(row) and leader:
+            reason = f"{stopped}, since it is far less efficient than {leader.rows[0].label}."
         elif self._is_open(row) and self._study.budget:
             reason = f"{reason} {stopped}, to keep to the budget."
         return replace(row, verdict_reason=reason)
 
-    def verdicts(self) -> list[SummaryRow]:
-        return list(map(self._explained, self._rows))
+    def verdicts(self) -> Iterator[SummaryRow]:
+        for heat in self._heats:
+            for one in heat:
+                ahead = (rival for rival in heat if rival.is_trusted and one.is_far_behind(rival))
+                leader = min(ahead, key=lambda rival: rival.cost, default=None)
+                yield from (self._explained(row, leader) for row in one.rows)

@@ -130,7 +130,8 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     study, confidence = published.study, published.study.confidence
     rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
     ran = [row for row in rows if row.status == "ok"]
-    judge, judged = Judge(confidence, max(len(ran), 1)), []
+    judge = Judge(confidence, max(len(ran), 1))
+    judged: list[SummaryRow] = []
     for name, own in grouped(ran, lambda row: row.problem).items():
         truths = published.details.problems[name].truths
         if study.problems[name].sequential:
