@@ -4,10 +4,11 @@ Every step depends on the stored replicates alone. So a second pass, in another 
 kill, retraces the first from the store and ends at the same counts.
 """
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +36,7 @@ Chooser = Callable[[Study, Observed, Mapping[str, Truth]], list[str]]
 """From a problem's rows so far, the cells that are to go on, the most promising first."""
 
 _EVIDENCE_REPLICATES = 10_000
-_shared: dict[str, tuple[PreparedStudy, Store]] = {}  # for forked workers
+_shared: list[tuple[PreparedStudy, Store]] = []  # for forked workers
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,37 @@ class Settled:
     warnings: Sequence[str]
     theory_missed_a_mode: bool
 
+    def amended(self, row: CellRow) -> CellRow:
+        row = row.with_truth(self.truths[row.estimand])
+        return row.without_averages() if self.theory_missed_a_mode else row
+
 
 def _simulate_shared(cell: Cell, first: int, end: int) -> None:
-    simulate(*_shared["study"], cell, first, end)
+    simulate(*_shared[0], cell, first, end)
+
+
+class _Helpers:
+    """Processes that compute blocks ahead. Alone, a job computes them as it reads them."""
+
+    def __init__(self, prepared: PreparedStudy, store: Store, count: int) -> None:
+        self._store, self._kept, self._count = store, prepared.study.kept_replicates, count
+        self._pool = workers(count) if count > 1 else None
+        if self._pool:
+            _shared[:] = [(prepared, store)]
+            self._pool.submit(int).result()  # forks now, before users' code can start a thread
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def begin(self, cell: Cell, done: int, wanted: int) -> list[Future[None]]:
+        first, end = cell.blocks.count(done), cell.blocks.count(wanted)
+        if self._pool is None or not self._store.gaps(cell, self._kept, first, end):
+            return []
+        edges = np.unique(np.linspace(first, end, self._count + 1).round()).astype(int).tolist()
+        return [
+            self._pool.submit(_simulate_shared, cell, *ends) for ends in itertools.pairwise(edges)
+        ]
 
 
 class Settling:
@@ -67,10 +96,8 @@ class Settling:
 
     def _observed(self, cell: Cell, count: int) -> Observed:
         def read() -> Observed:
-            stored, keys = (
-                StoredCell(self._prepared, self._store, cell, count),
-                self._problem.estimand_keys,
-            )
+            stored = StoredCell(self._prepared, self._store, cell, count)
+            keys = self._problem.estimand_keys
             return [
                 (replace(row, rows=count), stored.columns(keys[row.estimand]))
                 for row in self._rows[cell]
@@ -116,38 +143,22 @@ class Settling:
                 going[cell] = count
         return going
 
-    def _begin(
-        self, pool: Executor, processes: int, going: Mapping[Cell, int]
-    ) -> list[Future[None]]:
-        begun = []
-        for cell, count in going.items():
-            first, end = cell.blocks.count(self._counts[cell]), cell.blocks.count(count)
-            if self._store.gaps(cell, self._study.kept_replicates, first, end):
-                edges = np.unique(np.linspace(first, end, processes + 1).round()).astype(int)
-                pieces = itertools.pairwise(edges.tolist())
-                begun += [pool.submit(_simulate_shared, cell, *piece) for piece in pieces]
-        return begun
-
-    def settled(self, choose: Chooser, processes: int = 1) -> Settled:
+    def settled(self, choose: Chooser, helpers: _Helpers) -> Settled:
         if not self._problem.sequential:
             return self._checked(self._counts, self._counts)
-        _shared["study"], first_judged = (
-            (self._prepared, self._store),
-            judged_looks(self._study.confidence)[0],
-        )
+        first_judged = judged_looks(self._study.confidence)[0]
         # Only the cells that come to be judged need a precise truth. They ask for it by their
         # replicates before that look, so that it is found once, and while they run on.
         judged: dict[Cell, int] = {}
         truths = self._checked(self._counts, judged).truths
-        with workers(processes) as pool:
-            while going := self._next_counts(choose, truths):
-                begun = self._begin(pool, processes, going) if processes > 1 else []
-                if new := [cell for cell, count in going.items() if count == first_judged]:
-                    judged |= {cell: self._counts[cell] for cell in new}
-                    truths = self._checked(self._counts, judged).truths
-                for future in begun:
-                    future.result()
-                self._counts |= going
+        while going := self._next_counts(choose, truths):
+            begun = [helpers.begin(cell, self._counts[cell], going[cell]) for cell in going]
+            if new := [cell for cell, count in going.items() if count == first_judged]:
+                judged |= {cell: self._counts[cell] for cell in new}
+                truths = self._checked(self._counts, judged).truths
+            for future in itertools.chain(*begun):
+                future.result()
+            self._counts |= going
         return self._checked(self._counts, judged)
 
 
@@ -155,20 +166,17 @@ def settle_problems(
     study: Study, store: Store, cells: list[Cell], choose: Chooser, processes: int = 1
 ) -> tuple[dict[str, list[CellRow]], Details, dict[str, int]]:
     """Each cell's rows, the details, and each cell's replicates, as they are to be published."""
-    (rows, details), prepared = gather_theory(study, cells, store), PreparedStudy(study, store.keep)
+    prepared = PreparedStudy(study, store.keep)
     counts: dict[str, int] = {}
-    problems, warnings = dict(details.problems), list(details.warnings)
-    for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):
-        own_rows = {cell: rows[cell.id] for cell in own}
-        found = Settling(prepared, store, own_rows, problems[name].truths).settled(
-            choose, processes
-        )
-        problems[name] = replace(problems[name], truths=found.truths)
-        warnings += found.warnings
-        counts |= found.counts
-        for cell, before in own_rows.items():
-            after = [row.with_truth(found.truths[row.estimand]) for row in before]
-            rows[cell.id] = (
-                list(map(CellRow.without_averages, after)) if found.theory_missed_a_mode else after
-            )
+    with contextlib.closing(_Helpers(prepared, store, processes)) as helpers:
+        rows, details = gather_theory(study, cells, store)
+        problems, warnings = dict(details.problems), list(details.warnings)
+        for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):
+            own_rows = {cell: rows[cell.id] for cell in own}
+            settling = Settling(prepared, store, own_rows, problems[name].truths)
+            found = settling.settled(choose, helpers)
+            problems[name] = replace(problems[name], truths=found.truths)
+            warnings += found.warnings
+            counts |= found.counts
+            rows |= {cell.id: list(map(found.amended, before)) for cell, before in own_rows.items()}
     return rows, replace(details, problems=problems, warnings=warnings), counts
