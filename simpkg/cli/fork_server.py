@@ -10,6 +10,7 @@ import importlib
 import json
 import os
 import select
+import shutil
 import signal
 import socket
 import subprocess
@@ -52,14 +53,7 @@ def serving(needs: list[str]) -> Iterator[None]:
             yield
             return
         listener.listen(socket.SOMAXCONN)
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            __name__,
-            str(listener.fileno()),
-            *needs,
-        ]
+        command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *needs]
         with subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
@@ -136,8 +130,10 @@ def _serve(listener: socket.socket, needs: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
+    jobs = socket.socket(fileno=int(sys.argv[1]))
+    _serve(jobs, sys.argv[2:])
     for job in psutil.Process().children():
         job.kill()
         job.wait()
+    shutil.rmtree(Path(jobs.getsockname()).parent, ignore_errors=True)  # a killed run cannot
     os._exit(0)  # skips a slow collection

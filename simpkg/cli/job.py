@@ -16,16 +16,16 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 def _hand_over(arguments: list[str]) -> int | None:
     """Gives the exit status, or None if there is no server."""
+    request = {"arguments": arguments, "folder": os.getcwd(), "environment": dict(os.environ)}
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(os.environ[ADDRESS])
+            socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
+            connection.sendall(json.dumps(request).encode() + b"\n")
+            status = connection.recv(1)
         except (KeyError, OSError):
             return None
-        socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
-        request = {"arguments": arguments, "folder": os.getcwd(), "environment": dict(os.environ)}
-        connection.sendall(json.dumps(request).encode() + b"\n")
-        status = connection.recv(1)
-    return status[0] if status else 1
+    return status[0] if status else 1  # none comes from a job that was killed
 
 
 def main(arguments: list[str]) -> int:
