@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 import simpkg
 from simpkg.cli import stages
@@ -310,3 +311,17 @@ def test_figures_are_the_same_from_several_processes(tmp_path):
     orders = [order for order in orders_of(tmp_path)[1] if order.kind in COMPARED]
     alone, apart = ([one.files for one in render_all(orders, 60, count)] for count in (1, 2))
     assert alone == apart
+
+
+def test_a_short_log_axis_is_never_crowded_whatever_the_timings():
+    rng = np.random.default_rng(0)
+    canvas.use_style()
+    figure, (axes,) = canvas.panels(1)
+    figure.set_layout_engine(None)
+    axes.set_position([0.3, 0.3, 1.3 / canvas.WIDTH, 0.5])  # as narrow as a cost figure's can be
+    FigureCanvasAgg(figure)
+    for low, decades in zip(rng.uniform(-16, 3, 400), rng.exponential(1.5, 400), strict=True):
+        canvas.log_axis(axes, "x", canvas.span([10**low, 10 ** (low + decades)]), most=3)
+        boxes = [label.get_window_extent().padded(-1) for label in tick_labels(axes.xaxis)]
+        assert boxes
+        assert not any(itertools.starmap(Bbox.overlaps, itertools.pairwise(boxes)))

@@ -246,15 +246,25 @@ def log_axis(
     axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis = getattr(axes, f"{which}axis")
     fits = ticks is not None and _well_apart(ticks, limits, most)
-    axis.set_major_locator(FixedLocator(list(ticks)) if fits else _log_locator(limits, most))
+    axis.set_major_locator(FixedLocator(list(ticks) if fits else _log_ticks(limits, most, which)))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(lambda value, _: _tick(value))
+
+
+def _log_ticks(limits: tuple[float, float], most: int, which: str) -> list[float]:
+    """Matplotlib's round values, less those that would crowd: on a log scale they are uneven."""
+    room = (math.log(limits[1]) - math.log(limits[0])) / (most if which == "x" else 2 * most)
+    kept: list[float] = []
+    for tick in _log_locator(limits, most).tick_values(*limits):
+        if limits[0] <= tick <= limits[1] and (not kept or math.log(tick / kept[-1]) > room):
+            kept.append(tick)
+    return kept
 
 
 def _log_locator(limits: tuple[float, float], most: int) -> Locator:
     decades = math.log10(limits[1]) - math.log10(limits[0])
     if decades < 1:
-        return MaxNLocator(3, steps=[1, 2, 5, 10])
+        return MaxNLocator(5, steps=[1, 2, 5, 10])
     if decades <= max(most / 2, 2):
         return LogLocator(subs=(1, 2, 5) if 3 * decades <= most else (1, 3), numticks=10)
     return LogLocator(numticks=most)
