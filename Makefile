@@ -29,6 +29,9 @@ bench: .venv-bench/.installed $(VENV)/.installed
 	.venv-bench/bin/python -m benchmarks.models
 	.venv-bench/bin/python -m benchmarks.chains
 	.venv-bench/bin/python -m benchmarks.from_pymc
+	$(if $(POSTERIORDB),.venv-bench/bin/python -m benchmarks.against_nutpie "$(POSTERIORDB)")
+	$(if $(POSTERIORDB),"$(BIN)/python" -m benchmarks.bare_models "$(POSTERIORDB)")
+	"$(BIN)/python" -m benchmarks.coverage
 	"$(BIN)/python" -m benchmarks.truths
 	"$(BIN)/python" -m benchmarks.small_models
 	"$(BIN)/python" -m benchmarks.large_data
