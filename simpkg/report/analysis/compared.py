@@ -151,7 +151,8 @@ VARIANCE = Measure(
     "variance",
     "theory_variance",
     "n × variance",
-    "Lower is better, and a healthy method stays level as n grows. A hollow marker may look good"
+    "Lower is better, and a healthy method stays level as n grows. Chains, SIR and rejection spend"
+    " more than n draws, which the scoreboard allows for. A hollow marker may look good"
     " only because its worst errors have not yet occurred. Cells in which most replicates never"
     " hit the event are left out.",
     "No cell has a variance: that takes two replicates with a result.",

@@ -54,7 +54,8 @@ def one_sided(row: SummaryRow) -> str:
     chance = 2 * scipy.special.bdtr(misses - most, misses, 0.5)
     if most < _NEARLY_ALL * misses or chance > _BY_CHANCE:
         return ""
-    return f"Of {misses:,} misses, {most:,} lie {'below' if below > above else 'above'} the truth."
+    which = f"All {misses:,} misses" if most == misses else f"Of {misses:,} misses, {most:,}"
+    return f"{which} lie {'below' if below > above else 'above'} the truth."
 
 
 def too_wide(row: SummaryRow) -> str:

@@ -4,6 +4,7 @@ A strip is one Axes. It has a slot for each method and m/n, within which n grows
 """
 
 import itertools
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,6 +96,15 @@ def _draw_strip(axes: Any, strip: _Strip, measure: Measure, confidence: float, a
     axes.grid(False, axis="x")
 
 
+def _in_two_lines(name: str, letters: int) -> str:
+    """Broken before its m/n, or else after an underscore if it is too long."""
+    if ", m/n = " in name:
+        parts = name.rsplit(", ", 1)
+    else:
+        parts = re.split("(?<=_)", name, maxsplit=1) if len(name) > letters else [name]
+    return "\n".join(shorten(part, letters) for part in parts)
+
+
 def _label_few(axes: Any, strip: _Strip, letters: int) -> None:
     """Names above the slots, and the sizes below."""
     sizes = np.unique(strip.marks["n"])
@@ -102,10 +112,7 @@ def _label_few(axes: Any, strip: _Strip, letters: int) -> None:
     slots = np.arange(len(strip.slots))
     ticks = (slots[:, None] + _places(sizes, ends)).ravel()
     axes.set_xticks(ticks, [_short(n) for n in ends] * len(slots), size=canvas.SMALL)
-    names = [
-        "\n".join(shorten(part, letters) for part in name.rsplit(", ", "m/n = " in name))
-        for name in strip.slots
-    ]
+    names = [_in_two_lines(name, letters) for name in strip.slots]
     above = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "size": 8}
     for slot, name in enumerate(names):
         axes.annotate(name, (slot + 0.5, 1), (0, 2), ha="center", va="bottom", **above)
