@@ -16,6 +16,7 @@ from simpkg.samplers.intervals import NORMAL, critical_value, wilson
 # n p q is this large, where that is a third of the slack that the goal leaves.
 _SETTLED_VARIANCE = 400
 _SIZES = 20_000
+_RAREST = 1e-12  # beyond it, the sizes are too large for floats to count
 
 
 def exact_coverage(p: float, n: Array, interval: str, confidence: float) -> Array:
@@ -23,6 +24,7 @@ def exact_coverage(p: float, n: Array, interval: str, confidence: float) -> Arra
     p, z = min(p, 1 - p), critical_value(confidence)
     if interval == NORMAL:  # the rates whose own interval holds p solve Wilson's quadratic
         low, high = wilson(p, n - 1, z)
+        low = np.maximum(low, 0.5 / n)  # with no hit it never does, though `low` may round to 0
     else:
         low, high = p + np.multiply.outer([-z, z], np.sqrt(p * (1 - p) / n))
 
@@ -35,6 +37,8 @@ def exact_coverage(p: float, n: Array, interval: str, confidence: float) -> Arra
 
 def least_size(p: float, interval: str, confidence: float, goal: float) -> float:
     """From which the coverage never again falls under the goal."""
+    if p < _RAREST:
+        return math.nan
     settled = _SETTLED_VARIANCE * max(0.05 / (1 - confidence), 1) / (p * (1 - p))
     sizes = np.unique(np.ceil(np.geomspace(max(2, settled / _SIZES), settled, _SIZES)))
     short = np.flatnonzero(exact_coverage(p, sizes, interval, confidence) < goal)
