@@ -52,7 +52,7 @@ def test_the_prediction_is_borne_out(case, n):
     assert abs(measured - predicted) < SIGMAS * error + left_out
 
 
-@pytest.mark.parametrize("p", [1e-3, 0.07, 0.5, 0.98])
+@pytest.mark.parametrize("p", [1e-30, 1e-12, 1e-3, 0.07, 0.5, 0.98, 1 - 1e-12])
 @pytest.mark.parametrize("n", [2, 31, 900])
 def test_a_probability_has_the_binomial_sum(p, n):
     hits = np.arange(n + 1)
@@ -91,6 +91,7 @@ def test_n_for_coverage_is_where_coverage_last_falls_short():
             False,
         ),
         (("normal", {"quantile": 0.9}, "monte_carlo"), "not the mean", False),
+        (({"family": "normal", "dim": 3}, "1", "self_normalized"), "seen the estimate vary", False),
         (("normal", "x", "metropolis"), "no expansion", False),
         (("normal", "x", {"method": "sir", "resampling": "systematic"}), "no expansion", False),
         (("normal", "x^2", "importance", BOX), "misses part", False),

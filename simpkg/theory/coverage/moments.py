@@ -93,6 +93,8 @@ def _averaged(
     with np.errstate(all="ignore"):
         chance, w = draws.under_proposal
         values = draws.influence(estimand)[0]
+        if not (plain and proposal) and not np.ptp(values[w > 0]):
+            raise NoPrediction("no draw has seen the estimate vary")
         if plain:
             w, values = np.ones_like(w), w * values
         values = values - chance @ (w * values)
