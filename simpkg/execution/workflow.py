@@ -111,7 +111,7 @@ class Bridge:
         if not self._workflow.is_main_process:
             return []
         settings = self._workflow.dag_settings
-        forced = any(name.endswith(("fit", "predict", "simulate")) for name in settings.forcerun)
+        forced = any(name.endswith(("predict", "simulate")) for name in settings.forcerun)
         afresh = self._is_on("fresh") or settings.forceall or forced
         if not self._executes:
             return self.plan.pending(afresh)
