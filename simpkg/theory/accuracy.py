@@ -92,10 +92,9 @@ class Accuracy:
     def _from_the_pilot(self) -> _Probes:
         pool, density = self._pilot.pool, self._geometry.free_density
         jacobian, log_source = density.log_jacobian(pool.free), pool.source.logpdf(pool.free)
-        log_mass = scipy.special.logsumexp(pool.log_weight) - math.log(len(pool.free))
         volume = jacobian - log_source
         return _Probes(
-            density.points(pool.free), pool.log_density - jacobian, volume, log_mass - volume
+            density.points(pool.free), pool.log_density - jacobian, volume, pool.log_mass - volume
         )
 
     @cached_property
