@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks import harness, regressions
 from simpkg.study.load import load_study
 from simpkg.study.prepared import PreparedStudy
-from simpkg.targets.pymc.model import PymcModel
-from simpkg.targets.pymc.target import pymc_target
+from simpkg.targets.adapters.pymc.model import PymcModel
+from simpkg.targets.adapters.pymc.target import pymc_target
 from tests.problems import NON_CENTRED, SCHOOLS
 
 POINTS = 4096

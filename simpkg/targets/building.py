@@ -7,14 +7,14 @@ from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, numbers_of
+from simpkg.targets.adapters.pymc.model import load_pymc
+from simpkg.targets.adapters.pymc.target import pymc_target
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.targets.distributions.hierarchy import joint_distribution
 from simpkg.targets.distributions.multivariate import Independent
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.model import Model
-from simpkg.targets.pymc.model import load_pymc
-from simpkg.targets.pymc.target import pymc_target
 from simpkg.targets.space import Space
 from simpkg.targets.specs import ConditionalSpec, TargetSpec
 from simpkg.targets.target import Conditional, Target

@@ -18,13 +18,13 @@ from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import Functions, names_code
 from simpkg.study.reading.models import resolve_model
 from simpkg.study.reading.sources import DataSources
+from simpkg.targets.adapters.pymc.model import load_pymc
+from simpkg.targets.adapters.pymc.target import pymc_target
 from simpkg.targets.building import over_variables
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.foreign import is_distribution
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.model import Model
-from simpkg.targets.pymc.model import load_pymc
-from simpkg.targets.pymc.target import pymc_target
 from simpkg.targets.space import RESERVED_NAMES, Space
 from simpkg.targets.specs import PymcSpec, VariableSpec
 from simpkg.targets.target import Target

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array, Shape
+from simpkg.targets.adapters.pymc.model import PymcModel
 from simpkg.targets.derived import Derived
 from simpkg.targets.distributions.base import Distribution
-from simpkg.targets.pymc.model import PymcModel
 from simpkg.targets.space import Space
 from simpkg.targets.target import Target
 

@@ -17,7 +17,7 @@ from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.extras import optional
 from simpkg.formulas.compiler.steps import KERNEL_ROWS
-from simpkg.targets.pymc.prior import prior_sampler
+from simpkg.targets.adapters.pymc.prior import prior_sampler
 from simpkg.targets.specs import VariableSpec
 from simpkg.targets.usercode.code import Code
 
@@ -149,7 +149,7 @@ class PymcModel:
 
     def _compiled(self, points: Any, outputs: list[Any]) -> Callable[[Array], list[Array]]:
         if self.rows >= KERNEL_ROWS:
-            from simpkg.targets.pymc.vectorised import with_kernels
+            from simpkg.targets.adapters.pymc.vectorised import with_kernels
 
             outputs = with_kernels(outputs)
         function = self._pymc.compile([points], outputs, on_unused_input="ignore")
