@@ -53,7 +53,7 @@ def run(
 def check(study: Path) -> None:
     """Validate a study and print what theory predicts, without simulating."""
     from simpkg.cli.check import check
-    from simpkg.cli.progress import announcing
+    from simpkg.progress import announcing
     from simpkg.study.load import load_study
 
     with announcing("Reading the study and its data") as doing:
