@@ -5,16 +5,29 @@ from types import ModuleType
 
 from simpkg.errors import StudyError
 
-PACKAGES = ("pymc", "arviz", "emcee", "dynesty", "vegas")
+# Each with what pip must be told.
+PACKAGES = {
+    **{name: name for name in ("pymc", "arviz", "emcee", "dynesty", "vegas")},
+    "httpstan": '"simpkg[stan]" (in its checkout, ".[stan]")',
+    "numpyro": '"simpkg[numpyro]" (in its checkout, ".[numpyro]")',
+    "jax": '"simpkg[numpyro]" (in its checkout, ".[numpyro]")',
+}
+
+
+def _advice(package: str | None) -> str:
+    return f". Install it with: pip install {PACKAGES[package]}" if package in PACKAGES else ""
 
 
 def how_to_install(error: BaseException) -> str:
-    missing = error.name if isinstance(error, ModuleNotFoundError) else None
-    return f". Install it with: pip install {missing}" if missing in PACKAGES else ""
+    return _advice(error.name) if isinstance(error, ModuleNotFoundError) else ""
+
+
+def missing(package: str | None) -> StudyError:
+    return StudyError(f"this needs the package {package}{_advice(package)}")
 
 
 def optional(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
-        raise StudyError(f"this needs the package {error.name}{how_to_install(error)}") from None
+        raise missing(error.name) from None
