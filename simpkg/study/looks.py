@@ -5,7 +5,8 @@ counts, and each has a stricter level than a single test would. Pocock (1977), G
 methods in the design and analysis of clinical trials.
 """
 
-_EARLY = (32, 64, 128)  # at which a cell can be stopped, but not trusted
+FIRST_LOOK = 32
+_EARLY = (FIRST_LOOK, 64, 128)  # at which a cell can be stopped, but not trusted
 _JUDGED = (256, 384, 512, 768, 1024, 1536, 2048)  # for 95% intervals
 LEVEL = 0.012  # of each of those tests; all seven together then have a level under 0.05
 _MOST_STRETCH = 100
