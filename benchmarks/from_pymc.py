@@ -8,7 +8,7 @@ from benchmarks import harness, regressions
 from simpkg.study.load import load_study
 from simpkg.study.prepared import PreparedStudy
 from simpkg.targets.adapters.pymc.model import PymcModel
-from simpkg.targets.adapters.pymc.target import pymc_target
+from simpkg.targets.adapters.target import adapted_target
 from tests.problems import NON_CENTRED, SCHOOLS
 
 POINTS = 4096
@@ -45,7 +45,7 @@ def measure():
         study = load_study({"problems": {"p": {"target": ours}}})
         own = PreparedStudy(study).problem("p").problem.target
         points = np.random.default_rng(0).uniform(0.05, 0.3, (POINTS, own.space.dim))
-        for side, target in (("model", own), ("PyMC", pymc_target(PymcModel(theirs)))):
+        for side, target in (("model", own), ("PyMC", adapted_target(PymcModel(theirs)))):
             works[f"{name}, density/{side}"] = _work(target.log_density, points)
             works[f"{name}, gradient/{side}"] = _work(target.with_gradient, points)
     return harness.nanoseconds(works, rounds=3)

@@ -20,7 +20,6 @@ from simpkg.study.prepared import PreparedStudy
 from simpkg.study.reading.objects import dimension_of, plain
 from simpkg.study.resolved import Study
 from simpkg.targets.distributions.foreign import is_distribution
-from simpkg.targets.space import Space
 from simpkg.targets.specs import EstimandSpec, FunctionSpec
 from simpkg.targets.usercode.code import lending
 from simpkg.theory.exact import Truth
@@ -133,7 +132,7 @@ def sample(
     with _one_cell(target, aim, method, n, proposal, ratios=ratio) as study:
         (own,) = study.problems.values()
         if estimand is None and own.methods[0].kind.is_chain:
-            first = EstimandSpec((FunctionSpec(Space(own.target.variables).columns[0]),))
+            first = EstimandSpec((FunctionSpec(own.target.variables[0].columns[0]),))
             study = replace(study, problems={"problem": replace(own, estimands={"first": first})})
         x, logs = _Rows(own.sample_sizes[0]), _Rows(own.sample_sizes[0])
 

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ import pandas as pd
 
 from simpkg.api.results import Results
 from simpkg.errors import RunError, StudyError
-from simpkg.execution.folder import Folder, default_folder
 from simpkg.execution.gather import gather_theory
+from simpkg.execution.job_plan import study_for
 from simpkg.execution.owner import owner_environment
 from simpkg.report.analysis.verdicts import outlook
 from simpkg.study.forecast.rows import KEYS
@@ -58,14 +57,13 @@ def run(
 
     Raises StudyError for bad input, and RunError if the run stops or no cell gives a result.
     """
-    resolved = load_study(study)
+    resolved, results = study_for(out, study)
     if cores is not None and (not isinstance(cores, int) or cores < 1):
         raise StudyError(f"cores must be a whole number of at least 1, not {cores!r}")
-    folder = Path(out) if out is not None else default_folder(resolved.name)
-    Folder(folder).check_owner(resolved.name, replace)
+    results.check_owner(resolved.name, replace)
     settings = {
         "study": resolved.record(),
-        "out": str(folder),
+        "out": str(results.root),
         "cores": cores,
         "with_report": report,
         "replace": replace,
@@ -95,7 +93,7 @@ def run(
             raise
     if child.returncode:
         raise RunError(error)
-    return Results(folder)
+    return Results(results.root)
 
 
 def check(study: Location | Mapping[str, Any]) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from simpkg.study.looks import judged_looks
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 from simpkg.targets.distributions.spec import flow_yaml
+from simpkg.targets.specs import TOOLS, parameters_of
 from simpkg.theory.coverage.predict import NO_EXPANSION, good_coverage
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
@@ -119,14 +120,16 @@ def _precision(study: Study) -> str:
 def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     """So that a misspelt column, which becomes a variable, is seen."""
     groups = [f"  {line}" for line in group_lines(problem)]
-    if not (problem.target.model or problem.target.pymc):
+    if not (problem.target.model or problem.target.tool):
         return [f"{name}:", *groups, ""] if groups else []
     variables = [
-        one.name + (f"[{one.size}]" if one.size else "") for one in problem.target.variables
+        one.name + (f"[{','.join(map(str, one.shape))}]" if one.shape else "")
+        for one in parameters_of(problem.target.variables)
     ]
     declared = {one.name for one in problem.target.variables}
     if not problem.target.model:
-        return [f"{name}: a PyMC model of {', '.join(variables)}", *groups, ""]
+        kind = TOOLS[str(problem.target.tool)]
+        return [f"{name}: a {kind} of {', '.join(variables)}", *groups, ""]
     statements, _ = read_statements(problem.target.model.text)
     observed = [one.text for one in statements if one.sign == "~" and one.name not in declared]
     return [

@@ -21,8 +21,26 @@ def simpkg() -> None:
     """Which Monte Carlo method and proposal should I use, and can I believe its error bars?"""
 
 
+_DATA = click.option("--data", multiple=True, help="A Stan program's data. May be repeated.")
+_BUDGET = click.option("--budget", type=float, help="Planned CPU seconds for each problem.")
+
+
+def _source(study: Path, data: tuple[str, ...], budget: float | None) -> tuple[Any, dict]:
+    """A study file, or the study that a bare Stan program stands for, and what overrides it."""
+    overrides = {} if budget is None else {"budget": budget}
+    if study.suffix.lower() != ".stan":
+        if data:
+            raise StudyError("--data goes with a .stan file; a study names its own data")
+        return study, overrides
+    files = {"data": data[0] if len(data) == 1 else list(data)} if data else {}
+    problem = {"target": {"stan": str(study), **files}}
+    return {"name": study.stem, "problems": {study.stem: problem}}, overrides
+
+
 @simpkg.command()
 @click.argument("study", type=_PATH)
+@_DATA
+@_BUDGET
 @click.option("--out", type=_PATH, help="The results folder. Default: results/NAME.")
 @click.option("--cores", type=click.IntRange(min=1), help="Default: all.")
 @click.option("--no-report", is_flag=True, help="Stop after the summary tables.")
@@ -31,6 +49,8 @@ def simpkg() -> None:
 @click.argument("snakemake_args", nargs=-1, type=click.UNPROCESSED, metavar="[-- SNAKEMAKE_ARGS]")
 def run(
     study: Path,
+    data: tuple[str, ...],
+    budget: float | None,
     out: Path | None,
     cores: int | None,
     no_report: bool,
@@ -38,26 +58,27 @@ def run(
     fresh: bool,
     snakemake_args: tuple[str, ...],
 ) -> None:
-    """Run a study, or resume or extend it."""
+    """Run a study or a Stan program, or resume or extend it."""
     from simpkg.cli.launch import launch
-    from simpkg.execution.folder import default_folder
-    from simpkg.study.load import load_study
+    from simpkg.execution.job_plan import study_for
 
-    resolved = load_study(study)
-    folder = out or default_folder(resolved.name)
-    sys.exit(launch(resolved, folder, cores, not no_report, replace, fresh, snakemake_args))
+    resolved, folder = study_for(out, *_source(study, data, budget))
+    sys.exit(launch(resolved, folder.root, cores, not no_report, replace, fresh, snakemake_args))
 
 
 @simpkg.command()
 @click.argument("study", type=_PATH)
-def check(study: Path) -> None:
+@_DATA
+@_BUDGET
+def check(study: Path, data: tuple[str, ...], budget: float | None) -> None:
     """Validate a study and print what theory predicts, without simulating."""
     from simpkg.cli.check import check
+    from simpkg.execution.job_plan import study_for
     from simpkg.progress import announcing
-    from simpkg.study.load import load_study
 
     with announcing("Reading the study and its data") as doing:
-        lines = check(load_study(study), doing, shutil.get_terminal_size((100, 24)).columns)
+        resolved, _ = study_for(None, *_source(study, data, budget))
+        lines = check(resolved, doing, shutil.get_terminal_size((100, 24)).columns)
     print("\n".join(lines))
 
 

@@ -53,6 +53,10 @@ def expected_seconds(study: Study, rows: Mapping[Cell, list[CellRow]], theory: f
         cell_seconds(study, cell, count, rows[cell][0].theory_acceptance)
         for cell, count in _expected_replicates(study, rows).items()
     )
+    budgets = (
+        study.replicate_budget(one) if one.sequential else None for one in study.problems.values()
+    )
+    planned = min(planned, sum(budget or np.inf for budget in budgets))
     # These did not run in `check`.
     planned += sum(task.seconds for task in plan_theory(study, cells) if task.simulates)
     values = sum(size_of(column) for one in study.problems.values() for column in one.data.values())

@@ -32,8 +32,8 @@ def folder_name(name: str) -> str:
     return safe.encode()[:200].decode(errors="ignore") or "study"
 
 
-def default_folder(name: str) -> Path:
-    return Path("results") / folder_name(name)
+def results_folder(out: str | os.PathLike[str] | None, name: str) -> "Folder":
+    return Folder(Path("results") / folder_name(name) if out is None else out)
 
 
 def jsonable(value: Any) -> Any:
@@ -85,6 +85,11 @@ class Folder:
         self.root = Path(root)
         self.private = self.root / ".simpkg"
         self.scratch = self.private / "tmp"
+        self.timings_file = self.private / "timings.json"
+
+    def timings(self) -> Record:
+        """Of the models that its last run timed, and that a plan must not time again."""
+        return read_json(self.timings_file) or {}
 
     def temporary(self) -> Path:
         self.scratch.mkdir(parents=True, exist_ok=True)

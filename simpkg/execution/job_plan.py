@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simpkg.execution.folder import REPORTS, Folder, jsonable, read_json
+from simpkg.execution.folder import REPORTS, Folder, jsonable, read_json, results_folder
 from simpkg.execution.jobs import Job, named, pack_cells, pack_settling, pack_theory
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import plan_theory
+from simpkg.records import Record
 from simpkg.study.identity import digest, package_digest
 from simpkg.study.plan import plan_cells
 from simpkg.study.resolved import Study
@@ -101,6 +102,9 @@ class JobPlan:
         others = [path for path in self.manifest.parent.glob("*") if path != self.manifest]
         for stale in (self.folder.scratch, *others):
             shutil.rmtree(stale, ignore_errors=True)
+        timed = ((one.timing_key, one.target.timing) for one in self.study.problems.values())
+        if timings := {key: timing.record() for key, timing in timed if timing}:
+            self._write_if_new(self.folder.timings_file, timings)
         pending = self.pending(afresh)
         Store(self.folder).forget(everything=afresh)
         if "collect" in pending or not self.study_file.exists():
@@ -136,3 +140,11 @@ def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan
     # The order of the file decides the order of the rows, so it is part of the key.
     key = digest(repr(study.record()), package_digest())[:16]
     return JobPlan(folder, study, key, jobs, with_report)
+
+
+def study_for(out: Any, source: Any, overrides: Record | None = None) -> tuple[Study, Folder]:
+    """A study, planned as any earlier run in its results folder was. `out` may be None."""
+    from simpkg.study.load import load_study  # jobs never read a study, and pydantic is slow
+
+    study = load_study(source, overrides, lambda name: results_folder(out, name).timings())
+    return study, results_folder(out, study.name)

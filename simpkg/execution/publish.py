@@ -2,6 +2,7 @@
 
 import functools
 import platform
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -18,6 +19,7 @@ from simpkg.execution.settling import Chooser, settle_problems
 from simpkg.execution.store import Segment, Store
 from simpkg.execution.stored import Piece, StoredCell, despite_damage
 from simpkg.methods import own_columns
+from simpkg.phrases import counted, first_few
 from simpkg.records import Record
 from simpkg.study.forecast.details import Details
 from simpkg.study.forecast.rows import KEYS, CellRow
@@ -25,7 +27,7 @@ from simpkg.study.identity import code_digest
 from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy, Refusal
 from simpkg.study.resolved import Study
-from simpkg.targets.space import Space
+from simpkg.targets.space import stored_columns
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _CELL_TYPES = {
@@ -62,9 +64,10 @@ class _Publisher:
         self.study, self.store = study, Store(folder)
         self.prepared_study = PreparedStudy(study, self.store.keep)
         self.kept = study.kept_replicates
+        self.rejections: dict[str, list[tuple[str, int, str]]] = {}  # by problem
         self.keys = {name: problem.estimand_keys for name, problem in study.problems.items()}
-        spaces = (Space(problem.target.variables) for problem in study.problems.values())
-        coordinates = dict.fromkeys((name for space in spaces for name in space.columns), _REAL)
+        columns = (stored_columns(problem.target.variables) for problem in study.problems.values())
+        coordinates = dict.fromkeys((name for own in columns for name in own), _REAL)
         draws = {
             "cell": _TEXT,
             "replicate": _WHOLE,
@@ -93,7 +96,20 @@ class _Publisher:
                 row = replace(row, seconds=np.divide(*np.sum(timings, axis=0)))
             finished.append(row)
         self._add_draws(cell, stored.cover, stored.refusals)
+        if blocks := stored.rejections():
+            counts, reasons = zip(*blocks, strict=True)
+            own = rows[0].label, sum(counts), reasons[0]
+            self.rejections.setdefault(cell.problem, []).append(own)
         return finished
+
+    def warnings(self) -> Iterator[str]:
+        for name, cells in self.rejections.items():
+            counts = [f"{count:,} in {label}" for label, count, _ in cells]
+            total, reason = sum(count for _, count, _ in cells), cells[-1][2].rstrip(".")
+            yield (
+                f"{name}: the model rejected {counted(total, 'point')}, where its density then"
+                f" counts as zero ({first_few(counts, 4)}). For example: {reason}."
+            )
 
     def _add_rows(self, names: Record, key: str, piece: Piece) -> tuple[float, int]:
         """Gives the seconds that its whole segment took, and the replicates in that."""
@@ -140,6 +156,7 @@ def publish(folder: Folder, study: Study, choose: Chooser) -> None:
             publisher.draws.close()
 
     publisher, finished = despite_damage(write_parts)
+    details = replace(details, warnings=[*details.warnings, *publisher.warnings()])
     cells_file = folder.temporary()
     pq.write_table(pa.Table.from_pylist([row.record() for row in finished], _CELLS), cells_file)
     # From here until the provenance is back, the folder does not pass for a finished study.

@@ -21,9 +21,9 @@ def replay(
     if cell_id not in cells:
         raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
     cell, prepared_study = cells[cell_id], prepared or PreparedStudy(study)
-    setup, coordinates = (
+    setup, space = (
         prepared_study.set_up(cell),
-        prepared_study.problem(cell.problem).problem.space.columns,
+        prepared_study.problem(cell.problem).problem.space,
     )
     if not setup.runs:
         status, reason = next(iter(setup.refusals.values()))
@@ -40,7 +40,7 @@ def replay(
             for row in np.flatnonzero(rows == replicate - start):
                 batches.append(
                     {"cell": cell_id, "replicate": replicate}
-                    | draw_columns(draws, int(row), coordinates)
+                    | draw_columns(draws, int(row), space)
                     | shared
                 )
 

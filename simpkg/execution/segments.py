@@ -1,7 +1,7 @@
 """The two Parquet files of a stored segment: its estimates, and its kept draws."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from simpkg.methods.estimation.draws import Draws
 from simpkg.records import Record
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import Refusal
+from simpkg.targets.space import Space
 
 # Random floats neither compress nor repeat.
 _PLAIN = {"compression": "none", "use_dictionary": False, "write_statistics": False}
@@ -35,9 +36,8 @@ def _arrow(values: Array) -> Any:
     return pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(values)])
 
 
-def draw_columns(draws: Draws, row: int, names: list[str]) -> dict[str, Array]:
-    x = draws.x[row].reshape(-1, len(names))
-    columns = dict(zip(names, x.T, strict=True))
+def draw_columns(draws: Draws, row: int, space: Space) -> dict[str, Array]:
+    columns = space.stored(draws.x[row].reshape(-1, space.dim))
     if draws.weights:
         columns["log_weight"] = draws.weights.of_row(row).log
     return columns
@@ -51,6 +51,7 @@ class SegmentWriter:
         self._coordinates = coordinates
         self._outcomes: dict[str, list[Outcome]] = {}
         self._seconds: dict[str, float] = {}
+        self._rejections: list[tuple[int, int, str]] = []
         self._draws: list[Array] = []
         self._buffered = 0
         self._draws_file = store.folder.temporary()
@@ -60,10 +61,13 @@ class SegmentWriter:
         self._outcomes.setdefault(key, []).append(outcome)
         self._seconds[key] = self._seconds.get(key, 0.0) + seconds
 
-    def keep(self, replicates: Array, draws: Draws, estimand: int) -> None:
+    def add_rejections(self, first_replicate: int, count: int, example: str) -> None:
+        self._rejections.append((first_replicate, count, example))
+
+    def keep(self, replicates: Array, draws: Draws, space: Space, estimand: int) -> None:
         """`estimand` counts through the sorted keys, and is -1 for draws that serve them all."""
         for row in np.flatnonzero(replicates < self._kept):
-            columns = {"log_weight": np.nan} | draw_columns(draws, int(row), self._coordinates)
+            columns = {"log_weight": np.nan} | draw_columns(draws, int(row), space)
             values = np.array(
                 np.broadcast_arrays(replicates[row], estimand, *columns.values()), dtype=float
             )
@@ -105,7 +109,8 @@ class SegmentWriter:
             for outcome, size in zip(outcomes, sizes, strict=True):
                 errors[key] |= {start + row: reason for row, reason in outcome.failures.items()}
                 start += size
-        notes = {"seconds": self._seconds, "refusals": refusals, "errors": errors}
+        notes: Record = {"seconds": self._seconds, "refusals": refusals, "errors": errors}
+        notes |= {"rejections": self._rejections}
         table = pa.Table.from_arrays(
             list(columns.values()), list(columns), metadata={"simpkg": json.dumps(notes)}
         )
@@ -122,12 +127,13 @@ class SegmentWriter:
 
 @dataclass(frozen=True)
 class SegmentContent:
-    """Each is by estimand key."""
+    """Each mapping is by estimand key."""
 
     columns: dict[str, dict[str, Array]]
     seconds: dict[str, float]
     refusals: dict[str, Refusal]
     errors: dict[str, dict[str, str]]  # then by row
+    rejections: Sequence[tuple[int, int, str]] = ()  # a block's start, its count, and one reason
 
 
 def _open(segment: Segment, path: Path, seal: Seal) -> Any:

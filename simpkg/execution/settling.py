@@ -139,7 +139,7 @@ class Settling:
             count = next(one for one in looks(self._study.confidence) if one > self._counts[cell])
             planned = self._counts | going | {cell: count}
             seconds = sum(cell_seconds(self._study, *each) for each in planned.items())
-            if seconds <= (self._study.budget or np.inf):
+            if seconds <= (self._study.replicate_budget(self._problem) or np.inf):
                 going[cell] = count
         return going
 

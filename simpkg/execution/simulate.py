@@ -13,7 +13,7 @@ from simpkg.methods.block import run_block
 from simpkg.methods.estimation.draws import Draws
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import MethodRun, PreparedStudy, Setup
-from simpkg.targets.space import Space
+from simpkg.targets.space import stored_columns
 
 SAVE_EVERY_SECONDS = 15.0
 _SAVE_EVERY_ROWS = 100_000
@@ -37,7 +37,7 @@ def simulate(
         return
     problem = prepared_study.study.problems[cell.problem]
     keys = sorted(set(problem.estimand_keys.values()))
-    coordinates = Space(problem.target.variables).columns
+    coordinates = stored_columns(problem.target.variables)
     try:
         setup = prepared_study.set_up(cell)
     except Exception as error:
@@ -75,15 +75,18 @@ def _run(
         nonlocal began
         paused = time.process_time()
         try:
-            writer.keep(start + np.asarray(rows), draws, estimand)
+            writer.keep(start + np.asarray(rows), draws, run.method.target.space, estimand)
         except OSError as error:
             raise _CannotSave(error) from None
         began += time.process_time() - paused  # storing draws is no cost of the method's
 
-    estimands = list(run.estimands.values())
+    estimands, adapter = list(run.estimands.values()), run.method.target.adapter
+    rejections = adapter.rejections if adapter else 0
     outcomes = run_block(
         run.method, estimands, cell.generator(block), stop - start, keep if start < kept else None
     )
     seconds = time.process_time() - began
     for key, outcome in zip(run.estimands, outcomes, strict=True):
         writer.add(key, outcome, seconds)
+    if adapter and adapter.rejections > rejections:
+        writer.add_rejections(start, adapter.rejections - rejections, adapter.objection())

@@ -53,6 +53,15 @@ class StoredCell:
     def pieces(self) -> Iterator[Piece]:
         return iter(self._held) if self._held else self._read()
 
+    def rejections(self) -> list[tuple[int, str]]:
+        """For each block in which a model rejected points: how many, and why it rejected one."""
+        return [
+            (count, reason)
+            for piece in self.pieces()
+            for start, count, reason in piece.content.rejections
+            if piece.start <= start < piece.stop
+        ]
+
     def columns(self, key: str) -> dict[str, Array]:
         parts = [piece.columns(key) for piece in self.pieces()]
         shared = set.intersection(*map(set, parts))

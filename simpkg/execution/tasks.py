@@ -1,6 +1,7 @@
 """The work on a study besides its replicates, as tasks whose results the store keeps."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any, Literal
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
 from simpkg.records import Record
+from simpkg.study.budget import REFERENCE_SHARE, REFINING_SHARE
 from simpkg.study.forecast import pictures
 from simpkg.study.forecast.predictions import Forecast, forecasts
 from simpkg.study.identity import digest, meaning
@@ -130,11 +132,12 @@ def reference_task(
     if not isinstance(chosen, bool) and chosen.proposal:
         choice = choice | {"proposal": problem.proposals[chosen.proposal].distribution.record()}
     seed = reference_seed(problem, study_seed)
+    seconds = _REFERENCE_SECONDS + _REFERENCE_EVALUATIONS * 1e-8 * problem.cost
     return TheoryTask(
         "reference",
         name,
-        digest(seed, problem.key, lacking, meaning(choice), hints),
-        _REFERENCE_SECONDS + _REFERENCE_EVALUATIONS * 1e-8 * problem.cost,
+        digest(seed, problem.key, lacking, meaning(choice), hints, problem.budget),
+        min(seconds, (REFERENCE_SHARE + REFINING_SHARE) * (problem.budget or math.inf)),
         lambda prepared: asdict(find_reference(prepared.problem(name), lacking, seed, hints)),
         lambda why: asdict(
             Reference(failures=dict.fromkeys(lacking, f"The reference failed: {why}"))

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from simpkg.errors import RunError, StudyError
-from simpkg.execution.folder import REPORTS, Folder, default_folder, read_json
-from simpkg.execution.job_plan import JobPlan, plan_jobs
+from simpkg.execution.folder import REPORTS, Folder, read_json
+from simpkg.execution.job_plan import JobPlan, plan_jobs, study_for
 from simpkg.execution.owner import owner_environment
 from simpkg.records import Record
 from simpkg.study.identity import PACKAGE
@@ -69,8 +69,7 @@ class Bridge:
     def _plan(self) -> JobPlan:
         with_report = not self._is_on("no_report")
         if not self.from_command:
-            study = self._study()
-            folder = Folder(self._config.get("out") or default_folder(study.name))
+            study, folder = study_for(self._config.get("out") or None, *self._source())
             return plan_jobs(study, folder, with_report)
         key = self._config["plan"].removeprefix("p")
         if key in _handed_over:
@@ -79,8 +78,8 @@ class Bridge:
         record = read_json(Folder(".").private / "run" / key / "study.json")
         return plan_jobs(Study.from_record(record), Folder("."), with_report)
 
-    def _study(self) -> Study:
-        from simpkg.study.load import load_study
+    def _source(self) -> tuple[Any, Record]:
+        """Of the study, and the settings that override it."""
 
         def settings(config: Record) -> Record:
             return {key: value for key, value in config.items() if key not in _RUN_KEYS}
@@ -88,14 +87,14 @@ class Bridge:
         workflow, own = self._workflow, settings(self._config)
         files = [] if workflow.modifier.skip_configfile else list(workflow.overwrite_configfiles)
         if "study" in self._config:
-            return load_study(str(self._config["study"]), own)
+            return str(self._config["study"]), own
         if len(files) > 1:
             raise StudyError("give one --configfile: a study is a single file")
         if files:
             # Read again by simpkg's own rules: Snakemake takes 1e5 for text and no for false.
-            return load_study(files[0], settings(workflow.config_settings.config))
+            return files[0], settings(workflow.config_settings.config)
         default = PIPELINE / "config" / "config.yaml"
-        return load_study(own) if "problems" in own else load_study(default, own)
+        return (own, {}) if "problems" in own else (default, own)
 
     def leave_default_target(self) -> None:
         if self.is_module and not self._host_target and self._workflow.default_target:

@@ -16,7 +16,7 @@ from simpkg.samplers.intervals import SKEW_CORRECTED, WILSON
 from simpkg.targets.distributions.base import Distribution, open_uniforms
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.targets.problem import Problem
-from simpkg.targets.target import Target
+from simpkg.targets.target import NORMAL_NANOSECONDS, Target
 from simpkg.theory.coverage.predict import (
     NO_EXPANSION,
     Averaging,
@@ -32,7 +32,7 @@ from simpkg.theory.variance import predict_average
 
 BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache
 _GRADIENT = 2.0  # times the cost of the density
-_DENSITY_NANOSECONDS, _COORDINATE_NANOSECONDS = 10.0, 25.0
+_COORDINATE_NANOSECONDS = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +107,10 @@ class Method:
         return 1.0
 
     @classmethod
-    def draw_nanoseconds(cls, dim: int, cost: float, gradient_evaluations: int) -> float:
+    def draw_nanoseconds(cls, dim: int, cost: float, gradient_effort: float) -> float:
         """For each of those evaluations, on a target of this cost."""
-        density = _DENSITY_NANOSECONDS * (cost - 1) * (not cls.direct)
-        density *= _GRADIENT * gradient_evaluations if cls.uses_gradient else 1
+        density = NORMAL_NANOSECONDS * (cost - 1) * (not cls.direct)
+        density *= _GRADIENT * gradient_effort if cls.uses_gradient else 1
         return cls.nanoseconds + _COORDINATE_NANOSECONDS * (dim - 1) + density
 
     @classmethod

@@ -22,6 +22,7 @@ from simpkg.report.maths import (
 )
 from simpkg.study.reading.checking import spelling
 from simpkg.study.reading.schema import Target
+from simpkg.targets.specs import TOOLS
 
 _MOST_LINES, _MOST_SHOWN = 30, 6
 _EQUALS, _FOLLOWS = operator("="), operator("∼")
@@ -94,8 +95,8 @@ def _target_lines(given: Record) -> Iterator[str]:
     density = given.get("log_density") or given.get("python")
     if "model" in given:
         yield from _of_model(given["model"])
-    elif "pymc" in given:
-        yield words(f"the PyMC model {given['pymc']}")
+    elif tool := next((tool for tool in TOOLS if tool in given), None):
+        yield words(f"the {TOOLS[tool]} {given[tool]}")
     elif "log_likelihood" in given:
         yield from _draws_from(variables, given["prior"])
         yield words("log likelihood") + _EQUALS + formula(given["log_likelihood"])

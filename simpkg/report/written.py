@@ -1,6 +1,5 @@
 """A resolved problem as a person would write it, and the Python that runs one of its cells."""
 
-import math
 import pprint
 import re
 from collections.abc import Mapping
@@ -11,11 +10,10 @@ from simpkg.phrases import counted
 from simpkg.records import Record, present
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.study.resolved import MethodEntry, ProblemSpec
-from simpkg.targets.specs import EstimandSpec, TargetSpec
+from simpkg.targets.specs import WHOLE_LINE, EstimandSpec, TargetSpec
 
 _LONGEST_DATA, _LONGEST_CODE = 60, 6000  # values, and characters
 _MOST_LEVELS = 8
-_WHOLE_LINE = (-math.inf, math.inf)
 
 
 def written(record: Any) -> Any:
@@ -46,7 +44,7 @@ def _variables(target: TargetSpec) -> Record:
     first, *others = target.variables
     sized_by_family = target.base and target.base.dim == first.size != 1
     if first.name == "x" and not others and (first.size is None or sized_by_family):
-        return {} if first.support == _WHOLE_LINE else {"support": first.record()["support"]}
+        return {} if first.support == WHOLE_LINE else {"support": first.record()["support"]}
     each = {one.name: one.record() for one in target.variables}
     return {
         "variables": {
@@ -60,11 +58,11 @@ def _variables(target: TargetSpec) -> Record:
 
 def written_target(target: TargetSpec) -> Record:
     """But for its data."""
+    if target.tool and target.adapted:
+        return {target.tool: target.adapted.reference}
     record = {key: written(value) for key, value in target.record().items()}
     if target.model:
         form = {"model": [line.strip() for line in target.model.text.strip().splitlines()]}
-    elif target.pymc:
-        return {"pymc": target.pymc.code.reference}
     elif target.factor and target.base:
         form = {"prior": record["base"], "log_likelihood": record["factor"]}
     elif target.factor:
@@ -160,7 +158,7 @@ def snippet(problem: ProblemSpec, best: SummaryRow) -> str:
         f"estimand, method, rng = {estimand!r}, {method!r}, np.random.default_rng()",
         f"print(simpkg.estimate(target, estimand, method, {best.n}, rng{more}))",
     ]
-    if problem.data_files or any(".py:" in line for line in lines):
+    if problem.data_files or problem.target.stan or any(".py:" in line for line in lines):
         lines[0] += "  # in the study's folder"
     return code if len(code := "\n".join(lines)) < _LONGEST_CODE else ""
 

@@ -1,25 +1,29 @@
 """A panel of methods, and a sample size, for a problem that names none.
 
-Both come from the problem alone, and never from a clock, so that the study is reproducible.
+Both come from the resolved problem alone, so that the study is reproducible.
 """
 
 from dataclasses import replace
 
+import numpy as np
+
 from simpkg.records import Record
+from simpkg.study.budget import REPLICATE_SHARE, budget_for
 from simpkg.study.costs import replicate_seconds
+from simpkg.study.looks import FIRST_LOOK
 from simpkg.study.plan import cells_for_each_size
-from simpkg.study.resolved import MethodEntry, ProblemSpec
+from simpkg.study.resolved import LONGEST_JUDGED_WHOLE, MethodEntry, ProblemSpec
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.targets.problem import Problem
 from simpkg.targets.space import Space
+from simpkg.targets.specs import VariableSpec, parameters_of
 from simpkg.theory.existence import Existence
 from simpkg.theory.pilot.events import event_of
 
-USUAL_BUDGET = 200.0  # seconds of CPU time, for one problem's replicates
 FEWER_REPLICATES = 640  # for a costly problem; a healthy cell is nearly always trusted with these
 _SIZES = (4000, 2000, 1000, 500, 250)
 _USUAL_SIZE = 1000
-_FIRST_COORDINATES, _LONGEST_JUDGED_WHOLE = 4, 10
+_FIRST_COORDINATES = 4
 # Above these dimensions a method seldom earns its time.
 _MOST_DIM_FOR_PRIOR, _MOST_DIM_FOR_MIXTURE, _MOST_DIM_FOR_WALK = 5, 10, 20
 _ALWAYS_KEPT = 2  # of a panel's first methods, whatever they cost
@@ -27,20 +31,33 @@ _MIXTURE = {"method": "adaptive_importance", "components": 8, "label": "adaptive
 _FITTED = {"family": "t", "df": 5, "fit": True}
 
 
-def judged_elements(size: int) -> list[int]:
-    """All of a short vector, and of a long one the first, the middle and the last."""
-    return list(range(size)) if size <= _LONGEST_JUDGED_WHOLE else [0, size // 2, size - 1]
+def _distinct_elements(space: Space, parameter: VariableSpec) -> list[str]:
+    """A correlation matrix has constants, and repeats itself."""
+    if parameter.name not in space.derived:
+        return parameter.columns
+    points = space.box.bounded(np.random.default_rng(0).uniform(-1, 1, (16, space.dim)))[0]
+    values = space.derived[parameter.name]()(points)
+    values = values[np.isfinite(values).all(axis=1)]
+    kept: list[int] = []
+    for k, own in enumerate(values.T):
+        others = [own[:1], *values.T[kept]]
+        if not any(np.allclose(own, other, rtol=1e-12, atol=0) for other in others):
+            kept.append(k)
+    return [parameter.columns[k] for k in kept] or parameter.columns
 
 
 def default_estimands(space: Space) -> Record:
-    """The scalar variables, or with none the first few coordinates, and then vectors' elements."""
-    scalars = [name for name, slot in space.slots.items() if slot.size is None]
-    elements = [
-        f"{name}[{k}]"
-        for name, slot in space.slots.items()
-        for k in judged_elements(slot.size or 0)
-    ]
-    return {name: name for name in (*(scalars or space.columns[:_FIRST_COORDINATES]), *elements)}
+    """The scalar parameters, or with none the first few elements, and then vectors' elements."""
+    scalars, elements, judged = [], [], []
+    for parameter in parameters_of(space.described):
+        elements += (own := _distinct_elements(space, parameter))
+        if parameter.size is None:
+            scalars += own
+        elif parameter.size <= LONGEST_JUDGED_WHOLE:
+            judged += own
+        else:
+            judged += [own[0], own[len(own) // 2], own[-1]]
+    return {name: name for name in (*(scalars or elements[:_FIRST_COORDINATES]), *judged)}
 
 
 def panel(problem: Problem) -> tuple[list[str | Record], Record]:
@@ -89,31 +106,65 @@ def _seconds(problem: ProblemSpec, n: int, replicates: int) -> float:
     return replicates * sum(map(of, problem.methods))
 
 
+def _only(problem: ProblemSpec, *methods: MethodEntry) -> ProblemSpec:
+    return replace(problem, methods=methods)
+
+
 def _affordable(problem: ProblemSpec, budget: float) -> ProblemSpec:
     """Without the costliest of a panel's later methods, until the rest fit the budget."""
     n = max(problem.sample_sizes, default=_USUAL_SIZE)
 
     def cost(*methods: MethodEntry) -> float:
-        return _seconds(replace(problem, methods=methods), n, FEWER_REPLICATES)
+        return _seconds(_only(problem, *methods), n, FEWER_REPLICATES)
 
     methods = list(problem.methods)
     while len(methods) > _ALWAYS_KEPT and cost(*methods) > budget:
         methods.remove(max(methods[_ALWAYS_KEPT:], key=cost))
-    return replace(problem, methods=tuple(methods))
+    return _only(problem, *methods)
 
 
-def completed(problem: ProblemSpec, budget: float) -> ProblemSpec:
-    """The study's replicates play no part, so that more of them extend it."""
-    problem = _affordable(problem, budget) if problem.automatic else problem
-    if problem.sample_sizes:
-        return problem
-
+def _sizes(problem: ProblemSpec, budget: float) -> tuple[int, ...]:
     def fits(n: int) -> bool:
         # Beyond the usual size, the time is better spent on more replicates.
         replicates = FEWER_REPLICATES * (1 if n <= _USUAL_SIZE else 4)
         return _seconds(problem, n, replicates) <= budget
 
-    return replace(problem, sample_sizes=(next(filter(fits, _SIZES), _SIZES[-1]),))
+    return problem.sample_sizes or (next(filter(fits, _SIZES), _SIZES[-1]),)
+
+
+def _around_the_cheapest(problem: ProblemSpec, budget: float) -> ProblemSpec:
+    """Where only the cheapest method can be judged. Each other gets a first look, if that fits."""
+    cheapest, *others = sorted(
+        problem.methods, key=lambda entry: _seconds(_only(problem, entry), _USUAL_SIZE, 1)
+    )
+    problem = replace(problem, sample_sizes=_sizes(_only(problem, cheapest), budget))
+
+    def cost(entry: MethodEntry, replicates: int) -> float:
+        return sum(_seconds(_only(problem, entry), n, replicates) for n in problem.sample_sizes)
+
+    kept, spent, warnings = [cheapest], cost(cheapest, FEWER_REPLICATES), list(problem.warnings)
+    for entry in others:
+        if spent + cost(entry, FIRST_LOOK) <= budget:
+            kept.append(entry)
+            spent += cost(entry, FIRST_LOOK)
+        else:
+            needed = (spent + cost(entry, FEWER_REPLICATES)) / REPLICATE_SHARE
+            warnings.append(
+                f"{entry.label} is left out, to keep to the budget. It could be judged with"
+                f" {budget_for(needed)}."
+            )
+    methods = [entry for entry in problem.methods if entry in kept]
+    return replace(_only(problem, *methods), warnings=tuple(warnings))
+
+
+def completed(problem: ProblemSpec, budget: float) -> ProblemSpec:
+    """`budget` is for its replicates. The study's count plays no part, so that more extend it."""
+    problem = _affordable(problem, budget) if problem.automatic else problem
+    sizes = _sizes(problem, budget)
+    is_too_costly = _seconds(problem, max(sizes), FEWER_REPLICATES) > budget
+    if problem.automatic and problem.budget and is_too_costly:
+        return _around_the_cheapest(problem, budget)
+    return replace(problem, sample_sizes=sizes)
 
 
 def needs_fewer_replicates(problem: ProblemSpec, replicates: int, budget: float) -> bool:

@@ -1,4 +1,4 @@
-"""How long a cell will take, guessed from the study alone and never from a clock."""
+"""How long a cell will take, guessed from the resolved study alone."""
 
 from simpkg.study.plan import TYPICAL_BATCHES, Cell, blocks_of
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
@@ -14,11 +14,9 @@ def replicate_seconds(
         len(problem.estimands),
         blocks_of(problem, entry, n, ratio),
     )
-    draws = entry.draws_per_replicate(n, ratio) * kind.evaluations_per_draw(
-        problem.dim, entry.options
-    )
+    draws = entry.draws_per_replicate(n, ratio) * problem.evaluations_per_draw(entry)
     draws *= TYPICAL_BATCHES if entry.options.stop else 1
-    nanoseconds = kind.draw_nanoseconds(problem.dim, problem.cost, problem.gradient_evaluations)
+    nanoseconds = kind.draw_nanoseconds(problem.dim, problem.cost, problem.gradient_effort)
     nanoseconds += kind.step_nanoseconds / min(blocks.first, blocks.most)
     if kind.rejects and entry.uses_proposal and acceptance > 0:
         nanoseconds *= 0.5 / acceptance

@@ -1,7 +1,7 @@
 """Read and check a study."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from simpkg import limits
 from simpkg.methods import method_class
 from simpkg.records import Record
 from simpkg.study import automatic
+from simpkg.study.budget import REPLICATE_SHARE, USUAL_BUDGET
 from simpkg.study.plan import kept_draw_bytes
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import check, named, require, spelling
@@ -26,18 +27,23 @@ _USUAL_REPLICATES = 1000
 
 
 def load_study(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    timings: Callable[[str], Record] = lambda name: {},
 ) -> Study:
-    """Raises StudyError with every mistake that was found."""
+    """Raises StudyError with every mistake that was found.
+
+    `timings` gives those that an earlier run recorded, from the study's name.
+    """
     document = (
         Document(plain(source)) if isinstance(source, Mapping) else read_document(Path(source))
     )
     if overrides and isinstance(document.content, dict):
         document.content |= plain(overrides)
-    return resolve_study(document)
+    return _resolved(document, timings)
 
 
-def resolve_study(document: Document) -> Study:
+def _resolved(document: Document, timings: Callable[[str], Record]) -> Study:
     given = check(document, (), schema.Study, document.content)
     if given is None:
         document.raise_complaints()
@@ -60,6 +66,7 @@ def resolve_study(document: Document) -> Study:
         "report": report.model_dump(),
         "problems": {},
     }
+    document.timings = timings(study["name"])
     if not given.problems:
         require(
             document,
@@ -126,10 +133,12 @@ def _as_written(raw: Record) -> Record:
 
 def _completed(study: Study, replicates: int | str | None) -> Study:
     """With the sizes that were left to simpkg. `replicates` is as it was given."""
-    budget, problems = study.budget or automatic.USUAL_BUDGET, {}
+    budget, problems = study.budget or USUAL_BUDGET, {}
     for name, one in study.problems.items():
         sequential = replicates == "auto" or (replicates is None and one.automatic)
-        problems[name] = replace(automatic.completed(one, budget), sequential=sequential)
+        is_bound = one.target.timing and (one.automatic or study.budget)
+        one = replace(one, sequential=sequential, budget=budget if is_bound else None)
+        problems[name] = automatic.completed(one, budget * (REPLICATE_SHARE if is_bound else 1))
     costly = replicates is None and any(
         automatic.needs_fewer_replicates(problems[name], study.replicates, budget)
         for name, one in study.problems.items()

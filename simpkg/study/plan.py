@@ -80,9 +80,7 @@ class Cell(Recorded):
 def blocks_of(problem: ProblemSpec, entry: MethodEntry, n: int, ratio: float | None) -> Blocks:
     """Work is saved a block at a time, so a costly target gets small blocks."""
     first, most = entry.kind.block_rows(n, ratio, problem.dim, entry.options)
-    evaluations = entry.draws_per_replicate(n, ratio) * entry.kind.evaluations_per_draw(
-        problem.dim, entry.options
-    )
+    evaluations = entry.draws_per_replicate(n, ratio) * problem.evaluations_per_draw(entry)
     affordable = _BLOCK_COST / (problem.cost * evaluations)
     # Many chains are stepped at once only to share the fixed cost of a step.
     first = min(first, _FIRST_OF_COSTLY) if problem.cost > _COSTLY_DENSITY else first
@@ -96,7 +94,7 @@ def plan_cells(study: Study, only: set[str] | None = None) -> list[Cell]:
 
 def _cells_of(study: Study, name: str) -> Iterator[Cell]:
     problem = study.problems[name]
-    target_stream = digest(meaning(problem.target.record(), with_code=False))
+    target_stream = digest(problem.target_stream)
     proposals = {
         label: [digest(meaning(entry.distribution.record(), code)) for code in (False, True)]
         for label, entry in problem.proposals.items()

@@ -13,11 +13,14 @@ from simpkg.methods import method_class
 from simpkg.methods.base import Method
 from simpkg.methods.options import Options
 from simpkg.records import Record, Recorded
+from simpkg.study.budget import REPLICATE_SHARE
 from simpkg.study.columns import columns_record, read_columns
 from simpkg.study.identity import code_digest, digest, meaning
 from simpkg.study.looks import looks
 from simpkg.targets.distributions.spec import DistributionSpec
-from simpkg.targets.specs import EstimandSpec, TargetSpec
+from simpkg.targets.specs import EstimandSpec, TargetSpec, parameters_of
+
+LONGEST_JUDGED_WHOLE = 10  # of the vectors among default estimands
 
 
 @dataclass(frozen=True)
@@ -91,12 +94,13 @@ class ProblemSpec(Recorded):
     cost: float  # of one evaluation of the target, in units of a normal density's
     warnings: tuple[str, ...] = ()
     automatic: bool = False  # simpkg chose its methods
-    gradient_evaluations: int = 1
+    gradient_effort: float = field(default=1, metadata={"key": "gradient_evaluations"})
     modes: tuple[tuple[float, ...], ...] = ()
     sweep: SweepPoint | None = None
     data_files: Any = None  # as the study named them
     default_estimands: bool = False
     sequential: bool = False  # each cell runs until its verdict is settled
+    budget: float | None = None  # of a timed model, whose reference runs must keep to it too
 
     @property
     def dim(self) -> int:
@@ -109,11 +113,12 @@ class ProblemSpec(Recorded):
     @property
     def partly_judged(self) -> str:
         """A sentence, if simpkg chose the estimands and left out some of a vector's elements."""
-        vectors = (one for one in self.target.variables if one.size and self.default_estimands)
         long = [
             f"{one.name} ({one.size})"
-            for one in vectors
-            if not all(f"{one.name}[{k}]" in self.estimands for k in range(one.size or 0))
+            for one in parameters_of(self.target.variables)
+            if self.default_estimands
+            and len(one.columns) > LONGEST_JUDGED_WHOLE
+            and not all(column in self.estimands for column in one.columns)
         ]
         if not long:
             return ""
@@ -121,6 +126,11 @@ class ProblemSpec(Recorded):
             f"Of a long vector the first, middle and last elements are judged: {', '.join(long)}."
             " To judge all, name it under estimands."
         )
+
+    def evaluations_per_draw(self, entry: MethodEntry) -> float:
+        if self.target.timing and entry.kind.uses_gradient:
+            return self.target.timing.steps
+        return entry.kind.evaluations_per_draw(self.dim, entry.options)
 
     def caption(self, estimand: str) -> str:
         return captioned(estimand, self.estimands[estimand].group)
@@ -135,6 +145,15 @@ class ProblemSpec(Recorded):
             name: digest(meaning(replace(estimand, truth=None, group=None).record()))[:12]
             for name, estimand in self.estimands.items()
         }
+
+    @cached_property
+    def target_stream(self) -> Record:
+        """All of the target that decides random streams."""
+        return meaning(replace(self.target, timing=None).record(), with_code=False)
+
+    @property
+    def timing_key(self) -> str:
+        return digest(meaning(replace(self.target, timing=None).record()))
 
     @cached_property
     def target_key(self) -> str:
@@ -177,6 +196,9 @@ class Study(Recorded):
     def parameters(self) -> list[str]:
         points = (problem.sweep.at for problem in self.problems.values() if problem.sweep)
         return list(dict.fromkeys(name for point in points for name in point))
+
+    def replicate_budget(self, problem: ProblemSpec) -> float | None:
+        return REPLICATE_SHARE * problem.budget if problem.budget else self.budget
 
     def most_replicates(self, problem: ProblemSpec) -> int:
         return looks(self.confidence)[-1] if problem.sequential else self.replicates

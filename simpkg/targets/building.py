@@ -7,8 +7,8 @@ from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, numbers_of
-from simpkg.targets.adapters.pymc.model import load_pymc
-from simpkg.targets.adapters.pymc.target import pymc_target
+from simpkg.targets.adapters.loading import load_adapter
+from simpkg.targets.adapters.target import adapted_target
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.targets.distributions.hierarchy import joint_distribution
@@ -63,8 +63,8 @@ def _of_model(model: Model, space: Space) -> Target:
 
 
 def build_target(spec: TargetSpec, data: Mapping[str, Data]) -> Target:
-    if spec.pymc:
-        target = pymc_target(load_pymc(spec.pymc.code))
+    if spec.adapted:
+        target = adapted_target(load_adapter(spec, data), spec.timing)
         space = target.space
     elif spec.model:
         model = Model(spec.model.text, {name: data[name] for name in spec.model.columns})

@@ -1,42 +1,51 @@
-"""Formulas that mention values which only another package can compute, such as PyMC's."""
+"""Formulas that mention values which only another tool can compute, such as Stan's."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
-from simpkg.formulas import Expression, Slot, names_in
-from simpkg.labels import Data
+from simpkg.formulas import Expression
+from simpkg.targets.specs import VariableSpec
+
+_WORKING_VALUES = 1 << 22
 
 
-class Derived(NamedTuple):
-    names: Sequence[str] = ()
-    compiled: Callable[[str], tuple[ArrayFunction, int | None]] | None = None
-    """From a name to a function of rows that gives columns, and its size if it is a vector."""
+class DerivedValue:
+    """From rows of coordinates to rows of its elements."""
+
+    def __init__(self, variable: VariableSpec, function: ArrayFunction) -> None:
+        self.variable, self._function = variable, function
+        self._last = np.empty(0), np.empty(0)
+
+    def __call__(self, rows: Array) -> Array:
+        """Each element that is an estimand asks for the same rows in turn."""
+        if not np.array_equal(rows, self._last[0]):
+            self._last = rows.copy(), self._function(rows)
+        return self._last[1]
+
+
+Derived = Mapping[str, Callable[[], DerivedValue]]
+"""By name. Each is built when a formula first mentions it, since that may be slow."""
 
 
 class DerivedFormula:
-    """The derived values are joined to the points as further coordinates."""
+    """A formula of the points, with the derived values joined to them as further coordinates."""
 
     cost = 100.0
 
-    def __init__(
-        self, text: str, slots: Mapping[str, Slot], derived: Derived, data: Mapping[str, Data]
-    ) -> None:
-        assert derived.compiled is not None
-        self.text, self.dim = text, sum(slot.size or 1 for slot in slots.values())
-        self._functions, slots, start = [], dict(slots), self.dim
-        for name in sorted(names_in(text) & set(derived.names)):
-            function, size = derived.compiled(name)
-            self._functions.append(function)
-            slots[name], start = Slot(start, size), start + (size or 1)
-        self._formula = Expression.parse(text, slots, data)
-        self.size = self._formula.size
+    def __init__(self, formula: Expression, values: Sequence[DerivedValue], dim: int) -> None:
+        self._formula, self._values, self.dim = formula, values, dim
+        self.text, self.size = formula.text, formula.size
+
+    def _of_rows(self, rows: Array) -> Array:
+        return self._formula(np.hstack([rows, *(value(rows) for value in self._values)]))
 
     def __call__(self, x: Array) -> Array:
-        rows = x.reshape(-1, self.dim)
-        values = self._formula(np.hstack([rows, *(function(rows) for function in self._functions)]))
+        rows, chunk = x.reshape(-1, self.dim), max(_WORKING_VALUES // self._formula.dim, 1)
+        starts = range(0, max(len(rows), 1), chunk)
+        values = np.concatenate([self._of_rows(rows[start : start + chunk]) for start in starts])
         return values.reshape(x.shape if self.dim == 1 else x.shape[:-1])
 
     def signed_log(self, x: Array) -> tuple[Array, Array]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.formulas import Expression, Slot, names_in
+from simpkg.formulas.language.syntax import syntax, unparsed
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Data, captioned, plain_columns
 from simpkg.numerics.box import Box
 from simpkg.targets.derived import Derived, DerivedFormula
+from simpkg.targets.indices import with_own_indices
 from simpkg.targets.specs import FunctionSpec, VariableSpec
 from simpkg.targets.usercode.function import UserFunction
 
@@ -26,7 +28,7 @@ class Space:
         formulas: Mapping[str, Node] | None = None,
         derived: Derived | None = None,
     ) -> None:
-        self.derived = derived or Derived()
+        self.described, self.derived = variables, derived or {}
         self.formulas = formulas or {}  # the names that a model defines
         self.slots: dict[str, Slot] = {}
         self.columns: list[str] = []
@@ -38,7 +40,7 @@ class Space:
             self.slots[name] = Slot(len(self.columns), size, variable.support)
             levels = variable.groups.levels if variable.groups else None
             self.variables[name] = self.slots[name].named(name, levels)
-            own = [f"{name}[{k}]" for k in range(size)] if size else [name]
+            own = variable.columns
             self.columns += own
             self.captions += map(captioned, own, levels.names) if levels else own
             bounds += [variable.support] * (size or 1)
@@ -71,8 +73,43 @@ class Space:
         used = {name: data[name] for name in spec.columns}
         if spec.code:
             return UserFunction(spec.code.load(), spec.code, self.dim, plain_columns(used))
-        if names_in(spec.expression) & set(self.derived.names):
-            return DerivedFormula(spec.expression, self.slots, self.derived, used)
-        return Expression.parse(
-            spec.expression, self.slots, used, {**self.formulas, **self.variables}
+        names = sorted(names_in(spec.expression) & self.derived.keys())
+        if not names:
+            return self._formula(spec.expression, used)
+        values = [self.derived[name]() for name in names]
+        wider = Space([*self.described, *(value.variable for value in values)])
+        return DerivedFormula(wider._formula(spec.expression, used), values, self.dim)
+
+    def _formula(self, text: str, data: Mapping[str, Data]) -> Expression:
+        def parse(own: str) -> Expression:
+            return Expression.parse(own, self.slots, data, {**self.formulas, **self.variables})
+
+        grids = {one.name: one.grid for one in self.described if one.grid}
+        if not (grids or self.first_index):
+            return parse(text)
+        matrices = {name: one.shape for name, one in plain_columns(data).items() if one.ndim > 1}
+        own = with_own_indices(
+            text, grids, matrices, self.first_index, lambda part: parse(part).tree
         )
+        return Expression(parse(own).tree, self.dim, text)
+
+    @property
+    def first_index(self) -> int:
+        return self.described[0].first_index
+
+    def indices_of(self, text: str, size: int) -> list[str]:
+        """Of the elements of a formula's value. Only a bare name can be a matrix."""
+        name, known = unparsed(syntax(text)), {one.name: one for one in self.described}
+        bare = self.derived[name]().variable if name in self.derived else known.get(name)
+        return (bare or VariableSpec.shaped(name, (size,), self.first_index)).indices
+
+    def stored(self, rows: Array) -> dict[str, Array]:
+        """The columns of kept draws: the coordinates, and the parameters that some stand for."""
+        tied = [part.name for one in self.described for part in one.stands_for]
+        values = np.hstack([rows, *(self.derived[name]()(rows) for name in tied)])
+        return dict(zip(stored_columns(self.described), values.T, strict=True))
+
+
+def stored_columns(variables: Sequence[VariableSpec]) -> list[str]:
+    tied = [part for one in variables for part in one.stands_for]
+    return [column for one in (*variables, *tied) for column in one.columns]

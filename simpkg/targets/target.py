@@ -9,12 +9,15 @@ import numpy as np
 from simpkg.arrays import Array, ArrayFunction, central_differences
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.nodes import join
-from simpkg.numerics.ascent import WithGradient
+from simpkg.targets.adapters.base import Adapter
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.distributions.univariate import Univariate
 from simpkg.targets.model import Model
 from simpkg.targets.space import Function, Space
+from simpkg.targets.specs import Timing
 from simpkg.targets.usercode.function import UserFunction
+
+NORMAL_NANOSECONDS = 10.0  # of one evaluation of a normal density, which is the unit of cost
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ class Target:
     conditionals: tuple[Conditional, ...] = ()
     factor_gradient: ArrayFunction | None = None  # the user's, for points shaped (k, dim)
     model: Model | None = None
-    own_gradient: WithGradient | None = None  # of the whole density, from another package
+    adapter: Adapter | None = None  # of another tool's model
+    timing: Timing | None = None
 
     @property
     def exact(self) -> Distribution | None:
@@ -70,6 +74,8 @@ class Target:
     @property
     def cost(self) -> float:
         """Rough cost of one evaluation, in units of a normal density's."""
+        if self.timing:
+            return max(self.timing.density / NORMAL_NANOSECONDS, 1.0)
         if self.factor and self.space.dim > 1 and self.formula:
             return max(self.formula.cost / 4, 1.0)
         base = self.base.cost * self.space.dim if self.base else 0
@@ -95,15 +101,22 @@ class Target:
     @property
     def evaluations_per_gradient(self) -> int:
         by_differences = isinstance(self.factor, UserFunction) and not self.factor_gradient
-        bare = self.factor is None and self.formula is None and not self.own_gradient
+        bare = self.factor is None and self.formula is None and not self.adapter
         return 1 + 2 * self.space.dim * (by_differences or bare)
+
+    @property
+    def gradient_effort(self) -> float:
+        """Its time beside that of a formula's gradient, which takes twice the density's."""
+        if self.timing:
+            return self.timing.gradient / (2 * self.timing.density)
+        return self.evaluations_per_gradient
 
     def with_gradient(self, rows: Array) -> tuple[Array, Array]:
         """The log density and its gradient at points inside the bounds, shaped (k, dim)."""
         if self.formula:
             return self.formula.with_gradient(rows)
-        if self.own_gradient:
-            return self.own_gradient(rows)
+        if self.adapter:
+            return self.adapter.with_gradient(rows)
 
         def differences(function: ArrayFunction) -> Array:
             return central_differences(lambda at: function(self.space.points(at)), rows)

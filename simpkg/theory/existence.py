@@ -53,7 +53,7 @@ class Existence:
 
     @cached_property
     def _is_affordable(self) -> bool:
-        each = self._target.cost * self._target.evaluations_per_gradient
+        each = self._target.cost * self._target.gradient_effort
         calls = 2 * len(self._axes) * _CALLS_IN_A_TUBE
         return each * calls * tubes.draws_for(self._geometry.dim) < _BUDGET
 
@@ -73,7 +73,8 @@ class Existence:
     @cached_property
     def _tubes(self) -> list[tubes.Tube]:
         """Those of bounded variables first, since a scale that grows is mostly the cause."""
-        bounded = self._geometry.rays.limited  # their free coordinates are logarithms
+        bounded = self._geometry.rays.limited.copy()  # their free coordinates are logarithms
+        bounded[list(self._target.adapter.logarithmic if self._target.adapter else ())] = True
         axes = sorted(self._axes, key=lambda axis: not bounded[axis]) if self._is_affordable else []
         return [tube for axis in axes for tube in self._followed(axis, bounded[axis])]
 

@@ -58,7 +58,7 @@ class Tails:
     @cached_property
     def _crests(self) -> Crests | None:
         target = self._target
-        if target.kind != CONTINUOUS or target.cost * target.evaluations_per_gradient > _COSTLY:
+        if target.kind != CONTINUOUS or target.cost * target.gradient_effort > _COSTLY:
             return None
         try:
             peak = self._geometry.peaks[0]

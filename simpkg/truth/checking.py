@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from simpkg.records import Record
+from simpkg.study.budget import budget_for
 from simpkg.study.costs import cell_seconds
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import digest
@@ -33,7 +34,7 @@ _MOST_DEMANDS = 4  # cells for whose sake a reference is made more precise
 _TUNING_BIAS = 0.25  # that a method may have which steers by its own draws
 _TRUTH_ERRORS = 5.0  # standard errors by which a reference may itself be out
 _UNREAD = (
-    "its density is in Python, so simpkg can only search it, and a further mode cannot be ruled"
+    "its density is code, so simpkg can only search it, and a further mode cannot be ruled"
     " out. List any that you know of under modes."
 )
 
@@ -201,6 +202,7 @@ class TruthCheck:
         for one in precise[: _MOST_DEMANDS - 1] + precise[-1:]:
             row, stops = one.row, one.cell.entry(self._study).options.stop
             sound = row.theory_finite and not (row.theory_misses or row.kind.smooths or stops)
+            sound = sound and not self._problem.budget  # it would be run again for each estimand
             demands[one.cell.work] = Demand(
                 _rounded(one.summary.spread / unit),
                 _rounded(cell_seconds(self._study, one.cell, self._study.replicates)),
@@ -237,6 +239,11 @@ class TruthCheck:
             if self._problem.reference is True:  # a run that the user chose keeps its size
                 self._refine(truths)
             truths = self._settled(truths)
+        if (wanted := self._reference.wanted_budget) > (self._problem.budget or math.inf):
+            self.warnings.append(
+                f"{self._name}: its truths are too rough to judge the most precise cells. It would"
+                f" take about {budget_for(wanted)}."
+            )
         truths, target = self._withdrawn(truths), self._problem.target
         computed = any(one.source in ("reference", "quadrature") for one in truths.values())
         if computed and target.is_unread and not target.is_exact and target.dim > 1:

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 from simpkg.report.analysis.rows import SummaryRow, grouped
 from simpkg.report.analysis.verdicts import FLAGGED, TRUSTED, UNDETERMINED, Judge
+from simpkg.study.budget import budget_for
 from simpkg.study.costs import replicate_seconds
+from simpkg.study.looks import judged_looks
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 
@@ -59,12 +61,26 @@ class Race:
         is_early = row.rows < self._judge.least_replicates
         return is_early or self._judge.could_be_settled(row, self._truths[row.estimand])
 
+    def _seconds(self, row: SummaryRow) -> float:
+        """Planned, for one replicate."""
+        entry, ratio = self._problem.method(row.method), row.ratio if row.ratio > 0 else None
+        return replicate_seconds(self._problem, entry, row.n, ratio)
+
+    def _budget_to_judge(self, row: SummaryRow) -> str:
+        """Empty if there is no budget to keep to."""
+        if not (share := self._study.replicate_budget(self._problem)):
+            return ""
+        runners = (one.rows[0] for heat in self._heats for one in heat)
+        spent = sum({one.cell: one.rows * self._seconds(one) for one in runners}.values())
+        usual = judged_looks(self._study.confidence)[3]
+        needed = spent + max(usual - row.rows, row.rows) * self._seconds(row)
+        return budget_for(needed / share * (self._problem.budget or share))
+
     def _cost(self, row: SummaryRow) -> float:
         """Planned seconds stand in for the clock's, so that every run stops at the same counts."""
         if (unit := self._study.report.rank_by) != "seconds":
             return row.cost(unit)
-        entry, ratio = self._problem.method(row.method), row.ratio if row.ratio > 0 else None
-        return row.cost() / row.draws * replicate_seconds(self._problem, entry, row.n, ratio)
+        return row.cost() / row.draws * self._seconds(row)
 
     def _runner(self, rows: list[SummaryRow]) -> _Runner:
         cost = math.prod(self._cost(row) ** (1 / len(rows)) for row in rows)
@@ -88,8 +104,8 @@ class Race:
             reason = f"{reason} {stopped}."
         elif self._is_open(row) and leader:
             reason = f"{stopped}, since it is far less efficient than {leader.rows[0].label}."
-        elif self._is_open(row) and self._study.budget:
-            reason = f"{reason} {stopped}, to keep to the budget."
+        elif self._is_open(row) and (budget := self._budget_to_judge(row)):
+            reason = f"{reason} {stopped}, to keep to the budget. To go on, try {budget}."
         return replace(row, verdict_reason=reason)
 
     def verdicts(self) -> Iterator[SummaryRow]:

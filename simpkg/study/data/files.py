@@ -216,7 +216,7 @@ def _from_table(table: Table, request: Request) -> Found:
 def _json_entry(name: str, key: str, written: Any) -> Entry:
     grid = np.array(list(written.values()) if isinstance(written, dict) else written, dtype=object)
     if not grid.size:
-        raise StudyError(f"{name}: {key} is empty; remove the lines that use it")
+        return Entry(key, [], np.empty(grid.shape), [])
     cells = grid.ravel().tolist()
     numbers = Numbers(_of_columns(name, {key: cells}, {key: 0}), ".").read({key: 0})[key]
     for index in np.flatnonzero(np.isnan(numbers)):

@@ -31,6 +31,7 @@ class Document:
     folder: Path = field(default_factory=Path.cwd)
     lines: dict[Place, int] = field(default_factory=dict)
     complaints: list[tuple[int, str]] = field(default_factory=list)
+    timings: dict[str, Any] = field(default_factory=dict)  # that an earlier run of it recorded
 
     def complain(self, place: Place, message: str, line: int | None = None) -> None:
         known = (

@@ -80,18 +80,18 @@ def by_element(estimands: dict[str, Record]) -> dict[str, Record]:
     found = {}
     for name, record in estimands.items():
         part = record["parts"][0] if record.get("parts") else {}
-        size, groups = part.pop("size", None), part.pop("groups", None)
-        if size is None:
+        indices, groups = part.pop("indices", None), part.pop("groups", None)
+        if indices is None:
             found[name] = record | present(group=groups and groups[0])
             continue
-        if size > limits.DIMENSIONS:
+        if (size := len(indices)) > limits.DIMENSIONS:
             raise StudyError(
                 f"{name} gives {size:,} values for each point, and the limit is"
                 f" {limits.DIMENSIONS:,}; add them with sum(...), or pick some with a slice"
             )
-        for k in range(size):
-            element = part | {"expression": f"({part['expression']})[{k}]"}
+        for k, index in enumerate(indices):
+            element = part | {"expression": f"({part['expression']}){index}"}
             found.setdefault(
-                f"{name}[{k}]", record | present(parts=[element], group=groups and groups[k])
+                name + index, record | present(parts=[element], group=groups and groups[k])
             )
     return found

@@ -13,7 +13,7 @@ from simpkg.formulas.language.groups import captions_of, data_node
 from simpkg.formulas.language.syntax import Uses, uses_in
 from simpkg.formulas.nodes import refuse_text
 from simpkg.formulas.values import shown
-from simpkg.labels import Data
+from simpkg.labels import Data, numbers_of
 from simpkg.records import Record
 from simpkg.study.columns import column_digest
 from simpkg.study.reading.checking import at
@@ -78,16 +78,14 @@ class Functions:
         wanted: dict[str, bool] = {}
         uses = Uses()
         for one in self._pending:
-            for name in sorted(
-                one.names.keys() - {*space.slots, *space.formulas, *space.derived.names}
-            ):
+            for name in sorted(one.names.keys() - {*space.slots, *space.formulas, *space.derived}):
                 wanted[name] = wanted.get(name, False) or one.names[name]
             text = one.record.get("expression")
             uses |= uses_in(text) if text else Uses(numbers=frozenset(one.names))
         sources.read(dict(sorted(wanted.items())), uses, taken=space.slots.keys())
 
     def finish(self, space: Space, sources: DataSources, probes: Array) -> None:
-        """Each record gains its `columns`, and an estimand's its `size` and `groups`."""
+        """Each record gains its `columns`, and an estimand's its `indices` and `groups`."""
         self._read(space, sources)
         data = {
             k: column
@@ -114,17 +112,18 @@ class Functions:
         if one.size == "gradient":
             return
         # Every column is in scope while checking, so that a slip finds its nearest match.
+        scope = [name for name in data if name in one.names or numbers_of(data[name]).ndim <= 2]
         function = space.function(
-            spec if spec.code else replace(spec, columns=dict.fromkeys(data, "")), data
+            spec if spec.code else replace(spec, columns=dict.fromkeys(scope, "")), data
         )
         if isinstance(function, Expression) and one.size == "any":
             one.record["groups"] = captions_of(function.tree)
         if isinstance(function, UserFunction):
             function.probe(probes)
         elif function.size and one.size == "any":
-            one.record["size"] = function.size
+            one.record["indices"] = space.indices_of(spec.expression, function.size)
         elif function.size not in (None, one.size):
             raise StudyError(
                 f"'{function.text[:60]}' gives {function.size} values for each point; "
-                "add them with sum(...), or pick one as in x[0]"
+                f"add them with sum(...), or pick one as in x[{space.first_index}]"
             )

@@ -19,9 +19,10 @@ from simpkg.records import Record
 from simpkg.study.reading.checking import at, spelling
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import names_code
+from simpkg.targets.specs import TOOLS
 
-_NAMES_NOT_NUMBERS = {"family", "scipy", "python", "pymc", "method", "label", "proposal", "file"}
-_NAMES_NOT_NUMBERS |= {"sheet", "gradient"}
+_NAMES_NOT_NUMBERS = {"family", "scipy", "python", "method", "label", "proposal", "file"}
+_NAMES_NOT_NUMBERS |= {"sheet", "gradient", *TOOLS}
 _MAY_BE_A_NAME = {"target", "prior", "distribution", "mixture", "methods"}
 Point = Mapping[str, float]
 

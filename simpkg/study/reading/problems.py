@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.methods import method_class
@@ -16,11 +18,13 @@ from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.estimands import by_element, resolve_estimand
 from simpkg.study.reading.functions import Functions
 from simpkg.study.reading.methods import is_automatic, resolve_methods
+from simpkg.study.reading.probes import check_gradient, probe_points
 from simpkg.study.reading.reference import resolve_modes, resolve_reference
-from simpkg.study.reading.targets import ReadTarget, check_gradient, probe_points, resolve_target
+from simpkg.study.reading.targets import ReadTarget, resolve_target
 from simpkg.study.resolved import ProblemSpec
+from simpkg.study.timing import timing_of
 from simpkg.targets.problem import Problem
-from simpkg.targets.specs import Groups, VariableSpec
+from simpkg.targets.specs import TOOLS, Groups, VariableSpec
 from simpkg.targets.target import Target
 
 _TARGETS = "a model, a family, a log_density, or a prior with a log_likelihood"
@@ -105,7 +109,8 @@ class _ProblemReader:
             raise StudyError(
                 "with a flat prior there is no evidence; give each variable a proper prior"
             )
-        used = self._functions.names | set(target.record.get("model", {}).get("columns", []))
+        wholes = (target.record.get(key, {}) for key in ("model", *TOOLS))
+        used = self._functions.names.union(*(whole.get("columns", ()) for whole in wholes))
         record["data"] = {name: column_record(columns[name]) for name in columns if name in used}
         record["data_files"] = target.sources.files
         # Without data or estimands, every variable is simply an output.
@@ -124,8 +129,14 @@ class _ProblemReader:
         problem = Problem(spec.target, spec.estimands, spec.data)
         place = (*self._place, "modes")
         record["modes"] = resolve_modes(self._document, place, self._given.modes, problem.target)
+        if problem.target.adapter and problem.target.adapter.cost is None:
+            density = problem.geometry.free_density
+            hints = density.box.free(np.reshape(record["modes"], (-1, density.dim)))
+            timing = timing_of(density, hints, spec.timing_key, self._document.timings)
+            record["target"]["timing"] = timing.record()
+            problem = Problem(replace(spec.target, timing=timing), spec.estimands, spec.data)
         record["cost"] = problem.target.cost
-        record["gradient_evaluations"] = problem.target.evaluations_per_gradient
+        record["gradient_evaluations"] = problem.target.gradient_effort
         if spec.automatic:
             methods, proposals = automatic.panel(problem)
             if not methods:

@@ -166,6 +166,8 @@ class Target(Part):
     log_likelihood: Function = None
     model: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
     pymc: str | None = Field(default=None, description="file.py:name of a PyMC model")
+    numpyro: str | None = Field(default=None, description="file.py:name of a NumPyro model")
+    stan: str | None = Field(default=None, description="The file of a Stan program")
     gradient: str | None = Field(default=None, description="file.py:name, for a density in Python")
     log_squeeze: Function = None
     data: Annotated[Any, WithJsonSchema({"type": ["string", "object", "array"]})] = None

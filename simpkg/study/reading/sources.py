@@ -1,6 +1,6 @@
 """A target's `data`: a file, columns written in place, or a list of those, which are merged."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,8 @@ class DataSources:
         self.headers: list[str] = []  # every name on offer, for hints
         self.warnings: list[str] = []
         self.failed = False
+        self.may_be_empty = False  # a column; no formula can use such a one
+        self._fixed: Mapping[str, Data] = {}
 
     @property
     def files(self) -> Any:
@@ -75,8 +77,12 @@ class DataSources:
         self._wanted, self._uses, self._sizes = wanted | (earlier or {}), uses, self._sizes | sizes
         before, self.headers, self.warnings = len(self._document.complaints), [], []
         tables = [one for place, raw in self._sources for one in self._tables(place, raw, taken)]
-        self.columns = self._merged(tables)
+        self.columns = {**self._merged(tables), **self._fixed}
         self.failed = len(self._document.complaints) > before
+
+    def fix(self, columns: Mapping[str, Data]) -> None:
+        """These stand in place of what is read under their names."""
+        self._fixed, self.columns = columns, {**self.columns, **columns}
 
     def _merged(self, tables: list[ReadTable]) -> dict[str, Data]:
         merged: dict[str, Data] = {}
@@ -109,6 +115,8 @@ class DataSources:
         path, wanted = self._document.folder / Path(source.file).expanduser(), self._wanted or {}
         wanted = dict.fromkeys(wanted, False) if len(self._sources) > 1 else wanted
         found = read_entries(path, Request(wanted, self._uses, source.sheet, source.decimal))
+        for empty in (one for one in found.entries if not (one.numbers.size or self.may_be_empty)):
+            raise StudyError(f"{path.name}: {empty.name} is empty; remove the lines that use it")
         self.headers += found.headers
         exact, drop = source.labels == "exact", source.missing == "drop"
         return found, Reading(path.name, self._uses, exact, drop)

@@ -2,32 +2,25 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from simpkg import limits
-from simpkg.arrays import Array, central_differences
 from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.families import FAMILIES
 from simpkg.formulas import Slot
 from simpkg.records import Record
-from simpkg.study.identity import digest
 from simpkg.study.reading import schema
+from simpkg.study.reading.adapted import resolve_adapted
 from simpkg.study.reading.checking import at, check, spelling
 from simpkg.study.reading.distributions import family_name, resolve_distribution
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import Functions, names_code
 from simpkg.study.reading.models import resolve_model
 from simpkg.study.reading.sources import DataSources
-from simpkg.targets.adapters.pymc.model import load_pymc
-from simpkg.targets.adapters.pymc.target import pymc_target
-from simpkg.targets.building import over_variables
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.foreign import is_distribution
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.model import Model
 from simpkg.targets.space import RESERVED_NAMES, Space
-from simpkg.targets.specs import PymcSpec, VariableSpec
-from simpkg.targets.target import Target
+from simpkg.targets.specs import TOOLS, VariableSpec
 from simpkg.targets.usercode.code import Code
 
 _FAMILY_KINDS = ("family", "scipy", "mixture")
@@ -71,21 +64,21 @@ def resolve_target(
         given.python is not None,
         given.log_likelihood is not None,
         given.model is not None,
-        given.pymc is not None,
+        *(getattr(given, tool) is not None for tool in TOOLS),
     ]
     if sum(forms) != 1 or (given.prior is None) == forms[3]:
         if len(document.complaints) == before:
             document.complain(
                 place,
-                "expected one of: a model, a family, a log_density, python, pymc, or a prior with a"
-                " log_likelihood",
+                "expected one of: a model, a family, a log_density, python, stan, pymc, numpyro, or"
+                " a prior with a log_likelihood",
             )
         return None
     spec: Record = {}
     sources, model = DataSources(document, (*place, "data"), given.data), None
-    if given.pymc is not None:
-        with at(document, (*place, "pymc")):
-            return _of_pymc(document, given, sources)
+    for tool in (tool for tool in TOOLS if getattr(given, tool) is not None):
+        with at(document, (*place, tool)):
+            return _of_another_tool(document, tool, given, sources)
         return None
     if given.model is not None:
         with at(document, (*place, "model")):
@@ -134,22 +127,16 @@ def resolve_target(
     return None
 
 
-def _of_pymc(document: Document, given: schema.Target, sources: DataSources) -> ReadTarget:
-    for key in given.model_fields_set - {"pymc", "data"}:
-        raise StudyError(f"the PyMC model says all that {key} would; remove {key}")
-    code = Code.read(str(given.pymc), document.folder)
-    target = pymc_target(model := load_pymc(code))
-    if model.dim > limits.DIMENSIONS:
-        raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
-    for name in target.space.slots.keys() & RESERVED_NAMES:
-        raise StudyError(f"the name {name} is taken by a column of the stored draws")
-    logs = target.log_density(probe_points({}, target.space))
-    fingerprint = digest([f"{log:.9g}" for log in logs])
-    record = {
-        "pymc": PymcSpec(code, fingerprint, target.exact is not None).record(),
-        "variables": [variable.record() for variable in model.variables],
-    }
-    return ReadTarget(record, target.space, sources, None, model.is_proper)
+def _of_another_tool(
+    document: Document, tool: str, given: schema.Target, sources: DataSources
+) -> ReadTarget | None:
+    for key in given.model_fields_set - {tool, "data"}:
+        raise StudyError(f"the {TOOLS[tool]} says all that {key} would; remove {key}")
+    if not (found := resolve_adapted(tool, getattr(given, tool), document.folder, sources)):
+        return None
+    spec, target = found
+    assert target.adapter is not None
+    return ReadTarget(spec.record(), target.space, sources, None, target.adapter.is_proper)
 
 
 def _variables(
@@ -213,36 +200,3 @@ def _conditionals(
         document.complain(place, f"{left[0]} has no conditional, so it would never move")
     # A fixed order, so that reordering the file changes no result.
     return sorted(conditionals, key=lambda conditional: conditional["variable"])
-
-
-def probe_points(spec: Record, space: Space) -> Array:
-    """A few points of the support, at which to try users' functions before the run."""
-    rng = np.random.default_rng(0)
-    count = 7 if space.dim != 7 else 9
-    if spec.get("base"):
-        base = DistributionSpec.from_record(spec["base"])
-        return over_variables(base, space, truncated=True).sample(rng, (count,))
-    x = space.box.bounded(rng.standard_normal((count, space.dim)))[0]
-    return space.points(
-        np.clip(np.round(x), np.ceil(space.box.low), np.floor(space.box.high))
-        if spec.get("discrete")
-        else x
-    )
-
-
-def check_gradient(target: Target, probes: Array) -> None:
-    """A wrong gradient would only slow a sampler down, and never show."""
-    assert target.factor is not None and target.factor_gradient is not None
-    rows, factor = probes.reshape(len(probes), -1), target.factor
-    with np.errstate(all="ignore"):
-        expected = central_differences(lambda at: factor(target.space.points(at)), rows)
-        given = target.factor_gradient(rows)
-        allowed = 1e-3 * np.abs(expected).max(axis=1) + 1e-6 * (1 + np.abs(factor(probes)))
-        wrong = ~(np.abs(given - expected) <= allowed[:, None]) & np.isfinite(expected)
-    if wrong.any(axis=1).mean() > 0.25:  # one point may lie at a kink
-        row, axis = np.argwhere(wrong)[0]
-        raise StudyError(
-            f"at {target.space.name_point(rows[row])} the gradient in {target.space.columns[axis]}"
-            f" is {given[row, axis]:.6g}, but differences of the density give"
-            f" {expected[row, axis]:.6g}"
-        )

@@ -109,7 +109,7 @@ def climb_from(density: FreeDensity, starts: Array, known: list[Peak]) -> list[P
 
 
 def affordable_starts(target: Target) -> int:
-    each = 3 * _STEPS * target.cost * target.evaluations_per_gradient
+    each = 3 * _STEPS * target.cost * target.gradient_effort
     return int(np.clip(_BUDGET / each, _FEWEST_STARTS, _MOST_STARTS))
 
 

@@ -14,14 +14,19 @@ _WORKING_VALUES = 1 << 20
 _CONTRACT = "it must take an array of points and return an array with one number for each"
 
 
-def data_parameters(function: Callable[..., Any]) -> dict[str, bool]:
-    """The arguments after the first, which name data columns, and whether each is required."""
+def named_arguments(function: Callable[..., Any], after: int = 0) -> dict[str, bool]:
+    """And whether each is required."""
     try:
-        parameters = list(inspect.signature(function).parameters.values())[1:]
+        parameters = list(inspect.signature(function).parameters.values())[after:]
     except (TypeError, ValueError):
         return {}
     named = (p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
     return {p.name: p.default is p.empty for p in named}
+
+
+def data_parameters(function: Callable[..., Any]) -> dict[str, bool]:
+    """The arguments after the first, which name data columns."""
+    return named_arguments(function, after=1)
 
 
 class UserFunction:

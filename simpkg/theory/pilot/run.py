@@ -96,9 +96,7 @@ class Pilot:
 
     def _chain_count(self) -> int:
         target = self.geometry.target
-        each = (
-            2 * target.cost * target.evaluations_per_gradient * (_WARM_UP + _KEPT) * _TYPICAL_STEPS
-        )
+        each = 2 * target.cost * target.gradient_effort * (_WARM_UP + _KEPT) * _TYPICAL_STEPS
         return int(min(_CHAIN_BUDGET / _CHAIN_ROUNDS / each, _MOST_CHAINS))
 
     def _first_starts(self, rng: np.random.Generator, count: int) -> Array:

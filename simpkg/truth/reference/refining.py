@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from simpkg.study.budget import REFINING_SHARE
 from simpkg.targets.estimands import Estimand
 from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.routes import Route
@@ -34,17 +35,30 @@ class _Plan:
     own_route: Callable[[], Route] | None = None
 
 
+def _most_efficient(findings: Sequence[Finding]) -> Finding | None:
+    usable = (one for one in findings if not one.only_confirms)
+    return min(usable, key=lambda one: one.seconds * one.error**2, default=None)
+
+
+def _seconds_for(finding: Finding | None, error: float) -> float:
+    return finding.seconds * (finding.error / error) ** 2 if finding else math.inf
+
+
 def _plan(
-    key: str, findings: Sequence[Finding], demands: Sequence[Demand], tried: set[str], spent: float
+    key: str,
+    findings: Sequence[Finding],
+    demands: Sequence[Demand],
+    tried: set[str],
+    spent: float,
+    allowed: float,
 ) -> _Plan | None:
-    """For the most precise cell within reach."""
-    usable = [one for one in findings if not one.only_confirms and one.route not in tried]
-    best = min(usable, key=lambda one: one.seconds * one.error**2, default=None)
+    """For the most precise cell within reach. `allowed` is what is left of a problem's budget."""
+    best = _most_efficient([one for one in findings if one.route not in tried])
     for demand in sorted(demands, key=lambda one: one.spread):
         if findings[0].error <= ENOUGH * demand.spread:
             break
-        left = BUDGET_SECONDS + demand.seconds - spent
-        needed = best.seconds * (best.error / demand.spread) ** 2 if best else math.inf
+        left = min(BUDGET_SECONDS + demand.seconds - spent, allowed)
+        needed = _seconds_for(best, demand.spread)
         if needed / AIM**2 > left and demand.own_route and _OWN not in tried:
             return _Plan(key, _OWN, 0.0, demand.own_route)
         if best and needed / USEFUL**2 <= left:
@@ -60,14 +74,15 @@ def refined(
 ) -> Reference:
     estimands, findings, failures = as_run(estimands), dict(reference.findings), {}
     tried: dict[str, set[str]] = {key: set() for key in demands}
-    spent = dict.fromkeys(demands, 0.0)
+    spent, allowed = dict.fromkeys(demands, 0.0), REFINING_SHARE * run.budget
     while plans := [
         plan
         for key in demands
         if key not in failures
-        and (plan := _plan(key, findings[key], demands[key], tried[key], spent[key]))
+        and (plan := _plan(key, findings[key], demands[key], tried[key], spent[key], allowed))
     ]:
         plan = max(plans, key=lambda one: one.seconds)
+        allowed -= plan.seconds
         route = (
             plan.own_route()
             if plan.own_route
@@ -91,4 +106,15 @@ def refined(
                 findings[key] = [new, check]
             elif not plan.own_route:
                 failures[key] = f"A longer reference run no longer agrees ({new}; {check})."
-    return replace(reference, findings=findings, failures={**reference.failures, **failures})
+    lacking = [
+        _seconds_for(_most_efficient(findings[key]), AIM * demand.spread) / REFINING_SHARE
+        for key, own in demands.items()
+        for demand in own
+        if findings[key][0].error > USEFUL * demand.spread
+    ]
+    return replace(
+        reference,
+        findings=findings,
+        failures={**reference.failures, **failures},
+        wanted_budget=max(filter(math.isfinite, lacking), default=0.0),
+    )

@@ -85,7 +85,7 @@ class Route:
         case, target = self.case, self.case.problem.target
         dim, kind = target.space.dim, self.kind
         draws = kind.draws_per_replicate(n, case.ratio, case.options)
-        each = kind.draw_nanoseconds(dim, target.cost, target.evaluations_per_gradient)
+        each = kind.draw_nanoseconds(dim, target.cost, target.gradient_effort)
         if isinstance(case.proposal, OnUnbounded):
             each += _FIT_NANOSECONDS * dim
         each = kind.evaluations_per_draw(dim, case.options) * each + kind.step_nanoseconds / 2

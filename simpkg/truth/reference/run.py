@@ -12,6 +12,7 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
 from simpkg.records import Recorded
+from simpkg.study.budget import REFERENCE_SHARE, budget_for
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.problem import Problem
@@ -23,6 +24,7 @@ from simpkg.truth.reference.routes import MASS, Route, event_routes, general_rou
 
 _EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
 _LONGEST_ROUTE = 300.0  # planned seconds, at its least size
+_ROUTES_IN_A_BUDGET = 4
 _RARE = 0.02
 Places = Sequence[Sequence[float]]
 
@@ -35,6 +37,7 @@ class Reference(Recorded):
     failures: Mapping[str, str] = field(default_factory=dict)
     modes: int = 0
     found_more: bool = False  # than theory's own search did
+    wanted_budget: float = 0.0  # that would have allowed it to be as precise as was asked
 
     @property
     def mass(self) -> Finding | None:
@@ -68,8 +71,20 @@ def as_run(estimands: Mapping[str, Estimand]) -> dict[str, Estimand]:
 
 
 class ReferenceRun:
-    def __init__(self, problem: Problem, theory: Theory, seed: int, hints: Places = ()) -> None:
-        """`hints` are further places to search from, in free coordinates."""
+    def __init__(
+        self,
+        problem: Problem,
+        theory: Theory,
+        seed: int,
+        hints: Places = (),
+        budget: float = math.inf,
+    ) -> None:
+        """`hints` are further places to search from, in free coordinates.
+
+        `budget` is the whole problem's, of which this takes its share.
+        """
+        self.budget, self._spent = budget, 0.0
+        self._unaffordable: dict[str, float] = {}  # by route, the budget that would allow it
         self._problem, self._theory, self._seed = problem, theory, seed
         self._hints = np.reshape(hints, (len(hints), problem.space.dim))
         self._searches = problem.target.kind == CONTINUOUS and not problem.target.exact
@@ -133,9 +148,10 @@ class ReferenceRun:
         self, routes: Iterable[Route], estimands: Mapping[str, Estimand], effort: float
     ) -> None:
         for route in routes:
-            n = route.n_for(effort)
+            allowed = REFERENCE_SHARE * self.budget
+            n = route.n_for(min(effort, allowed / _ROUTES_IN_A_BUDGET))
             repeats_the_chosen = self._chosen and route.kind.name == self._chosen.kind.name
-            if repeats_the_chosen or route.seconds(n) > _LONGEST_ROUTE:
+            if repeats_the_chosen or (math.isinf(allowed) and route.seconds(n) > _LONGEST_ROUTE):
                 continue
             # A route that aims at the event is run even after two that did not have agreed.
             pending = {
@@ -146,8 +162,11 @@ class ReferenceRun:
                 if getattr(self._found.get(key, {}).get(route.name), "seconds", 0)
                 < route.seconds(n)
             }
-            if pending:
+            if pending and (spent := self._spent + route.seconds(n)) > allowed:
+                self._unaffordable.setdefault(route.name, spent / REFERENCE_SHARE)
+            elif pending:
                 self._run(route, pending, n)
+                self._spent = spent
             if all(itertools.starmap(self._agreeing, estimands.items())):
                 return
 
@@ -163,11 +182,16 @@ class ReferenceRun:
 
     def _failure(self, key: str, modes: int) -> str:
         tried = list(self._found.get(key, {}).values())
-        if not tried:
-            return "No reference run suits this target, or it is too costly for one."
         reason = f"No two reference runs agree ({'; '.join(map(str, tried[:4]))})."
-        if modes > 1:
+        if self._unaffordable and len(tried) < 2:
+            reason = "It takes two reference runs that agree."
+        elif not tried:
+            return "No reference run suits this target, or it is too costly for one."
+        elif modes > 1:
             reason += f" The target has {modes} modes, whose weights may be what differs."
+        if self._unaffordable:
+            names, needed = " or ".join(self._unaffordable), sum(self._unaffordable.values())
+            reason += f" The budget left no time for more of {names}; try {budget_for(needed)}."
         return reason
 
     def settle(self, estimands: Mapping[str, Estimand], chosen: Route | None = None) -> Reference:

@@ -1,5 +1,6 @@
 """A problem's reference run, and the searches that the study's own proposals and draws suggest."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chains.base import DISPERSED, starting_point
-from simpkg.study.identity import digest, meaning
+from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import STEP, PreparedProblem, PreparedStudy, goal_of
 from simpkg.study.resolved import ChosenReference, ProblemSpec
@@ -55,11 +56,12 @@ def _chosen_route(prepared: PreparedProblem, run: ReferenceRun, chosen: ChosenRe
 
 
 def reference_seed(problem: ProblemSpec, study_seed: int) -> str:
-    return digest("reference", study_seed, meaning(problem.target.record(), with_code=False))
+    return digest("reference", study_seed, problem.target_stream)
 
 
 def reference_run(prepared: PreparedProblem, seed: str, hints: Places) -> ReferenceRun:
-    return ReferenceRun(prepared.problem, prepared.theory, int(seed, 16), hints)
+    budget = prepared.spec.budget or math.inf
+    return ReferenceRun(prepared.problem, prepared.theory, int(seed, 16), hints, budget)
 
 
 def find_reference(

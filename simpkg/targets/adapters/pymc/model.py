@@ -1,32 +1,26 @@
-"""A PyMC model's graph, compiled to take a block of points at once.
-
-A variable keeps its own name and scale where its support is a box. One on a simplex, or otherwise
-tied together, is sampled as PyMC's transformed variable, and its own value is derived.
-"""
+"""A PyMC model's graph, compiled to take a block of points at once."""
 
 import functools
 import math
-import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import Array, ArrayFunction
 from simpkg.errors import StudyError
 from simpkg.extras import optional
 from simpkg.formulas.compiler.steps import KERNEL_ROWS
+from simpkg.targets.adapters.base import Adapter, Parts, identifier
 from simpkg.targets.adapters.pymc.prior import prior_sampler
-from simpkg.targets.specs import VariableSpec
+from simpkg.targets.derived import DerivedValue
+from simpkg.targets.specs import WHOLE_LINE, VariableSpec
 from simpkg.targets.usercode.code import Code
 
 _WORKING_VALUES = 1 << 18
-_WHOLE_LINE = (-math.inf, math.inf)
-
-
-def _identifier(name: str) -> str:
-    return re.sub(r"\W+", "_", name)
+# In evaluations of a normal density, for each row of data and each coordinate. Measured roughly.
+_ROW_COST, _COORDINATE_COST = 2.0, 4.0
 
 
 def _constant(bound: Any, unbounded: float, free: Sequence[Any]) -> float:
@@ -68,7 +62,7 @@ def _support(model: Any, variable: Any) -> tuple[float, float] | None:
     if actual is not None and type(actual) is not type(usual):
         return None
     if usual is None:
-        return _WHOLE_LINE
+        return WHOLE_LINE
     if isinstance(usual, transforms.IntervalTransform):
         low, high = ends = _interval(actual or usual, variable)
         given = [end for end in ends if end is not None]
@@ -84,7 +78,9 @@ def _support(model: Any, variable: Any) -> tuple[float, float] | None:
     return boxes.get(type(usual))
 
 
-class PymcModel:
+class PymcModel(Adapter):
+    title = "the PyMC model"
+
     def __init__(self, given: Any) -> None:
         from pymc.model.transform.conditioning import remove_value_transforms
 
@@ -106,8 +102,8 @@ class PymcModel:
         self._shapes = [tuple(map(int, shapes[value.name])) for value in self._values]
         self.variables = [
             VariableSpec(
-                _identifier(value.name),
-                supports[one.name] or _WHOLE_LINE,
+                identifier(value.name),
+                supports[one.name] or WHOLE_LINE,
                 math.prod(shape) if shape else None,
             )
             for one, value, shape in zip(self._free, self._values, self._shapes, strict=True)
@@ -123,8 +119,19 @@ class PymcModel:
         is_plain = self.is_proper and not self._tied
         is_plain &= not any(_is_narrowed(given, one) for one in given.free_RVs)
         self._prior_sampler = prior_sampler(model, self._free, self.dim) if is_plain else None
-        self.has_prior = self._prior_sampler is not None
-        self.has_likelihood = bool(model.observed_RVs or model.potentials)
+        if self._prior_sampler:
+            likelihood = model.observed_RVs + model.potentials
+            self.parts = Parts(
+                self._draw_prior,
+                self._log_density_of(model.free_RVs),
+                self._log_density_of(likelihood) if likelihood else None,
+            )
+        self._whole = self._log_density_of(None)
+        self.cost = _ROW_COST * self.rows + _COORDINATE_COST * self.dim
+        self.derived = {
+            identifier(one.name): functools.cache(functools.partial(self._derived, one))
+            for one in (*model.deterministics, *self._tied)
+        }
 
     def _on_blocks(self, outputs: list[Any]) -> tuple[Any, list[Any]]:
         """A matrix of points, and the outputs with a first axis for them."""
@@ -164,55 +171,38 @@ class PymcModel:
 
         return in_chunks
 
-    def log_density(self, part: str) -> Callable[[Array], list[Array]]:
-        """Of the "prior", the "likelihood", or the "whole". It is compiled on first use."""
-        return _lazily(lambda: self._compiled(*self._on_blocks([self._log_graph(part)])))
+    def _log_density_of(self, terms: list[Any] | None) -> ArrayFunction:
+        """It is compiled on first use."""
+        built = functools.cache(lambda: self._compiled(*self._on_blocks([self._model.logp(terms)])))
+        return lambda rows: built()(rows)[0]
 
-    def _log_graph(self, part: str) -> Any:
-        model = self._model
-        terms = {"prior": model.free_RVs, "likelihood": model.observed_RVs + model.potentials}
-        return model.logp(terms.get(part))
-
-    @cached_property
-    def with_gradient(self) -> Callable[[Array], list[Array]]:
-        def build() -> Callable[[Array], list[Array]]:
-            from pymc.pytensorf import rewrite_pregrad
-            from pytensor import grad
-
-            log = rewrite_pregrad(self._log_graph("whole"))
-            slopes = grad(log, self._values, disconnected_inputs="ignore")
-            points, (block, *parts) = self._on_blocks([log, *(one.ravel() for one in slopes)])
-            return self._compiled(points, [block, self._pymc.math.concatenate(parts, axis=1)])
-
-        return _lazily(build)
+    def log_density(self, rows: Array) -> Array:
+        return self._whole(rows)
 
     @cached_property
-    def _derived(self) -> dict[str, Any]:
-        named = [*self._model.deterministics, *self._tied]
-        graphs = self._model.replace_rvs_by_values(named) if named else []
-        return {_identifier(one.name): graph for one, graph in zip(named, graphs, strict=True)}
+    def _with_gradient(self) -> Callable[[Array], list[Array]]:
+        from pymc.pytensorf import rewrite_pregrad
+        from pytensor import grad
 
-    @property
-    def derived_names(self) -> list[str]:
-        return list(self._derived)
+        log = rewrite_pregrad(self._model.logp())
+        slopes = grad(log, self._values, disconnected_inputs="ignore")
+        points, (block, *parts) = self._on_blocks([log, *(one.ravel() for one in slopes)])
+        return self._compiled(points, [block, self._pymc.math.concatenate(parts, axis=1)])
 
-    def derived(self, name: str) -> tuple[Callable[[Array], Array], int | None]:
-        """A deterministic as a function of points, shaped (k, size), and its size if it has one."""
-        graph = self._derived[name]
+    def with_gradient(self, rows: Array) -> tuple[Array, Array]:
+        log, slopes = self._with_gradient(rows)
+        return log, slopes
+
+    def _derived(self, named: Any) -> DerivedValue:
+        (graph,) = self._model.replace_rvs_by_values([named])
         function = self._compiled(*self._on_blocks([graph.ravel().astype("float64")]))
         size = function(np.zeros((1, self.dim)))[0].shape[1]
-        return (lambda rows: function(rows)[0]), size if graph.ndim else None
+        variable = VariableSpec(identifier(named.name), WHOLE_LINE, size if graph.ndim else None)
+        return DerivedValue(variable, lambda rows: function(rows)[0])
 
-    def draw_prior(self, rng: np.random.Generator, count: int) -> Array:
+    def _draw_prior(self, rng: np.random.Generator, count: int) -> Array:
         assert self._prior_sampler is not None
         return self._prior_sampler(rng, count).astype(float) if count else np.empty((0, self.dim))
-
-
-def _lazily(
-    build: Callable[[], Callable[[Array], list[Array]]],
-) -> Callable[[Array], list[Array]]:
-    built = functools.cache(build)
-    return lambda rows: built()(rows)
 
 
 @functools.cache

@@ -1,0 +1,81 @@
+"""Resolve a target that is another tool's model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from simpkg import limits
+from simpkg.errors import StudyError
+from simpkg.formulas.language.syntax import Uses
+from simpkg.labels import plain_columns
+from simpkg.study.columns import column_digest
+from simpkg.study.identity import digest
+from simpkg.study.reading.probes import probe_points
+from simpkg.study.reading.sources import DataSources
+from simpkg.targets.adapters.loading import load_adapter
+from simpkg.targets.adapters.numpyro import double_precision
+from simpkg.targets.adapters.stan.data import as_declared
+from simpkg.targets.adapters.stan.program import Program, toolchain_version
+from simpkg.targets.adapters.target import adapted_target
+from simpkg.targets.space import RESERVED_NAMES, stored_columns
+from simpkg.targets.specs import PythonModelSpec, StanSpec, TargetSpec
+from simpkg.targets.target import Target
+from simpkg.targets.usercode.code import Code
+from simpkg.targets.usercode.function import named_arguments
+
+
+def _digests(sources: DataSources) -> dict[str, str]:
+    return {name: column_digest(column) for name, column in sorted(sources.columns.items())}
+
+
+def _read_numbers(sources: DataSources, wanted: Mapping[str, bool]) -> None:
+    sources.may_be_empty = True
+    sources.read(dict.fromkeys(wanted, False), Uses(numbers=frozenset(wanted)))
+
+
+def _stan(reference: str, folder: Path, sources: DataSources) -> StanSpec:
+    program, declared = Program.read(folder / Path(reference).expanduser())
+    _read_numbers(sources, declared)
+    if not sources.failed:
+        sources.fix(as_declared(declared, plain_columns(sources.columns)))
+    return StanSpec(reference, dict(program.sources), _digests(sources), toolchain_version())
+
+
+def _pymc(reference: str, folder: Path, sources: DataSources) -> PythonModelSpec:
+    return PythonModelSpec(Code.read(reference, folder), "", is_distribution=False)
+
+
+def _numpyro(reference: str, folder: Path, sources: DataSources) -> PythonModelSpec:
+    code = Code.read(reference, folder)
+    with double_precision():  # of any arrays that its file makes
+        if not callable(model := code.load()):
+            raise StudyError(f"{code.reference} must be a function, not {type(model).__name__}")
+    _read_numbers(sources, arguments := named_arguments(model))
+    for name in (name for name, needed in arguments.items() if needed and not sources.failed):
+        if name not in sources.columns:
+            raise StudyError(f"{code.reference} has the argument {name}, which the data lacks")
+    return PythonModelSpec(code, "", is_distribution=False, columns=_digests(sources))
+
+
+_READERS = {"stan": _stan, "pymc": _pymc, "numpyro": _numpyro}
+
+
+def resolve_adapted(
+    tool: str, reference: str, folder: Path, sources: DataSources
+) -> tuple[TargetSpec, Target] | None:
+    """None if there is a complaint about its data."""
+    model = _READERS[tool](reference, folder, sources)
+    if sources.failed:
+        return None
+    adapter = load_adapter(TargetSpec.from_record({"variables": [], tool: model}), sources.columns)
+    target = adapted_target(adapter)
+    if target.space.dim > limits.DIMENSIONS:
+        raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
+    for name in set(stored_columns(adapter.variables)).intersection(RESERVED_NAMES):
+        raise StudyError(f"the name {name} is taken by a column of the stored draws")
+    if isinstance(model, PythonModelSpec):
+        fingerprint = digest(
+            [f"{log:.9g}" for log in target.log_density(probe_points({}, target.space))]
+        )
+        model = replace(model, fingerprint=fingerprint, is_distribution=target.exact is not None)
+    return TargetSpec.from_record({"variables": adapter.variables, tool: model}), target

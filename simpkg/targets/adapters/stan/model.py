@@ -1,0 +1,92 @@
+"""A Stan program with its data, as an adapter."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.errors import StudyError
+from simpkg.targets.adapters.stan.library import Block, CompiledProgram
+from simpkg.targets.adapters.stan.program import Program
+from simpkg.targets.adapters.unconstrained import Parameter, UnconstrainedAdapter
+from simpkg.targets.derived import DerivedValue
+from simpkg.targets.specs import VariableSpec
+
+_TRIALS = 64  # points at which a generated quantity is tried before the run
+
+
+def _declared_name(element: str) -> str:
+    return re.split("[.:]", element)[0]
+
+
+def _by_quantity(elements: list[str]) -> dict[str, dict[tuple[int, ...], int]]:
+    """Each element's place by its index. The tuple's `t.3:1` is `t_1[3]`, and `z.real` `z_real`."""
+    found: dict[str, dict[tuple[int, ...], int]] = {}
+    for place, element in enumerate(elements):
+        index = tuple(map(int, re.findall(r"\.(\d+)", element)))
+        name = re.sub("[.:]", "_", re.sub(r"\.\d+", "", element))
+        found.setdefault(name, {})[index] = place
+    return found
+
+
+class StanModel(UnconstrainedAdapter):
+    first_index = 1
+
+    def __init__(self, program: Program, data: Mapping[str, Array]) -> None:
+        self.title = program.name
+        self._compiled = compiled = CompiledProgram(program, data)
+        self._elements = compiled.names(Block.GENERATED_QUANTITIES)
+        self._places = _by_quantity(self._elements)
+        blocks = Block.PARAMETERS, Block.TRANSFORMED_PARAMETERS
+        self._block_ends = [len(compiled.names(block)) for block in blocks]
+        sizes = Counter(map(_declared_name, compiled.names(Block.UNCONSTRAINED)))
+        declared = {
+            name: _declared_name(self._elements[min(places.values())])
+            for name, places in self._places.items()
+        }
+        super().__init__(
+            [
+                Parameter(name, size, [part for part in declared if declared[part] == name])
+                for name, size in sizes.items()
+            ],
+            {name: partial(self._quantity, name) for name in self._places},
+        )
+
+    def _quantity(self, name: str) -> DerivedValue:
+        indices = sorted(self._places[name])  # row by row, where Stan goes column by column
+        places = np.array([self._places[name][index] for index in indices])
+        block = Block(sum(places[0] >= end for end in self._block_ends))
+
+        def values(rows: Array) -> Array:
+            first, drew = self._compiled.values(rows, block, places, seed=1)
+            if drew:
+                second = self._compiled.values(rows, block, places, seed=2)[0]
+                if not np.array_equal(first, second, equal_nan=True):
+                    raise StudyError(
+                        f"{name} depends on random numbers that {self.title} draws, so it is no"
+                        " function of the parameters. Use its expectation given them"
+                    )
+            return first
+
+        if block == Block.GENERATED_QUANTITIES:
+            values(np.random.default_rng(0).standard_normal((_TRIALS, self.dim)))
+        return DerivedValue(VariableSpec.shaped(name, indices[-1], self.first_index), values)
+
+    def free_log_density(self, rows: Array, gradients: Array | None = None) -> Array:
+        logs, rejected = self._compiled.log_density(rows, gradients)
+        self.rejections += rejected
+        return logs
+
+    def free_with_gradient(self, rows: Array) -> tuple[Array, Array]:
+        gradients = np.zeros(rows.shape)
+        return self.free_log_density(rows, gradients), gradients
+
+    def objection(self) -> str:
+        return self._compiled.last_message()
+
+    def explain(self, point: Array) -> str:
+        is_infinite = np.isposinf(self.log_density(point[None])[0])
+        return self.title if is_infinite else self.objection()
