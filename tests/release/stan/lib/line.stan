@@ -1,0 +1,3 @@
+vector line(real intercept, real slope, vector x) {
+  return intercept + slope * x;
+}
