@@ -10,8 +10,10 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.errors import StudyError, unknown
 from simpkg.extras import optional
+from simpkg.records import Record
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.targets.space import Space
+from simpkg.targets.specs import VariableSpec, parameters_of
 
 _RESAMPLED = (
     "These draws are weighted, so the posterior group holds a resample of them. ArviZ's means and"
@@ -29,11 +31,33 @@ def _of_one_run(draws: pd.DataFrame, estimand: str | None) -> pd.DataFrame:
     return draws[draws["estimand"] == estimand] if len(runs) > 1 else draws
 
 
-def _by_variable(space: Space, x: Array) -> dict[str, Array]:
+def _by_parameter(parameters: list[VariableSpec], x: Array) -> dict[str, Array]:
+    """`x` is shaped (chains, draws, columns)."""
+    ends = np.cumsum([len(one.columns) for one in parameters])
     return {
-        name: x[..., slot.coordinates if slot.size else slot.start]
-        for name, slot in space.slots.items()
+        one.name: own.reshape(*x.shape[:2], *one.shape)
+        for one, own in zip(parameters, np.split(x, ends[:-1], axis=2), strict=True)
     }
+
+
+def _coordinates(parameters: list[VariableSpec]) -> Record:
+    """By the names that ArviZ itself gives to dimensions."""
+    return {
+        f"{one.name}_dim_{axis}": list(
+            one.groups.levels.names if one.groups else one.first_index + np.arange(size)
+        )
+        for one in parameters
+        for axis, size in enumerate(one.shape)
+    }
+
+
+def _container(arviz: Any, groups: dict[str, dict[str, Array]], coordinates: Record) -> Any:
+    """An InferenceData, or from ArviZ 1 on a DataTree."""
+    if not arviz.__version__.startswith("0."):
+        return arviz.from_dict(groups, coords=coordinates)
+    return arviz.InferenceData(
+        **{name: arviz.dict_to_dataset(own, coords=coordinates) for name, own in groups.items()}
+    )
 
 
 def inference_data(published: PublishedStudy, cell: str, estimand: str | None) -> Any:
@@ -43,31 +67,30 @@ def inference_data(published: PublishedStudy, cell: str, estimand: str | None) -
     if rows[0].kind.events_only:
         raise StudyError(f"{rows[0].label} keeps the draws of its last level, not of the target")
     variables = published.study.problems[rows[0].problem].target.variables
-    space = Space(variables)
-    # These are the names that ArviZ gives a vector's dimension itself.
-    labels = {f"{one.name}_dim_0": list(one.groups.levels.names) for one in variables if one.groups}
+    parameters, sampled = parameters_of(variables), Space(variables).columns
+    columns = [column for one in parameters for column in one.columns]
     draws = _of_one_run(published.table("draws", filters=[("cell", "==", cell)]), estimand)
     # A replicate that failed has gaps, or no weight at all.
     chains = [
         own
         for _, own in draws.groupby("replicate")
-        if own[space.columns].notna().all(axis=None) and own["log_weight"].max() != -np.inf
+        if own[sampled].notna().all(axis=None) and own["log_weight"].max() != -np.inf
     ]
     if not chains:
         raise StudyError(f"{rows[0].label} has no kept draws: see its status, and keep_draws")
     length = min(map(len, chains))  # they differ only where a run stops at a width
-    x = np.array([own[space.columns].to_numpy()[:length] for own in chains])
+    x = np.array([own[columns].to_numpy()[:length] for own in chains])
     log_weight = np.array([own["log_weight"].to_numpy()[:length] for own in chains])
     if np.isnan(log_weight).all():
-        return arviz.from_dict(posterior=_by_variable(space, x), coords=labels)
+        groups = {"posterior": _by_parameter(parameters, x)}
+        return _container(arviz, groups, _coordinates(parameters))
     warnings.warn(_RESAMPLED, stacklevel=3)
     rng, weights = np.random.default_rng(0), scipy.special.softmax(log_weight, axis=1)
     resampled = np.array([rng.choice(own, length, p=p) for own, p in zip(x, weights, strict=True)])
-    data = arviz.from_dict(posterior=_by_variable(space, resampled), coords=labels)
+    groups = {
+        "posterior": _by_parameter(parameters, resampled),
+        "weighted": _by_parameter(parameters, x) | {"log_weight": log_weight},
+    }
+    data = _container(arviz, groups, _coordinates(parameters))
     data.posterior.attrs["note"] = _RESAMPLED
-    data.add_groups(
-        weighted=arviz.dict_to_dataset(
-            _by_variable(space, x) | {"log_weight": log_weight}, coords=labels
-        )
-    )
     return data

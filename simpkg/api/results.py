@@ -43,7 +43,7 @@ class Results:
         return self._stored.table("draws")
 
     def to_arviz(self, cell: str, estimand: str | None = None) -> Any:
-        """A cell's kept draws as ArviZ's InferenceData, with its replicates as chains.
+        """A cell's kept draws for ArviZ, with its replicates as chains.
 
         Weighted draws are resampled, and kept as they were in the group `weighted`. `estimand`
         says which run is meant, where each estimand has its own.

@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import SIGMAS, Case
 
-pytestmark = pytest.mark.release
+pytestmark = [pytest.mark.release, pytest.mark.tools]
 
 SCALE = 's = pm.LogNormal("s", 0, 0.3)'
 GRAPHS = {
