@@ -1,0 +1,120 @@
+"""The cache of builds. A stand-in compiler hands over a real build, and counts its calls."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from simpkg.errors import StudyError
+from simpkg.targets.adapters.stan import program as programs
+from simpkg.targets.adapters.stan.build import built_library
+from simpkg.targets.adapters.stan.program import Program
+from tests.release.adapted import PROGRAMS, loaded, stan
+
+pytestmark = [pytest.mark.release, pytest.mark.tools, pytest.mark.usefixtures("shared_builds")]
+
+STAND_IN = """#!/bin/sh
+here=$(dirname "$0")
+[ "$1" = --version ] && exec cat "$here/version"
+echo call >> "$here/calls"
+head -c 1000 "$here/real.so" > model.so
+while [ -e "$here/hold" ]; do sleep 0.1; done
+cp "$here/real.so" model.so
+"""
+
+
+class Builds:
+    def __init__(self, folder):
+        self.folder, self.file = folder, folder / "programs" / "regression.stan"
+
+    def build(self):
+        return built_library(Program.read(self.file)[0])
+
+    @property
+    def calls(self):
+        return len((self.folder / "calls").read_text().split())
+
+    def wait_for_a_call(self):
+        while not self.calls:
+            time.sleep(0.05)
+
+
+@pytest.fixture
+def builds(tmp_path, monkeypatch):
+    folder = tmp_path / "with spaces"
+    shutil.copytree(PROGRAMS, folder / "programs")
+    shutil.copy(Builds(folder).build(), folder / "real.so")
+    for name, text in {"compiler": STAND_IN, "version": "1", "calls": ""}.items():
+        (folder / name).write_text(text)
+    (folder / "compiler").chmod(0o755)
+    monkeypatch.setenv("CXX", str(folder / "compiler"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
+    return Builds(folder)
+
+
+def test_new_data_or_a_new_name_compiles_nothing(builds):
+    renamed = shutil.copy(builds.file, builds.file.with_name("2 other.stan"))
+    for file, most in ((builds.file, 101), (builds.file, 102), (renamed, 103)):
+        loaded(stan(most=most) | {"stan": str(file)})
+    assert builds.calls == 1
+
+
+@pytest.mark.parametrize("file", ["programs/regression.stan", "programs/lib/line.stan", "version"])
+def test_a_change_to_the_program_an_include_or_the_compiler_builds_again(builds, file):
+    first = builds.build()
+    with (builds.folder / file).open("a") as stream:
+        stream.write("// more")
+    assert builds.build() != first and builds.calls == 2
+
+
+def test_an_include_may_lie_above_the_program(builds):
+    shutil.move(builds.file.with_name("lib"), builds.folder)
+    builds.file.write_text(builds.file.read_text().replace("lib/", "../lib/"))
+    assert builds.build().is_file()
+
+
+def test_jobs_that_start_together_share_one_build(builds):
+    (builds.folder / "hold").touch()
+    with ThreadPoolExecutor(3) as pool:
+        begun = [pool.submit(builds.build) for _ in range(3)]
+        builds.wait_for_a_call()
+        (builds.folder / "hold").unlink()
+    assert len({one.result() for one in begun}) == 1 == builds.calls
+
+
+def test_a_killed_build_leaves_nothing_in_the_way(builds):
+    (builds.folder / "hold").touch()
+    script = "import sys; from tests.release.test_stan_build import *; from pathlib import Path;"
+    script += "Builds(Path(sys.argv[1])).build()"
+    with subprocess.Popen([sys.executable, "-c", script, builds.folder], process_group=0) as job:
+        builds.wait_for_a_call()
+        os.killpg(job.pid, signal.SIGKILL)
+    (builds.folder / "hold").unlink()
+    library = builds.build()
+    assert library.read_bytes() == (builds.folder / "real.so").read_bytes()
+    assert {path.name for path in library.parent.iterdir()} == {"lock", library.name}
+
+
+def test_a_damaged_build_is_made_again(builds):
+    builds.build().write_bytes(b"half")
+    assert builds.build().read_bytes() == (builds.folder / "real.so").read_bytes()
+
+
+def test_only_a_new_build_needs_a_compiler(builds, monkeypatch):
+    library = builds.build()
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    assert builds.build() == library
+    library.unlink()
+    with pytest.raises(StudyError, match=r"needs a C\+\+ compiler, and no-such-compiler was not"):
+        builds.build()
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setattr(programs.importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(StudyError, match=r'pip install "simpkg\[stan\]"'):
+        loaded(stan())
