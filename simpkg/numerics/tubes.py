@@ -17,6 +17,7 @@ import scipy
 
 from simpkg.arrays import Array, ArrayFunction
 from simpkg.numerics.ascent import WithGradient
+from simpkg.records import Recorded
 
 STRIDE = 4.0  # each station is this many times as far out as the last
 STATIONS, _FEWEST_STATIONS = 28, 8
@@ -29,13 +30,14 @@ _LIGHT_FALL = 100.0  # in logs, from one station to the next; no power falls eve
 _LEVEL, _FALLING = -3e-4, -0.05
 
 
-class Station(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Station(Recorded):
     points: Array
     log_weight: Array  # the volume that each point stands for, for each unit of log distance
 
 
 @dataclass(frozen=True, eq=False)
-class Tube:
+class Tube(Recorded):
     """Three stations far out, `spacing` apart in the log of the distance."""
 
     axis: int

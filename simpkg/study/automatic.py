@@ -65,8 +65,9 @@ def panel(problem: Problem) -> tuple[list[str | Record], Record]:
     target, dim = problem.target, problem.space.dim
     continuous = target.kind == CONTINUOUS
     has_event = any(map(event_of, problem.estimands.values()))
-    if target.base is None and Existence(problem.geometry).of_mass():
+    if not (target.base or target.timing) and Existence(problem.geometry).of_mass():
         # It seems to be improper, and chains would wander for minutes to show no more than that.
+        # Those of a timed model are held back by its budget.
         return ["self_normalized"], {"fitted": _FITTED}
     methods: list[str | Record] = []
     proposals: Record = {}

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.formulas import calculus
 from simpkg.numerics import tubes
 from simpkg.numerics.results import Integral, Integrand
+from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.modes.peaks import axis_widths
@@ -30,6 +32,7 @@ _UNCLEAR = "simpkg cannot tell whether it diverges"
 class Existence:
     def __init__(self, geometry: Geometry) -> None:
         self._geometry, self._target = geometry, geometry.target
+        self._spent = 0.0  # on tubes, in the units of the budget
         self._poles = functools.cache(self._find_poles)
 
     @cached_property
@@ -57,8 +60,12 @@ class Existence:
         calls = 2 * len(self._axes) * _CALLS_IN_A_TUBE
         return each * calls * tubes.draws_for(self._geometry.dim) < _BUDGET
 
+    def _counted_density(self, free: Array) -> tuple[Array, Array]:
+        self._spent += 2 * len(free) * self._target.cost * self._target.gradient_effort
+        return self._geometry.free_density.with_gradient(free)
+
     def _followed(self, axis: int, as_logarithm: bool) -> Iterator[tubes.Tube]:
-        rays, density = self._geometry.rays, self._geometry.free_density
+        rays = self._geometry.rays
         centre, widths = rays.centre, np.sqrt(np.diag(rays.cov))
         low, high = rays.reach
         log_distances = np.arange(tubes.STATIONS) * math.log(tubes.STRIDE)
@@ -67,16 +74,24 @@ class Existence:
         for side in (1, -1):
             places = centre[axis] + side * moves
             places = places[(low[axis] < places) & (places < high[axis])]
-            if tube := tubes.follow(density.with_gradient, centre, widths, axis, places, lengths):
+            if tube := tubes.follow(self._counted_density, centre, widths, axis, places, lengths):
                 yield tube
 
-    @cached_property
-    def _tubes(self) -> list[tubes.Tube]:
+    def _find_tubes(self) -> Record:
         """Those of bounded variables first, since a scale that grows is mostly the cause."""
         bounded = self._geometry.rays.limited.copy()  # their free coordinates are logarithms
         bounded[list(self._target.adapter.logarithmic if self._target.adapter else ())] = True
-        axes = sorted(self._axes, key=lambda axis: not bounded[axis]) if self._is_affordable else []
-        return [tube for axis in axes for tube in self._followed(axis, bounded[axis])]
+        found: list[tubes.Tube] = []
+        for axis in sorted(self._axes, key=lambda axis: not bounded[axis]):
+            if self._target.timing and self._spent > _BUDGET:
+                break
+            found += self._followed(axis, bounded[axis])
+        return {"tubes": [tube.record() for tube in found]}
+
+    @cached_property
+    def _tubes(self) -> list[tubes.Tube]:
+        saved = self._geometry.keep("tubes", self._find_tubes) if self._is_affordable else {}
+        return list(map(tubes.Tube.from_record, saved.get("tubes", [])))
 
     def _converges(self, tube: tubes.Tube, integrand: Integrand) -> bool | None:
         density = self._geometry.free_density
