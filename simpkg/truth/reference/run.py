@@ -190,7 +190,7 @@ class ReferenceRun:
         elif modes > 1:
             reason += f" The target has {modes} modes, whose weights may be what differs."
         if self._unaffordable:
-            names, needed = " or ".join(self._unaffordable), sum(self._unaffordable.values())
+            names, needed = " or ".join(self._unaffordable), max(self._unaffordable.values())
             reason += f" The budget left no time for more of {names}; try {budget_for(needed)}."
         return reason
 
