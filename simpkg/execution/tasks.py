@@ -10,7 +10,7 @@ from typing import Any, Literal
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
 from simpkg.records import Record
-from simpkg.study.budget import REFERENCE_SHARE, REFINING_SHARE
+from simpkg.study.budget import TRUTH_SHARE
 from simpkg.study.forecast import pictures
 from simpkg.study.forecast.predictions import Forecast, forecasts
 from simpkg.study.identity import digest, meaning
@@ -137,7 +137,7 @@ def reference_task(
         "reference",
         name,
         digest(seed, problem.key, lacking, meaning(choice), hints, problem.budget),
-        min(seconds, (REFERENCE_SHARE + REFINING_SHARE) * (problem.budget or math.inf)),
+        min(seconds, TRUTH_SHARE * (problem.budget or math.inf)),
         lambda prepared: asdict(find_reference(prepared.problem(name), lacking, seed, hints)),
         lambda why: asdict(
             Reference(failures=dict.fromkeys(lacking, f"The reference failed: {why}"))

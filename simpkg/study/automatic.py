@@ -11,7 +11,7 @@ from simpkg.records import Record
 from simpkg.study.budget import REPLICATE_SHARE, budget_for
 from simpkg.study.costs import replicate_seconds
 from simpkg.study.looks import FIRST_LOOK
-from simpkg.study.plan import cells_for_each_size
+from simpkg.study.plan import blocks_of, cells_for_each_size
 from simpkg.study.resolved import LONGEST_JUDGED_WHOLE, MethodEntry, ProblemSpec
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.targets.problem import Problem
@@ -138,24 +138,29 @@ def _around_the_cheapest(problem: ProblemSpec, budget: float) -> ProblemSpec:
     cheapest, *others = sorted(
         problem.methods, key=lambda entry: _seconds(_only(problem, entry), _USUAL_SIZE, 1)
     )
-    problem = replace(problem, sample_sizes=_sizes(_only(problem, cheapest), budget))
+    fitting = min(*_sizes(_only(problem, cheapest), budget), _USUAL_SIZE)
+    sizes, least_sizes = problem.sample_sizes or (fitting,), problem.sample_sizes or _SIZES[-1:]
 
-    def cost(entry: MethodEntry, replicates: int) -> float:
-        return sum(_seconds(_only(problem, entry), n, replicates) for n in problem.sample_sizes)
+    def cost(entry: MethodEntry, replicates: int, sizes: tuple[int, ...]) -> float:
+        """A block is always computed whole."""
+        blocks = {n: blocks_of(problem, entry, n, None) for n in sizes}
+        counts = {n: own.start(own.count(replicates)) for n, own in blocks.items()}
+        return sum(_seconds(_only(problem, entry), n, count) for n, count in counts.items())
 
-    kept, spent, warnings = [cheapest], cost(cheapest, FEWER_REPLICATES), list(problem.warnings)
+    kept, spent = [cheapest], cost(cheapest, FEWER_REPLICATES, sizes)
+    warnings = list(problem.warnings)
     for entry in others:
-        if spent + cost(entry, FIRST_LOOK) <= budget:
+        if spent + (first_look := cost(entry, FIRST_LOOK, sizes)) <= budget:
             kept.append(entry)
-            spent += cost(entry, FIRST_LOOK)
+            spent += first_look
         else:
-            needed = (spent + cost(entry, FEWER_REPLICATES)) / REPLICATE_SHARE
+            needed = sum(cost(one, FEWER_REPLICATES, least_sizes) for one in (*kept, entry))
             warnings.append(
                 f"{entry.label} is left out, to keep to the budget. It could be judged with"
-                f" {budget_for(needed)}."
+                f" {budget_for(needed / REPLICATE_SHARE)}."
             )
-    methods = [entry for entry in problem.methods if entry in kept]
-    return replace(_only(problem, *methods), warnings=tuple(warnings))
+    methods = tuple(entry for entry in problem.methods if entry in kept)
+    return replace(problem, methods=methods, sample_sizes=sizes, warnings=tuple(warnings))
 
 
 def completed(problem: ProblemSpec, budget: float) -> ProblemSpec:

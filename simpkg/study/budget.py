@@ -4,7 +4,7 @@ import math
 
 USUAL_BUDGET = 200.0
 # A timed model may cost a thousand times what a formula does, so its budget covers its truths too.
-REFERENCE_SHARE, REFINING_SHARE, REPLICATE_SHARE = 0.25, 0.25, 0.5
+TRUTH_SHARE, REPLICATE_SHARE = 0.5, 0.5
 
 
 def budget_for(seconds: float) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from simpkg.study.budget import REFINING_SHARE
+from simpkg.study.budget import TRUTH_SHARE
 from simpkg.targets.estimands import Estimand
 from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.routes import Route
@@ -74,7 +74,7 @@ def refined(
 ) -> Reference:
     estimands, findings, failures = as_run(estimands), dict(reference.findings), {}
     tried: dict[str, set[str]] = {key: set() for key in demands}
-    spent, allowed = dict.fromkeys(demands, 0.0), REFINING_SHARE * run.budget
+    spent, allowed = dict.fromkeys(demands, 0.0), TRUTH_SHARE * run.budget - reference.seconds
     while plans := [
         plan
         for key in demands
@@ -107,7 +107,7 @@ def refined(
             elif not plan.own_route:
                 failures[key] = f"A longer reference run no longer agrees ({new}; {check})."
     lacking = [
-        _seconds_for(_most_efficient(findings[key]), AIM * demand.spread) / REFINING_SHARE
+        reference.seconds + _seconds_for(_most_efficient(findings[key]), AIM * demand.spread)
         for key, own in demands.items()
         for demand in own
         if findings[key][0].error > USEFUL * demand.spread
@@ -116,5 +116,5 @@ def refined(
         reference,
         findings=findings,
         failures={**reference.failures, **failures},
-        wanted_budget=max(filter(math.isfinite, lacking), default=0.0),
+        wanted_budget=max(filter(math.isfinite, lacking), default=0.0) / TRUTH_SHARE,
     )

@@ -12,7 +12,7 @@ from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
 from simpkg.records import Recorded
-from simpkg.study.budget import REFERENCE_SHARE, budget_for
+from simpkg.study.budget import TRUTH_SHARE, budget_for
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.problem import Problem
@@ -24,7 +24,7 @@ from simpkg.truth.reference.routes import MASS, Route, event_routes, general_rou
 
 _EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
 _LONGEST_ROUTE = 300.0  # planned seconds, at its least size
-_ROUTES_IN_A_BUDGET = 4
+_ROUTES_IN_A_BUDGET = 8
 _RARE = 0.02
 Places = Sequence[Sequence[float]]
 
@@ -37,6 +37,7 @@ class Reference(Recorded):
     failures: Mapping[str, str] = field(default_factory=dict)
     modes: int = 0
     found_more: bool = False  # than theory's own search did
+    seconds: float = 0.0  # planned, of the routes that were run to find it
     wanted_budget: float = 0.0  # that would have allowed it to be as precise as was asked
 
     @property
@@ -148,7 +149,7 @@ class ReferenceRun:
         self, routes: Iterable[Route], estimands: Mapping[str, Estimand], effort: float
     ) -> None:
         for route in routes:
-            allowed = REFERENCE_SHARE * self.budget
+            allowed = TRUTH_SHARE * self.budget
             n = route.n_for(min(effort, allowed / _ROUTES_IN_A_BUDGET))
             repeats_the_chosen = self._chosen and route.kind.name == self._chosen.kind.name
             if repeats_the_chosen or (math.isinf(allowed) and route.seconds(n) > _LONGEST_ROUTE):
@@ -163,7 +164,7 @@ class ReferenceRun:
                 < route.seconds(n)
             }
             if pending and (spent := self._spent + route.seconds(n)) > allowed:
-                self._unaffordable.setdefault(route.name, spent / REFERENCE_SHARE)
+                self._unaffordable.setdefault(route.name, spent / TRUTH_SHARE)
             elif pending:
                 self._run(route, pending, n)
                 self._spent = spent
@@ -231,4 +232,4 @@ class ReferenceRun:
             one for one in self._healthy(MASS) if not self._missed_mass(one, MASS, is_event=False)
         ]
         findings |= {MASS: masses[:1]} if masses else {}
-        return Reference(findings, failures, modes, self._search.found_more)
+        return Reference(findings, failures, modes, self._search.found_more, self._spent)
