@@ -6,6 +6,7 @@ An average of draws is always a number, so this is asked before any quadrature o
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.formulas import calculus
 from simpkg.numerics import tubes
+from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Integral, Integrand
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
@@ -26,6 +28,8 @@ _MOST_AXES = 12
 _BUDGET = 1e9  # in evaluations of a normal density: about ten seconds
 _CALLS_IN_A_TUBE = 60
 _FLAT_DISTANCES, _FLAT_CHANGE = np.array([-1e10, -1e5, 1e5, 1e10]), 0.01  # in widths, and in logs
+_WELL_INSIDE = 0.25  # of a width; out in a heavy tail, the distance is a few widths
+_CLEAR_FALL = 10.0  # in logs, at ten widths; a normal falls by 50
 _UNCLEAR = "simpkg cannot tell whether it diverges"
 
 
@@ -64,17 +68,34 @@ class Existence:
         self._spent += 2 * len(free) * self._target.cost * self._target.gradient_effort
         return self._geometry.free_density.with_gradient(free)
 
-    def _followed(self, axis: int, as_logarithm: bool) -> Iterator[tubes.Tube]:
-        rays = self._geometry.rays
+    def _follow(self, rays: Rays, axis: int, side: int, as_logarithm: bool) -> tubes.Tube | None:
         centre, widths = rays.centre, np.sqrt(np.diag(rays.cov))
         low, high = rays.reach
         log_distances = np.arange(tubes.STATIONS) * math.log(tubes.STRIDE)
         moves = log_distances if as_logarithm else widths[axis] * np.exp(log_distances)
         lengths = 0 * moves if as_logarithm else np.log(moves)
+        places = centre[axis] + side * moves
+        places = places[(low[axis] < places) & (places < high[axis])]
+        return tubes.follow(self._counted_density, centre, widths, axis, places, lengths)
+
+    def _bulk_reached_by(self, tube: tubes.Tube) -> Rays | None:
+        """From a peak deep in a funnel's neck, a tube is too short to get out of the bulk."""
+        rays, density = self._geometry.rays, self._geometry.free_density
+        for station in reversed(tube.stations):
+            place = station.points.mean(axis=0)
+            widths, moved = axis_widths(density, place), abs(place - rays.centre)[tube.axis]
+            across = np.outer([0, -10, 10], widths * (np.arange(len(place)) == tube.axis))
+            here, *beside = density(place + across)
+            if moved < _WELL_INSIDE * widths[tube.axis] and here - max(beside) > _CLEAR_FALL:
+                return replace(rays, centre=place, cov=np.diag(widths**2))
+        return None
+
+    def _followed(self, axis: int, as_logarithm: bool) -> Iterator[tubes.Tube]:
         for side in (1, -1):
-            places = centre[axis] + side * moves
-            places = places[(low[axis] < places) & (places < high[axis])]
-            if tube := tubes.follow(self._counted_density, centre, widths, axis, places, lengths):
+            tube = self._follow(self._geometry.rays, axis, side, as_logarithm)
+            if tube and (bulk := self._bulk_reached_by(tube)):
+                tube = self._follow(bulk, axis, side, as_logarithm)
+            if tube:
                 yield tube
 
     def _find_tubes(self) -> Record:

@@ -115,3 +115,10 @@ def test_no_chain_is_planned_for_an_improper_posterior():
 
     assert planned(FLAT + "b ~ flat; y ~ normal(mu + b, tau)") == ["self_normalized"]
     assert "nuts" in planned(FLAT + "y ~ normal(mu, tau)")
+
+
+@pytest.mark.parametrize(("size", "variance"), [(21, 6), (34, 7)])
+def test_a_wide_funnel_is_proper_though_its_peak_is_deep_in_its_neck(size, variance):
+    text = f"-v^2/{2 * variance} - {size / 2}*v - sum(z^2)*exp(-v)/2"
+    target = {"log_density": text, "variables": {"v": ["-inf", "inf"], "z": {"size": size}}}
+    assert Case(target, "v", "self_normalized").prepared.theory.existence.of_mass() is None
