@@ -15,13 +15,17 @@ def test_weights_far_below_the_range_of_floats():
     np.testing.assert_allclose(weights.normalized, [[0.731059, 0.268941]], atol=1e-6)
 
 
-@pytest.mark.parametrize(("k", "expected"), [(0.5, 0.49866091), (0.9, 0.87060762)])
-def test_pareto_k_of_exact_quantiles(k, expected):
-    weights = np.exp(-k * np.log(1 - (np.arange(4000) + 0.5) / 4000))
+# The shortest is from arviz-stats 0.8, since later versions give no k for under 30 draws.
+@pytest.mark.parametrize(
+    ("k", "size", "expected"),
+    [(0.5, 4000, 0.49866091), (0.9, 4000, 0.87060762), (0.5, 25, 0.50224728)],
+)
+def test_pareto_k_of_exact_quantiles(k, size, expected):
+    weights = np.exp(-k * np.log(1 - (np.arange(size) + 0.5) / size))
     assert pareto_k(weights[None])[0] == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize("size", [25, 100, 225, 226, 1000, 20_000])
+@pytest.mark.parametrize("size", [30, 100, 225, 226, 1000, 20_000])
 def test_pareto_k_and_smoothing_match_arviz(size):
     rng = np.random.default_rng(size)
     spreads = [rng.normal(0, sd, (4, size)) for sd in (1e-4, 0.3, 1, 3, 10, 40)]
