@@ -3,7 +3,7 @@ VENV ?= .venv
 STUDY ?= config/config.yaml
 BIN := $(VENV)/bin
 
-.PHONY: run test test-release test-slurm lint bench setup
+.PHONY: run test test-release test-newest test-slurm lint bench setup
 
 run: $(VENV)/.installed
 	"$(BIN)/simpkg" run "$(STUDY)"
@@ -13,6 +13,12 @@ test: $(VENV)/.installed-dev
 
 test-release: $(VENV)/.installed-extras
 	"$(BIN)/python" -m pytest -n auto --maxprocesses 4 -m release
+
+# The newest Python on this machine, and today's version of every package.
+test-newest:
+	"$$(.ci/newest-python)" -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet -e ".[dev,stan,pymc,numpyro,arviz]"
+	.venv-newest/bin/python -m pytest -n auto --maxprocesses 4 -m "tools or not (release or slurm)"
 
 test-slurm: $(VENV)/.installed-dev
 	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[slurm]"
@@ -31,6 +37,7 @@ bench: .venv-bench/.installed $(VENV)/.installed
 	.venv-bench/bin/python -m benchmarks.from_pymc
 	$(if $(POSTERIORDB),.venv-bench/bin/python -m benchmarks.against_nutpie "$(POSTERIORDB)")
 	$(if $(POSTERIORDB),"$(BIN)/python" -m benchmarks.bare_models "$(POSTERIORDB)")
+	$(if $(POSTERIORDB),.venv-bench/bin/python -m benchmarks.posteriordb "$(POSTERIORDB)")
 	"$(BIN)/python" -m benchmarks.coverage
 	"$(BIN)/python" -m benchmarks.truths
 	"$(BIN)/python" -m benchmarks.small_models
@@ -50,7 +57,7 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 	touch "$@"
 
 $(VENV)/.installed-extras: $(VENV)/.installed-dev
-	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[pymc,arviz,outside]"
+	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[stan,pymc,numpyro,arviz,outside]"
 	touch "$@"
 
 # The peers are large, and stay out of the everyday environment.
