@@ -39,7 +39,7 @@ _SPLIT_CHAIN, _MOST_PIECES = 6, 8  # a long chain is cut into pieces of this man
 # The fit has done the work of a warm-up, and short trajectories cross a standard normal.
 _ON_THE_FIT = NutsOptions(burn_in=150, target_acceptance=0.9, max_depth=6)
 _AMONG_MODES = NutsOptions(burn_in=300, start=DISPERSED, target_acceptance=0.9, max_depth=7)
-_GOOD_FIT = 0.2  # ESS as a share of the draws
+_GOOD_FIT, _POOR_FIT = 0.2, 0.05  # ESS as a share of the draws
 _FIT_NANOSECONDS = 150.0  # for each coordinate of a draw of the pilot's fit
 
 
@@ -81,6 +81,15 @@ class Route:
     aimed: bool = False  # at a rare event, one estimand at a time
     complement: bool = False  # it is the event's failure that is rare
 
+    def _evaluations_per_draw(self) -> float:
+        """A timed model's trajectories were measured, and only a fit that works shortens them."""
+        case, kind, target = self.case, self.kind, self.case.problem.target
+        if target.timing and isinstance(case.options, NutsOptions):
+            assert case.pilot is not None
+            if kind is not StraightenedNuts or case.pilot.pool.efficiency < _POOR_FIT:
+                return min(target.timing.steps, 2**case.options.max_depth)
+        return kind.evaluations_per_draw(target.space.dim, case.options)
+
     def seconds(self, n: int) -> float:
         case, target = self.case, self.case.problem.target
         dim, kind = target.space.dim, self.kind
@@ -88,7 +97,7 @@ class Route:
         each = kind.draw_nanoseconds(dim, target.cost, target.gradient_effort)
         if isinstance(case.proposal, OnUnbounded):
             each += _FIT_NANOSECONDS * dim
-        each = kind.evaluations_per_draw(dim, case.options) * each + kind.step_nanoseconds / 2
+        each = self._evaluations_per_draw() * each + kind.step_nanoseconds / 2
         return 1e-9 * self.replicates * (draws * each + kind.replicate_nanoseconds)
 
     def n_for(self, seconds: float) -> int:
