@@ -50,12 +50,13 @@ class CompiledProgram:
 
     def __init__(self, program: Program, data: Mapping[str, Array]) -> None:
         self._program, self._library = program, _load(program)
+        self.objection = ""  # why the density was last rejected, or undefined
         self._model = self._library.with_data(as_json(data).encode())
         if not self._model:
-            raise reworded(self.last_message())
+            raise reworded(self._last_message())
         weakref.finalize(self, self._library.release, self._model)
 
-    def last_message(self) -> str:
+    def _last_message(self) -> str:
         return self._program.plainly(self._library.last_text().decode(errors="replace"))
 
     def names(self, block: Block) -> list[str]:
@@ -69,6 +70,8 @@ class CompiledProgram:
         rejected = self._library.log_density(
             self._model, len(rows), rows.ctypes.data, logs.ctypes.data, slopes
         )
+        if rejected or np.isnan(logs).any():
+            self.objection = self._last_message()
         return logs, rejected
 
     def values(self, rows: Array, block: Block, places: Array, seed: int) -> tuple[Array, bool]:

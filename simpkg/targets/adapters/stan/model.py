@@ -85,7 +85,7 @@ class StanModel(UnconstrainedAdapter):
         return self.free_log_density(rows, gradients), gradients
 
     def objection(self) -> str:
-        return self._compiled.last_message()
+        return self._compiled.objection
 
     def explain(self, point: Array) -> str:
         is_infinite = np.isposinf(self.log_density(point[None])[0])

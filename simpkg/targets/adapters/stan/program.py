@@ -1,5 +1,6 @@
 """A Stan program's text, and what Stan's compiler, stanc, says of it."""
 
+import contextlib
 import importlib.metadata
 import importlib.util
 import json
@@ -17,10 +18,11 @@ MAIN = "__main__.stan"  # so that a program's own name is no part of its build
 
 def toolchain() -> Path:
     """The httpstan package holds stanc, Stan's headers and its libraries. It is never imported."""
-    found = importlib.util.find_spec("httpstan")
-    if found is None or found.origin is None:
-        raise missing("httpstan")
-    return Path(found.origin).parent
+    with contextlib.suppress(ImportError):
+        found = importlib.util.find_spec("httpstan")
+        if found and found.origin and Path(found.origin).with_name("stanc").is_file():
+            return Path(found.origin).parent
+    raise missing("httpstan")
 
 
 def toolchain_version() -> str:
