@@ -132,7 +132,7 @@ def _abridged(value: Any) -> Any:
     if isinstance(value, dict):
         hidden = (
             {"sources", "path", "roots", "columns"}
-            if value.keys() & {"expression", "python"}
+            if value.keys() & {"expression", "python", "toolchain"}
             else set()
         )
         hidden |= {"float64_base64"}
