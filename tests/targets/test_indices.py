@@ -1,9 +1,12 @@
 """Formulas of variables that count from 1, or have several indices."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from simpkg.errors import StudyError
+from simpkg.targets.derived import DerivedValue
 from simpkg.targets.space import Space
 from simpkg.targets.specs import FunctionSpec, VariableSpec
 
@@ -72,3 +75,16 @@ def test_elements_are_named_as_they_are_indexed():
     assert space(1).columns[2:5] == ["lambda[3]", "S[1,1]", "S[1,2]"]
     assert space(1).indices_of("S", 6)[-1] == "[2,3]"
     assert space(1).indices_of("2 * S[1]", 3) == ["[1]", "[2]", "[3]"]
+
+
+@pytest.mark.parametrize("name", ["pi", "e", "inf", "gamma", "log", "is", "from", "None", "sum"])
+@pytest.mark.parametrize("is_derived", [False, True])
+def test_a_name_that_means_something_else_here_is_the_models(name, is_derived):
+    variable = VariableSpec.shaped(name, (9,), 1)
+    derived = {name: lambda: DerivedValue(variable, lambda rows: rows)}
+    own = (
+        Space([replace(variable, name="free")], derived=derived)
+        if is_derived
+        else Space([variable])
+    )
+    assert own.function(FunctionSpec(f"{name}[2]"), {})(POINT) == 20
