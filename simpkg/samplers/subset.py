@@ -9,6 +9,7 @@ Au and Beck (2001), Estimation of small failure probabilities in high dimensions
 simulation.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,10 @@ from simpkg.arrays import Array
 from simpkg.samplers.normal_inputs import NormalEvent
 
 _MOVES = 3  # between a chain's draws; with fewer, a level remembers too much of the last
-_ACCEPTANCE = 0.4
+_ACCEPTANCE = 0.4  # toward which the moves' size is tuned
+_FIRST_TURN, _TUNING_RATE = 0.6, 0.5
 _GENERATIONS = 3  # of a chain's descendants; after those it is forgotten
-_SETTLING_MOVES = 12
+_SETTLING_MOVES, _SETTLING_TURN = 12, 0.9  # from a normal to inputs that are only nearly one
 SMALLEST_PROBABILITY = 1e-40
 
 
@@ -88,25 +90,49 @@ def _seeds(rng: np.random.Generator, beyond: Array, count: int) -> Array:
     return np.take_along_axis(order, np.arange(count) % beyond.sum(axis=1, keepdims=True), axis=1)
 
 
+def _first_draws(
+    event: NormalEvent, rng: np.random.Generator, replicates: int, n: int
+) -> tuple[_Draws, int]:
+    """Of the inputs themselves, with the evaluations that each replicate took."""
+    draws = _Draws.at(event, rng.standard_normal((replicates, n, event.dim)))
+    moves = _SETTLING_MOVES if event.log_ratio else 0
+    turn, no_level = np.full(replicates, _SETTLING_TURN), np.full(replicates, -np.inf)
+    for _ in range(moves):
+        draws, _ = draws.moved(event, rng, turn, no_level)
+    return draws, (1 + moves) * n
+
+
+def _chains_from(
+    seeds: _Draws, event: NormalEvent, rng: np.random.Generator, turn: Array, level: Array, n: int
+) -> tuple[_Draws, Array]:
+    """n draws beyond the level, step by step across the chains, and the turn as it was tuned."""
+    current, steps = seeds, []
+    for _ in range(math.ceil(n / seeds.u.shape[1])):
+        for _ in range(_MOVES):
+            current, rate = current.moved(event, rng, turn, level)
+            turn = np.minimum(turn * np.exp(_TUNING_RATE * (rate - _ACCEPTANCE)), 1.0)
+        steps.append(vars(current).values())
+    return _Draws(*(np.hstack(parts)[:, :n] for parts in zip(*steps, strict=True))), turn
+
+
 def run_subset(
     event: NormalEvent, rng: np.random.Generator, replicates: int, n: int, share: float
 ) -> SubsetRun:
-    chains, rows = max(round(n * share), 1), np.arange(replicates)
-    draws, turn = (
-        _Draws.at(event, rng.standard_normal((replicates, n, event.dim))),
-        np.ones(replicates),
-    )
-    log_probability, evaluations = np.zeros(replicates), np.full(replicates, float(n))
-    for _ in range(_SETTLING_MOVES if event.log_ratio else 0):
-        draws, _ = draws.moved(event, rng, 0.9 * turn, np.full(replicates, -np.inf))
-        evaluations += n
+    chains = max(round(n * share), 1)
+    chain_length = math.ceil(n / chains)
+    draws, spent = _first_draws(event, rng, replicates, n)
+    rows, turn = np.arange(replicates), np.full(replicates, _FIRST_TURN)  # of those still going
+    log_probability, evaluations = np.zeros(replicates), np.full(replicates, float(spent))
     errors: list[list[Array]] = [[] for _ in rows]
     parents: list[list[Array]] = [[] for _ in rows]
-    last_draws, turn = draws.u.copy(), 0.6 * turn
+    last_draws = draws.u.copy()
     while True:
+        # 1. Set the level that `share` of the draws pass, unless as many are in the event itself.
         level = np.partition(draws.nearness, -chains - 1, axis=1)[:, -chains - 1]
         arrived = (draws.happens.sum(axis=1) >= chains) | (level >= 0)
         beyond = np.where(arrived[:, None], draws.happens, draws.nearness > level[:, None])
+
+        # 2. Multiply the probability by the share that do.
         counts = beyond.sum(axis=1)
         log_probability[rows] += np.log(counts / n)
         last_draws[rows] = draws.u
@@ -116,17 +142,13 @@ def run_subset(
         log_probability[rows[~going & ~(arrived & (counts > 0))]] = np.nan
         if not going.any():
             break
-        seeds = _seeds(rng, beyond[going], chains)
-        rows, level, turn = rows[going], level[going], turn[going]
-        current, made = draws.take(np.flatnonzero(going), seeds), []
-        for _ in range(-(-n // chains)):
-            for _ in range(_MOVES):
-                current, rate = current.moved(event, rng, turn, level)
-                turn = np.minimum(turn * np.exp(0.5 * (rate - _ACCEPTANCE)), 1.0)
-            made.append(vars(current).values())
-        draws = _Draws(*(np.hstack(parts)[:, :n] for parts in zip(*made, strict=True)))
-        evaluations[rows] += _MOVES * chains * len(made)
-        for row, own in zip(rows, np.tile(seeds, len(made))[:, :n], strict=True):
+
+        # 3. Run a chain from each of those, until there are n draws again.
+        places, rows = _seeds(rng, beyond[going], chains), rows[going]
+        seeds = draws.take(np.flatnonzero(going), places)
+        draws, turn = _chains_from(seeds, event, rng, turn[going], level[going], n)
+        evaluations[rows] += _MOVES * chains * chain_length
+        for row, own in zip(rows, np.tile(places, chain_length)[:, :n], strict=True):
             parents[row].append(own)
     variance = np.array([_variance(*own) for own in zip(errors, parents, strict=True)])
     levels = np.array([len(own) for own in errors])

@@ -21,7 +21,8 @@ Densities = Callable[[Array, Array], tuple[Array, Array]]
 """From points shaped (rows, k, dim), and those rows' replicates, to log g and log(q / g)."""
 
 _KEPT_ESS = 0.6  # of the particles, at each step
-_ACCEPTANCE = 0.3
+_ACCEPTANCE, _FIRST_TURN = 0.3, 0.7  # the moves' size is tuned toward the first
+_LOG_RANGE, _BISECTIONS = 100, 12  # which finds a rise to within 2.5%
 _FORGOTTEN = 0.1  # a correlation with where the moves began, at which they can stop
 MOST_STEPS = 300
 
@@ -48,8 +49,8 @@ def _next_rise(log_ratio: Array, room: Array) -> Array:
         weights = np.exp(rise[:, None] * centred)
         return weights.sum(axis=1) ** 2 >= wanted * np.vecdot(weights, weights)
 
-    low, high = np.log(room) - 100, np.log(room)
-    for _ in range(12):
+    low, high = np.log(room) - _LOG_RANGE, np.log(room)
+    for _ in range(_BISECTIONS):
         enough = is_enough(np.exp(middle := (low + high) / 2))
         low, high = np.where(enough, middle, low), np.where(enough, high, middle)
     return np.where(is_enough(room), room, np.exp(low))
@@ -62,9 +63,8 @@ def _resample(rng: np.random.Generator, log_weight: Array) -> tuple[Array, Array
     levels = np.cumsum(np.where(np.isfinite(peak), np.exp(log_weight - peak), 1.0), axis=1)
     reached = np.floor(size * (levels / levels[:, -1:]) + rng.random((rows, 1))).astype(int)
     copies = np.diff(np.minimum(reached, size), axis=1, prepend=0)
-    return np.repeat(np.arange(rows * size), copies.ravel()), peak[:, 0] + np.log(
-        levels[:, -1] / size
-    )
+    log_mean = peak[:, 0] + np.log(levels[:, -1] / size)
+    return np.repeat(np.arange(rows * size), copies.ravel()), log_mean
 
 
 class _Population:
@@ -78,19 +78,16 @@ class _Population:
         self.replicates = np.repeat(np.arange(len(x)), 2)
         self.x = x.reshape(2 * len(x), -1, x.shape[-1])
         self.log_start, self.log_ratio = densities(self.x, self.replicates)
-        self._turn = np.full(len(self.x), 0.7)
+        self._turn = np.full(len(self.x), _FIRST_TURN)
 
     def keep(self, going: Array) -> None:
         rows = np.repeat(going, 2)
         self.replicates, self._turn = self.replicates[rows], self._turn[rows]
-        self.x, self.log_start, self.log_ratio = (
-            self.x[rows],
-            self.log_start[rows],
-            self.log_ratio[rows],
-        )
+        self.x = self.x[rows]
+        self.log_start, self.log_ratio = self.log_start[rows], self.log_ratio[rows]
 
     def resample(self, picks: Array, log_weight: Array) -> None:
-        """The mixture are fitted first, since copies of a particle would make them too narrow."""
+        """The moves are fitted first, since copies of a particle would make them too narrow."""
         weights = scipy.special.softmax(
             np.fmax(log_weight.reshape(len(self.x), -1), -1e300), axis=1
         )
@@ -148,18 +145,21 @@ def temper(
     with np.errstate(all="ignore"):
         population = _Population(densities, basins, start)
         while len(rows := population.replicates[::2]):
+            # 1. Raise the temperature as far as the weights allow.
             room = 1 - temperature[rows]
             rise = _next_rise(population.log_ratio.reshape(len(rows), -1), room)
             temperature[rows] = np.where(rise == room, 1.0, temperature[rows] + rise)
+
+            # 2. Weight and resample on each island. Its mean weight is a factor of the constant.
             log_weight = np.repeat(rise, islands)[:, None] * population.log_ratio.reshape(-1, size)
             picks, log_mean = _resample(rng, log_weight)
             log_constant[rows] += log_mean.reshape(-1, islands)
             population.resample(picks, log_weight)
+
+            # 3. Move the particles, until they have forgotten their copies.
             moves[rows] += population.move(rng, temperature[rows])
-            particles[rows], steps[rows] = (
-                population.x.reshape(-1, *start.shape[1:]),
-                steps[rows] + 1,
-            )
+            particles[rows] = population.x.reshape(-1, *start.shape[1:])
+            steps[rows] += 1
             alive = np.isfinite(log_constant[rows]).any(axis=1) & (steps[rows] < most_steps)
             population.keep((temperature[rows] < 1) & alive)
     return Tempered(particles, log_constant, (1 + moves) * islands * size, steps, temperature == 1)
