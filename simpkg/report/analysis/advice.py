@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from simpkg.phrases import counted
 from simpkg.report.analysis.cautions import Caution, cautions, next_step
 from simpkg.report.analysis.error_bars import too_wide
+from simpkg.report.analysis.measures import ROUNDING_SPREAD
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import (
@@ -19,7 +20,7 @@ from simpkg.report.analysis.verdicts import (
 from simpkg.theory.exact import Truth
 
 _Z = 1.96
-_ROUNDING = 1e-12  # a spread this small beside the value
+
 _LEVEL = 1.01  # costs this close are a tie, however well they are known
 _FAR_QUICKER = 3.0
 _FAR_BETTER = 2.0
@@ -96,7 +97,7 @@ def _gain(answer: Answer, own: list[SummaryRow], rows: list[SummaryRow]) -> None
         direct, measured = answer.truths[row.estimand].direct_variance, exact.get(row.estimand)
         if direct == math.inf:
             answer.gain_note = "Direct sampling has infinite variance here."
-        elif not row.cost() > _ROUNDING**2 * row.draws * row.mean**2:
+        elif not row.cost() > ROUNDING_SPREAD**2 * row.draws * row.mean**2:
             answer.gain_note = "Its estimates are exact."
         elif direct:
             gains.append((direct / row.cost(), row.cost_error))

@@ -4,6 +4,7 @@ import math
 
 import scipy
 
+from simpkg.report.analysis.measures import ROUNDING_SPREAD
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.study.forecast.rows import CellRow
 from simpkg.theory.coverage.predict import good_coverage
@@ -60,7 +61,7 @@ def one_sided(row: SummaryRow) -> str:
 
 def too_wide(row: SummaryRow) -> str:
     """An exact estimate's two errors are both rounding, and their ratio means nothing."""
-    is_exact = row.model_se < 1e-12 * abs(row.mean)
+    is_exact = row.model_se < ROUNDING_SPREAD * abs(row.mean)
     if is_exact or not row.se_ratio - _CLEAR * row.se_ratio_mcse > _TOO_WIDE:
         return ""
     return f"Its error bars are {float(f'{row.se_ratio:.2g}'):,g} times too wide."

@@ -6,6 +6,8 @@ import numpy as np
 
 from simpkg.arrays import Array
 
+# Beside the value: a spread that is only rounding, and the bias that such an estimate may have.
+ROUNDING_SPREAD, ROUNDING_BIAS = 1e-12, 1e-9
 MEASURES = (
     *("mean", "bias", "variance", "empirical_se", "mse", "model_se"),
     *("coverage", "bias_eliminated_coverage", "ci_width"),
@@ -49,7 +51,7 @@ def pooled_rate(name: str, rates: Array, trials: Array) -> dict[str, float]:
 
 def covers(lower: Array, upper: Array, value: float) -> Array:
     # An exact estimate has an interval of no width, which rounding alone would make miss.
-    slack = np.where(upper - lower <= 1e-12 * abs(value), 1e-9 * abs(value), 0.0)
+    slack = np.where(upper - lower <= ROUNDING_SPREAD * abs(value), ROUNDING_BIAS * abs(value), 0.0)
     return (lower - slack <= value) & (value <= upper + slack)
 
 

@@ -16,6 +16,7 @@ import scipy
 
 from simpkg.phrases import counted
 from simpkg.report.analysis.error_bars import explanation, forewarning, one_sided, too_wide
+from simpkg.report.analysis.measures import ROUNDING_BIAS, ROUNDING_SPREAD
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.study import looks
@@ -37,7 +38,6 @@ _SETTLED = 0.9  # the chance that the replicates which a reason asks for give a 
 _LARGE_BIAS = 0.25  # in standard errors of one estimate; it costs 0.7 points of coverage
 _GRAVE_BIAS = 1.0  # costs 12 points
 _VISIBLE_BIAS = 1e-3  # a missed region that biases by less than this is harmless at any n
-_ROUNDING, _EXACT = 1e-9, 1e-12  # a bias, and a spread, this small beside the value is rounding
 _GRAVE_FAILURES = 0.1  # a share of failed replicates that can shift coverage past the tolerance
 _MOSTLY = 0.5  # of the replicates
 _LEAST_ESS = 10  # the standard error of a ratio is itself noise with fewer effective draws
@@ -221,7 +221,7 @@ class Judge:
             else:
                 yield UNRELIABLE, f"The variance is infinite ({where})"
         bias, spread, misses = row.theory_bias, row.empirical_se, row.theory_misses
-        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, _ROUNDING * abs(row.mean))
+        large = abs(bias) > np.fmax(_LARGE_BIAS * spread, ROUNDING_BIAS * abs(row.mean))
         if misses and not _known(bias):
             yield UNRELIABLE, f"{misses}, so the estimate may be biased"
         elif misses and large:
@@ -251,7 +251,7 @@ class Judge:
                     f" {_unchanging(row, truth)}"
                 ),
             )
-        elif row.no_spread > _MOSTLY and row.ci_width > _ROUNDING * abs(row.mean):
+        elif row.no_spread > _MOSTLY and row.ci_width > ROUNDING_BIAS * abs(row.mean):
             share, cause = f"{row.no_spread:.0%}", _unchanging(row, truth)
             yield SUSPECT, f"In {share} of replicates {cause}, so the interval is only a bound"
 
@@ -275,7 +275,7 @@ class Judge:
         error = math.hypot(row.bias_mcse, row.truth_error)
         if (
             count >= LEAST_REPLICATES
-            and spread > _EXACT * abs(row.mean)
+            and spread > ROUNDING_SPREAD * abs(row.mean)
             and abs(row.bias) > max(_LARGE_BIAS * spread, self.z * error)
         ):
             size = abs(row.bias) / spread
