@@ -40,6 +40,8 @@ def find_remedies(published: PublishedStudy, summary: list[SummaryRow]) -> Recor
     }
     faulty = filter(_owes_its_fault_to_a_proposal, summary)
     faulty = filter(lambda row: (row.problem, row.estimand) not in served, faulty)
+    # A search in many dimensions takes minutes, for which a timed model's budget has no share.
+    faulty = filter(lambda row: not problems[row.problem].budget, faulty)
     for problem, estimand, goal in dict.fromkeys((r.problem, r.estimand, r.goal) for r in faulty):
         spec = published.study.problems[problem]
         key = spec.estimand_keys[estimand]
