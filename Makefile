@@ -18,6 +18,7 @@ test-release: $(VENV)/.installed-extras
 test-newest:
 	"$$(.ci/newest-python)" -m venv --clear .venv-newest
 	.venv-newest/bin/python -m pip install --quiet -e ".[dev,stan,pymc,numpyro,arviz]"
+	.venv-newest/bin/python -m compileall -q simpkg
 	.venv-newest/bin/python -m pytest -n auto --maxprocesses 4 -m "tools or not (release or slurm)"
 
 test-slurm: $(VENV)/.installed-dev
