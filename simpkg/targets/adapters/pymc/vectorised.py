@@ -27,8 +27,9 @@ class _Kernel(Op):
     def make_node(self, x: Any) -> Any:
         return Apply(self, [x], [x.type()])
 
-    def infer_shape(self, graph: Any, node: Any, shapes: Any) -> Any:
-        return shapes
+    def infer_shape(self, *arguments: Any) -> Any:
+        """The input's shape comes last, after two arguments or, from PyTensor 3 on, one."""
+        return arguments[-1]
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         x = inputs[0] if inputs[0].flags.forc else np.ascontiguousarray(inputs[0])
