@@ -30,7 +30,7 @@ class Rays:
 
     @property
     def limited(self) -> Array:
-        return np.isfinite(self.box.low) | np.isfinite(self.box.high)
+        return self.box.limited
 
     def _directions(self) -> tuple[Array, Array]:
         """Along the axes and the main directions of spread, and at random."""

@@ -149,12 +149,14 @@ class Geometry:
         peak, density, prior = self.peaks[0], self.free_density, self.target.base
         if peak.root is not None:
             return Rays(self.box, peak.place, self.free_covariance)
-        bounded = np.isfinite(self.box.low) | np.isfinite(self.box.high)
         with np.errstate(all="ignore"):
-            place = np.where(bounded, density.free(prior.centre) if prior else 0.0, peak.place)
+            middle = density.free(prior.centre) if prior else 0.0
+            place = np.where(self.box.limited, middle, peak.place)
             place = place if np.isfinite(density(place[None])[0]) else peak.place
             widths = modes.axis_widths(density, place)
-        return Rays(self.box, place, np.diag(np.where(bounded, np.minimum(widths, 1), widths) ** 2))
+        return Rays(
+            self.box, place, np.diag(np.where(self.box.limited, np.minimum(widths, 1), widths) ** 2)
+        )
 
     @cached_property
     def plane(self) -> Plane:
