@@ -12,6 +12,7 @@ from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.formulas import Expression, Slot
 from simpkg.study.load import load_study
+from simpkg.theory.pilot.transport_fit import fit_transport
 from simpkg.truth.evidence import Mass
 from simpkg.truth.reference.regions import as_regions
 from tests.helpers import SIGMAS, normal, run_here, study
@@ -155,3 +156,13 @@ def test_heavy_tailed_estimates_of_the_right_mass_are_no_evidence_against_it():
     logs = np.random.default_rng(0).normal(-2, 2, (2000, 50))  # each has a mean of 1
     assert not any(Mass.of(own, 1e6).is_clearly_above(0.0, 0.0) for own in logs)
     assert Mass.of(np.log(1.05) + logs[0] / 1000, 1e6).is_clearly_above(0.0, 0.0)
+
+
+def test_the_fit_finds_a_scale_that_many_coordinates_follow_weakly():
+    rng, count = np.random.default_rng(0), 20_000
+    log_scale = rng.standard_normal((count, 1))
+    points = np.hstack([log_scale, np.exp(0.1 * log_scale) * rng.standard_normal((count, 60))])
+    even = np.full(count, 1 / count)
+    _, followers = fit_transport(points, even).layers
+    assert followers.drivers.tolist() == [0] and len(followers.own) == 60
+    assert not fit_transport(rng.standard_normal(points.shape), even).layers

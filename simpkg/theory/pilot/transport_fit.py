@@ -20,6 +20,7 @@ from simpkg.theory.pilot.skew import fit_skew
 from simpkg.theory.pilot.transport import WIDEST, Layer, Transport, features_of
 
 _NOTICEABLE = 0.15  # a correlation that is worth a term
+_NOTICEABLE_TOGETHER = 0.2  # a sum of squared correlations: nine such terms
 _NOISE_ERRORS = 6  # a correlation's standard error is 1 / sqrt(ESS), and dim^2 of them are tried
 _BESIDE_STRONGEST = 0.45  # beside a strong link, heavy tails make weaker ones out of noise
 _MOST_DRIVERS, _MOST_LAYERS = 3, 8
@@ -48,7 +49,16 @@ def _links(y: Array, weights: Array) -> tuple[Array, Array]:
     residuals = _standardised(y @ np.linalg.inv(root @ root.T), weights)  # each, given the others
     sizes = _standardised(np.log(residuals**2 + 1e-12), weights)
     bending = (residuals * weights[:, None]).T @ _standardised(y**2, weights)
-    return np.abs(bending), np.abs((sizes * weights[:, None]).T @ y)
+    scaling, others = (sizes * weights[:, None]).T @ y, ~np.eye(y.shape[1], dtype=bool)
+    return np.where(others, np.abs(bending), 0.0), np.where(others, np.abs(scaling), 0.0)
+
+
+def _shared_scale(scaling: Array, weights: Array) -> int | None:
+    """A coordinate that scales many others, each too weakly to be noticed, as a tau does its z."""
+    noise = len(scaling) * (weights @ weights)  # what a column's squares add up to by chance
+    together = (scaling**2).sum(axis=0)
+    is_clear = together.max() > max(_NOTICEABLE_TOGETHER, _NOISE_ERRORS * noise)
+    return int(together.argmax()) if is_clear else None
 
 
 def _drivers(strength: Array, least: float) -> tuple[list[list[int]], Array]:
@@ -142,9 +152,10 @@ def fit_transport(points: Array, weights: Array) -> Transport:
     y = (points - centre) / scale
     bending, scaling = _links(y, weights)
     strength = np.maximum(bending, scaling)
-    np.fill_diagonal(strength, 0)
     noise = _NOISE_ERRORS * np.sqrt(weights @ weights)
     least = max(_NOTICEABLE, noise, _BESIDE_STRONGEST * strength.max())
+    if scaling.max() <= least and (scale_of_all := _shared_scale(scaling, weights)) is not None:
+        strength[:, scale_of_all] = 1.0
     drivers, depth = _drivers(strength, least)
     bends = bending > least
     if depth.any():
