@@ -14,8 +14,11 @@ from simpkg.formulas import Expression, Slot
 from simpkg.study.load import load_study
 from simpkg.theory.pilot.transport_fit import fit_transport
 from simpkg.truth.evidence import Mass
+from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.regions import as_regions
-from tests.helpers import SIGMAS, normal, run_here, study
+from simpkg.truth.reference.routes import Route
+from simpkg.truth.reference.run import ReferenceRun
+from tests.helpers import SIGMAS, Case, normal, run_here, study
 from tests.problems import RARE_EVENTS
 
 SPACE = {"variables": {"x": {"size": 3}}}
@@ -166,3 +169,21 @@ def test_the_fit_finds_a_scale_that_many_coordinates_follow_weakly():
     _, followers = fit_transport(points, even).layers
     assert followers.drivers.tolist() == [0] and len(followers.own) == 60
     assert not fit_transport(rng.standard_normal(points.shape), even).layers
+
+
+def test_cheap_routes_are_lengthened_before_a_dear_one_is_tried(monkeypatch):
+    tried = []
+
+    def run(route, estimands, n, rng):
+        tried.append(route.name)
+        is_longer = route.name == "self_normalized" and len(tried) > 1
+        doubt = "" if is_longer or route.name == "nuts" else "doubted"
+        found = Finding(route.name, 0.0, 1.0, doubt, seconds=route.seconds(n))
+        return dict.fromkeys(estimands, found)
+
+    monkeypatch.setattr(Route, "run", run)
+    model = {"model": "z[80] ~ normal(0, 1); y ~ normal(z, 0.1)", "data": {"y": [0] * 80}}
+    prepared = Case(model, "z[0]", "nuts").prepared
+    found = ReferenceRun(prepared.problem, prepared.theory, 0).settle(prepared.estimands)
+    assert not found.failures
+    assert tried[-1] == "self_normalized" and "smc from the prior" not in tried

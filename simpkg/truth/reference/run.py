@@ -145,6 +145,12 @@ class ReferenceRun:
             if key != MASS or not finding.doubt or earlier is None:
                 self._found[key][route.name] = finding
 
+    def _can_wait(self, route: Route, estimands: Mapping[str, Estimand], effort: float) -> bool:
+        """Longer runs of the routes that were tried come before one that is dearer still."""
+        has_a_pair = all(len(self._found.get(key, ())) > 1 for key in estimands)
+        is_dear = effort < _EFFORTS[-1] < route.seconds(route.case.n)
+        return has_a_pair and is_dear and not route.aimed
+
     def _try(
         self, routes: Iterable[Route], estimands: Mapping[str, Estimand], effort: float
     ) -> None:
@@ -153,6 +159,8 @@ class ReferenceRun:
             n = route.n_for(min(effort, allowed / _ROUTES_IN_A_BUDGET))
             repeats_the_chosen = self._chosen and route.kind.name == self._chosen.kind.name
             if repeats_the_chosen or (math.isinf(allowed) and route.seconds(n) > _LONGEST_ROUTE):
+                continue
+            if self._can_wait(route, estimands, effort):
                 continue
             # A route that aims at the event is run even after two that did not have agreed.
             pending = {
