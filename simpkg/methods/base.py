@@ -78,6 +78,7 @@ class Method:
 
     # For planning only.
     nanoseconds: ClassVar[float] = 40.0  # for each draw
+    estimate_nanoseconds: ClassVar[float] = 20.0  # for each draw, and each estimand after the first
     replicate_nanoseconds: ClassVar[float] = 2000.0
     step_nanoseconds: ClassVar[float] = 0.0  # for each step of a whole block
 

@@ -21,7 +21,7 @@ def replicate_seconds(
     if kind.rejects and entry.uses_proposal and acceptance > 0:
         nanoseconds *= 0.5 / acceptance
     runs = estimands if entry.runs_for_each_estimand else 1
-    estimating = n * (estimands - runs) * (60.0 if kind.is_chain else 20.0)
+    estimating = n * (estimands - runs) * kind.estimate_nanoseconds
     return 1e-9 * (runs * (draws * nanoseconds + kind.replicate_nanoseconds) + estimating)
 
 

@@ -104,6 +104,7 @@ class Chain(Method):
     options: ChainOptions
     is_chain = True
     nanoseconds = 250.0
+    estimate_nanoseconds = 60.0
     step_nanoseconds = 3e4
     evaluates_target = True
 

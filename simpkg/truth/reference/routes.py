@@ -95,9 +95,11 @@ class Route:
         dim, kind = target.space.dim, self.kind
         draws = kind.draws_per_replicate(n, case.ratio, case.options)
         each = kind.draw_nanoseconds(dim, target.cost, target.gradient_effort)
-        if isinstance(case.proposal, OnUnbounded):
+        if isinstance(case.proposal, OnUnbounded) or kind is StraightenedNuts:
             each += _FIT_NANOSECONDS * dim
         each = self._evaluations_per_draw() * each + kind.step_nanoseconds / 2
+        if not self.aimed:
+            each += kind.estimate_nanoseconds * (len(case.problem.estimands) - 1)
         return 1e-9 * self.replicates * (draws * each + kind.replicate_nanoseconds)
 
     def n_for(self, seconds: float) -> int:
