@@ -41,8 +41,8 @@ class _Gatherer:
         except Exception as error:
             return task.failed(unexpected(error))
 
-    def _of_cells(self, tasks: list[TheoryTask], kind: str) -> Iterator[tuple[Cell, Record]]:
-        return ((one.cell, self._result(one)) for one in tasks if one.kind == kind and one.cell)
+    def _of_cells(self, tasks: list[TheoryTask], *kinds: str) -> Iterator[tuple[Cell, Record]]:
+        return ((one.cell, self._result(one)) for one in tasks if one.kind in kinds and one.cell)
 
     def _truths(self, name: str, tasks: list[TheoryTask]) -> dict[str, Truth]:
         found = {task.kind: self._result(task) for task in tasks if task.cell is None}
@@ -76,7 +76,7 @@ class _Gatherer:
         labels = {key: label for label, key in keys.items()}
         pictures = [
             {"method": cell.method, "proposal": cell.proposal, "estimand": labels.get(key)} | one
-            for cell, record in self._of_cells(tasks, "method_picture")
+            for cell, record in self._of_cells(tasks, "method_picture", "traces")
             for key, one in record.items()
         ]
         proposals: dict[str, Record] = {}

@@ -134,7 +134,8 @@ def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan
     cells = plan_cells(study)
     theory = plan_theory(study, cells)
     jobs = named("fit", pack_theory(study, [task for task in theory if task.kind == "fit"]))
-    jobs |= named("predict", pack_theory(study, [task for task in theory if task.kind != "fit"]))
+    others = [task for task in theory if task.kind not in ("fit", "traces")]  # `simulate` has those
+    jobs |= named("predict", pack_theory(study, others))
     jobs |= named("simulate", pack_cells(study, cells))
     jobs |= named("settle", pack_settling(study, cells, theory))
     # The order of the file decides the order of the rows, so it is part of the key.

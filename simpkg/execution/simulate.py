@@ -10,7 +10,9 @@ from simpkg.errors import RunError
 from simpkg.execution.segments import SegmentWriter
 from simpkg.execution.store import Store
 from simpkg.methods.block import run_block
+from simpkg.methods.chains.base import Chain
 from simpkg.methods.estimation.draws import Draws
+from simpkg.study.forecast import pictures
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import MethodRun, PreparedStudy, Setup
 from simpkg.targets.space import stored_columns
@@ -52,7 +54,7 @@ def simulate(
                 for run in list(setup.runs):
                     estimand = keys.index(next(iter(run.estimands))) if run.alone else -1
                     try:
-                        _run(run, cell, block, writer, estimand, kept)
+                        _run(run, cell, block, writer, estimand, kept, store)
                     except _CannotSave as error:
                         raise RunError(str(error)) from None
                     except Exception as error:
@@ -66,25 +68,32 @@ def simulate(
 
 
 def _run(
-    run: MethodRun, cell: Cell, block: int, writer: SegmentWriter, estimand: int, kept: int
+    run: MethodRun,
+    cell: Cell,
+    block: int,
+    writer: SegmentWriter,
+    estimand: int,
+    kept: int,
+    store: Store,
 ) -> None:
     start, stop = cell.blocks.start(block), cell.blocks.start(block + 1)
-    began = time.process_time()
+    began, space = time.process_time(), run.method.target.space
 
     def keep(rows: Array, draws: Draws) -> None:
         nonlocal began
         paused = time.process_time()
         try:
-            writer.keep(start + np.asarray(rows), draws, run.method.target.space, estimand)
+            if start < kept:
+                writer.keep(start + np.asarray(rows), draws, space, estimand)
+            if block == 0 and isinstance(run.method, Chain):
+                store.keep(pictures.traces_key(cell), lambda: pictures.traces(draws.x, space))
         except OSError as error:
             raise _CannotSave(error) from None
         began += time.process_time() - paused  # storing draws is no cost of the method's
 
     estimands, adapter = list(run.estimands.values()), run.method.target.adapter
     rejections = adapter.rejections if adapter else 0
-    outcomes = run_block(
-        run.method, estimands, cell.generator(block), stop - start, keep if start < kept else None
-    )
+    outcomes = run_block(run.method, estimands, cell.generator(block), stop - start, keep)
     seconds = time.process_time() - began
     for key, outcome in zip(run.estimands, outcomes, strict=True):
         writer.add(key, outcome, seconds)

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.base import Method
+from simpkg.methods.chains.base import Chain
 from simpkg.records import Record
 from simpkg.study.budget import TRUTH_SHARE
 from simpkg.study.forecast import pictures
@@ -34,7 +35,14 @@ _REFERENCE_SECONDS, _REFERENCE_EVALUATIONS = 5.0, 1e5
 @dataclass(frozen=True)
 class TheoryTask:
     kind: Literal[
-        "fit", "truths", "reference", "scouting", "forecasts", "method_picture", "proposal_picture"
+        "fit",
+        "truths",
+        "reference",
+        "scouting",
+        "forecasts",
+        "method_picture",
+        "proposal_picture",
+        "traces",
     ]
     problem: str
     key: str
@@ -184,6 +192,10 @@ def picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTas
     illustrated = [one for one in largest if kinds[one.method].illustrate is not Method.illustrate]
     for cell in illustrated[:_ILLUSTRATED_CELLS]:
         yield task("method_picture", cell, pictures.method_picture)
+    chains = [one for one in largest if issubclass(kinds[one.method], Chain)]
+    for cell in chains[:_ILLUSTRATED_CELLS]:
+        compute = partial(pictures.if_possible, partial(pictures.traces_again, cell=cell))
+        yield TheoryTask("traces", cell.problem, pictures.traces_key(cell), 0.0, compute, cell=cell)
     plain = any(kind.goal == WEIGHTED for kind in kinds.values())
     for cell in {
         cell.proposal: cell for cell in largest if kinds[cell.method].goal and cell.proposal

@@ -16,6 +16,8 @@ from simpkg.execution.replay import replay
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
 from simpkg.methods import METHODS
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.study.forecast.pictures import traces_key
 from simpkg.study.identity import PACKAGE, imported_files
 from simpkg.study.load import load_study
 from simpkg.study.plan import Blocks, plan_cells
@@ -265,3 +267,16 @@ def test_the_pilot_is_fitted_once_and_a_saved_fit_changes_no_draw(tmp_path, monk
     assert len(fits) == 1
     _, afresh = replay(load_study(source), estimates["cell"][69], 69)
     assert (len(fits), afresh["e"]) == (2, estimates["estimate"][69])
+
+
+def test_the_traces_are_the_cells_own_whoever_draws_them(tmp_path):
+    source = study(method="metropolis", n=50, keep_draws=2)
+    prepared, store = PreparedStudy(load_study(source)), Store(Folder(tmp_path / "jobs"))
+    (cell,) = plan_cells(prepared.study)
+    simulate(prepared, store, cell, 0, 1)
+    saved = store.recall(traces_key(cell))[""]
+    results = run_here(source, tmp_path / "alone")
+    (drawn_again,) = PublishedStudy(results.path).details.problems["p"].pictures
+    assert saved.items() <= drawn_again.items()
+    kept = results.draws["x"].to_numpy().reshape(2, 50)
+    np.testing.assert_allclose(saved["trace"], kept, atol=1e-3)

@@ -13,8 +13,7 @@ from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Kind, Options, option, whole
-from simpkg.records import Record
-from simpkg.samplers.diagnostics.chains import autocovariance, ess_and_rhat, rhat_between
+from simpkg.samplers.diagnostics.chains import ess_and_rhat, rhat_between
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.estimands import Estimand
 from simpkg.targets.target import Target
@@ -23,7 +22,6 @@ from simpkg.theory.variance import without_a_formula
 
 HELD_VALUES = 6_000_000
 _STRETCH_VALUES = 1 << 16
-_TRACED = 400  # steps, in a picture
 DISPERSED = "dispersed"
 Start = str | float | list[float] | Mapping[str, float | list[float]]
 
@@ -168,17 +166,6 @@ class Chain(Method):
 
     def predict(self, estimand: Estimand) -> Prediction:
         return without_a_formula(self.theory, estimand)
-
-    def illustrate(self, rng: np.random.Generator) -> Record:
-        x = self.draw(rng, 8, min(self.case.n, _TRACED)).x
-        first = x if x.ndim == 2 else x[..., 0]
-        covariance = autocovariance(first).mean(axis=0)[:100]
-        return {
-            "kind": "chain",
-            "variable": self.target.space.columns[0],
-            "trace": first[:2],
-            "autocorrelation": covariance / covariance[0],
-        }
 
 
 class FreeChain(Chain):

@@ -1,4 +1,4 @@
-"""The numbers that the report draws, from small runs apart from the study's replicates."""
+"""The numbers that the report draws: from small runs of their own, or a cell's first chains."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +11,17 @@ from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
 from simpkg.methods.estimation.draws import weigh
 from simpkg.records import Record
+from simpkg.samplers.diagnostics.chains import autocovariance
+from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy, goal_of
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.estimands import Estimand, Means
+from simpkg.targets.space import Space
 from simpkg.theory.exact import Theory
 
 _RUNS = 24
+_CHAINS, _STEPS, _LAGS = 8, 400, 100
 _SCATTERED, _WEIGHED, _HEAVIEST, _VARIABLES = 400, 1000, 5, 3
 
 
@@ -98,8 +102,33 @@ def method_picture(prepared_study: PreparedStudy, cell: Cell) -> Record:
     found = {}
     for run in prepared_study.set_up(cell).runs[:3]:
         if picture := run.method.illustrate(np.random.default_rng(int(cell.stream, 16))):
-            found[next(iter(run.estimands)) if run.alone else ""] = picture
+            found[next(iter(run.estimands)) if run.alone else ""] = _rounded(picture)
     return found
+
+
+def traces(x: Array, space: Space) -> Record:
+    """The picture of a block of chains."""
+    first = (x if x.ndim == 2 else x[..., 0])[:_CHAINS]
+    covariance = autocovariance(first).mean(axis=0)[:_LAGS]
+    picture = {
+        "kind": "chain",
+        "variable": space.columns[0],
+        "trace": first[:2, :_STEPS],
+        "autocorrelation": covariance / covariance[0],
+    }
+    return {"": _rounded(picture)}
+
+
+def traces_key(cell: Cell) -> str:
+    return digest("traces", cell.work)
+
+
+def traces_again(prepared_study: PreparedStudy, cell: Cell) -> Record:
+    """Where the job that ran the first block has not left them in the store."""
+    for run in prepared_study.set_up(cell).runs:
+        draws = run.method.draw(cell.generator(0), cell.blocks.start(1), cell.n)
+        return traces(draws.x, run.method.target.space)
+    return {}
 
 
 def proposal_picture(prepared_study: PreparedStudy, cell: Cell, self_normalized: bool) -> Record:
@@ -113,7 +142,7 @@ def proposal_picture(prepared_study: PreparedStudy, cell: Cell, self_normalized:
     goal = goal_of(cell.entry(prepared_study.study).kind, normalized)
     proposal, _ = prepared.proposal(cell.proposal, goal, next(iter(prepared.estimands.values())))
     self_normalized = self_normalized or not normalized
-    found = _weighted_runs(theory, proposal, prepared.estimands, self_normalized, rng)
+    found = _rounded(_weighted_runs(theory, proposal, prepared.estimands, self_normalized, rng))
     if prepared.spec.dim > 1:
         return found | {"scatter": _scatter(theory, proposal, rng)}
     return found | {"densities": _densities(theory, proposal)}
@@ -123,7 +152,7 @@ def if_possible(picture: Callable[[PreparedStudy], Record], prepared: PreparedSt
     """A case that is skipped or fails has no picture. Its cell says why."""
     try:
         with np.errstate(all="ignore"):
-            return _rounded(picture(prepared))
+            return picture(prepared)
     except (NotApplicable, CellFailure):
         return {}
 
