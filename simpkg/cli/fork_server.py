@@ -1,7 +1,8 @@
 """Start each local job by forking a process that has already imported what it needs.
 
-Imports and Numba's loading take one to three seconds, which is as long as many jobs. The server
-never reads a study or runs users' code, so every job still starts clean.
+Imports and Numba's loading take one to three seconds, which is as long as many jobs. One server has
+the code that computes and one the code that reports, since both together take a third more memory.
+Neither reads a study or runs users' code, so every job still starts clean.
 """
 
 import contextlib
@@ -23,45 +24,38 @@ from pathlib import Path
 
 import psutil
 
-from simpkg.cli.job import ADDRESS, ONE_THREAD
+from simpkg.cli.job import ADDRESS, COMPUTING, ONE_THREAD, REPORTING, collect_seldom
 
-_COMPUTING = ("simpkg.cli.work", "simpkg.execution.simulate", "scipy.special", "scipy.optimize")
-_SUMMARISING = ("simpkg.cli.stages",)
-_DRAWING = (*_SUMMARISING, "simpkg.report.named", "simpkg.report.page")
-_BY_RULE = {
-    "fit": (),
-    "predict": (),
-    "simulate": (),
-    "settle": _SUMMARISING,
-    "collect": _SUMMARISING,
-}
+_SHARED = ("simpkg.cli.work", "simpkg.execution.simulate", "scipy.special", "scipy.optimize")
+_DRAWING = ("simpkg.report.named", "simpkg.report.page")
 
 
 @contextlib.contextmanager
 def serving(needs: list[str]) -> Iterator[None]:
-    """Jobs that start meanwhile find the server. Only this user can enter its folder.
+    """Jobs that start meanwhile find a server. Only this user can enter their folder.
 
     `needs` may hold "nuts" and "report", whose code is then loaded ahead.
     """
     with (
         tempfile.TemporaryDirectory(prefix="simpkg-") as folder,
-        socket.socket(socket.AF_UNIX) as listener,
+        socket.socket(socket.AF_UNIX) as computing,
+        socket.socket(socket.AF_UNIX) as reporting,
     ):
         try:
-            listener.bind(address := os.path.join(folder, "jobs"))
+            for listener, name in ((computing, COMPUTING), (reporting, REPORTING)):
+                listener.bind(os.path.join(folder, name))
+                listener.listen(socket.SOMAXCONN)
         except OSError:  # as when the path is too long; each job then does its own imports
             yield
             return
-        listener.listen(socket.SOMAXCONN)
-        command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *needs]
+        numbers = [computing.fileno(), reporting.fileno()]
+        command = [sys.executable, "-P", "-m", __name__, *map(str, numbers), *needs]
         with subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD,
+            command, stdin=subprocess.PIPE, pass_fds=numbers, env=os.environ | ONE_THREAD
         ):
-            listener.close()  # so that no job waits for a server that has died
-            os.environ[ADDRESS] = address
+            computing.close()  # so that no job waits for a server that has died
+            reporting.close()
+            os.environ[ADDRESS] = folder
             try:
                 yield
             finally:
@@ -95,45 +89,64 @@ def _run_forked(connection: socket.socket, streams: list[int], request: dict) ->
         os._exit(status)
 
 
-def _load(modules: tuple[str, ...]) -> None:
+def _import(*modules: str) -> None:
     for name in modules:
         importlib.import_module(name)
-    gc.freeze()  # or each job's collections would copy every page
 
 
-def _start_job(listener: socket.socket, with_report: bool) -> None:
+def _load_computing(needs: list[str]) -> None:
+    if "nuts" in needs:
+        importlib.import_module("simpkg.samplers.nuts").load_compiled_code()
+
+
+def _load_reporting(needs: list[str]) -> None:
+    _import("simpkg.cli.stages", *(_DRAWING if "report" in needs else ()))
+
+
+def _start_job(listener: socket.socket) -> None:
     with listener.accept()[0] as connection, connection.makefile("rb") as lines:
         streams = socket.recv_fds(connection, 1, 2)[1]
         with contextlib.suppress(ValueError):  # the caller was killed before it had asked
             request = json.loads(lines.readline())
-            rule = Path(request["arguments"][0]).stem.partition("-")[0]
-            _load(_BY_RULE.get(rule, _DRAWING))
             if os.fork() == 0:
                 listener.close()
                 _run_forked(connection, streams, request)
-            _load(_DRAWING if rule == "collect" and with_report else ())  # on an idle core
         for stream in streams:
             os.close(stream)
 
 
-def _serve(listener: socket.socket, needs: list[str]) -> None:
+def _serve(listener: socket.socket) -> None:
     """Until standard input closes, as it does when the run ends or is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _load(_COMPUTING)
-    if "nuts" in needs:
-        importlib.import_module("simpkg.samplers.nuts").load_compiled_code()
+    gc.freeze()  # or each job's collections would copy every page
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-        _start_job(listener, "report" in needs)
+        _start_job(listener)
         with contextlib.suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
-
-
-if __name__ == "__main__":
-    jobs = socket.socket(fileno=int(sys.argv[1]))
-    _serve(jobs, sys.argv[2:])
     for job in psutil.Process().children():
         job.kill()
         job.wait()
-    shutil.rmtree(Path(jobs.getsockname()).parent, ignore_errors=True)  # a killed run cannot
-    os._exit(0)  # skips a slow collection
+
+
+def _run_servers(computing: socket.socket, reporting: socket.socket, needs: list[str]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
+    _import(*_SHARED)
+    folder, servers = Path(computing.getsockname()).parent, []
+    for listener, load in ((computing, _load_computing), (reporting, _load_reporting)):
+        if not (server := os.fork()):
+            (reporting if listener is computing else computing).close()
+            load(needs)
+            _serve(listener)
+            os._exit(0)  # skips a slow collection
+        listener.close()
+        servers.append(server)
+    for server in servers:
+        os.waitpid(server, 0)
+    shutil.rmtree(folder, ignore_errors=True)  # a killed run cannot
+
+
+if __name__ == "__main__":
+    first, second = (socket.socket(fileno=int(number)) for number in sys.argv[1:3])
+    _run_servers(first, second, sys.argv[3:])
+    os._exit(0)

@@ -9,17 +9,25 @@ import os
 import socket
 import sys
 
-ADDRESS = "SIMPKG_FORK_SERVER"
+ADDRESS = "SIMPKG_FORK_SERVER"  # holds the folder of the servers' sockets
+COMPUTING, REPORTING = "computing", "reporting"
+_COMPUTING_RULES = ("fit-", "predict-", "simulate-", "settle-")
 # Threads in BLAS would compete with other jobs, and could change the last bit of a result.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def collect_seldom() -> None:
+    """Imports and figures make so many objects that the usual collections slow them down."""
+    gc.set_threshold(50_000)
 
 
 def _hand_over(arguments: list[str]) -> int | None:
     """Gives the exit status, or None if there is no server."""
     request = {"arguments": arguments, "folder": os.getcwd(), "environment": dict(os.environ)}
+    server = COMPUTING if os.path.basename(arguments[0]).startswith(_COMPUTING_RULES) else REPORTING
     with socket.socket(socket.AF_UNIX) as connection:
         try:
-            connection.connect(os.environ[ADDRESS])
+            connection.connect(os.path.join(os.environ[ADDRESS], server))
             socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
             connection.sendall(json.dumps(request).encode() + b"\n")
             status = connection.recv(1)
@@ -32,6 +40,7 @@ def main(arguments: list[str]) -> int:
     os.environ |= ONE_THREAD
     if (status := _hand_over(arguments)) is not None:
         return status
+    collect_seldom()
     from simpkg.cli.work import work
     from simpkg.execution.owner import die_with_owner
 
