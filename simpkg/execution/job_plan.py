@@ -78,7 +78,8 @@ class JobPlan:
             # What settling has left to do is known only by retracing it, which is quick.
             settling = [name for name, job in self.jobs.items() if job.settles and name not in jobs]
             return [*jobs, *settling, *STAGES]
-        return [stage for stage in STAGES[1:] if not self._is_whole(stage)]
+        reports = [stage for stage in REPORTS if not self._is_whole(stage)]
+        return [*reports, "report"] if reports or not self._is_whole("report") else []
 
     def _is_whole(self, stage: str) -> bool:
         outcome = read_json(self.marker(stage))

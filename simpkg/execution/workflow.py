@@ -156,6 +156,9 @@ class Bridge:
     def report_inputs(self, wildcards: Any) -> list[str]:
         return [*self._if_pending(wildcards.get("measure", "report")), self.marker("collect")]
 
+    def overviews(self, wildcards: Any) -> list[str]:
+        return list(map(self.marker, REPORTS))
+
     def goal(self, wildcards: Any) -> list[str]:
         _ = self._pending  # before Snakemake looks at any marker
         return [self.marker(stage) for stage in self.plan.stages]

@@ -1,19 +1,24 @@
 """The four named reports: for each measure a table, an overview, and a page for each problem."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from simpkg.report.analysis.compared import Measure
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.exports import as_csv
-from simpkg.report.figures import as_image, as_pdf, as_png, drawing
+from simpkg.report.figures import Embedded, as_image, as_pdf, as_png, drawing, for_the_page
 from simpkg.report.figures.comparison import compare
 from simpkg.report.figures.fonts import fonts_for, names_in
 from simpkg.report.figures.selection import Selection
 from simpkg.report.text import shorten
 from simpkg.study.forecast.rows import KEYS
+
+_SENTENCE_ROWS = "Rows of the opening sentence"  # a note in the PNG
 
 
 def table(measure: Measure, selection: Selection) -> pd.DataFrame:
@@ -37,14 +42,28 @@ def pages(measure: Measure, selection: Selection) -> Iterator[Figure]:
         yield compare(measure, rows, selection.palette, confidence, sentence)
 
 
+def _figure_files(measure: Measure, selection: Selection) -> tuple[bytes, bytes]:
+    figure, dpi = overview(measure, selection), selection.study.report.dpi
+    image = as_image(figure, dpi)
+    under_sentence = image.height - figure.legends[0].get_title().get_window_extent().y0
+    png = as_png(image, dpi, **{_SENTENCE_ROWS: str(math.ceil(under_sentence) + 1)})
+    figure.set_layout_engine(None)  # a PDF keeps the places just found
+    is_the_only_page = len(selection.study.groups) == 1 and len(selection.overview(measure))
+    return png, as_pdf([figure] if is_the_only_page else pages(measure, selection))
+
+
+def drawn_overview(measure: Measure, published: PublishedStudy) -> Embedded:
+    """Without its sentence, which the page has as text."""
+    _, png, _ = published.folder.report_files(measure.name)
+    with Image.open(png) as image:
+        below = image.crop((0, int(image.info[_SENTENCE_ROWS]), *image.size)).convert("RGB")
+    return for_the_page(below, published.study.report.dpi)
+
+
 def write_named_report(measure: Measure, selection: Selection) -> list[Path]:
-    folder, dpi = selection.published.folder, selection.study.report.dpi
+    folder = selection.published.folder
     with drawing(fonts_for(names_in(selection.study))[0]):
-        contents = (
-            as_csv(table(measure, selection)).encode(),
-            as_png(as_image(overview(measure, selection), dpi), dpi),
-            as_pdf(pages(measure, selection)),
-        )
+        contents = as_csv(table(measure, selection)).encode(), *_figure_files(measure, selection)
     paths = folder.report_files(measure.name)
     for path, content in zip(paths, contents, strict=True):
         with folder.writing(path) as temporary:

@@ -1,7 +1,6 @@
 """report.html: one self-contained page."""
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,18 @@ from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.report import text
 from simpkg.report.analysis.advice import tally
-from simpkg.report.analysis.compared import COMPARED, Measure
+from simpkg.report.analysis.compared import COMPARED
 from simpkg.report.analysis.findings import merged_warnings
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.exports import SHOWN, WORDY
 from simpkg.report.figures import Picture, render_all
-from simpkg.report.figures.comparison import comparison
+from simpkg.report.figures.comparison import caption_of
 from simpkg.report.figures.fonts import fonts_for, names_in
-from simpkg.report.figures.plan import Order, plan_figures
+from simpkg.report.figures.plan import plan_figures
 from simpkg.report.figures.selection import Selection
+from simpkg.report.named import drawn_overview
 from simpkg.report.sections import sections
 from simpkg.report.templates import template
 from simpkg.study.forecast.rows import cell_label
@@ -144,20 +144,14 @@ def _abridged(value: Any) -> Any:
     return value
 
 
-def _overview(measure: Measure, selection: Selection) -> Order:
-    rows, look = selection.overview(measure), (selection.palette, selection.study.confidence)
-    return Order(None, "", measure.name, partial(comparison, measure, rows, *look))
-
-
 def write_report(
     published: PublishedStudy, summary: list[SummaryRow], covariances: pd.DataFrame, processes: int
 ) -> list[Path]:
     selection, asked = Selection(published, summary), questions(published, summary)
     folder, study, rows = published.folder, published.study, selection.summary.to_dict("records")
     orders, limits = plan_figures(selection, asked)
-    overviews = [_overview(measure, selection) for measure in COMPARED.values()]
     fonts, no_font = fonts_for(names_in(study))
-    pictures = render_all([*overviews, *orders], study.report.dpi, processes, fonts)
+    pictures = render_all(orders, study.report.dpi, processes, fonts)
     if no_font:
         print(f"warning: {no_font}", file=sys.stderr)
     files = {
@@ -183,10 +177,15 @@ def write_report(
         reports={
             one: one.sentence(selection.summary, study.confidence) for one in COMPARED.values()
         },
-        overviews={picture.kind: picture for picture in pictures if not picture.stem},
+        overviews={
+            one: drawn_overview(one, published)
+            for one in COMPARED.values()
+            if len(one.rows(selection.overview(one)))
+        },
+        caption_of=caption_of,
         pictures={name: _leading_and_other(pictures, name) for name in study.groups},
         chosen=_chosen(rows),
-        across=[picture for picture in pictures if picture.stem and picture.problem is None],
+        across=[picture for picture in pictures if picture.problem is None],
         limits=limits,
         matrices=_matrices(covariances),
         columns=[(heading, name in WORDY) for name, (heading, _) in SHOWN.items()],

@@ -23,7 +23,7 @@ QUIET = [
 
 def build(source, folder):
     summary = run_here(source, folder).summary
-    stages.report(Folder(folder), 1)
+    stages.rebuild(Folder(folder), 1)
     return summary
 
 

@@ -47,7 +47,7 @@ def test_error_bars_that_are_far_too_wide_are_named_with_their_factor(tmp_path):
     (row,) = run_here(source, tmp_path).summary.to_dict("records")
     assert abs(row["se_ratio"] - 2**0.5) < SIGMAS * row["se_ratio_mcse"]
     published, words = PublishedStudy(tmp_path), f"{row['se_ratio']:.1f} times too wide"
-    stages.report(Folder(tmp_path), 1)
+    stages.rebuild(Folder(tmp_path), 1)
     assert row["verdict"] == "trusted"
     assert words in row["verdict_reason"]
     assert words in "".join(closing_lines(published, summarize(published)))

@@ -46,7 +46,7 @@ def hostile_study():
 def test_users_text_stays_text(tmp_path):
     out = tmp_path / "a" / "b"
     assert set(run_here(hostile_study(), out).summary["proposal"]) == {"=1+1", "-normal"}
-    stages.report(Folder(out), 1)
+    stages.rebuild(Folder(out), 1)
     page = (out / "report.html").read_text()
     assert "<script>alert" not in page
     assert "<img src=x" not in page
@@ -60,7 +60,7 @@ def test_users_text_stays_text(tmp_path):
         r"&lt;script&gt;alert(1)&lt;/script&gt; | \$\\frac{ 50% &amp; a_b\|"
         in (out / "summary.md").read_text()
     )
-    assert all(path.is_relative_to(out / "figures") for path in tmp_path.rglob("*.png"))
+    assert {path.parent for path in tmp_path.rglob("*.png")} == {out / "figures", out / "reports"}
 
 
 @pytest.mark.parametrize(
@@ -199,7 +199,7 @@ def test_no_text_overlaps_even_with_long_names(tmp_path):
 
 def page_of(source, folder):
     run_here(source, folder)
-    stages.report(Folder(folder), 1)
+    stages.rebuild(Folder(folder), 1)
     return (folder / "report.html").read_text()
 
 

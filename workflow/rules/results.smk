@@ -53,6 +53,7 @@ rule draw_report:
     """The figures and the page."""
     input:
         STUDY.report_inputs,
+        STUDY.overviews,
     output:
         [directory(path) for path in STUDY.folders("figures")],
         marker=STUDY.marker("report"),

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -21,6 +22,12 @@ from simpkg.report.figures.plan import Order
 _EMBEDDED_PIXELS = 1100
 
 
+class Embedded(NamedTuple):
+    png: bytes
+    width: int
+    height: int
+
+
 @dataclass(eq=False)
 class Picture:
     problem: str | None
@@ -29,8 +36,7 @@ class Picture:
     title: str
     caption: str
     files: dict[str, bytes]  # by suffix
-    embedded: bytes
-    size: tuple[int, int]
+    embedded: Embedded
 
 
 @contextmanager
@@ -39,6 +45,7 @@ def drawing(fonts: Sequence[str]) -> Iterator[None]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page says so, once
         yield
+    gc.collect(1)  # a figure is a web of cycles, and jobs seldom collect unasked
 
 
 def as_image(figure: Figure, dpi: int) -> Image.Image:
@@ -48,9 +55,10 @@ def as_image(figure: Figure, dpi: int) -> Image.Image:
     return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
 
 
-def as_png(image: Image.Image, dpi: int) -> bytes:
+def as_png(image: Image.Image, dpi: int, **more_notes: str) -> bytes:
     file, notes = io.BytesIO(), PngImagePlugin.PngInfo()
-    notes.add_text("Software", "simpkg")
+    for name, text in {"Software": "simpkg", **more_notes}.items():
+        notes.add_text(name, text)
     indexed = image.quantize(255, Image.Quantize.FASTOCTREE)
     colours = np.reshape(indexed.getpalette() or [], (-1, 3))
     colours[colours.min(axis=1) > 250] = 255  # the paper, which was averaged with its neighbours
@@ -67,15 +75,21 @@ def as_pdf(pages: Iterable[Figure]) -> bytes:
     return file.getvalue()
 
 
+def for_the_page(image: Image.Image, dpi: int, png: bytes | None = None) -> Embedded:
+    """`png` is the image's own, if it has been made."""
+    if png is None or image.width > _EMBEDDED_PIXELS:
+        image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
+        png = as_png(image, dpi)
+    return Embedded(png, *image.size)
+
+
 def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
     with drawing(fonts):
         if (drawn := order.draw()) is None:
             return None
         image = as_image(drawn.figure, dpi)
         drawn.figure.set_layout_engine(None)  # the PDF keeps the places just found
-        files = {"png": as_png(image, dpi), "pdf": as_pdf([drawn.figure])} if order.stem else {}
-    is_large = image.width > _EMBEDDED_PIXELS
-    image.thumbnail((_EMBEDDED_PIXELS, 10 * _EMBEDDED_PIXELS))
+        files = {"png": as_png(image, dpi), "pdf": as_pdf([drawn.figure])}
     return Picture(
         order.problem,
         order.stem,
@@ -83,8 +97,7 @@ def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
         drawn.title + (f", for {order.member}" if order.member else ""),
         drawn.caption,
         files,
-        files["png"] if files and not is_large else as_png(image, dpi),
-        image.size,
+        for_the_page(image, dpi, files["png"]),
     )
 
 

@@ -19,6 +19,7 @@ Limits = tuple[float, float]
 
 THEORY_TICK: dict[str, Any] = {"ls": "", "marker": "|", "ms": 11, "mew": 1.2, "color": canvas.INK}
 _SMALL_SHARE = 0.02  # under it, a linear axis would show nothing
+_DRAWN = ("value", "low", "high", "colour", "marker", "hollow")
 _MOST_LINES, _LONGEST_LABEL = 26, 34
 _MARKER_AREA, _HOLE_SHARE = 26, 0.35  # in square points
 
@@ -56,7 +57,7 @@ def draw_marks(
     area: float = _MARKER_AREA,
 ) -> None:
     """Markers with error bars. A value off the scale is an arrowhead at the edge."""
-    marks = marks.dropna(subset="value").reset_index(drop=True)
+    marks = marks[[along, *_DRAWN]].dropna(subset="value").reset_index(drop=True)
     if marks.empty:
         return
     below, above = marks["value"] < limits[0], marks["value"] > limits[1]

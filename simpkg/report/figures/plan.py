@@ -61,7 +61,7 @@ _ILLUSTRATED_ESTIMANDS, _MOST_PARAMETERS = 16, 4
 @dataclass
 class Order:
     problem: str | None  # as it was written, so a sweep's own name
-    stem: str  # empty for a figure that is only on the page
+    stem: str
     kind: str
     draw: Callable[[], Drawn | None]
     member: str = ""  # of a sweep, where the figure shows only one
