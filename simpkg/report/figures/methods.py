@@ -100,8 +100,10 @@ def chains(view: View) -> Drawn | None:
             view.palette.colour(picture["proposal"]),
             floats(picture["autocorrelation"]),
         )
-        for trace, ink in zip(floats(picture["trace"])[::-1], ("#c4c4c4", colour), strict=True):
-            left.plot(trace, color=ink, lw=0.7)
+        first, *others = floats(picture["trace"])  # a costly cell's block may have one chain
+        for trace in others:
+            left.plot(trace, color="#c4c4c4", lw=0.7)
+        left.plot(first, color=colour, lw=0.7)
         left.set(xlabel="step after burn-in", ylabel=picture["variable"][:20])
         right.vlines(range(len(correlation)), 0, correlation, color=colour, lw=1)
         right.set(xlabel="lag", ylabel="autocorrelation", ylim=(-0.25, 1.05))

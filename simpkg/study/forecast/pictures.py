@@ -21,7 +21,7 @@ from simpkg.targets.space import Space
 from simpkg.theory.exact import Theory
 
 _RUNS = 24
-_CHAINS, _STEPS, _LAGS = 8, 400, 100
+_CHAINS, _MOST_STEPS, _TRACED_STEPS, _LAGS = 8, 4000, 400, 100
 _SCATTERED, _WEIGHED, _HEAVIEST, _VARIABLES = 400, 1000, 5, 3
 
 
@@ -108,12 +108,12 @@ def method_picture(prepared_study: PreparedStudy, cell: Cell) -> Record:
 
 def traces(x: Array, space: Space) -> Record:
     """The picture of a block of chains."""
-    first = (x if x.ndim == 2 else x[..., 0])[:_CHAINS]
+    first = (x if x.ndim == 2 else x[..., 0])[:_CHAINS, :_MOST_STEPS]
     covariance = autocovariance(first).mean(axis=0)[:_LAGS]
     picture = {
         "kind": "chain",
         "variable": space.columns[0],
-        "trace": first[:2, :_STEPS],
+        "trace": first[:2, :_TRACED_STEPS],
         "autocorrelation": covariance / covariance[0],
     }
     return {"": _rounded(picture)}
