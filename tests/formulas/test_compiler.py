@@ -12,8 +12,8 @@ from scipy import special, stats
 from simpkg import StudyError
 from simpkg.families import FAMILIES
 from simpkg.formulas import Expression, Slot, canonical
-from simpkg.formulas.compiler import kernels
 from simpkg.formulas.operations import FUNCTIONS, REDUCTIONS
+from simpkg.numerics import kernels
 from simpkg.targets.distributions.univariate import Univariate
 
 SLOTS = {"a": Slot(0), "s": Slot(1), "b": Slot(2, 3), "z": Slot(5, 4)}

@@ -18,7 +18,7 @@ _TILE_POINTS, _TILE_VALUES = 128, 3 << 14  # a tile fits in the second-level cac
 
 
 def _sums_of_exp2(matrix: Array, points: Array) -> Array:
-    from simpkg.formulas.compiler import kernels
+    from simpkg.numerics import kernels
 
     total, part = np.zeros((2, len(points)))
     length = _TILE_VALUES // len(points)

@@ -86,7 +86,7 @@ def step(node: Node, args: Sequence[Any], out: Array) -> Step:
     op = node.op
     whole = all(arg.size and not arg.fixed for arg in node.args)
     if op in _KERNELS and whole and (node.size or 0) >= KERNEL_ROWS:
-        from simpkg.formulas.compiler import kernels
+        from simpkg.numerics import kernels
 
         return partial(getattr(kernels, op), *(array.ravel("K") for array in (*args, out)))
     if op == FUSED:

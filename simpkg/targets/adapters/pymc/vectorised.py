@@ -13,7 +13,7 @@ from pytensor.scalar.math import Sigmoid, Softplus
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import All
 
-from simpkg.formulas.compiler import kernels
+from simpkg.numerics import kernels
 
 _KERNELS = {Softplus: "softplus", Sigmoid: "expit"}
 
