@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from simpkg.numerics import elementary
+
 LOG_TWO, LOG_ROOT_TWO_PI = float(np.log(2)), float(np.log(2 * np.pi) / 2)
 # Stirling's series has B_2k / (2k (2k - 1)) for the power 1 - 2k. From 15 on, six terms are exact.
 _STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360])
@@ -57,7 +59,7 @@ def special(*slopes: Callable[..., Any] | None) -> Callable[[Callable[..., Any]]
 
 def _times_log(power: Any, x: Any) -> Any:
     """With 0 log 0 as 0. SciPy's xlogy does the same, several times more slowly."""
-    return power * np.log(x) if np.all(power) else scipy.special.xlogy(power, x)
+    return power * elementary.log(x) if np.all(power) else scipy.special.xlogy(power, x)
 
 
 # Formulas have these under the same names. SciPy's functions are looked up on first use.
@@ -138,7 +140,7 @@ def log1p_square(z: Any, df: Any) -> Any:
     if isinstance(z, Symbolic) or isinstance(df, Symbolic):  # a formula looks after overflow itself
         return np.log1p(ratio)
     # log is twice as quick as log1p, and as good unless a large df multiplies its rounding.
-    log = np.log(1 + ratio) if np.all(df < 100) else np.log1p(ratio)
+    log = elementary.log(1 + ratio) if np.all(df < 100) else np.log1p(ratio)
     if np.max(log, initial=0.0) < np.inf:
         return log
     return np.where(np.isinf(log), 2 * np.log(np.abs(z)) - np.log(df), log)

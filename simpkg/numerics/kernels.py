@@ -1,6 +1,6 @@
-"""Exponentials over long data, as loops that Numba turns into vector instructions.
+"""Exponentials and logarithms of long arrays, as loops that Numba turns into vector instructions.
 
-NumPy's float64 `exp` has a vector form only with AVX-512, and `logaddexp` has none. These are
+NumPy's `exp` and `log` have vector forms only with AVX-512, and `logaddexp` has none. These are
 polynomials, accurate to a few units in the last place. The elementwise ones take flat arrays.
 """
 
@@ -18,6 +18,8 @@ _LOG_TWO_HIGH, _LOG_TWO_LOW = (
 )  # k times the first is exact
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 _SMALLEST, _LARGEST = -708.0, 709.0
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LEAST_NORMAL = float(np.finfo(float).smallest_normal)
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
@@ -65,6 +67,20 @@ def _log1p_of_small_exp(x: float) -> float:
 def exp(x: Array, out: Array) -> None:
     for k in range(len(x)):
         out[k] = _exp(x[k])
+
+
+@compiled
+def log(x: Array, out: Array) -> bool:
+    """k log 2 + 2 atanh((m - 1) / (m + 1)), for x = 2^k m. Gives whether every x has that form."""
+    regular = 0
+    for index in range(len(x)):
+        bits = np.float64(x[index]).view(np.int64)
+        k = (bits - _ROOT_HALF_BITS) >> 52
+        m = np.int64(bits - (k << 52)).view(np.float64)
+        s = (m - 1) / (m + 1)
+        out[index] = np.int32(k) * math.log(2) + s * _twelve_terms(_ATANH_SERIES, s * s)
+        regular += (x[index] >= _LEAST_NORMAL) & (x[index] < math.inf)
+    return regular == len(x)
 
 
 @compiled

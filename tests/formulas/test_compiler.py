@@ -13,7 +13,7 @@ from simpkg import StudyError
 from simpkg.families import FAMILIES
 from simpkg.formulas import Expression, Slot, canonical
 from simpkg.formulas.operations import FUNCTIONS, REDUCTIONS
-from simpkg.numerics import kernels
+from simpkg.numerics import elementary, kernels
 from simpkg.targets.distributions.univariate import Univariate
 
 SLOTS = {"a": Slot(0), "s": Slot(1), "b": Slot(2, 3), "z": Slot(5, 4)}
@@ -241,3 +241,15 @@ def test_different_slices_and_names_are_different_formulas():
 def test_a_mistake_with_vectors_or_families_is_named(text, words):
     with pytest.raises(StudyError, match=words):
         formula(text)
+
+
+@pytest.mark.parametrize("odd", [[], [0.0, -1.0, 5e-324, np.inf, np.nan]])
+def test_long_exponentials_and_logarithms_are_numpys_to_rounding(odd, monkeypatch):
+    monkeypatch.setattr(elementary, "NUMPY_IS_QUICK", False)
+    rng = np.random.default_rng(0)
+    powers = np.r_[rng.uniform(-700, 700, 10**5), rng.normal(size=10**5) * 1e-3, 0]
+    x = np.r_[np.exp(powers), odd]
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(elementary.log(x), np.log(x), rtol=2e-15)
+        powers = np.r_[powers, -np.inf, odd]
+        np.testing.assert_allclose(elementary.exp(powers), np.exp(powers), rtol=2e-15)

@@ -72,7 +72,7 @@ class MeansEstimator(Estimator):
         values = [draws.values(function, failures, self.target) for function in functions]
         if self._tail and (weights := draws.raw_weights):
             tops = [
-                largest(np.abs(weights.scaled * v), self._tail)
+                largest(np.abs(product := weights.scaled * v, out=product), self._tail)
                 for v in values[: len(self.estimand.parts)]
             ]
             olds: list[Any] = self.tails or [None] * len(tops)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.numerics import elementary
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Weights:
         shift = np.where(np.isfinite(peak), peak, -np.inf)
         with np.errstate(all="ignore"):
             scaled = log - np.where(np.isfinite(peak), peak, 0.0)[..., None]
-            return cls(np.exp(scaled, out=scaled), shift, log)
+            return cls(elementary.exp(scaled), shift, log)
 
     def of_row(self, row: int) -> "Weights":
         log = None if self.given_log is None else self.given_log[row]
