@@ -15,10 +15,9 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.ascent import WithGradient
+from simpkg.samplers.metric import learnt_root, most_directions
 
-_DENSE_UP_TO = 40  # dimensions; beyond it a full matrix costs more than the gradient
 _LAST_SHARE = 0.2  # of the warm-up tunes the step alone
-_RIDGE = 1e-6
 _FIRST_STEP, _WHITENED_STEP = 0.25, 0.5  # before any scales are learnt, and after
 
 
@@ -30,31 +29,6 @@ class NutsRun:
     cut_short: Array  # trajectories that reached the greatest depth without turning
     acceptance: Array
     undefined: dict[int, Array]  # a chain's first point where the density was NaN
-
-
-def _power(matrix: Array, exponent: float) -> Array:
-    sizes, axes = np.linalg.eigh(matrix)
-    return (axes * np.maximum(sizes, _RIDGE**2) ** exponent) @ axes.T
-
-
-def learnt_root(positions: Array, gradients: Array, dense: bool) -> Array | None:
-    """A root of the target's covariance, from a stretch of one chain.
-
-    For a normal the gradients' covariance is the inverse of the positions', so their geometric mean
-    is right after a few draws, long before the chain has crossed the target.
-    """
-    dim = positions.shape[1]
-    with np.errstate(all="ignore"):
-        scale = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
-    if not np.all(np.isfinite(scale) & (scale > 0)):
-        return None
-    if not dense or len(positions) < 2 * dim:
-        return np.diag(scale) if dense else scale[:, None]
-    spread, steepness = np.cov((positions / scale).T), np.cov((gradients * scale).T)
-    unit = np.trace(spread) / dim  # the two share their diagonal, and a common factor cancels
-    spread, steepness = (matrix / unit + _RIDGE * np.eye(dim) for matrix in (spread, steepness))
-    half = _power(steepness, 0.5)
-    return scale[:, None] * (_power(steepness, -0.5) @ _power(half @ spread @ half, 0.25))
 
 
 def _pauses(burn_in: int) -> list[int]:
@@ -77,12 +51,13 @@ def run_nuts(
     from simpkg.samplers import trajectory  # loads Numba
 
     chains, dim = starts.shape
-    dense, total = 1 < dim <= _DENSE_UP_TO, burn_in + n
+    total = burn_in + n
     pauses = np.unique([*_pauses(burn_in), burn_in or total, total])
     state = np.zeros(chains, trajectory.STATE)
     trees = trajectory.Trees(
         state,
-        np.tile(np.eye(dim) if dense else np.ones((dim, 1)), (chains, 1, 1)),
+        np.ones((chains, dim)),
+        np.zeros((chains, 2, most_directions(dim), dim)),
         np.zeros((chains, 2, 3, dim)),
         np.zeros((chains, 2, 2, dim)),
         np.zeros((chains, max_depth + 2, 3, dim)),
@@ -97,12 +72,9 @@ def run_nuts(
         own, latest = state[chain], slice(done // 2, done)
         if done == burn_in:
             own["step"] = np.exp(own["mean_log_step"])
-        elif (
-            root := learnt_root(
-                trees.positions[chain, latest], trees.gradients[chain, latest], dense
-            )
-        ) is not None:
-            trees.root[chain] = root
+        elif root := learnt_root(trees.positions[chain, latest], trees.gradients[chain, latest]):
+            own["rank"], trees.scale[chain] = len(root.left), root.scale
+            trees.directions[chain, :, : own["rank"]] = root.left, root.right
             if done <= burn_in / 2:  # later the scales barely change, and the step's record holds
                 own["step"], own["anchor"] = _WHITENED_STEP, np.log(_WHITENED_STEP)
                 own["updates"] = own["shortfall"] = 0

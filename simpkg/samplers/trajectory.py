@@ -2,7 +2,7 @@
 
 Chains need trajectories of different lengths, so each keeps its own place in its own tree, and none
 waits for another. Between `leap` and `land`, the caller finds the gradient for all of them at once.
-Momenta are in the coordinates that `root` whitens.
+Momenta are in the coordinates that a `metric.Root` whitens.
 """
 
 import math
@@ -15,6 +15,7 @@ from simpkg.compiling import compiled_in_place
 
 POSITION, GRADIENT, MOMENTUM = range(3)  # the rows of a point
 FIRST, LAST, SUM = range(3)  # the rows of a stretch of trajectory: its momenta
+LEFT, RIGHT = range(2)
 GOES_ON, TURNED, DIVERGED, CUT_SHORT = range(4)  # what has become of a trajectory
 _DIVERGENCE = 1000.0  # an error in the energy that no stable trajectory has
 
@@ -28,6 +29,7 @@ _COUNTS = (
     "divergences",
     "cut_short",
     "pause",
+    "rank",
 )
 _REALS = ("step", "energy", "log_weight", "new_log_weight", "log_density", "new_log_density")
 # Of dual averaging, as Hoffman and Gelman name them. With their gamma of 0.05 the step swings so
@@ -41,7 +43,8 @@ class Trees(NamedTuple):
     """The first axis of each runs over the chains."""
 
     state: Array
-    root: Array  # (dim, dim), or (dim, 1) for a diagonal
+    scale: Array  # of the root
+    directions: Array  # its left and right rows, of which the state's `rank` are in use
     ends: Array  # the trajectory's backward and forward points
     chosen: Array  # the point drawn from the trajectory so far, and from its new half
     stretches: Array  # finished subtrees by depth, then the one in hand, then the whole
@@ -50,25 +53,29 @@ class Trees(NamedTuple):
 
 
 @compiled_in_place
-def _kick(point: Array, root: Array, by: float) -> None:
-    for i in range(len(root)):
-        push = by * point[GRADIENT, i]
-        if root.shape[1] == 1:
-            point[MOMENTUM, i] += root[i, 0] * push
-        else:
-            for j in range(len(root)):
-                point[MOMENTUM, j] += root[i, j] * push
+def _add_product(
+    total: Array, trees: Trees, chain: int, inner: int, vector: Array, by: float
+) -> None:
+    """Of the root and a vector, or of its transpose if the `inner` rows are the left ones."""
+    scale, directions = trees.scale[chain], trees.directions[chain]
+    for i in range(len(total)):
+        total[i] += by * scale[i] * vector[i]
+    for k in range(trees.state[chain].rank):
+        along = 0.0
+        for i in range(len(total)):
+            along += directions[inner, k, i] * vector[i]
+        for i in range(len(total)):
+            total[i] += by * along * directions[1 - inner, k, i]
 
 
 @compiled_in_place
-def _drift(point: Array, root: Array, by: float) -> None:
-    for i in range(len(root)):
-        velocity = root[i, 0] * point[MOMENTUM, i]
-        if root.shape[1] > 1:
-            velocity = 0.0
-            for j in range(len(root)):
-                velocity += root[i, j] * point[MOMENTUM, j]
-        point[POSITION, i] += by * velocity
+def _kick(point: Array, trees: Trees, chain: int, by: float) -> None:
+    _add_product(point[MOMENTUM], trees, chain, LEFT, point[GRADIENT], by)
+
+
+@compiled_in_place
+def _drift(point: Array, trees: Trees, chain: int, by: float) -> None:
+    _add_product(point[POSITION], trees, chain, RIGHT, point[MOMENTUM], by)
 
 
 @compiled_in_place
@@ -120,8 +127,8 @@ def leap(rng: np.random.Generator, trees: Trees, chains: Array, out: Array) -> N
                 whole[FIRST, i] = ends[1 - state.forward, MOMENTUM, i]
                 whole[LAST, i] = ends[state.forward, MOMENTUM, i]
         point, step = ends[state.forward], state.step * (2 * state.forward - 1)
-        _kick(point, trees.root[chain], step / 2)
-        _drift(point, trees.root[chain], step)
+        _kick(point, trees, chain, step / 2)
+        _drift(point, trees, chain, step)
         _copy(point[:1], out[row : row + 1])
 
 
@@ -192,7 +199,7 @@ def land(
         state = trees.state[chain]
         point, done = trees.ends[chain, state.forward], state.transitions
         _copy(gradient[row : row + 1], point[GRADIENT:MOMENTUM])
-        _kick(point, trees.root[chain], state.step * (state.forward - 0.5))
+        _kick(point, trees, chain, state.step * (state.forward - 0.5))
         state.steps, state.gradients = state.steps + 1, state.gradients + 1
         # Until the scales are roughly known, a long trajectory is wasted.
         ended = _grow(

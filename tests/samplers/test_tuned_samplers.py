@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 import simpkg
 from simpkg.arrays import central_differences
 from simpkg.samplers.diagnostics.chains import rhat_between
-from simpkg.samplers.nuts import learnt_root
+from simpkg.samplers.metric import learnt_root
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.theory.proposals.build import build_proposal
 from tests.helpers import SIGMAS, Case, run_here, study
@@ -50,11 +50,27 @@ def test_a_chain_learns_scales_and_correlations(method, n, ess):
     assert result.columns["ess"].mean() > ess
 
 
+def whitened_variances(positions, cov):
+    scale, left, right = learnt_root(positions, -positions @ np.linalg.inv(cov))
+    root = np.diag(scale) + left.T @ right
+    return np.linalg.eigvalsh(root.T @ np.linalg.inv(cov) @ root)
+
+
 def test_the_covariance_of_a_normal_is_learnt_from_a_short_stretch():
     cov = np.array(LOPSIDED["cov"])
     positions = np.random.default_rng(0).normal(size=(12, 3)) * np.sqrt(np.diag(cov)) / 10
-    root = learnt_root(positions, -positions @ np.linalg.inv(cov), dense=True)
-    np.testing.assert_allclose(np.linalg.eigvalsh(root.T @ np.linalg.inv(cov) @ root), 1, rtol=0.01)
+    # Stretches of under exp(0.1) in sd are left out.
+    assert np.abs(np.log(whitened_variances(positions, cov))).max() < 0.2
+
+
+def test_in_many_dimensions_a_few_narrow_and_wide_directions_are_learnt():
+    rng = np.random.default_rng(0)
+    axes, sizes = np.linalg.qr(rng.normal(size=(80, 80)))[0], np.r_[0.2, 5, np.ones(78)]
+    positions = rng.normal(size=(160, 80)) * sizes @ axes.T
+    cov = axes * sizes**2 @ axes.T
+    learnt = whitened_variances(positions, cov)
+    # To miss either direction would leave a ratio of 25.
+    assert learnt.max() / learnt.min() < 25 / 2
 
 
 @pytest.mark.release
