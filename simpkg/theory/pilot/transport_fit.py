@@ -27,6 +27,7 @@ _MOST_DRIVERS, _MOST_LAYERS = 3, 8
 _DRAWS_FOR_CORRELATIONS = 3  # effective draws for each dimension; with fewer, none is kept
 _MEAN_LOG_CHI_SQUARE = -1.27  # E log z^2 for a standard normal z: -(Euler's constant + log 2)
 _ROBUST_ROUNDS, _SCORING_ROUNDS = 3, 2
+_ROWS_FOR_WEAK_LINKS = 6000  # a weak link makes no neck, into which more draws would reach
 _LARGEST_SQUARE = 30  # of a residual, about 5.5 sd; a larger one would overshoot a scoring step
 
 
@@ -114,10 +115,18 @@ def _regress(
 
 
 def _fit_layer(
-    y: Array, weights: Array, own: Array, earlier: Array, each: list[list[int]], bends: Array
+    y: Array,
+    weights: Array,
+    own: Array,
+    earlier: Array,
+    each: list[list[int]],
+    bends: Array,
+    rows: slice,
 ) -> Layer:
+    """The regressions use only `rows` of the draws."""
     drivers = np.array(sorted({one for k in own for one in each[k]}), dtype=int)
-    features, count, ones = features_of(y[:, drivers]), len(drivers), np.ones((len(y), 1))
+    used = y[rows]
+    features, count, ones = features_of(used[:, drivers]), len(drivers), np.ones((len(used), 1))
     parabolas, softpluses = count, 2 * count  # where those features begin, after the lines
     offset, linear = np.zeros(len(own)), np.zeros((len(earlier), len(own)))
     bend, growth, drift = np.zeros((3, 3 * count, len(own)))
@@ -128,11 +137,11 @@ def _fit_layer(
         bending = np.r_[parabolas + bent, softpluses + bent]
         growing, drifting = np.r_[mine, softpluses + mine], softpluses + mine
         centre, spread = _regress(
-            y[:, coordinate],
-            np.hstack([ones, y[:, earlier], features[:, bending]]),
+            used[:, coordinate],
+            np.hstack([ones, used[:, earlier], features[:, bending]]),
             np.hstack([ones, features[:, growing]]),
             features[:, drifting],
-            weights,
+            weights[rows],
         )
         offset[column], growth[growing, column] = centre[0], spread[1:]
         linear[:, column], bend[bending, column] = np.split(centre[1 : -len(mine)], [len(earlier)])
@@ -154,14 +163,22 @@ def fit_transport(points: Array, weights: Array) -> Transport:
     strength = np.maximum(bending, scaling)
     noise = _NOISE_ERRORS * np.sqrt(weights @ weights)
     least = max(_NOTICEABLE, noise, _BESIDE_STRONGEST * strength.max())
+    rows = slice(None)
     if scaling.max() <= least and (scale_of_all := _shared_scale(scaling, weights)) is not None:
         strength[:, scale_of_all] = 1.0
+        rows = slice(None, None, max(len(y) // _ROWS_FOR_WEAK_LINKS, 1))
     drivers, depth = _drivers(strength, least)
     bends = bending > least
     if depth.any():
         layers = tuple(
             _fit_layer(
-                y, weights, np.flatnonzero(depth == k), np.flatnonzero(depth < k), drivers, bends
+                y,
+                weights,
+                np.flatnonzero(depth == k),
+                np.flatnonzero(depth < k),
+                drivers,
+                bends,
+                rows,
             )
             for k in range(depth.max() + 1)
         )
