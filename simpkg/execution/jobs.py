@@ -142,11 +142,10 @@ def _packed(items: Iterable[T], seconds: Callable[[T], float]) -> list[list[T]]:
 
 
 def pack_theory(study: Study, tasks: list[TheoryTask]) -> list[Job]:
-    """Beyond quadrature, truths and forecasts rest on the same checks, and so stay together."""
+    """Beyond quadrature, a problem's tasks rest on the same checks and draws, and stay together."""
 
     def bundle(task: TheoryTask) -> object:
-        shares = study.problems[task.problem].dim > 2 and not task.kind.endswith("picture")
-        return task.problem if shares else task
+        return task.problem if study.problems[task.problem].dim > 2 else task
 
     bundles = (list(own) for _, own in itertools.groupby(tasks, bundle))
     packed = _packed(bundles, lambda own: sum(task.seconds for task in own))
