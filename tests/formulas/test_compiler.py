@@ -12,6 +12,9 @@ from scipy import special, stats
 from simpkg import StudyError
 from simpkg.families import FAMILIES
 from simpkg.formulas import Expression, Slot, canonical
+from simpkg.formulas.compiler.gradient import adjoints
+from simpkg.formulas.compiler.simplify import tidied
+from simpkg.formulas.nodes import in_order
 from simpkg.formulas.operations import FUNCTIONS, REDUCTIONS
 from simpkg.numerics import elementary, kernels
 from simpkg.targets.distributions.univariate import Univariate
@@ -253,3 +256,14 @@ def test_long_exponentials_and_logarithms_are_numpys_to_rounding(odd, monkeypatc
         np.testing.assert_allclose(elementary.log(x), np.log(x), rtol=2e-15)
         powers = np.r_[powers, -np.inf, odd]
         np.testing.assert_allclose(elementary.exp(powers), np.exp(powers), rtol=2e-15)
+
+
+@pytest.mark.parametrize(
+    "text", ["sum(logaddexp(a - ((y - a)/s)^2/2 + s, -abs(u - a)/s))", "sum(exp(-(a*u)*(w/s)))"]
+)
+def test_scalars_are_taken_out_of_products_over_the_rows(text):
+    expression = formula(text)
+    assert_right(expression)
+    slopes = tidied(list(adjoints(expression.tree).values()))
+    for terms in (node.args[0] for node in in_order(slopes) if node.op == "reduce sum"):
+        assert terms.op != "*" or all(factor.size for factor in terms.args)

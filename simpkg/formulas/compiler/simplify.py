@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from simpkg.formulas.compiler.linear import with_matrix_products
 from simpkg.formulas.evaluate import Evaluation
 from simpkg.formulas.language.stable import stable
-from simpkg.formulas.language.vectors import times
 from simpkg.formulas.nodes import Node, is_number, make, number, rebuilt, reduce
 from simpkg.formulas.ranges import range_of
 
@@ -77,6 +77,16 @@ def _log1p(node: Node) -> Node:
     return Node("checked_log1p" if node.can_overflow else "log1p", (node,), size=node.size)
 
 
+def _with_scalars_added_first(node: Node) -> Node:
+    """(v + a) + b is v + (a + b), which saves a pass over the rows."""
+    for inner, b in (node.args, node.args[::-1]):
+        if inner.op == "+" and inner.size and b.size is None:
+            for vector, a in (inner.args, inner.args[::-1]):
+                if a.size is None:
+                    return make("+", vector, make("+", a, b))
+    return node
+
+
 def _simpler(node: Node) -> Node:
     args = node.args
     if args and all(arg.fixed for arg in args):  # as a term in data that are all zero has become
@@ -103,6 +113,8 @@ def _simpler(node: Node) -> Node:
             return args[0]
         case "+" | "-" if is_number(args[1], 0):
             return args[0]
+        case "+":
+            return _with_scalars_added_first(node)
     return node
 
 
@@ -112,14 +124,33 @@ def simplified(roots: Sequence[Node]) -> list[Node]:
 
 def tidied(roots: Sequence[Node]) -> list[Node]:
     """For trees that are made from simplified ones, such as gradients."""
-    return shared(rebuilt(roots, _without_scaled_rows))
+    return shared(rebuilt(roots, _with_scalars_outside))
 
 
-def _without_scaled_rows(node: Node) -> Node:
-    """M (s v) is s (M v), and M v is the shorter."""
+def _as_multiple(node: Node) -> tuple[Node, Node] | None:
+    """A scalar and a vector whose product this is."""
+    if not node.size or node.op not in ("neg", "*", "/"):
+        return None
+    first, last = node.args[0], node.args[-1]
+    if node.op == "neg":
+        return number(-1), first
+    if last.size is None:
+        return (last if node.op == "*" else make("/", number(1), last)), first
+    return (first, last) if first.size is None and node.op == "*" else None
+
+
+def _with_scalars_outside(node: Node) -> Node:
+    """The chain rule makes many a sum(s v w), and s sum(v w) takes a pass less over the rows."""
     node = _simpler(node) if node.op in ("neg", "*", "/", "**") else node
-    if node.op == "matmul" and node.args[0].op == "*" and node.value.shape[0] < node.value.shape[1]:
-        for scalar, vector in (node.args[0].args, node.args[0].args[::-1]):
-            if scalar.size is None:
-                return make("*", scalar, times(node.value, vector))
+    shortens = node.op == "matmul" and node.value.shape[0] < node.value.shape[1]
+    if not (shortens or node.op in ("neg", "*", "/", "reduce sum")):
+        return node
+    for index, arg in enumerate(node.args[:1] if node.op == "/" else node.args):
+        if multiple := _as_multiple(arg):
+            scalar, vector = multiple
+            args = (*node.args[:index], vector, *node.args[index + 1 :])
+            rest = _with_scalars_outside(replace(node, args=args))
+            if more := _as_multiple(rest):
+                scalar, rest = make("*", scalar, more[0]), more[1]
+            return make("*", scalar, rest)
     return node
