@@ -12,7 +12,9 @@ from simpkg.study.looks import judged_looks
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 
-_FAR, _CLEARLY = 2.0, 3.0  # a ratio of costs, and the standard errors by which it must be over 1
+# A ratio of costs, and the standard errors by which it must be over 1. Two are enough, since to
+# stop a cell wrongly costs a little efficiency, and never buys trust.
+_FAR, _CLEARLY = 2.0, 2.0
 
 
 @dataclass(frozen=True)
