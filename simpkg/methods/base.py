@@ -190,7 +190,7 @@ class Method:
             controls=self.controls,
         ).per(self.case.n - antithetic * (self.case.n % 2))
         for control, _ in self.controls:
-            if self.theory.moment(Linear(((1.0, control),)), 2, proposal).finite is False:
+            if self.theory.moment(Linear.of(control), 2, proposal).finite is False:
                 found = replace(found, caution=f"The control {control.text} has infinite variance")
         return replace(found.only_finiteness(), ess=None) if self.options.stop else found
 

@@ -93,13 +93,13 @@ class Theory(Integrals):
     def _mean(self, h: Any) -> Truth:
         if reduced := self.reduced(Means((h,))):
             return reduced[0].truth(reduced[1])
-        if self.normal and (known := self.normal.moments(Linear(((1.0, h),)))) and known[1]:
+        if self.normal and (known := self.normal.moments(Linear.of(h))) and known[1]:
             return Truth(known[0], "closed_form")
         exact = self.target.exact
         quadratic = isinstance(h, Expression) and h.degree <= 2
         if exact and exact.dim > 1 and quadratic and (moments := exact.moments()):
             return Truth(_mean_of_quadratic(h, *moments), "closed_form")
-        found = self.moment(Linear(((1.0, h),)), 1)
+        found = self.moment(Linear.of(h), 1)
         if found.finite is False:
             is_short_formula = isinstance(h, Expression) and len(h.text) < 60
             median = f"{{quantile: 0.5, of: {h.text}}}" if is_short_formula else "{quantile: 0.5}"
@@ -109,7 +109,7 @@ class Theory(Integrals):
             return _without_value(found)
         if self.geometry.dim == 1 and value:
             # A second pass about the first keeps the digits of a function far from zero.
-            second = self.moment(Linear(((1.0, h),), -value), 1)
+            second = self.moment(Linear.of(h, -value), 1)
             value += (second.finite and second.value) or 0.0
         return Truth(value, "quadrature")
 
@@ -164,11 +164,11 @@ class Theory(Integrals):
         if self.geometry.dim > 1 or not 0 < (p := self.mean(h).value or 0) < 1:
             return False
         # If these three are all p, then h^2 (1 - h)^2 has a mean of zero.
-        moments = (self.moment(Linear(((1.0, h),)), power).value for power in (2, 3, 4))
+        moments = (self.moment(Linear.of(h), power).value for power in (2, 3, 4))
         return all(one is not None and math.isclose(one, p, rel_tol=1e-9) for one in moments)
 
     def _probability(self, h: Any, low: float, high: float) -> float:
-        value = self._moment(Linear(((1.0, between(h, low, high)),)), 1).value
+        value = self._moment(Linear.of(between(h, low, high)), 1).value
         if value is None:
             raise _Unconfirmed
         return value

@@ -49,6 +49,10 @@ class Linear:
     offset: float = 0.0
     mean: float = 0.0
 
+    @classmethod
+    def of(cls, function: Any, offset: float = 0.0, mean: float = 0.0) -> "Linear":
+        return cls(((1.0, function),), offset, mean)
+
     @property
     def functions(self) -> list[Any]:
         return [function for _, function in self.terms]

@@ -43,8 +43,8 @@ def _has_mean_square(theory: Theory, h: object) -> bool:
     if not isinstance(h, Expression):
         return False
     if reduced := theory.reduced(Means((h,))):
-        return bool(reduced[0].moment(Linear(((1.0, reduced[1].parts[0]),)), 2).finite)
-    square = theory.moment(Linear(((1.0, h),)), 2)
+        return bool(reduced[0].moment(Linear.of(reduced[1].parts[0]), 2).finite)
+    square = theory.moment(Linear.of(h), 2)
     if square.finite is False or square.doubted:
         return False
     return growth < math.inf and theory.tails.has_moments(math.ceil(2 * growth))
@@ -75,7 +75,7 @@ def _from_tails(theory: Theory, estimand: Estimand, proposal: Distribution | Non
     if bounded and all(_has_mean_square(theory, h) for h in functions):
         return Prediction(finite=True)
     weight = theory.log_weight(proposal) if proposal else None
-    for linear in [Linear(((1.0, h),)) for h in functions] or [ONE]:
+    for linear in [Linear.of(h) for h in functions] or [ONE]:
         if theory.tails.diverges(theory.integrand(linear, 2, weight), proposal):
             return _ALONG_A_RIDGE
     return Prediction()

@@ -27,9 +27,7 @@ def without_truth(theory: Theory, estimand: Estimand, proposal: Distribution | N
     """With no mean to centre on, the raw second moments still say whether a variance exists."""
     if theory.truth(estimand).exists is False:
         return Prediction(math.inf, finite=False, note="the estimand itself does not exist")
-    linears = (
-        [Linear(((1.0, h),)) for h in estimand.parts] if isinstance(estimand, Means) else [ONE]
-    )
+    linears = [Linear.of(h) for h in estimand.parts] if isinstance(estimand, Means) else [ONE]
     found = [theory.moment(linear, 2, proposal) for linear in linears]
     worst = min(found, key=lambda one: {False: 0, None: 1, True: 2}[one.finite])
     return _from_integral(theory, worst, None).only_finiteness()
@@ -173,7 +171,7 @@ def _by_quadrature(
     if linear is None:
         misses = _coverage(theory, ONE, proposal)[1] if proposal else ""
         return replace(without_truth(theory, estimand, proposal), ess=ess, misses=misses)
-    extras = [Linear(((1.0, control),), mean=mean) for control, mean in controls]
+    extras = [Linear.of(control, mean=mean) for control, mean in controls]
     if centred:
         linear, extras = linear.centred(), [extra.centred() for extra in extras]
     bias, misses, kept = 0.0, "", 1.0
