@@ -19,6 +19,9 @@ class Box:
     def limited(self) -> Array:
         return np.isfinite(self.low) | np.isfinite(self.high)
 
+    def lies_within(self, low: Array, high: Array) -> bool:
+        return bool(np.all(low <= self.low) and np.all(self.high <= high))
+
     def bounded(self, free: Array) -> tuple[Array, Array]:
         """Points in the box, and the log derivative of each coordinate."""
         if not (limited := self.limited).all():

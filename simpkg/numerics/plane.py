@@ -58,8 +58,7 @@ class Plane:
         if levels[-1] < highest.max() - _DIED_AWAY and levels[-1] <= levels[-2]:
             return None
         # Toward an edge the rings are not evenly spaced in log r, so that is left to rays.
-        unbounded = np.isinf([self.box.low, self.box.high]).all()
-        if unbounded and np.isfinite(levels).all() and keeps_growing(levels):
+        if not self.box.limited.any() and np.isfinite(levels).all() and keeps_growing(levels):
             return Integral(finite=False, note="it diverges in a tail or at an edge")
         return Integral(None, note="simpkg cannot tell whether it diverges")
 

@@ -28,10 +28,6 @@ class Rays:
     def reach(self) -> tuple[Array, Array]:
         return self.box.reach(self.centre, np.sqrt(np.diag(self.cov)))
 
-    @property
-    def limited(self) -> Array:
-        return self.box.limited
-
     def _directions(self) -> tuple[Array, Array]:
         """Along the axes and the main directions of spread, and at random."""
         dim, scale = len(self.centre), np.sqrt(np.diag(self.cov))
@@ -47,16 +43,18 @@ class Rays:
         slow = (
             np.log1p(DISTANCES)[:, None]
             * direction
-            / np.abs(direction[self.limited]).max(initial=1e-300)
+            / np.abs(direction[self.box.limited]).max(initial=1e-300)
         )
-        return origin + np.where(self.limited, slow, DISTANCES[:, None] * direction)
+        return origin + np.where(self.box.limited, slow, DISTANCES[:, None] * direction)
 
     def paths(self) -> Iterator[Array]:
         for direction in np.vstack(self._directions()):
             # A bounded coordinate goes to its edge or stays: halfway, a climb has not yet ended.
-            fastest = np.abs(direction[self.limited]).max(initial=1e-300)
+            fastest = np.abs(direction[self.box.limited]).max(initial=1e-300)
             whole = np.where(
-                self.limited, np.round(np.clip(direction, -fastest, fastest) / fastest), direction
+                self.box.limited,
+                np.round(np.clip(direction, -fastest, fastest) / fastest),
+                direction,
             )
             yield np.clip(self._path(self.centre, whole), *self.reach)
 
@@ -65,12 +63,14 @@ class Rays:
         """Points along all the rays, and for each ray its rows, distances and log volumes."""
         rng, (low, high) = np.random.default_rng(1), self.reach
         special, random = self._directions()
-        open_dims, scale = int((~self.limited).sum()), np.sqrt(np.diag(self.cov))
+        open_dims, scale = int((~self.box.limited).sum()), np.sqrt(np.diag(self.cov))
         lines = [
-            (ray, 1) for ray in special if not ray[self.limited].any() or np.count_nonzero(ray) == 1
+            (ray, 1)
+            for ray in special
+            if not ray[self.box.limited].any() or np.count_nonzero(ray) == 1
         ]
         # A cone of random rays widens as it goes.
-        cones = [(ray * ~self.limited, open_dims) for ray in random if open_dims]
+        cones = [(ray * ~self.box.limited, open_dims) for ray in random if open_dims]
         points, rays, first = [], [], 0
         for direction, dims in lines + cones:
             free = self._path(
@@ -78,7 +78,7 @@ class Rays:
             )
             inside = ((free >= low) & (free <= high)).all(axis=1)
             (x, slopes), r = self.box.bounded(free[inside]), DISTANCES[inside]
-            power = -1 if direction[self.limited].any() else dims - 1
+            power = -1 if direction[self.box.limited].any() else dims - 1
             points.append(x)
             rays.append(
                 (slice(first, first := first + len(r)), r, slopes.sum(axis=1) + power * np.log(r))

@@ -15,7 +15,7 @@ import numpy as np
 from simpkg.arrays import Array, ArrayFunction
 
 _SCALES_SHARE, _LAST_SHARE = 0.15, 0.1  # of the warm-up: one coordinate at a time; the size alone
-_BEST_SIZE, _BEST_SIZE_ALONE = 2.38, 2.4  # in sd: over sqrt(dim), and for one coordinate
+BEST_SIZE, _BEST_SIZE_ALONE = 2.38, 2.4  # in sd: over sqrt(dim), and for one coordinate
 _BEST_RATE, _BEST_RATE_ALONE = 0.234, 0.44  # of acceptance: in many dimensions, and in one
 # Robbins-Monro gains of gain / (step + delay)^decay converge for any decay in (0.5, 1].
 _GAIN, _DELAY, _DECAY = 2, 5, 0.7
@@ -32,7 +32,7 @@ class AdaptiveWalk:
         self.state, self._log = starts, density(starts)
         self._chains, self._dim = starts.shape
         self._root = np.tile(np.eye(self._dim), (self._chains, 1, 1))
-        self._size = np.full(self._chains, _BEST_SIZE / np.sqrt(self._dim))
+        self._size = np.full(self._chains, BEST_SIZE / np.sqrt(self._dim))
 
     def _metropolis(self, step: Array) -> Array:
         """Gives which chains moved. Minus a standard exponential is the log of a uniform."""

@@ -175,7 +175,7 @@ class Geometry:
     @cached_property
     def is_normal(self) -> bool:
         """Whether the log density is the fitted quadratic, far out along each of its axes."""
-        if self.target.kind != CONTINUOUS or np.isfinite([self.box.low, self.box.high]).any():
+        if self.target.kind != CONTINUOUS or self.box.limited.any():
             return False
         mode, cov = self.normal_fit
         variances, axes = np.linalg.eigh(cov)

@@ -49,7 +49,7 @@ class Space:
 
     @cached_property
     def _is_bounded(self) -> bool:
-        return bool(np.isfinite([self.box.low, self.box.high]).any())
+        return bool(self.box.limited.any())
 
     def outside(self, x: Array) -> Array | None:
         """Which points lie beyond the bounds, or None if none does."""

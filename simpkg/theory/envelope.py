@@ -66,14 +66,10 @@ def find_envelope(theory: Theory, proposal: Distribution) -> Envelope:
     return theory.memo[key]
 
 
-def _narrower(theory: Theory, proposal: Distribution) -> bool:
-    box = theory.geometry.box
-    return bool(np.any(proposal.low > box.low) or np.any(proposal.high < box.high))
-
-
 def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
     missed = theory.missed(ONE, 1, proposal).log
-    if _narrower(theory, proposal) if missed is None else missed > -np.inf:
+    spans = theory.geometry.box.lies_within(proposal.low, proposal.high)
+    if not (spans if missed is None else missed == -np.inf):
         raise NotApplicable(_UNCOVERED)
     line = theory.geometry.line.including(proposal.landmarks)
     top, where = line.supremum(log_ratio(theory, proposal))
@@ -90,7 +86,7 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
         raise NotApplicable(
             f"No envelope can be found for several variables that are {theory.target.kind}."
         )
-    if _narrower(theory, proposal):
+    if not box.lies_within(proposal.low, proposal.high):
         raise NotApplicable(_UNCOVERED)
     ratio, rng = log_ratio(theory, proposal), np.random.default_rng(0)
     centre, reach = geometry.rays.centre, geometry.rays.reach
@@ -127,5 +123,7 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
 def _stepped_back(free: Array, rays: Rays) -> Array:
     """The point moved inward in each coordinate that is as far out as floats allow."""
     limits = np.where(free < rays.centre, *rays.reach)
-    inward = np.where(rays.limited, free - np.sign(free - rays.centre), (free + rays.centre) / 2)
+    inward = np.where(
+        rays.box.limited, free - np.sign(free - rays.centre), (free + rays.centre) / 2
+    )
     return np.where(free == limits, inward, free)

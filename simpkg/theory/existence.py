@@ -100,7 +100,7 @@ class Existence:
 
     def _find_tubes(self) -> Record:
         """Those of bounded variables first, since a scale that grows is mostly the cause."""
-        bounded = self._geometry.rays.limited.copy()  # their free coordinates are logarithms
+        bounded = self._geometry.box.limited  # their free coordinates are logarithms
         bounded[list(self._target.adapter.logarithmic if self._target.adapter else ())] = True
         found: list[tubes.Tube] = []
         for axis in sorted(self._axes, key=lambda axis: not bounded[axis]):
@@ -151,7 +151,7 @@ class Existence:
         centre, density = self._geometry.rays.centre, self._geometry.free_density
         widths = axis_widths(density, centre)
         z = np.random.default_rng(0).standard_normal((tubes.draws_for(len(centre)), len(centre)))
-        points, unbounded = centre + 0.3 * widths * z, ~self._geometry.rays.limited
+        points, unbounded = centre + 0.3 * widths * z, ~self._geometry.box.limited
         logs, slopes = density.with_gradient(points)
         if not (unbounded.any() and np.isfinite(logs.sum() + slopes.sum())):
             return None
@@ -166,7 +166,7 @@ class Existence:
 
     def _flat_log_scale(self) -> Integral | None:
         """The log of a scale leaves floats within a few stations, unless those lie closer."""
-        formula, bounded = self._target.formula, self._geometry.rays.limited
+        formula, bounded = self._target.formula, self._geometry.box.limited
         powers = [node for node in formula.tree.walk() if node.op == "exp"] if formula else []
         logs = {k for node in powers if node.size is None for k in calculus.coordinates(node)}
         for axis in (axis for axis in self._axes if axis in logs and not bounded[axis]):

@@ -144,9 +144,7 @@ class Integrals:
 
     def _missed(self, linear: Linear, power: int, proposal: Distribution) -> Integral:
         """The integral of f L^power over the region that the proposal never visits."""
-        box = self.geometry.box
-        spans = np.all(proposal.low <= box.low) and np.all(proposal.high >= box.high)
-        if spans and proposal.gapless:
+        if proposal.gapless and self.geometry.box.lies_within(proposal.low, proposal.high):
             return Integral(finite=True, log=-np.inf)
 
         def unvisited(x: Array, _: Array) -> Array:

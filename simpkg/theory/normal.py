@@ -104,7 +104,7 @@ def as_normal(distribution: Distribution | None) -> Normal | None:
 def normal_target(geometry: Geometry) -> Normal | None:
     """Read from the family or the formula, and never guessed from the density's values."""
     target, box = geometry.target, geometry.box
-    if target.kind != CONTINUOUS or np.isfinite([box.low, box.high]).any():
+    if target.kind != CONTINUOUS or box.limited.any():
         return None
     if family := as_normal(target.exact):
         return family

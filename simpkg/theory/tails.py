@@ -64,7 +64,7 @@ class Tails:
             peak = self._geometry.peaks[0]
         except NotApplicable:
             return None
-        return Crests(peak.place, peak.spread, self._geometry.rays.limited)
+        return Crests(peak.place, peak.spread, self._geometry.box.limited)
 
     def _weight(self, power: int, proposal: Distribution | None) -> Terms:
         """q^power / g, as densities of the free coordinates."""

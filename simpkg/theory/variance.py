@@ -169,14 +169,14 @@ def _by_quadrature(
     ess = ess_share(theory, proposal) if proposal else 1.0
     linear = theory.influence(estimand)
     if linear is None:
-        misses = _coverage(theory, ONE, proposal)[1] if proposal else ""
+        misses = _unvisited(theory, ONE, proposal)[1] if proposal else ""
         return replace(without_truth(theory, estimand, proposal), ess=ess, misses=misses)
     extras = [Linear.of(control, mean=mean) for control, mean in controls]
     if centred:
         linear, extras = linear.centred(), [extra.centred() for extra in extras]
     bias, misses, kept = 0.0, "", 1.0
     if proposal:
-        bias, misses = _coverage(theory, linear, proposal)
+        bias, misses = _unvisited(theory, linear, proposal)
         if centred and misses:
             kept = 1 - (theory.missed(ONE, 1, proposal).value or 0.0)
             if kept < 1e-9:
@@ -192,15 +192,14 @@ def _by_quadrature(
     return replace(found, variance=variance, ess=ess, bias=known_bias, misses=misses)
 
 
-def _coverage(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[float, str]:
+def _unvisited(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[float, str]:
     """The bias from the part of the target that the proposal never visits, and a sentence."""
     matters = theory.missed(linear, 2, proposal)
     if matters.log == -np.inf:
         return 0.0, ""
     if matters.finite is None:
-        box = theory.geometry.box
-        short = np.any(proposal.low > box.low) or np.any(proposal.high < box.high)
-        return math.nan, ("The proposal's support is narrower than the target's" if short else "")
+        spans = theory.geometry.box.lies_within(proposal.low, proposal.high)
+        return math.nan, "" if spans else "The proposal's support is narrower than the target's"
     lost, share = theory.missed(linear, 1, proposal).value, theory.missed(ONE, 1, proposal).value
     part = f"{100 * share:.3g}%" if share else "part"
     return (

@@ -8,6 +8,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable, StudyError
+from simpkg.samplers.walk import BEST_SIZE
 from simpkg.targets.building import over_variables
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.derived import Mixture
@@ -42,7 +43,6 @@ FITTABLE = (*MATCH_MODE, "multivariate_normal", "multivariate_t")
 
 # A normal fitted to a normal has no envelope if rounding leaves it at all too narrow.
 _SAFE_WIDENING = 1 + 1e-5
-_BEST_STEP = 2.38  # over the root of the dimension, for a random walk on a normal
 
 
 def _fit_coordinate(family: str, mode: float, sd: float, digits: int) -> dict[str, float]:
@@ -71,11 +71,10 @@ def as_ellipse(
     spec: DistributionSpec, geometry: Geometry, centre: Array, cov: Array
 ) -> DistributionSpec:
     """A multivariate proposal with these moments of the unbounded coordinates."""
-    bounded = bool(np.isfinite([geometry.box.low, geometry.box.high]).any())
     placed = _as_multivariate(spec).settled(
         {"mean": centre.tolist(), "cov": ((cov + cov.T) / 2).tolist()}
     )
-    return replace(placed, unbounded=bounded)
+    return replace(placed, unbounded=bool(geometry.box.limited.any()))
 
 
 def _centre_and_covariance(pilot: Pilot) -> tuple[Array, Array]:
@@ -105,7 +104,7 @@ def fitted(
         return spec
     normal = spec.family in ("normal", "multivariate_normal")
     exact = normal and spec.inflate is None and not as_step and geometry.is_normal
-    usual = _BEST_STEP / math.sqrt(geometry.dim) if as_step and geometry.dim > 1 else 1.0
+    usual = BEST_SIZE / math.sqrt(geometry.dim) if as_step and geometry.dim > 1 else 1.0
     factor = _SAFE_WIDENING if exact else spec.inflate or usual
     if spec.family in MATCH_MODE and (geometry.dim == 1 or coordinate is not None):
         (centre, cov), k = _centre_and_covariance(pilot), coordinate or 0
