@@ -165,7 +165,7 @@ def _forecast_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryT
             "forecasts",
             cell.problem,
             digest("forecasts", cell.work),
-            0.002 + _integral_seconds(problem) * first,
+            0.002 + (_integral_seconds(problem) if first else 0.0),
             partial(compute, cell),
             partial(_no_forecasts, problem.estimand_keys.values()),
             cell,

@@ -110,7 +110,7 @@ class Method:
     @classmethod
     def draw_nanoseconds(cls, dim: int, cost: float, gradient_effort: float) -> float:
         """For each of those evaluations, on a target of this cost."""
-        density = NORMAL_NANOSECONDS * (cost - 1) * (not cls.direct)
+        density = 0.0 if cls.direct else NORMAL_NANOSECONDS * (cost - 1)
         density *= _GRADIENT * gradient_effort if cls.uses_gradient else 1
         return cls.nanoseconds + _COORDINATE_NANOSECONDS * (dim - 1) + density
 
@@ -128,6 +128,11 @@ class Method:
     def proposal(self) -> Distribution:
         assert self.case.proposal is not None
         return self.case.proposal
+
+    @property
+    def usable_n(self) -> int:
+        """Antithetic pairs leave out an odd draw."""
+        return self.case.n // 2 * 2 if self.options.antithetic else self.case.n
 
     def prepare(self) -> None:
         """Check the case and compute what all blocks share."""
@@ -188,7 +193,7 @@ class Method:
             self_normalized=normalized,
             antithetic=antithetic,
             controls=self.controls,
-        ).per(self.case.n - antithetic * (self.case.n % 2))
+        ).per(self.usable_n)
         for control, _ in self.controls:
             if self.theory.moment(Linear.of(control), 2, proposal).finite is False:
                 found = replace(found, caution=f"The control {control.text} has infinite variance")

@@ -194,9 +194,8 @@ def _until_narrow(
         if done.any():
             (now,) = progress.outcomes()
             for name, column in (now.columns | {"capped": 1.0 * ~narrow}).items():
-                result.columns.setdefault(name, np.full(replicates, np.nan))[
-                    progress.rows[done]
-                ] = column[done]
+                whole = result.columns.setdefault(name, np.full(replicates, np.nan))
+                whole[progress.rows[done]] = column[done]
             result.failures |= {
                 int(progress.rows[row]): why for row, why in now.failures.items() if done[row]
             }

@@ -1,6 +1,8 @@
 """Climb a smooth function from many starts at once.
 
-SciPy's optimisers take one start at a time, and a call for each costs more than the function does.
+`ascend` is L-BFGS with backtracking, and `polish` is Newton's method: Nocedal and Wright (2006),
+Numerical Optimization, algorithms 7.4 and 3.1. SciPy's optimisers take one start at a time, and a
+call for each costs more than the function does.
 """
 
 from collections.abc import Callable
@@ -19,21 +21,20 @@ _FLAT = 1e-9  # a curvature, beside the largest, that differences cannot tell fr
 
 
 def _direction(slope: Array, moves: Array, turns: Array) -> Array:
-    """L-BFGS's two loops, for every start. The memories are shaped (age, starts, dim)."""
+    """The two-loop recursion, for every start. `turns` are the changes in the slope that the
+    `moves` made, and both are shaped (age, starts, dim)."""
     curvature = np.vecdot(moves, turns)
     inverse = np.where(curvature > 0, 1 / curvature, 0.0)
-    direction, weights = slope.copy(), []
-    for move, turn, each in zip(moves, turns, inverse, strict=True):
-        weights.append(each * np.vecdot(move, direction))
-        direction -= weights[-1][:, None] * turn
-    first = 1 / np.maximum(np.linalg.norm(slope, axis=1), 1)
-    direction *= np.where(inverse[0] > 0, curvature[0] / np.vecdot(turns[0], turns[0]), first)[
-        :, None
-    ]
-    for move, turn, each, weight in reversed(
-        list(zip(moves, turns, inverse, weights, strict=True))
-    ):
-        direction += (weight - each * np.vecdot(turn, direction))[:, None] * move
+    direction, weights = slope.copy(), np.empty_like(inverse)
+    for age in range(_MEMORY):
+        weights[age] = inverse[age] * np.vecdot(moves[age], direction)
+        direction -= weights[age, :, None] * turns[age]
+    without_memory = 1 / np.maximum(np.linalg.norm(slope, axis=1), 1)
+    length = np.where(inverse[0] > 0, curvature[0] / np.vecdot(turns[0], turns[0]), without_memory)
+    direction *= length[:, None]
+    for age in reversed(range(_MEMORY)):
+        correction = weights[age] - inverse[age] * np.vecdot(turns[age], direction)
+        direction += correction[:, None] * moves[age]
     return direction
 
 

@@ -89,11 +89,8 @@ def written_target(target: TargetSpec) -> Record:
 def written_estimand(estimand: EstimandSpec) -> Any:
     parts = [written(part.record()) for part in estimand.parts]
     if estimand.constant:
-        return {
-            "log_normalizing_constant"
-            if estimand.constant == "log"
-            else "normalizing_constant": True
-        }
+        key = "log_normalizing_constant" if estimand.constant == "log" else "normalizing_constant"
+        return {key: True}
     if estimand.value:
         return {"of": dict(zip(estimand.names, parts, strict=True)), "value": estimand.value}
     return (

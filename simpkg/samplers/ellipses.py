@@ -61,9 +61,8 @@ class EllipseMixtures:
         if defensive:
             heavy = radial_logpdf(distance, dim, 1) + np.log(defensive)
             log = np.logaddexp(log + np.log1p(-defensive), heavy)
-        log += (np.log(self.shares) - np.log(np.einsum("rkii->rki", self.roots)).sum(axis=2))[
-            ..., None
-        ]
+        log_volumes = np.log(np.einsum("rkii->rki", self.roots)).sum(axis=2)
+        log += (np.log(self.shares) - log_volumes)[..., None]
         return log[:, 0] if log.shape[1] == 1 else scipy.special.logsumexp(log, axis=1)
 
     def moved(self, x: Array, log_weight: Array, distance: Array) -> "EllipseMixtures":

@@ -73,9 +73,8 @@ class Accuracy:
             return _Probes(x[:, None], log, volume, -np.abs(x - line.centre))
         low, high = x[known][_at_levels((log + volume)[known], np.arange(known.sum()), (0.1, 0.9))]
         # The density is supposed to fall away from its last value as quickly as its bulk does.
-        nearest = np.flatnonzero(known)[
-            np.round(np.interp(x, x[known], np.arange(known.sum()))).astype(int)
-        ]
+        places = np.round(np.interp(x, x[known], np.arange(known.sum()))).astype(int)
+        nearest = np.flatnonzero(known)[places]
         guess = log[nearest] - np.abs(x - x[nearest]) / (high - low or 1.0)
         return _Probes(x[:, None], log, volume, guess)
 

@@ -107,7 +107,9 @@ class WeightedDraws:
             if not isinstance(estimand, Constant) and not np.ptp(values[self.weights > 0]):
                 return None  # no draw has seen it change
             mean = float(self.weights @ values)
-            return self._variance_of(values - centred * mean, (not centred) * mean, error)
+            if centred:
+                return self._variance_of(values - mean, 0.0, error)
+            return self._variance_of(values, mean, error)
 
     @cached_property
     def ess_share(self) -> float | None:

@@ -137,7 +137,9 @@ class Tails:
         inside = np.logical_and.accumulate(((free >= low) & (free <= high)).all(axis=1))
         x, log_slopes = self._geometry.box.bounded(free[inside])
         values, volume = integrand(x), (log_slopes + np.log(stretch[inside])).sum(axis=1)
-        return RADII[inside], values._replace(log=values.log + with_volume * volume)
+        return RADII[inside], values._replace(
+            log=values.log + volume if with_volume else values.log
+        )
 
     def diverges(self, integrand: Integrand, proposal: Distribution | None) -> bool:
         """The integrand is f^2 / g, or without a proposal f, times some function."""

@@ -40,9 +40,8 @@ def theory_truths(prepared: PreparedProblem) -> dict[str, Truth]:
 
 def settle(given: float | None, computed: Truth, reference: Truth | None) -> Truth:
     if given is not None:
-        return replace(
-            computed, value=given, source="user", note=computed.note * computed.is_doubted
-        )
+        doubt = computed.note if computed.is_doubted else ""
+        return replace(computed, value=given, source="user", note=doubt)
     if reference is None:
         return computed
     if reference.value is None:

@@ -98,7 +98,7 @@ class ParetoSmoothed(SelfNormalized):
     nanoseconds = 110.0
 
     def prepare(self) -> None:
-        if pareto.tail_length(self.case.n - self.case.n % 2 * self.options.antithetic) < 5:
+        if pareto.tail_length(self.usable_n) < 5:
             raise NotApplicable("Pareto smoothing needs n of at least 25, to have a tail to fit.")
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:

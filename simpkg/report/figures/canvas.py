@@ -232,9 +232,10 @@ def span(values: Any, log: bool = True) -> tuple[float, float]:
         return (0.1, 10.0) if log else (0.0, 1.0)
     scaled = np.log10(values) if log else values
     lower, upper = np.quantile(scaled, [0.25, 0.75], method="nearest")
-    reach = 3 * (upper - lower) + 3 * log
+    least_reach, least_pad = (3, 0.12) if log else (0, 0)  # in decades
+    reach = 3 * (upper - lower) + least_reach
     tame = scaled[(scaled >= lower - reach) & (scaled <= upper + reach)] if reach else scaled
-    pad = max(0.08 * np.ptp(tame), 0.12 * log) or abs(tame[0]) * 0.1 or 1.0
+    pad = max(0.08 * np.ptp(tame), least_pad) or abs(tame[0]) * 0.1 or 1.0
     low, high = tame.min() - pad, tame.max() + pad
     return (10**low, 10 ** min(high, 300)) if log else (low, high)
 

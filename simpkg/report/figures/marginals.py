@@ -78,8 +78,7 @@ def marginals(view: View) -> Drawn | None:
     return Drawn(
         canvas.finish(figure, keys),
         "The target under each proposal's draws",
-        "Marginals and pairs of the first few variables. Grey is the target, from the weighted "
-        "draws"
-        " that theory and the reference start from. Grey with no colour over it is mass that the"
-        " proposal seldom visits, and the heaviest weights gather at its edge.",
+        "Marginals and pairs of the first few variables. Grey is the target, from the weighted"
+        " draws that theory and the reference start from. Grey with no colour over it is mass that"
+        " the proposal seldom visits, and the heaviest weights gather at its edge.",
     )

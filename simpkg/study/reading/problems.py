@@ -168,8 +168,7 @@ class _ProblemReader:
                 document.complain(
                     (*place, index),
                     f"one replicate of {entry.label} would hold {size:.3g} values, and the limit is"
-                    f" "
-                    f"{limit:.0e}; lower sample_sizes" + (" or ratios" if kind.uses_ratio else ""),
+                    f" {limit:.0e}; lower sample_sizes" + (" or ratios" if kind.uses_ratio else ""),
                 )
 
 
