@@ -50,6 +50,12 @@ class _UnlessTheHostHasOne(str):
         return False
 
 
+def _fills_the_store(rule: Any) -> bool:
+    """A host may put a prefix to simpkg's rules, and have a `simulate` of its own."""
+    is_ours = "simpkg.cli.job" in (rule.shellcmd or "")
+    return is_ours and rule.name.endswith(("predict", "simulate"))
+
+
 class Bridge:
     """Nothing is written or locked until Snakemake is about to run one of the study's jobs."""
 
@@ -110,7 +116,10 @@ class Bridge:
         if not self._workflow.is_main_process:
             return []
         settings = self._workflow.dag_settings
-        forced = any(name.endswith(("predict", "simulate")) for name in settings.forcerun)
+        forced = any(
+            rule.name in settings.forcerun and _fills_the_store(rule)
+            for rule in self._workflow.rules
+        )
         afresh = self._is_on("fresh") or settings.forceall or forced
         if not self._executes:
             return self.plan.pending(afresh)

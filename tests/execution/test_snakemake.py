@@ -126,6 +126,18 @@ def test_a_module_leaves_the_hosts_target_and_handlers(tmp_path, snakefile):
     assert not (tmp_path / "mc").exists()
 
 
+def test_forcing_a_hosts_rule_of_a_like_name_keeps_the_store(tmp_path):
+    write(tmp_path / "s.yaml", TINY)
+    own = "rule simulate:\n    input: 'mc/summary.csv'\n    output: touch('mine.txt')\n"
+    (tmp_path / "Snakefile").write_text(own + MODULE)
+    snakemake("--cores", 1, cwd=tmp_path)
+    simulated = stored_files(tmp_path / "mc")
+    snakemake("--cores", 1, "--forcerun", "simulate", cwd=tmp_path)
+    assert stored_files(tmp_path / "mc") == simulated
+    snakemake("--cores", 1, "--forcerun", "study_simulate", cwd=tmp_path)
+    assert stored_files(tmp_path / "mc").items().isdisjoint(simulated.items())
+
+
 def test_a_module_alone_is_the_default_target(tmp_path):
     write(tmp_path / "s.yaml", TINY)
     (tmp_path / "Snakefile").write_text(MODULE)
