@@ -131,7 +131,8 @@ class UnconstrainedAdapter(Adapter):
         """Where an exp has left floats the parameter stops moving, and its density is nonsense."""
         for side, end in enumerate([-_LARGEST_LOG, _LARGEST_LOG]):
             far = np.where(np.arange(self.dim) == axis, [[2 * end], [3 * end]], point)
-            if np.array_equal(*np.hstack([part(far) for part in parts]), equal_nan=True):
+            nearer, farther = np.hstack([part(far) for part in parts])
+            if np.array_equal(nearer, farther, equal_nan=True):
                 self._limits[side, axis] = end
 
     def _unconstrained(self, rows: Array) -> tuple[Array, Array, Array]:
