@@ -55,11 +55,11 @@ def test_a_study_from_start_to_finish(tmp_path):
     assert "use importance" in command("run", "s.yaml", cwd=folder).stdout
     assert (stored_files(out), (out / "report.html").stat().st_mtime_ns) == (files, page)
 
-    # A damaged report is drawn again, and nothing else is.
+    # A damaged report is drawn again, with the page that shows it, and nothing is simulated.
     whole = (pdf := out / "reports" / "ess.pdf").read_bytes()
     pdf.write_bytes(whole[:100])
     command("run", "s.yaml", cwd=folder)
-    assert (pdf.read_bytes(), (out / "report.html").stat().st_mtime_ns) == (whole, page)
+    assert (pdf.read_bytes(), stored_files(out)) == (whole, files)
 
     # A damaged result is restored, a stale report goes, and the user's own files stay.
     own = [out / "notes.txt", out / "figures" / "mine.png", out / "draws" / "_notes.txt"]
