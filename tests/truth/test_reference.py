@@ -12,7 +12,7 @@ from simpkg.cli import stages
 from simpkg.execution.folder import Folder
 from simpkg.formulas import Expression, Slot
 from simpkg.study.load import load_study
-from simpkg.theory.pilot.transport_fit import fit_transport
+from simpkg.theory.pilot.transport_fit import fit_transport, without_noise
 from simpkg.truth.evidence import Mass
 from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.regions import as_regions
@@ -187,3 +187,13 @@ def test_cheap_routes_are_lengthened_before_a_dear_one_is_tried(monkeypatch):
     found = ReferenceRun(prepared.problem, prepared.theory, 0).settle(prepared.estimands)
     assert not found.failures
     assert tried[-1] == "self_normalized" and "smc from the prior" not in tried
+
+
+def test_a_covariance_loses_its_noise_and_keeps_a_real_correlation():
+    dim, count = 60, 2000
+    cov = np.eye(dim)
+    cov[0, 1] = cov[1, 0] = 0.9
+    seen = np.cov(np.random.default_rng(0).multivariate_normal(np.zeros(dim), cov, count).T)
+    cleaned = without_noise(seen, count)
+    assert abs(cleaned[0, 1] - 0.9) < SIGMAS * math.sqrt((1 + 0.9**2) / count)
+    assert np.linalg.norm(cleaned - cov) < np.linalg.norm(seen - cov) / 2

@@ -24,7 +24,7 @@ from simpkg.targets.modes.peaks import Peak
 from simpkg.theory.pilot.approximation import Approximation
 from simpkg.theory.pilot.pool import Pool
 from simpkg.theory.pilot.transport import Transport
-from simpkg.theory.pilot.transport_fit import fit_transport
+from simpkg.theory.pilot.transport_fit import fit_transport, without_noise
 
 _POOL_BUDGET, _CHAIN_BUDGET = 5e7, 1.5e9  # in evaluations of a normal density, of 10 ns each
 _MODE_SUFFICES, _GOOD = 0.25, 0.4  # ESS as a share of the draws
@@ -238,8 +238,9 @@ class Pilot:
         """A centre and a covariance for a proposal."""
         if self.mode_suffices:
             return self.peaks[0].place, self.geometry.free_covariance
-        draws = self.typical_draws
-        return draws.mean(axis=0), np.atleast_2d(np.cov(draws.T))
+        draws, shares = self.typical_draws, np.bincount(self._resampled) / len(self._resampled)
+        cov = np.atleast_2d(np.cov(draws.T))
+        return draws.mean(axis=0), without_noise(cov, 1 / (shares @ shares))
 
     @cached_property
     def start(self) -> Array:

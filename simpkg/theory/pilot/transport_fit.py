@@ -36,9 +36,22 @@ def _standardised(values: Array, weights: Array) -> Array:
     return centred / np.sqrt(weights @ centred**2 + 1e-300)
 
 
+def without_noise(cov: Array, draws: float) -> Array:
+    """Eigenvalues of the correlations that chance alone could have moved from 1 are made equal.
+
+    Their range, for so many effective draws, is that of Marchenko and Pastur (1967).
+    """
+    sd, reach = np.sqrt(np.diag(cov)), np.sqrt(len(cov) / draws)
+    sizes, axes = np.linalg.eigh(cov / np.outer(sd, sd))
+    if (is_noise := np.abs(np.sqrt(np.abs(sizes)) - 1) < reach).sum() < 2:
+        return cov
+    sizes[is_noise] = sizes[is_noise].mean()
+    return (axes * sizes) @ axes.T * np.outer(sd, sd)
+
+
 def _covariance_root(centred: Array, weights: Array) -> Array:
     """With its correlations shrunk, where the effective draws are few beside the dimension."""
-    cov = (centred * weights[:, None]).T @ centred
+    cov = without_noise((centred * weights[:, None]).T @ centred, 1 / (weights @ weights))
     lack = _DRAWS_FOR_CORRELATIONS * len(cov) * (weights @ weights)  # the last is 1 / ESS
     shrinkage = np.clip(lack**3, 1e-13, 1.0)
     return np.linalg.cholesky((1 - shrinkage) * cov + shrinkage * np.diag(np.diag(cov)))
