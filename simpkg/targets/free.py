@@ -9,29 +9,36 @@ from simpkg.numerics.box import Box
 from simpkg.targets.target import Target
 
 
+def _columns(chosen: Array) -> slice | Array:
+    """A slice if they are side by side, since a chain picks them at every step."""
+    places = np.flatnonzero(chosen)
+    side_by_side = len(places) and places[-1] - places[0] == len(places) - 1
+    return slice(places[0], places[-1] + 1) if side_by_side else places
+
+
 class FreeDensity:
     """Free points have a last axis of coordinates, in one dimension too."""
 
     def __init__(self, target: Target, box: Box) -> None:
         self.target, self.box, self.dim = target, box, target.space.dim
         below, above = np.isfinite(box.low), np.isfinite(box.high)
-        self._one, self._two = np.flatnonzero(below ^ above), np.flatnonzero(below & above)
+        self._one, self._two = _columns(below ^ above), _columns(below & above)
         self._edge = np.where(below, box.low, box.high)[self._one]
         self._side = np.where(below, 1.0, -1.0)[self._one]
         self._between = Box(box.low[self._two], box.high[self._two])
 
     def _mapped(self, free: Array) -> tuple[Array, Array]:
         """The points, and the log Jacobian. That is -inf where floats round a point to its edge."""
-        if not len(self._one) + len(self._two):
+        if not self._edge.size + self._between.low.size:
             return free, np.zeros(free.shape[:-1])
         x, log_slope = free.copy(), np.zeros(free.shape[:-1])
-        if len(self._one):
+        if self._edge.size:
             logs = self._side * free[..., self._one]
             x[..., self._one] = mapped = self._edge + self._side * np.exp(logs)
             log_slope += np.where((mapped == self._edge) | np.isinf(mapped), -np.inf, logs).sum(
                 axis=-1
             )
-        if len(self._two):
+        if self._between.low.size:
             logits, low, high = free[..., self._two], self._between.low, self._between.high
             small = np.exp(-np.abs(logits))
             near = (high - low) * small / (1 + small)
@@ -70,10 +77,10 @@ class FreeDensity:
         with np.errstate(all="ignore"):
             x, log_slope = self._mapped(free)
             log, slopes = function(x)
-            if len(self._one):
+            if self._edge.size:
                 stretch = self._side * (x[:, self._one] - self._edge)
                 slopes[:, self._one] = slopes[:, self._one] * stretch + self._side
-            if len(self._two):
+            if self._between.low.size:
                 share = scipy.special.expit(free[:, self._two])
                 stretch = (self._between.high - self._between.low) * share * (1 - share)
                 slopes[:, self._two] = slopes[:, self._two] * stretch + 1 - 2 * share
