@@ -325,3 +325,11 @@ def test_a_short_log_axis_is_never_crowded_whatever_the_timings():
         boxes = [label.get_window_extent().padded(-1) for label in tick_labels(axes.xaxis)]
         assert boxes
         assert not any(itertools.starmap(Bbox.overlaps, itertools.pairwise(boxes)))
+
+
+def test_a_bare_models_measures_are_drawn_once(tmp_path):
+    bare = {"replicates": 8, "sample_sizes": 100, "problems": {"p": {"target": "normal"}}}
+    page = page_of(bare, tmp_path)
+    assert 'alt="Coverage"' in page and (tmp_path / "reports" / "coverage.pdf").exists()
+    drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
+    assert "p-x-cost" in drawn and "p-x-coverage" not in drawn

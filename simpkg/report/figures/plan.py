@@ -32,7 +32,7 @@ from simpkg.report.figures.selection import Selection
 from simpkg.report.figures.view import View
 from simpkg.study.forecast.details import ProblemDetails
 from simpkg.study.identity import digest
-from simpkg.study.resolved import ProblemSpec
+from simpkg.study.resolved import ProblemSpec, Study
 
 _OF_PROBLEM = (
     proposals.densities,
@@ -207,6 +207,12 @@ class _Planner:
             yield Order(None, "dimension", "dimension", draw)
 
 
+def _overviews_show_all(study: Study) -> bool:
+    """Of a bare model, a measure's own figures would only repeat its overview, panel by panel."""
+    only, *others = study.problems.values()
+    return only.automatic and only.default_estimands and not others
+
+
 def plan_figures(selection: Selection, asked: list[Question]) -> tuple[list[Order], list[str]]:
     """The figures to draw, and sentences on what a large study's figures leave out."""
     study = selection.study
@@ -218,7 +224,9 @@ def plan_figures(selection: Selection, asked: list[Question]) -> tuple[list[Orde
         own = [question for question in asked if question.problem == name]
         orders += [planner.of_vector(one) for one in own if one.elements > 1][:each]
         orders += planner.of_sweep(name, own) if len(study.groups[name]) > 1 else []
-        orders += [*planner.of_measures(name), *planner.of_members(name)]
+        if not _overviews_show_all(study):
+            orders += planner.of_measures(name)
+        orders += planner.of_members(name)
     planner.intervals |= _intervals(selection.published, planner.zipped)
     limits = []
     if len(study.groups) > len(names):
