@@ -82,17 +82,18 @@ def run_nuts(
 
     going, positions = np.arange(chains), np.empty((chains, dim))
     undefined: dict[int, Array] = {}
+    trajectory.leap(rng, trees, going, positions)
     while len(going):
-        trajectory.leap(rng, trees, going, positions)
         log, slopes = density(positions[: len(going)])
         if np.isnan(log.max()):
             for row in np.flatnonzero(np.isnan(log) & (state["transitions"][going] >= burn_in)):
                 undefined.setdefault(int(going[row]), positions[row].copy())
         slopes = np.ascontiguousarray(slopes)
-        if trajectory.land(rng, trees, going, log, slopes, max_depth, target_acceptance):
+        if trajectory.land(rng, trees, going, log, slopes, max_depth, target_acceptance, positions):
             going = going[state["transitions"][going] < total]
             for chain in going[(state["transitions"] == state["pause"])[going]]:
                 retune(chain, state["transitions"][chain])
+            trajectory.leap(rng, trees, going, positions)
     draws = trees.positions[:, burn_in:]
     return NutsRun(
         draws,

@@ -192,8 +192,12 @@ def land(
     gradient: Array,
     deepest: int,
     target: float,
+    out: Array,
 ) -> bool:
-    """The second half of the step. Gives whether any chain has reached its `pause`."""
+    """The second half of the step. Gives whether any chain has reached its `pause`.
+
+    If none has, it leaps again, since a call from Python costs as much as fifty chains' steps.
+    """
     paused, warm_up = False, trees.gradients.shape[1]
     for row, chain in enumerate(chains):
         state = trees.state[chain]
@@ -221,4 +225,6 @@ def land(
             state.accepted += state.acceptance / state.steps
         state.transitions, state.steps = done + 1, 0
         paused |= state.transitions == state.pause
+    if not paused:
+        leap(rng, trees, chains, out)
     return paused
