@@ -240,7 +240,7 @@ class Pilot:
             return self.peaks[0].place, self.geometry.free_covariance
         draws, shares = self.typical_draws, np.bincount(self._resampled) / len(self._resampled)
         cov = np.atleast_2d(np.cov(draws.T))
-        return draws.mean(axis=0), without_noise(cov, 1 / (shares @ shares))
+        return draws.mean(axis=0), without_noise(cov, float(1 / (shares @ shares)))
 
     @cached_property
     def start(self) -> Array:
