@@ -24,7 +24,8 @@ from pathlib import Path
 
 import psutil
 
-from simpkg.cli.job import ADDRESS, COMPUTING, ONE_THREAD, REPORTING, collect_seldom
+from simpkg.cli.job import ADDRESS, COMPUTING, ONE_THREAD, REPORTING
+from simpkg.garbage import collecting_seldom
 
 _SHARED = ("simpkg.cli.work", "simpkg.execution.simulate", "scipy.special", "scipy.optimize")
 _DRAWING = ("simpkg.report.named", "simpkg.report.page")
@@ -89,11 +90,13 @@ def _run_forked(connection: socket.socket, streams: list[int], request: dict) ->
         os._exit(status)
 
 
+@collecting_seldom()
 def _import(*modules: str) -> None:
     for name in modules:
         importlib.import_module(name)
 
 
+@collecting_seldom()
 def _load_computing(needs: list[str]) -> None:
     if "nuts" in needs:
         importlib.import_module("simpkg.samplers.nuts").load_compiled_code()
@@ -130,7 +133,6 @@ def _serve(listener: socket.socket) -> None:
 
 def _run_servers(computing: socket.socket, reporting: socket.socket, needs: list[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_seldom()
     _import(*_SHARED)
     folder, servers = Path(computing.getsockname()).parent, []
     for listener, load in ((computing, _load_computing), (reporting, _load_reporting)):

@@ -16,11 +16,6 @@ _COMPUTING_RULES = ("fit-", "predict-", "simulate-", "settle-")
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def collect_seldom() -> None:
-    """Imports and figures make so many objects that the usual collections slow them down."""
-    gc.set_threshold(50_000)
-
-
 def _hand_over(arguments: list[str]) -> int | None:
     """Gives the exit status, or None if there is no server."""
     request = {"arguments": arguments, "folder": os.getcwd(), "environment": dict(os.environ)}
@@ -40,7 +35,6 @@ def main(arguments: list[str]) -> int:
     os.environ |= ONE_THREAD
     if (status := _hand_over(arguments)) is not None:
         return status
-    collect_seldom()
     from simpkg.cli.work import work
     from simpkg.execution.owner import die_with_owner
 

@@ -15,6 +15,7 @@ from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
 from simpkg.execution.workflow import PIPELINE, SNAKEFILE, hand_over
+from simpkg.garbage import collecting_seldom
 from simpkg.phrases import first_few
 from simpkg.study.resolved import Study
 
@@ -84,6 +85,7 @@ def _progress(plan: JobPlan) -> Iterator[None]:
             thread.join()
 
 
+@collecting_seldom()
 def _snakemake(arguments: list[str]) -> bool:
     from snakemake.cli import main
 

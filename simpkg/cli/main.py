@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from simpkg.cli.job import collect_seldom
 from simpkg.errors import CellFailure, RunError, StudyError, unknown
 
 _PATH = click.Path(path_type=Path)
@@ -182,7 +181,6 @@ def schema() -> None:
 def main() -> None:
     # Arrays are small and jobs run side by side, so threads in BLAS would only get in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     try:

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image, PngImagePlugin
 
 from simpkg.execution.owner import workers
+from simpkg.garbage import collecting_seldom
 from simpkg.report.figures import canvas
 from simpkg.report.figures.plan import Order
 
@@ -42,10 +43,9 @@ class Picture:
 @contextmanager
 def drawing(fonts: Sequence[str]) -> Iterator[None]:
     canvas.use_style(fonts)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with warnings.catch_warnings(), np.errstate(all="ignore"), collecting_seldom():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page says so, once
         yield
-    gc.collect(1)  # a figure is a web of cycles, and jobs seldom collect unasked
 
 
 def as_image(figure: Figure, dpi: int) -> Image.Image:
@@ -84,6 +84,7 @@ def for_the_page(image: Image.Image, dpi: int, png: bytes | None = None) -> Embe
 
 
 def render(order: Order, dpi: int, fonts: Sequence[str]) -> Picture | None:
+    gc.collect()  # the figure before this one
     with drawing(fonts):
         if (drawn := order.draw()) is None:
             return None
