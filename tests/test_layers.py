@@ -4,7 +4,17 @@ import sys
 
 from tests.helpers import ROOT
 
-SHARED = ["errors", "extras", "arrays", "limits", "compiling", "records", "phrases", "labels"]
+SHARED = [
+    "errors",
+    "extras",
+    "garbage",
+    "arrays",
+    "limits",
+    "compiling",
+    "records",
+    "phrases",
+    "labels",
+]
 SHARED += ["progress", "user_cache"]
 PACKAGES = "numerics families formulas targets samplers theory methods study truth execution report"
 ORDER = [*SHARED, *PACKAGES.split(), "api", "cli", "__main__", "__init__"]
