@@ -89,6 +89,11 @@ def _lost_modes(row: SummaryRow, truth: Truth) -> str:
     return ""
 
 
+def _own_warnings(row: SummaryRow) -> list[str]:
+    columns = (column for column in row.kind.columns if column.name in row.more)
+    return list(filter(None, (column.warning(row.more[column.name], row.n) for column in columns)))
+
+
 class Judge:
     def __init__(self, confidence: float, cells: int, sequential: bool = False) -> None:
         self.confidence = confidence
@@ -159,7 +164,9 @@ class Judge:
         ]
         for level in (UNRELIABLE, SUSPECT):
             if reasons := [reason for found, reason in findings if found == level]:
-                return level, _sentence(reasons[:2])
+                # A method's own warning names the cause and the cure, so it is never crowded out.
+                said = dict.fromkeys([*reasons[:2], *_own_warnings(row)[:1]])
+                return level, _sentence(list(said))
         if row.theory_coverage < self.tolerated:
             return SUSPECT, f"Its intervals should cover under {100 * self.tolerated:g}%."
         if doubt := self._doubt(row, truth):
@@ -291,11 +298,7 @@ class Judge:
                 f"R-hat is {row.rhat:.2f}, so the chains have not settled, or lie in different"
                 f" modes",
             )
-        for column in row.kind.columns:
-            if column.name in row.more and (
-                warning := column.warning(row.more[column.name], row.n)
-            ):
-                yield SUSPECT, warning
+        yield from ((SUSPECT, warning) for warning in _own_warnings(row))
         if row.goal == SELF_NORMALIZED and row.ess < _LEAST_ESS:
             yield SUSPECT, f"The estimate rests on an effective sample of only {row.ess:.2g}"
         expected, count = row.theory_variance, row.replicates
