@@ -15,9 +15,10 @@ from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
 
 # In seconds: once, for each job, for each value that a job reads, and for each problem's reports.
-_START_UP, _JOB_START_UP, _VALUE_READ, _PAGES, _FIGURES = 10.0, 0.3, 1e-7, 0.8, 4.0
+_START_UP, _JOB_START_UP, _VALUE_READ, _PAGES, _FIGURES = 7.0, 0.3, 1e-7, 0.8, 4.0
 _MILLION_NORMALS = 0.013
 _UNTIL_DROPPED = 64  # replicates
+_EVEN_WEIGHTS = 0.3  # ESS as a share of the draws
 
 
 def _slowness() -> float:
@@ -30,17 +31,20 @@ def _slowness() -> float:
     return float(np.median(times)) / _MILLION_NORMALS or 1.0
 
 
+def _promise(row: CellRow) -> tuple[float, bool]:
+    """The least for the cell that is likeliest to lead. Even weights mostly beat a chain."""
+    return np.nan_to_num(row.theory_variance, nan=1e300), not row.theory_ess > _EVEN_WEIGHTS
+
+
 def _expected_replicates(study: Study, rows: Mapping[Cell, list[CellRow]]) -> dict[Cell, int]:
     """Under `auto`, one cell at each n is judged, and the others are dropped at an early look."""
     counts: dict[Cell, int] = {}
     leaders: dict[tuple[str, int], Cell] = {}
-    for cell in sorted(
-        rows, key=lambda cell: np.nan_to_num(rows[cell][0].theory_variance, nan=1e300)
-    ):
+    for cell in sorted(rows, key=lambda cell: _promise(rows[cell][0])):
         if not study.problems[cell.problem].sequential:
             counts[cell] = study.replicates
         elif leaders.setdefault((cell.problem, cell.n), cell) is cell:
-            counts[cell] = judged_looks(study.confidence)[2]
+            counts[cell] = judged_looks(study.confidence)[1]
         else:
             counts[cell] = max(cell.first_replicates(study), _UNTIL_DROPPED)
     return counts
