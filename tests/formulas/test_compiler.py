@@ -259,7 +259,12 @@ def test_long_exponentials_and_logarithms_are_numpys_to_rounding(odd, monkeypatc
 
 
 @pytest.mark.parametrize(
-    "text", ["sum(logaddexp(a - ((y - a)/s)^2/2 + s, -abs(u - a)/s))", "sum(exp(-(a*u)*(w/s)))"]
+    "text",
+    [
+        "sum(logaddexp(a - ((y - a)/s)^2/2 + s, -abs(u - a)/s))",
+        "sum(exp(-(a*u)*(w/s)))",
+        "exp(a)*sum(u/s)^2 + sum(log(s*w) - a*u/s)",
+    ],
 )
 def test_scalars_are_taken_out_of_products_over_the_rows(text):
     expression = formula(text)

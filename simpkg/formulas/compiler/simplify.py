@@ -141,7 +141,8 @@ def _as_multiple(node: Node) -> tuple[Node, Node] | None:
 
 def _with_scalars_outside(node: Node) -> Node:
     """The chain rule makes many a sum(s v w), and s sum(v w) takes a pass less over the rows."""
-    node = _simpler(node) if node.op in ("neg", "*", "/", "**") else node
+    if node.op in ("neg", "*", "/", "**", "matmul", "reduce sum"):
+        node = _simpler(node)  # what is left of a product may be a constant
     shortens = node.op == "matmul" and node.value.shape[0] < node.value.shape[1]
     if not (shortens or node.op in ("neg", "*", "/", "reduce sum")):
         return node
