@@ -127,7 +127,9 @@ def test_what_cannot_be_a_target_is_declined_with_the_reason(pymc):
 
 def test_arviz_takes_chains_and_resamples_weighted_draws(tmp_path):
     import arviz
+    import matplotlib
 
+    matplotlib.use("agg")
     source = study(NON_CENTRED, "mu", ["nuts", "self_normalized"], "prior", 500, replicates=4)
     source["problems"]["p"]["reference"] = False
     results = run_here(source | {"keep_draws": 4}, tmp_path)
@@ -136,6 +138,8 @@ def test_arviz_takes_chains_and_resamples_weighted_draws(tmp_path):
     table = arviz.summary(chains, round_to="none")
     assert table.loc["mu", "mean"] == pytest.approx(results.summary["mean"][0])
     assert set(table.index) == {"mu", "tau", *(f"z[{k}]" for k in range(8))}
+    if arviz.__version__.startswith("0."):  # later ones give a collection, and no grid of axes
+        assert arviz.plot_trace(chains).shape == (3, 2)
     with pytest.warns(UserWarning, match="resample"):
         weighted = results.to_arviz(results.summary["cell"][1])
     mu = weighted.posterior["mu"]

@@ -59,8 +59,7 @@ def whitened_variances(positions, cov):
 def test_the_covariance_of_a_normal_is_learnt_from_a_short_stretch():
     cov = np.array(LOPSIDED["cov"])
     positions = np.random.default_rng(0).normal(size=(12, 3)) * np.sqrt(np.diag(cov)) / 10
-    # Stretches of under exp(0.1) in sd are left out.
-    assert np.abs(np.log(whitened_variances(positions, cov))).max() < 0.2
+    np.testing.assert_allclose(whitened_variances(positions, cov), 1, rtol=0.01)
 
 
 def test_in_many_dimensions_a_few_narrow_and_wide_directions_are_learnt():
