@@ -8,7 +8,7 @@ from simpkg.arrays import Array
 
 _EXTENSIONS = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
 NUMPY_IS_QUICK = not {"AVX512F", "X86_V4"}.isdisjoint(_EXTENSIONS)  # its two names for AVX-512
-# Only a cell's later blocks are this long, so a small study never waits for Numba to load.
+# For a shorter array the kernels save too little to be worth loading Numba.
 _LONG = 100_000
 
 

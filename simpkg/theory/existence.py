@@ -100,7 +100,7 @@ class Existence:
 
     def _find_tubes(self) -> Record:
         """Those of bounded variables first, since a scale that grows is mostly the cause."""
-        bounded = self._geometry.box.limited  # their free coordinates are logarithms
+        bounded = self._geometry.box.limited.copy()  # their free coordinates are logarithms
         bounded[list(self._target.adapter.logarithmic if self._target.adapter else ())] = True
         found: list[tubes.Tube] = []
         for axis in sorted(self._axes, key=lambda axis: not bounded[axis]):
