@@ -2,13 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.records import Record, present
+from simpkg.records import Recorded
 
 
 def clean_label(text: str) -> str:
@@ -23,11 +23,13 @@ def number_as_label(value: float) -> str:
 
 
 @dataclass(frozen=True)
-class Levels:
+class Levels(Recorded):
     """Distinct labels, in the order of a vector's elements."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...] = field(metadata={"key": "labels"})
     numbers: tuple[Fraction, ...] | None = None  # if all are numbers, so that 1.0 can find 1
+
+    omits_defaults = True
 
     def __len__(self) -> int:
         return len(self.names)
@@ -36,16 +38,6 @@ class Levels:
     def of_numbers(cls, values: Iterable[float]) -> "Levels":
         names = tuple(map(number_as_label, values))
         return cls(names, tuple(map(Fraction, names)))
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Levels":
-        numbers = record.get("numbers")
-        return cls(tuple(record["labels"]), tuple(map(Fraction, numbers)) if numbers else None)
-
-    def record(self) -> Record:
-        return present(
-            labels=list(self.names), numbers=self.numbers and list(map(str, self.numbers))
-        )
 
     def places_of(self, other: "Levels") -> Array:
         """Where each of the other's labels is among these, or -1."""

@@ -9,6 +9,7 @@ import io
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, Field, fields
+from fractions import Fraction
 from types import UnionType
 from typing import Any, ClassVar, Self, Union, get_args, get_origin, get_type_hints
 
@@ -34,6 +35,7 @@ class Recorded:
     """A dataclass whose record has an entry for each field, read back by the field's type.
 
     A field's metadata may give the `key` of its entry, and functions that `read` and `write` it.
+    An `inline` field spreads its own entries among the others, and its `key` is one of those.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
@@ -43,20 +45,22 @@ class Recorded:
     def from_record(cls, record: Record) -> Self:
         values = {}
         for field in fields(cls):
-            if (key := field.metadata.get("key", field.name)) in record:
+            key = field.metadata.get("key", field.name)
+            if key is None or key in record:
                 by_type = functools.partial(_read, _types(cls)[field.name])
-                values[field.name] = field.metadata.get("read", by_type)(record[key])
+                entry = record if field.metadata.get("inline") else record[key]
+                values[field.name] = field.metadata.get("read", by_type)(entry)
         return cls(**values)
 
     def record(self) -> Record:
-        record = {}
+        record: Record = {}
         for field in fields(self):
             value = getattr(self, field.name)
-            if not (
-                self.omits_defaults and field.default is not MISSING and value == field.default
-            ):
-                write = field.metadata.get("write", _write)
-                record[field.metadata.get("key", field.name)] = write(value)
+            if self.omits_defaults and field.default is not MISSING and value == field.default:
+                continue
+            key = field.metadata.get("key", field.name)
+            entry = field.metadata.get("write", _write)(value)
+            record |= entry if field.metadata.get("inline") else {key: entry}
         return record
 
 
@@ -73,8 +77,8 @@ def _write(value: Any) -> Any:
         return {key: _write(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [_write(item) for item in value]
-    if isinstance(value, float) and math.isinf(value):
-        return str(value)  # JSON has no infinity
+    if isinstance(value, Fraction) or (isinstance(value, float) and math.isinf(value)):
+        return str(value)  # JSON has neither
     return value
 
 
@@ -89,8 +93,8 @@ def _read(annotation: Any, value: Any) -> Any:
             return tuple(entries) if container is tuple else entries
         if kind == Array and isinstance(value, dict):
             return np.load(io.BytesIO(base64.b64decode(value["npy"])), allow_pickle=False)
-        if kind is float and isinstance(value, str):
-            return float(value)
+        if kind in (float, Fraction) and isinstance(value, str):
+            return kind(value)
         if isinstance(kind, type) and issubclass(kind, Recorded) and isinstance(value, dict):
             return kind.from_record(value)
     return value

@@ -2,6 +2,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 from simpkg.records import Recorded
 
@@ -34,3 +35,19 @@ def test_a_record_is_plain_json_and_comes_back_typed():
 
 def test_a_field_that_an_older_record_lacks_takes_its_default():
     assert Whole.from_record({"parts": {}}) == Whole({})
+
+
+def test_an_inline_field_spreads_its_entries_and_may_be_absent():
+    @dataclass(frozen=True)
+    class Shares(Recorded):
+        of: tuple[Fraction, ...]
+        part: Part | None = field(default=None, metadata={"inline": True, "key": "bounds"})
+
+        omits_defaults = True
+
+    for shares, record in [
+        (Shares((Fraction(1, 3),)), {"of": ["1/3"]}),
+        (Shares((), Part((0.0, 1.0), 2)), {"of": [], "bounds": [0.0, 1.0], "size": 2}),
+    ]:
+        assert shares.record() == record
+        assert Shares.from_record(record) == shares

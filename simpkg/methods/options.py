@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 
 from simpkg.errors import unknown
 from simpkg.formulas import values
-from simpkg.records import Record
+from simpkg.records import Record, Recorded
 from simpkg.samplers.intervals import NORMAL, SKEW_CORRECTED, WILSON
 from simpkg.targets.specs import FunctionSpec
 
@@ -135,7 +135,7 @@ class Stop(Group):
 
 
 @dataclass(frozen=True)
-class Control:
+class Control(Recorded):
     function: FunctionSpec
     mean: float | None = None
 
@@ -143,10 +143,8 @@ class Control:
 CONTROLS = Kind(
     values.as_list,
     {"type": ["array", "object", "string", "number"]},
-    lambda record: tuple(
-        Control(FunctionSpec.from_record(one["function"]), one["mean"]) for one in record
-    ),
-    lambda controls: [{"function": one.function.record(), "mean": one.mean} for one in controls],
+    lambda records: tuple(map(Control.from_record, records)),
+    lambda controls: [one.record() for one in controls],
     takes_lists=True,
 )
 

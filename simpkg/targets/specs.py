@@ -4,18 +4,16 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
 from typing import Literal
 
 from simpkg.formulas.nodes import Node
 from simpkg.labels import Levels
-from simpkg.records import Record, Recorded
-from simpkg.targets.distributions.spec import Bounds, DistributionSpec
-from simpkg.targets.usercode.code import Code
+from simpkg.records import Recorded
+from simpkg.targets.distributions.spec import AS_FORMULA, Bounds, DistributionSpec
+from simpkg.targets.usercode.code import INLINE_CODE, Code
 
 WHOLE_LINE = (-math.inf, math.inf)
 TOOLS = {"stan": "Stan program", "pymc": "PyMC model", "numpyro": "NumPyro model"}
-_AS_FORMULA = {"read": itemgetter("expression"), "write": lambda text: {"expression": text}}
 
 
 @dataclass(frozen=True)
@@ -23,37 +21,23 @@ class FunctionSpec(Recorded):
     """A formula or a Python function, with a digest of each data column that it uses."""
 
     expression: str = ""
-    code: Code | None = None
+    code: Code | None = field(default=None, metadata=INLINE_CODE)
     columns: Mapping[str, str] = field(default_factory=dict)
 
-    @classmethod
-    def from_record(cls, record: Record) -> "FunctionSpec":
-        code = Code.from_record(record) if "python" in record else None
-        return cls(record.get("expression", ""), code, record.get("columns", {}))
-
-    def record(self) -> Record:
-        source = self.code.record() if self.code else {"expression": self.expression}
-        return source | {"columns": dict(self.columns)}
+    omits_defaults = True
 
 
 @dataclass(frozen=True)
 class Groups(Recorded):
     """What the elements of a vector variable stand for."""
 
-    levels: Levels
+    levels: Levels = field(metadata={"inline": True, "key": "labels"})
     rows: tuple[int, ...]  # of the data, that index each
 
     @classmethod
     def of(cls, vector: Node) -> "Groups | None":
         axis = vector.axis and vector.axis.shared
         return cls(axis.levels, tuple(axis.row_counts())) if axis and axis.levels else None
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Groups":
-        return cls(Levels.from_record(record), tuple(record["rows"]))
-
-    def record(self) -> Record:
-        return self.levels.record() | {"rows": list(self.rows)}
 
 
 @dataclass(frozen=True)
@@ -200,7 +184,7 @@ class EstimandSpec(Recorded):
 
     parts: tuple[FunctionSpec, ...] = ()
     quantile: float | None = None
-    value: str | None = field(default=None, metadata=_AS_FORMULA)  # in the parts' `names`
+    value: str | None = field(default=None, metadata=AS_FORMULA)  # in the parts' `names`
     names: tuple[str, ...] = ()
     constant: Literal["plain", "log"] | None = None
     truth: float | None = None

@@ -12,7 +12,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from simpkg import limits
 from simpkg.formulas.values import as_finite, as_list, as_name, as_number, as_whole, shown
-from simpkg.targets.distributions.spec import bounds_record
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 
@@ -32,7 +31,7 @@ def as_support(value: Any) -> list[float | str]:
     low, high = map(as_number, value)
     if not low < high:
         raise ValueError(f"expected [low, high] with low below high, not [{low:g}, {high:g}]")
-    return bounds_record((low, high))
+    return [edge if math.isfinite(edge) else str(edge) for edge in (low, high)]  # as in a record
 
 
 def _whole_or(word: str, least: int, expected: str) -> Any:

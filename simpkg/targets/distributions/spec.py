@@ -1,12 +1,12 @@
 """The description of a distribution, from which `catalogue.build` makes one."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Any
 
-from simpkg.records import Record, Recorded, present
-from simpkg.targets.usercode.code import Code
+from simpkg.records import Record, Recorded
+from simpkg.targets.usercode.code import INLINE_CODE, Code
 
 Bounds = tuple[float, float]
 _NOT_PARAMETERS = {
@@ -14,15 +14,11 @@ _NOT_PARAMETERS = {
     *("python", "path", "roots", "sources"),
     *("support", "transform", "dim", "fit", "inflate", "optimize", "unbounded"),
 }
+AS_FORMULA = {"read": itemgetter("expression"), "write": lambda text: {"expression": text}}
 
 
-def bounds_record(bounds: Bounds) -> list[float | str]:
-    """JSON has no infinity."""
-    return [edge if math.isfinite(edge) else str(edge) for edge in bounds]
-
-
-def read_bounds(record: list[float | str]) -> Bounds:
-    return float(record[0]), float(record[1])
+def _parameters_in(record: Record) -> Record:
+    return {key: value for key, value in record.items() if key not in _NOT_PARAMETERS}
 
 
 @dataclass(frozen=True)
@@ -30,55 +26,26 @@ class DistributionSpec(Recorded):
     """Exactly one of `family`, `scipy`, `code`, `mixture`, `variables` and `prior` is set."""
 
     family: str | None = None
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    scipy: str | None = None
-    code: Code | None = None
+    scipy: str | None = field(default=None, kw_only=True)
+    parameters: Mapping[str, Any] = field(
+        default_factory=dict,
+        metadata={"inline": True, "key": None, "read": _parameters_in, "write": dict},
+    )
+    prior: bool = False
     mixture: tuple["DistributionSpec", ...] = ()
     weights: tuple[float, ...] = ()
-    variables: Mapping[str, "DistributionSpec"] = field(default_factory=dict)
-    prior: bool = False
+    variables: Mapping[str, "DistributionSpec"] | None = None
+    code: Code | None = field(default=None, metadata=INLINE_CODE)
 
     support: Bounds | None = None
-    transform: str | None = None  # a formula in x
+    transform: str | None = field(default=None, metadata=AS_FORMULA)  # in x
     dim: int | None = None
     fit: bool = False
     inflate: float | None = None
     optimize: bool = False
     unbounded: bool = False  # it is of the log or logit of each bounded variable
 
-    @classmethod
-    def from_record(cls, record: Record) -> "DistributionSpec":
-        plain = ("family", "scipy", "prior", "dim", "fit", "inflate", "optimize", "unbounded")
-        return cls(
-            **{key: record[key] for key in plain if key in record},
-            parameters={key: record[key] for key in record if key not in _NOT_PARAMETERS},
-            code=Code.from_record(record) if "python" in record else None,
-            mixture=tuple(map(cls.from_record, record.get("mixture", []))),
-            weights=tuple(record.get("weights", [])),
-            variables={k: cls.from_record(v) for k, v in record.get("variables", {}).items()},
-            support=read_bounds(record["support"]) if "support" in record else None,
-            transform=record.get("transform", {}).get("expression"),
-        )
-
-    def record(self) -> Record:
-        kind = present(
-            family=self.family,
-            scipy=self.scipy,
-            prior=self.prior,
-            mixture=[part.record() for part in self.mixture] or None,
-            weights=list(self.weights) or None,
-            variables={name: part.record() for name, part in self.variables.items()} or None,
-        )
-        modifiers = present(
-            support=self.support and bounds_record(self.support),
-            transform=self.transform and {"expression": self.transform},
-            dim=self.dim,
-            fit=self.fit,
-            inflate=self.inflate,
-            optimize=self.optimize,
-            unbounded=self.unbounded,
-        )
-        return kind | (self.code.record() if self.code else {}) | dict(self.parameters) | modifiers
+    omits_defaults = True
 
     @property
     def needs_problem(self) -> bool:

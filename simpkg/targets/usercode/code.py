@@ -6,17 +6,18 @@ import os
 import traceback
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from simpkg.errors import Outage, StudyError, is_passing, unknown
 from simpkg.extras import how_to_install
-from simpkg.records import Record, Recorded
+from simpkg.records import Recorded
 from simpkg.targets.usercode.importing import RecordedModules
 from simpkg.targets.usercode.tracking import Tracker
 
+INLINE_CODE = {"inline": True, "key": "python"}  # the metadata of a field that holds a `Code`
 _lent: dict[str, Any] = {}
 
 
@@ -41,9 +42,11 @@ def lending() -> Iterator[Callable[[Any], str]]:
 class Code(Recorded):
     """`sources` and `roots` are named by their paths from the file's own folder."""
 
-    reference: str  # file.py:name
+    reference: str = field(metadata={"key": "python"})  # file.py:name
     path: str
-    sources: tuple[tuple[str, str], ...] = ()  # a path without .py, and the text
+    sources: tuple[tuple[str, str], ...] = field(  # a path without .py, and the text
+        default=(), metadata={"read": lambda texts: tuple(texts.items()), "write": dict}
+    )
     roots: tuple[str, ...] = (".",)
 
     @classmethod
@@ -62,15 +65,6 @@ class Code(Recorded):
         )
         roots = tuple(os.path.relpath(root, path.parent) for root in found.roots)
         return cls(f"{path.name}:{name}", str(path), tuple(sources), roots)
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Code":
-        sources = tuple(record["sources"].items())
-        return cls(record["python"], record["path"], sources, tuple(record.get("roots", ["."])))
-
-    def record(self) -> Record:
-        where = {"path": self.path, "roots": list(self.roots)}
-        return {"python": self.reference, **where, "sources": dict(self.sources)}
 
     @property
     def name(self) -> str:
