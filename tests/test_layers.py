@@ -15,7 +15,7 @@ SHARED = [
     "phrases",
     "labels",
 ]
-SHARED += ["progress", "user_cache"]
+SHARED += ["progress", "user_cache", "caching"]
 PACKAGES = "numerics families formulas targets samplers theory methods study truth execution report"
 ORDER = [*SHARED, *PACKAGES.split(), "api", "cli", "__main__", "__init__"]
 

@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.methods.options import Control
 from simpkg.targets.problem import Problem
 from simpkg.targets.space import Function
+from simpkg.targets.specs import FunctionSpec
 from simpkg.theory.exact import Theory
 
 _AGREEMENT = 1e-4  # a mean that is typed to five digits
 
 
+@remembered
+def _function(problem: Problem, spec: FunctionSpec) -> Function:
+    """One object for all the cells, since theory remembers its integrals by it."""
+    return problem.space.function(spec, problem.data)
+
+
 def _resolve(spec: Control, problem: Problem, theory: Theory) -> tuple[Function, float]:
-    key = ("control", repr(spec.function))
-    if key not in theory.memo:
-        theory.memo[key] = problem.space.function(spec.function, problem.data)
-    control = theory.memo[key]
+    control = _function(problem, spec.function)
     known, given = theory.mean(control), spec.mean
     mean = given if known.value is None else known.value
     if known.exists is False or mean is None:

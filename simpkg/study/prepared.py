@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from simpkg.caching import remembered
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
 from simpkg.methods.base import Case, Method
 from simpkg.records import Keep, Record, keep_nothing
@@ -68,11 +69,10 @@ class PreparedProblem:
         self.theory = Theory(self.problem.geometry)
         keyed = {key: self.problem.estimands[name] for name, key in spec.estimand_keys.items()}
         self.estimands = dict(sorted(keyed.items()))
-        self._proposals: dict[tuple[object, ...], SettledProposal | str] = {}
 
-    def _settle(
-        self, spec: DistributionSpec, goal: str | None, estimand: Estimand | None
-    ) -> SettledProposal:
+    @remembered
+    def _settle(self, name: str, goal: str | None, estimand: Estimand | None) -> SettledProposal:
+        spec = self.spec.proposals[name].distribution
         if not spec.optimize:
             settled = fitted(spec, self.theory.pilot, as_step=goal == STEP)
         elif goal in (None, STEP):
@@ -86,16 +86,10 @@ class PreparedProblem:
         return SettledProposal(built, settled if settled != spec else None)
 
     def proposal(self, name: str, goal: str | None, estimand: Estimand | None) -> SettledProposal:
-        spec = self.spec.proposals[name].distribution
-        key = (name, goal, estimand) if spec.optimize else (name, goal == STEP)
-        if key not in self._proposals:
-            try:
-                self._proposals[key] = self._settle(spec, goal, estimand)
-            except NotApplicable as reason:
-                self._proposals[key] = str(reason)
-        if isinstance(found := self._proposals[key], str):
-            raise NotApplicable(found)
-        return found
+        """Unless it is optimised, one serves every estimand, and every goal but a step's."""
+        if self.spec.proposals[name].distribution.optimize:
+            return self._settle(name, goal, estimand)
+        return self._settle(name, STEP if goal == STEP else None, None)
 
     def set_up(self, cell: Cell, confidence: float) -> Setup:
         entry, setup, name = self.spec.method(cell.method), Setup(), cell.proposal

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.numerics.box import Box
 from simpkg.numerics.inverse import InverseTable
@@ -44,7 +45,6 @@ class Geometry:
         self.box = Box(np.ceil(low), np.floor(high)) if discrete else Box(low, high)
         self._last: tuple[Array, Array] = np.empty(0), np.empty(0)
         self._known: dict[float, float] = {}
-        self._surveyed: dict[Function, Landmarks] = {}
 
     def log_density(self, x: Array) -> Array:
         """The target's, remembered where it is costly: integrals share most of their nodes."""
@@ -96,18 +96,17 @@ class Geometry:
         centre = highest(np.array([guess, *(x for x in marks.points if low < x < high)]))
         return Line(low, high, marks, centre, target.kind == DISCRETE, target.cost > COSTLY)
 
+    @remembered
     def landmarks(self, function: Function) -> Landmarks:
         """Where a function of one variable jumps, peaks or has a pole."""
-        if function not in self._surveyed:
-            self._surveyed[function] = survey(
-                self._on_support(lambda x: function.signed_log(x)[0]),
-                self.line.low,
-                self.line.high,
-                switches=function.switches(),
-                centre=self.line.centre,
-                detail=4 if function.cost > COSTLY else 64,
-            )
-        return self._surveyed[function]
+        return survey(
+            self._on_support(lambda x: function.signed_log(x)[0]),
+            self.line.low,
+            self.line.high,
+            switches=function.switches(),
+            centre=self.line.centre,
+            detail=4 if function.cost > COSTLY else 64,
+        )
 
     @cached_property
     def _table(self) -> InverseTable:

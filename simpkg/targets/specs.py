@@ -22,7 +22,7 @@ class FunctionSpec(Recorded):
 
     expression: str = ""
     code: Code | None = field(default=None, metadata=INLINE_CODE)
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     omits_defaults = True
 

@@ -4,7 +4,6 @@ Two samplers agree if they share one wrong density, so no truth is stated before
 looks at points across the mass, and at points where the computed density has ended.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
 from simpkg.formulas.language.habits import stable_way
@@ -61,7 +61,6 @@ class Accuracy:
         self._pilot, self._geometry, self._target = pilot, pilot.geometry, pilot.geometry.target
         own = self._target.formula if self._target.model else self._target.factor
         self._formula = own if isinstance(own, Expression) else None
-        self._error_at = functools.cache(self._find_error_at)
 
     def _on_the_line(self) -> _Probes:
         line = self._geometry.line
@@ -130,7 +129,8 @@ class Accuracy:
         rows = max(node.size or 1 for node in formula.tree.walk())
         return found[: int(np.clip(_ROWS_TO_SPEND / rows, _FEWEST_POINTS, _MOST_POINTS))]
 
-    def _find_error_at(self, index: int) -> tuple[float, float]:
+    @remembered
+    def _error_at(self, index: int) -> tuple[float, float]:
         """The formula at a probe, as computed and in high precision."""
         assert self._formula is not None
         point = self._probes.x[index]

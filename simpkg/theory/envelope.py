@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.numerics.growth import toward_infinity
 from simpkg.numerics.rays import DISTANCES, Rays
@@ -53,17 +54,9 @@ def log_ratio(theory: Theory, proposal: Distribution) -> Integrand:
     return at
 
 
+@remembered
 def find_envelope(theory: Theory, proposal: Distribution) -> Envelope:
-    key = ("envelope", proposal)
-    if key not in theory.memo:
-        search = _on_line if theory.geometry.dim == 1 else _in_space
-        try:
-            theory.memo[key] = search(theory, proposal)
-        except NotApplicable as reason:
-            theory.memo[key] = str(reason)
-    if isinstance(theory.memo[key], str):
-        raise NotApplicable(theory.memo[key])
-    return theory.memo[key]
+    return (_on_line if theory.geometry.dim == 1 else _in_space)(theory, proposal)
 
 
 def _on_line(theory: Theory, proposal: Distribution) -> Envelope:

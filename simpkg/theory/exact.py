@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
 from simpkg.formulas.operations import TESTS
@@ -68,15 +69,11 @@ class _Unconfirmed(Exception):
 class Theory(Integrals):
     def __init__(self, geometry: Geometry) -> None:
         super().__init__(geometry)
-        self.truth = functools.cache(self._truth)
-        self.mean = functools.cache(self._mean)
-        self.influence = functools.cache(self._influence)
-        self.reduced = functools.cache(self._reduced)
         self.pilot, self.tails = Pilot(geometry), Tails(geometry)
         self.averages, self.accuracy = Averages(self.pilot), Accuracy(self.pilot)
-        self.memo: dict[Any, Any] = {}  # for other modules' results about this problem
 
-    def _reduced(self, estimand: Estimand) -> tuple["Theory", Estimand] | None:
+    @remembered
+    def reduced(self, estimand: Estimand) -> tuple["Theory", Estimand] | None:
         """The same estimand on a family's marginal, if it involves only one coordinate."""
         exact, parts = self.target.exact, estimand.parts
         formulas = [part for part in parts if isinstance(part, Expression)]
@@ -90,7 +87,8 @@ class Theory(Integrals):
         alone: Any = tuple(part.of_one_coordinate() for part in formulas)
         return theory, replace(estimand, parts=alone)
 
-    def _mean(self, h: Any) -> Truth:
+    @remembered
+    def mean(self, h: Any) -> Truth:
         if reduced := self.reduced(Means((h,))):
             return reduced[0].truth(reduced[1])
         if self.normal and (known := self.normal.moments(Linear.of(h))) and known[1]:
@@ -113,7 +111,8 @@ class Theory(Integrals):
             value += (second.finite and second.value) or 0.0
         return Truth(value, "quadrature")
 
-    def _truth(self, estimand: Estimand) -> Truth:
+    @remembered
+    def truth(self, estimand: Estimand) -> Truth:
         if self.constant.finite is False:
             note = f"The target is improper, with no finite integral: {self.constant.note}."
             # Rounding can fake a divergence, but a pilot run of an improper target is lost time.
@@ -168,7 +167,7 @@ class Theory(Integrals):
         return all(one is not None and math.isclose(one, p, rel_tol=1e-9) for one in moments)
 
     def _probability(self, h: Any, low: float, high: float) -> float:
-        value = self._moment(Linear.of(between(h, low, high)), 1).value
+        value = self.moment(Linear.of(between(h, low, high)), 1).value
         if value is None:
             raise _Unconfirmed
         return value
@@ -225,7 +224,8 @@ class Theory(Integrals):
             raise _Unconfirmed
         return float(values[order[last]])
 
-    def _influence(self, estimand: Estimand) -> Linear | None:
+    @remembered
+    def influence(self, estimand: Estimand) -> Linear | None:
         """The function whose average has the estimate's error to first order, not yet centred."""
         value = self.truth(estimand).value
         if value is None:

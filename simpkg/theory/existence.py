@@ -3,7 +3,6 @@
 An average of draws is always a number, so this is asked before any quadrature or reference run.
 """
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.formulas import calculus
 from simpkg.numerics import tubes
@@ -37,7 +37,6 @@ class Existence:
     def __init__(self, geometry: Geometry) -> None:
         self._geometry, self._target = geometry, geometry.target
         self._spent = 0.0  # on tubes, in the units of the budget
-        self._poles = functools.cache(self._find_poles)
 
     @cached_property
     def _applies(self) -> bool:
@@ -47,7 +46,8 @@ class Existence:
         except NotApplicable:
             return False
 
-    def _find_poles(self, h: Any) -> list[Pole]:
+    @remembered
+    def _poles(self, h: Any) -> list[Pole]:
         return list(find_poles(self._geometry, h))
 
     @cached_property

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.numerics.line import Line
 from simpkg.numerics.plane import NO_MASS, Plane
@@ -27,8 +28,6 @@ class Integrals:
     def __init__(self, geometry: Geometry) -> None:
         self.geometry, self.target = geometry, geometry.target
         self.existence = Existence(geometry)
-        self.moment = functools.cache(self._moment)
-        self.missed = functools.cache(self._missed)
 
     @functools.cached_property
     def obstacle(self) -> str:
@@ -130,7 +129,8 @@ class Integrals:
         about = "" if self.obstacle else "the target has no known normalising constant: "
         return Integral(None, note=about + self.constant.note)
 
-    def _moment(
+    @remembered
+    def moment(
         self, linear: Linear, power: int, proposal: Distribution | None = None, weights: int = 1
     ) -> Integral:
         """The integral of f L^power, and with a proposal times (f / g)^weights."""
@@ -142,7 +142,8 @@ class Integrals:
         objection = self.existence.objection(integrand, linear.functions)
         return objection or self.over_target(integrand, linear, proposal)
 
-    def _missed(self, linear: Linear, power: int, proposal: Distribution) -> Integral:
+    @remembered
+    def missed(self, linear: Linear, power: int, proposal: Distribution) -> Integral:
         """The integral of f L^power over the region that the proposal never visits."""
         if proposal.gapless and self.geometry.box.lies_within(proposal.low, proposal.high):
             return Integral(finite=True, log=-np.inf)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from simpkg.caching import remembered
 from simpkg.formulas import Expression, calculus
 from simpkg.formulas.operations import TESTS
 from simpkg.targets.distributions.base import Distribution
@@ -81,6 +82,7 @@ def _from_tails(theory: Theory, estimand: Estimand, proposal: Distribution | Non
     return Prediction()
 
 
+@remembered
 def predict_without_quadrature(
     theory: Theory, estimand: Estimand, proposal: Distribution | None, centred: bool
 ) -> Prediction:

@@ -1,11 +1,11 @@
 """In several dimensions: whether weights are bounded, or an integral diverges, along its crests."""
 
-import functools
 from functools import cached_property, partial
 
 import numpy as np
 
 from simpkg.arrays import Array, central_differences
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.language.parse import build
@@ -51,9 +51,6 @@ def _levels_off(values: Values) -> bool:
 class Tails:
     def __init__(self, geometry: Geometry) -> None:
         self._geometry, self._target = geometry, geometry.target
-        self.has_bounded_weights = functools.cache(self._has_bounded_weights)
-        self.has_moments = functools.cache(self._has_moments)
-        self._beside_crests = functools.cache(self._find_beside_crests)
 
     @cached_property
     def _crests(self) -> Crests | None:
@@ -91,14 +88,16 @@ class Tails:
                     return False
         return True
 
-    def _has_bounded_weights(self, proposal: Distribution) -> bool:
+    @remembered
+    def has_bounded_weights(self, proposal: Distribution) -> bool:
         """False also where it is not known."""
         if proposal is self._target.exact:
             return True
         spans = proposal.gapless or proposal is self._target.prior
         return spans and self._is_bounded(self._weight(1, proposal))
 
-    def _has_moments(self, degree: int) -> bool:
+    @remembered
+    def has_moments(self, degree: int) -> bool:
         """Whether q |x|^degree lies under a function that is known to be integrable."""
         if self._crests is None:
             return False
@@ -122,7 +121,8 @@ class Tails:
             [*self._weight(1, None), (degree / 2, log_size), (-1, log_integrable)]
         )
 
-    def _find_beside_crests(self, power: int, proposal: Distribution | None) -> list[Array]:
+    @remembered
+    def _beside_crests(self, power: int, proposal: Distribution | None) -> list[Array]:
         """Paths in z that run beside the crests, each at a random offset."""
         if self._crests is None:
             return []

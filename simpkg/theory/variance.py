@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
@@ -33,6 +34,7 @@ def without_truth(theory: Theory, estimand: Estimand, proposal: Distribution | N
     return _from_integral(theory, worst, None).only_finiteness()
 
 
+@remembered
 def _reflected_moment(
     theory: Theory, linear: Linear, proposal: Distribution | None
 ) -> float | None:
@@ -75,10 +77,7 @@ def _variance(
     variance: float | None = second.value - (linear.mean - lost) ** 2
     assert variance is not None
     if antithetic:
-        key = ("reflected", linear, proposal)
-        if key not in theory.memo:
-            theory.memo[key] = _reflected_moment(theory, linear, proposal)
-        cross = theory.memo[key]
+        cross = _reflected_moment(theory, linear, proposal)
         variance = None if cross is None else variance + cross - (linear.mean - lost) ** 2
     if variance is not None and variance < 1e-9 * second.value:
         # All digits cancelled. With equal weights it is the plain variance; else nil or unknown.
@@ -141,10 +140,7 @@ def predict_average(
     found = _by_quadrature(theory, estimand, proposal, centred, antithetic, controls)
     if theory.geometry.dim == 1 or found.variance is not None or found.misses:
         return found
-    key = ("without quadrature", estimand, proposal, centred)
-    if key not in theory.memo:
-        theory.memo[key] = predict_without_quadrature(theory, estimand, proposal, centred)
-    other: Prediction = theory.memo[key]
+    other = predict_without_quadrature(theory, estimand, proposal, centred)
     if found.finite and other.finite is False:
         return found
     finite = found.finite or other.finite
@@ -208,11 +204,12 @@ def _unvisited(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[
     )
 
 
+@remembered
 def residual_variance(
     theory: Theory, estimand: Estimand, proposal: Distribution, ratio: float
 ) -> float | None:
     """Residual resampling leaves to chance only the fractional part of the expected copies."""
-    linear, key = theory.influence(estimand), ("residual", estimand, proposal, ratio)
+    linear = theory.influence(estimand)
     if linear is None or theory.geometry.dim > 1:
         return None
 
@@ -224,16 +221,14 @@ def residual_variance(
             np.log(np.maximum(1 - np.floor(copies + 1e-10) / copies, 1e-300)),
         )
 
-    if key not in theory.memo:
-        linear = linear.centred()
-        integrands = (
-            theory.integrand(linear if power else ONE, power or 1, log_share) for power in range(3)
-        )
-        theory.memo[key] = [
-            theory.integrate(integrand, linear, proposal).value for integrand in integrands
-        ]
-    total, first, second = theory.memo[key]
-    return None if None in theory.memo[key] else second - first**2 / (total or 1.0)
+    centred = linear.centred()
+    total, first, second = (
+        theory.integrate(theory.integrand(factor, power, log_share), centred, proposal).value
+        for factor, power in ((ONE, 1), (centred, 1), (centred, 2))
+    )
+    if total is None or first is None or second is None:
+        return None
+    return second - first**2 / (total or 1.0)
 
 
 def without_a_formula(theory: Theory, estimand: Estimand) -> Prediction:

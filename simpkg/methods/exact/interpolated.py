@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.methods.exact.direct import Inversion
 from simpkg.methods.options import StreamOptions, option, whole
@@ -39,6 +40,12 @@ def tabulate(geometry: Geometry, points: int) -> PiecewiseUniform:
     return PiecewiseUniform(knots, np.maximum.accumulate(geometry.cdf(knots)))
 
 
+@remembered
+def _histogram(geometry: Geometry, points: int) -> Theory:
+    table = tabulate(geometry, points)
+    return Theory(Geometry(Target(geometry.target.space, table, normalized=True)))
+
+
 @dataclass(frozen=True)
 class InterpolationOptions(StreamOptions):
     grid: int = option(1000, whole(3, 100_000), "The points at which the CDF is known")
@@ -57,13 +64,8 @@ class InterpolatedInversion(Inversion):
         super().prepare()
         if self.target.kind != CONTINUOUS:
             raise NotApplicable("A discrete CDF cannot be interpolated. Use inversion.")
-        key = ("histogram", self.options.grid)
-        if key not in self.theory.memo:
-            table = tabulate(self.case.problem.geometry, self.options.grid)
-            self.theory.memo[key] = Theory(
-                Geometry(Target(self.target.space, table, normalized=True))
-            )
-        self._histogram = self.theory.memo[key]
+        self._histogram = _histogram(self.case.problem.geometry, self.options.grid)
+        assert self._histogram.target.exact is not None
         self.source = self._histogram.target.exact
 
     @property

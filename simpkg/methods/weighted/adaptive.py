@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
@@ -31,6 +32,7 @@ from simpkg.targets.distributions.multivariate import Elliptical, Independent
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.distributions.univariate import Univariate
 from simpkg.targets.estimands import Constant, Estimand, Quantile
+from simpkg.targets.geometry import Geometry
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import NormalInputs, event_of
 from simpkg.theory.prediction import Prediction
@@ -43,6 +45,11 @@ _DEFAULT_START = DistributionSpec("t", {"df": 5.0}, fit=True, inflate=1.5)
 
 def _is_ellipse(proposal: Distribution | None) -> bool:
     return isinstance(proposal, Univariate) and proposal.name in ("normal", "t", "cauchy")
+
+
+@remembered
+def _defensive_part(geometry: Geometry, df: float) -> Distribution:
+    return Univariate("t", df=df, loc=geometry.line.centre)
 
 
 @dataclass(frozen=True)
@@ -196,13 +203,8 @@ class AdaptiveImportance(Method):
             return Prediction(finite=True)  # the weights are bounded, and so is an event
         if self._inputs or self.target.space.dim > 1:
             return Prediction()
-        key = ("defensive", min(self._start[2], 1.0))
-        if key not in self.theory.memo:
-            centre = self.case.problem.geometry.line.centre
-            self.theory.memo[key] = Univariate("t", df=key[1], loc=centre)
-        found = self.predict_independent(
-            estimand, self.theory.memo[key], not self.target.normalized
-        )
+        heavy = _defensive_part(self.case.problem.geometry, min(self._start[2], 1.0))
+        found = self.predict_independent(estimand, heavy, not self.target.normalized)
         return Prediction(None, found.finite, found.undecided, found.note).only_finiteness()
 
     def illustrate(self, rng: np.random.Generator) -> Record | None:

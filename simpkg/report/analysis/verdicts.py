@@ -5,7 +5,6 @@ tests tighten with the number of cells, so that a large healthy study is not lit
 Finding nothing is not enough to be trusted: the replicates must also show that coverage is good.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from simpkg.caching import remembered
 from simpkg.phrases import counted
 from simpkg.report.analysis.error_bars import explanation, forewarning, one_sided, too_wide
 from simpkg.report.analysis.measures import ROUNDING_BIAS, ROUNDING_SPREAD
@@ -104,7 +104,6 @@ class Judge:
         self.strict = min(_FALSE_ALARMS_IN_A_STUDY / cells, _FALSE_UNRELIABLE)
         self.loose = max(self.strict, _FALSE_SUSPECT)
         self.tolerated = self._missing(_TOLERATED_MISSES)
-        self.replicates_to_settle = functools.cache(self._replicates_to_settle)
         self.z = float(-scipy.special.ndtri(self.strict / 2))
 
     def _missing(self, times: float) -> float:
@@ -127,7 +126,8 @@ class Judge:
     def _chance_of_so_few(self, hits: Any, count: int) -> Any:
         return scipy.special.bdtr(hits, count, self._missing(_HARMLESS_MISSES))
 
-    def _replicates_to_settle(self, coverage: float, count: int) -> int:
+    @remembered
+    def replicates_to_settle(self, coverage: float, count: int) -> int:
         """A round number that gives a verdict, whether coverage is nominal or stays as it is."""
         rounded = (step * 10**power for power in range(1, 9) for step in (1, 2, 3, 5))
         for more in (more for more in rounded if more > max(count, self.least_replicates)):

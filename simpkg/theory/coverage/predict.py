@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simpkg.caching import remembered
 from simpkg.records import Recorded
 from simpkg.samplers import intervals
 from simpkg.targets.distributions.base import Distribution
@@ -61,12 +62,15 @@ def _exact(p: float, interval: str, n: int, confidence: float) -> Coverage:
     return Coverage(value, None if math.isnan(least) else least, mend=mend)
 
 
+@remembered
+def _weighted_mean(
+    theory: Theory, estimand: Estimand, proposal: Distribution | None, *, self_normalized: bool
+) -> WeightedMean:
+    return WeightedMean(moments_of(theory, estimand, proposal, self_normalized=self_normalized))
+
+
 def _expansion(theory: Theory, estimand: Estimand, how: Averaging) -> Expansion:
-    key = ("coverage", estimand, how.proposal, how.self_normalized)
-    if key not in theory.memo:
-        moment = moments_of(theory, estimand, how.proposal, self_normalized=how.self_normalized)
-        theory.memo[key] = WeightedMean(moment)
-    mean: WeightedMean = theory.memo[key]
+    mean = _weighted_mean(theory, estimand, how.proposal, self_normalized=how.self_normalized)
     if how.ratio:
         found = mean.resampled(how.ratio, naive=how.interval == intervals.NAIVE)
     elif how.interval == intervals.SKEW_CORRECTED:
