@@ -32,10 +32,9 @@ class Plane:
     scales: Array  # a row for each mode
 
     def _free_integrand(self, integrand: Integrand, free: Array) -> Values:
-        first, first_slope = self.box[0].bounded(free[..., 0])
-        second, second_slope = self.box[1].bounded(free[..., 1])
-        values = integrand(np.stack([first, second], axis=-1))
-        return values._replace(log=values.log + first_slope + second_slope)
+        x, log_jacobian = self.box.bounded(free)
+        values = integrand(x)
+        return values._replace(log=values.log + log_jacobian)
 
     def _converges(self, integrand: Integrand) -> Integral | None:
         """Compare the mass in rings at ever greater distances from the main mode."""

@@ -77,11 +77,11 @@ class Rays:
                 self.centre + 0.3 * scale * rng.standard_normal(len(scale)), direction
             )
             inside = ((free >= low) & (free <= high)).all(axis=1)
-            (x, slopes), r = self.box.bounded(free[inside]), DISTANCES[inside]
+            (x, log_jacobian), r = self.box.bounded(free[inside]), DISTANCES[inside]
             power = -1 if direction[self.box.limited].any() else dims - 1
             points.append(x)
             rays.append(
-                (slice(first, first := first + len(r)), r, slopes.sum(axis=1) + power * np.log(r))
+                (slice(first, first := first + len(r)), r, log_jacobian + power * np.log(r))
             )
         every = np.vstack(points)
         every.flags.writeable = False  # so that the density there can be remembered

@@ -168,8 +168,9 @@ class Geometry:
         if self.dim == 1:
             mode, scale = self._curved_mode() or self._bulk()
             return np.array([mode]), np.array([[scale**2]])
-        centre, log_slopes = self.box.bounded(self.peaks[0].place)
-        return centre, self.free_covariance * np.exp(np.add.outer(log_slopes, log_slopes))
+        centre = self.box.bounded(self.peaks[0].place)[0]
+        stretch = self.box.stretch(centre)
+        return centre, self.free_covariance * np.outer(stretch, stretch)
 
     @cached_property
     def is_normal(self) -> bool:

@@ -29,7 +29,7 @@ class OnUnbounded(Distribution):
     def logpdf(self, x: Array) -> Array:
         free = self._density.free(x)
         with np.errstate(all="ignore"):
-            log = self.base.logpdf(free) - self._density.box.bounded(free)[1].sum(axis=-1)
+            log = self.base.logpdf(free) - self._density.log_jacobian(free)
         return np.where(np.isfinite(free).all(axis=-1), log, -np.inf)
 
     @property

@@ -71,7 +71,7 @@ class Tails:
             return [*own, (-1, _with_gradient(proposal.base))]
         if proposal is None:
             return own
-        return [*own, (-1, partial(density.pulled_back, _with_gradient(proposal)))]
+        return [*own, (-1, partial(density.box.pulled_back, _with_gradient(proposal)))]
 
     def _is_bounded(self, terms: Terms) -> bool:
         # Only a formula can be read far out, and an improper peak may be a pole.
@@ -107,7 +107,7 @@ class Tails:
 
         def log_size(free: Array) -> tuple[Array, Array]:
             (log, slopes), (jacobian, its_slopes) = (
-                density.pulled_back(function, free)
+                density.box.pulled_back(function, free)
                 for function in (size.with_gradient, lambda x: (np.zeros(len(x)), 0 * x))
             )
             return log - jacobian, slopes - its_slopes
@@ -135,8 +135,8 @@ class Tails:
         assert self._crests is not None
         (free, stretch), (low, high) = self._crests.free(path), self._geometry.rays.reach
         inside = np.logical_and.accumulate(((free >= low) & (free <= high)).all(axis=1))
-        x, log_slopes = self._geometry.box.bounded(free[inside])
-        values, volume = integrand(x), (log_slopes + np.log(stretch[inside])).sum(axis=1)
+        x, log_jacobian = self._geometry.box.bounded(free[inside])
+        values, volume = integrand(x), log_jacobian + np.log(stretch[inside]).sum(axis=1)
         return RADII[inside], values._replace(
             log=values.log + volume if with_volume else values.log
         )

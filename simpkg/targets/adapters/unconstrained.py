@@ -67,7 +67,8 @@ def _as_bounded(free: Array, values: Array) -> _Bounded | None:
         ends = [free[:10, order[0]].argmin(), free[:10, order[0]].argmax()]
         for low, high in _possible_supports(free[ends, order[0]], values[ends, 0]):
             sign = -1.0 if math.isinf(low) and math.isfinite(high) else 1.0
-            expected = Box(np.array(low), np.array(high)).bounded(sign * free[:, order])[0]
+            box = Box(np.full(len(order), low), np.full(len(order), high))
+            expected = box.bounded(sign * free[:, order])[0]
             slack = 10.0 ** (2 - _DIGITS) * min(high - low, 1)
             if low < high and np.allclose(values, expected, rtol=1e-9, atol=slack):
                 return _Bounded((float(low), float(high)), order, sign)

@@ -40,7 +40,7 @@ def _from_constants(density: FreeDensity, rng: np.random.Generator, count: int) 
 def _from_branches(density: FreeDensity, starts: Array) -> Iterator[Array]:
     formula = density.target.formula
     for branch in formula.branches() if formula else []:
-        yield ascend(partial(density.pulled_back, branch.with_gradient), starts, 2 * _STEPS)[0]
+        yield ascend(partial(density.box.pulled_back, branch.with_gradient), starts, 2 * _STEPS)[0]
 
 
 def best_and_others(density: ArrayFunction, guesses: Array, count: int) -> Array:
