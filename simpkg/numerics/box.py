@@ -68,10 +68,10 @@ class Box:
         return free
 
     def stretch(self, x: Array) -> Array:
-        """Each coordinate's derivative in its free one, at a point inside the box."""
-        stretch, (low, high) = np.ones(x.shape), self._ends
-        stretch[self._logs] = self._side * (x[self._logs] - self._edge)
-        stretch[self._logits] = (x[self._logits] - low) * (high - x[self._logits]) / (high - low)
+        """Each coordinate's derivative in its free one, at points inside the box."""
+        stretch, (low, high), between = np.ones(x.shape), self._ends, x[..., self._logits]
+        stretch[..., self._logs] = self._side * (x[..., self._logs] - self._edge)
+        stretch[..., self._logits] = (between - low) * (high - between) / (high - low)
         return stretch
 
     def pulled_back(self, function: WithGradient, free: Array) -> tuple[Array, Array]:

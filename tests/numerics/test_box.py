@@ -13,7 +13,7 @@ def test_the_map_has_its_inverse_and_its_derivatives():
     assert np.all((BOX.low < x) & (x < BOX.high))
     assert_allclose(BOX.free(x), FREE, atol=1e-12)
     stretch = central_differences(lambda free: BOX.bounded(free)[0].sum(axis=-1), FREE)
-    assert_allclose([BOX.stretch(point) for point in x], stretch, rtol=1e-5)
+    assert_allclose(BOX.stretch(x), stretch, rtol=1e-5)
     assert_allclose(log_jacobian, np.log(stretch).sum(axis=1), atol=1e-5)
 
 

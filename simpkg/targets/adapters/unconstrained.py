@@ -104,8 +104,6 @@ class UnconstrainedAdapter(Adapter):
         self.logarithmic = np.flatnonzero(np.isfinite(self._limits).all(axis=0)).tolist()
         supports = [one.support for one in self.variables for _ in one.columns]
         self._box = Box(*np.array(supports).T)
-        self._has_low, self._has_high = np.isfinite([self._box.low, self._box.high])
-        self._is_bounded = self._has_low | self._has_high
 
         def derived(name: str) -> DerivedValue:
             value = quantities[name]()
@@ -140,11 +138,8 @@ class UnconstrainedAdapter(Adapter):
         """The tool's coordinates, their derivatives by ours, and the derivatives of those' logs."""
         box, free = self._box, np.empty(rows.shape)
         with np.errstate(all="ignore"):
-            above, below = rows - box.low, box.high - rows  # infinite where there is no bound
-            logs = np.log(np.where(self._has_low, above, 1) / np.where(self._has_high, below, 1))
-            free[:, self._order] = self._sign * np.where(self._is_bounded, logs, rows)
-            slope = np.where(self._is_bounded, 1 / above + 1 / below, 1)
-            return free, slope, 1 / below - 1 / above
+            free[:, self._order] = self._sign * box.free(rows)
+            return free, 1 / box.stretch(rows), 1 / (box.high - rows) - 1 / (rows - box.low)
 
     def _inside(self, free: Array, slope: Array) -> Array:
         return ((self._limits[0] < free) & (free < self._limits[1]) & (slope < np.inf)).all(axis=1)
