@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from simpkg.formulas.language.vectors import part
-from simpkg.formulas.nodes import Node, in_order, is_number, make, number, reduce
+from simpkg.formulas.nodes import Node, in_order, is_number, make, number, rebuilt, reduce
 from simpkg.formulas.operations import TESTS
 from simpkg.formulas.ranges import range_of
 
@@ -15,15 +15,13 @@ _LINEAR = ("+", "-", "neg", "part", "stack", "matmul", "cumsum", "reduce sum")
 
 
 def coordinates(tree: Node) -> set[int]:
-    variables = (node for node in tree.walk() if node.op == "var")
+    variables = (node for node in in_order([tree]) if node.op == "var")
     return {node.value + offset for node in variables for offset in range(node.size or 1)}
 
 
 def renumbered(tree: Node) -> Node:
     """The same tree with its only variable moved to coordinate 0."""
-    if tree.op == "var":
-        return replace(tree, value=0)
-    return replace(tree, args=tuple(map(renumbered, tree.args)))
+    return rebuilt([tree], lambda node: replace(node, value=0) if node.op == "var" else node)[0]
 
 
 def degree(tree: Node) -> float:
@@ -63,7 +61,7 @@ def growth(tree: Node) -> float:
 
 def switches(tree: Node) -> Iterator[Node]:
     """Parts whose zeros may be jumps, kinks, poles or narrow peaks of the whole."""
-    for node in tree.walk():
+    for node in in_order([tree]):
         if node.size is not None:
             continue
         if node.op in ("<", "<=", ">", ">=", "==", "!=", "min", "max", "log_diff_exp"):
@@ -138,9 +136,9 @@ def _alternatives(node: Node) -> list[Node]:
 
 def branches(tree: Node) -> list[Node]:
     """The tree with one term kept of each sum of exponentials. Each may have a mode of its own."""
-    sums = [node for node in tree.walk() if len(_alternatives(node)) > 1]
+    sums = [node for node in in_order([tree]) if len(_alternatives(node)) > 1]
     inner = {arg for node in sums for arg in node.args}
-    outer = [node for node in in_order([tree]) if node in sums and node not in inner]
+    outer = [node for node in sums if node not in inner]
     choices = itertools.product(*map(_alternatives, outer)) if outer else ()
     return [
         _substituted(tree, dict(zip(outer, chosen, strict=True)))

@@ -85,7 +85,7 @@ class Expression:
     @cached_property
     def _program(self) -> Program | None:
         """None where a comparison would swallow the NaN that asks for a careful evaluation."""
-        tests = [node for node in self._simplified.walk() if node.op in TESTS]
+        tests = [node for node in in_order([self._simplified]) if node.op in TESTS]
         hidden = any(node.op.startswith("checked_") for node in in_order(tests))
         return None if hidden else Program([fused(self._simplified)])
 
@@ -167,7 +167,7 @@ class Expression:
     @cached_property
     def _chunk(self) -> int:
         """Long data columns are met a few points at a time, which bounds memory."""
-        points = _WORKING_VALUES // max(node.size or 1 for node in self.tree.walk())
+        points = _WORKING_VALUES // max(node.size or 1 for node in in_order([self.tree]))
         return points if points >= 16 else 1
 
     def _carefully(
@@ -184,7 +184,7 @@ class Expression:
         """Why there is no value at this point, where more can be said than that."""
         with np.errstate(all="ignore"):
             at = Evaluation(np.reshape(point, (-1, 1)).astype(float))
-            tests = (node.args[0] for node in self.tree.walk() if node.op == "require")
+            tests = (node.args[0] for node in in_order([self.tree]) if node.op == "require")
             broken = any(not np.all(at.value(test)) for test in tests)
         return " (a family's parameter is out of its range there)" if broken else ""
 

@@ -4,7 +4,7 @@ A scalar evaluates to shape (points,) and a vector to (size, points), so the two
 A constant vector has shape (size, 1).
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -49,15 +49,6 @@ class Node:
     @cached_property
     def can_overflow(self) -> bool:
         return self.op in _EXTREME or any(arg.can_overflow for arg in self.args)
-
-    def walk(self) -> Iterator["Node"]:
-        seen, pending = set(), [self]
-        while pending:
-            node = pending.pop()
-            if node not in seen:
-                seen.add(node)
-                pending.extend(node.args)
-                yield node
 
 
 def in_order(

@@ -18,6 +18,7 @@ from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
 from simpkg.formulas.language.habits import stable_way
 from simpkg.formulas.language.parse import as_written
+from simpkg.formulas.nodes import in_order
 from simpkg.formulas.precise import PreciseEvaluation
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.targets.estimands import Estimand, Means
@@ -126,7 +127,7 @@ class Accuracy:
         chosen = np.array([_at_levels(log_masses, order, _LEVELS) for order in orders]).T
         pairs = zip(_LEVELS, chosen.tolist(), strict=True)
         found = [(index, min(level, 1 - level)) for level, own in pairs for index in own]
-        rows = max(node.size or 1 for node in formula.tree.walk())
+        rows = max(node.size or 1 for node in in_order([formula.tree]))
         return found[: int(np.clip(_ROWS_TO_SPEND / rows, _FEWEST_POINTS, _MOST_POINTS))]
 
     @remembered

@@ -15,6 +15,7 @@ from simpkg.arrays import Array
 from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.formulas import calculus
+from simpkg.formulas.nodes import in_order
 from simpkg.numerics import tubes
 from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Integral, Integrand
@@ -167,7 +168,7 @@ class Existence:
     def _flat_log_scale(self) -> Integral | None:
         """The log of a scale leaves floats within a few stations, unless those lie closer."""
         formula, bounded = self._target.formula, self._geometry.box.limited
-        powers = [node for node in formula.tree.walk() if node.op == "exp"] if formula else []
+        powers = [node for node in in_order([formula.tree]) if node.op == "exp"] if formula else []
         logs = {k for node in powers if node.size is None for k in calculus.coordinates(node)}
         for axis in (axis for axis in self._axes if axis in logs and not bounded[axis]):
             for tube in self._followed(axis, as_logarithm=True):

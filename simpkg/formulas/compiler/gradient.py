@@ -103,7 +103,7 @@ def adjoints(tree: Node) -> dict[Node, Node]:
 
 def derivative(tree: Node, coordinate: int) -> Node:
     """Of a formula in scalar variables, which must have no jumps."""
-    for node in tree.walk():
+    for node in in_order([tree]):
         if node.op in (*_FLAT, "where", "%"):
             raise StudyError(
                 f"it must be differentiable, and simpkg has no derivative of '{node.op}'"

@@ -7,7 +7,7 @@ import scipy
 
 from simpkg.errors import misspelt
 from simpkg.families import FAMILIES
-from simpkg.formulas.nodes import Node, is_number
+from simpkg.formulas.nodes import Node, in_order, is_number
 
 _DENSITIES_IN_R = {
     **{"dnorm": "normal", "dlnorm": "lognormal", "dexp": "exponential", "dunif": "uniform"},
@@ -76,7 +76,7 @@ def unknown_function(name: str, known: list[str]) -> str:
 
 def stable_way(node: Node) -> str:
     """What to write in place of an operation that loses its digits."""
-    if any(part.op in ("lgamma", "gamma") for part in node.walk()):
+    if any(part.op in ("lgamma", "gamma") for part in in_order([node])):
         return "Use the family's own log density, such as t_lpdf or negative_binomial_lpmf"
     if node.op not in ("+", "-", "reduce sum", "log1p", "xlog1py"):
         return "Keep it on the log scale, with logaddexp and functions such as normal_lpdf"

@@ -27,7 +27,7 @@ from simpkg.formulas.language.syntax import (
     unescaped,
     unparsed,
 )
-from simpkg.formulas.nodes import MATRICES, Node, common_size, join, make, number, reduce
+from simpkg.formulas.nodes import MATRICES, Node, common_size, in_order, join, make, number, reduce
 from simpkg.formulas.operations import ALIASES, FUNCTIONS, REDUCTIONS
 from simpkg.phrases import counted
 
@@ -58,7 +58,7 @@ def checked(tree: Node, text: str) -> Node:
             f"with its names written out, a formula may have {limits.EXPRESSION_OPERATIONS:,}"
             f" operations, and nest {2 * limits.EXPRESSION_DEPTH} deep"
         )
-    if any(node.fixed and np.isnan(node.value).any() for node in tree.walk()):
+    if any(node.fixed and np.isnan(node.value).any() for node in in_order([tree])):
         raise StudyError(f"a constant part of '{text[:80]}' is not a number, as log(-1) or 0/0")
     return tree
 

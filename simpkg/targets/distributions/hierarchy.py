@@ -12,7 +12,7 @@ from simpkg.families.base import LIMITS
 from simpkg.families.intervals import Interval
 from simpkg.formulas import Expression, Slot
 from simpkg.formulas.language.densities import Law, between, only_where
-from simpkg.formulas.nodes import Node, join, make, number, total
+from simpkg.formulas.nodes import Node, in_order, join, make, number, total
 from simpkg.formulas.ranges import Range, range_of
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution, open_uniforms
 from simpkg.targets.distributions.catalogue import truncate
@@ -95,7 +95,9 @@ class Hierarchy(Distribution):
         self.kind = "partly discrete" if len(kinds) > 1 else DISCRETE if any(kinds) else CONTINUOUS
         tree = join("+", [level.prior.log_density(level.slot.node) for level in levels])
         self._density = Expression(tree, self.dim, "the prior")
-        self.gapless = self.kind == CONTINUOUS and all(node.op != "where" for node in tree.walk())
+        self.gapless = self.kind == CONTINUOUS and all(
+            node.op != "where" for node in in_order([tree])
+        )
 
     def logpdf(self, x: Array) -> Array:
         log = self._density(x)
