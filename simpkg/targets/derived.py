@@ -1,12 +1,12 @@
 """Formulas that mention values which only another tool can compute, such as Stan's."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from simpkg.arrays import Array, ArrayFunction
 from simpkg.formulas import Expression
+from simpkg.targets.opaque import OpaqueFunction
 from simpkg.targets.specs import VariableSpec
 
 _WORKING_VALUES = 1 << 22
@@ -30,7 +30,7 @@ Derived = Mapping[str, Callable[[], DerivedValue]]
 """By name. Each is built when a formula first mentions it, since that may be slow."""
 
 
-class DerivedFormula:
+class DerivedFormula(OpaqueFunction):
     """A formula of the points, with the derived values joined to them as further coordinates."""
 
     cost = 100.0
@@ -47,14 +47,3 @@ class DerivedFormula:
         starts = range(0, max(len(rows), 1), chunk)
         values = np.concatenate([self._of_rows(rows[start : start + chunk]) for start in starts])
         return values.reshape(x.shape if self.dim == 1 else x.shape[:-1])
-
-    def signed_log(self, x: Array) -> tuple[Array, Array]:
-        values = self(x)
-        with np.errstate(all="ignore"):
-            return np.log(np.abs(values)), np.sign(values)
-
-    def explain(self, point: Array) -> str:
-        return ""
-
-    def switches(self) -> list[Any]:
-        return []

@@ -27,7 +27,7 @@ from simpkg.targets.target import Target
 from simpkg.theory.accuracy import Accuracy
 from simpkg.theory.averages import Averages
 from simpkg.theory.integrals import Integrals
-from simpkg.theory.linear import ONE, Linear, between
+from simpkg.theory.linear import ONE, Between, Linear
 from simpkg.theory.pilot.events import event_of
 from simpkg.theory.pilot.run import Pilot
 from simpkg.theory.tails import Tails
@@ -167,7 +167,7 @@ class Theory(Integrals):
         return all(one is not None and math.isclose(one, p, rel_tol=1e-9) for one in moments)
 
     def _probability(self, h: Any, low: float, high: float) -> float:
-        value = self.moment(Linear.of(between(h, low, high)), 1).value
+        value = self.moment(Linear.of(Between(h, low, high)), 1).value
         if value is None:
             raise _Unconfirmed
         return value
@@ -241,7 +241,7 @@ class Theory(Integrals):
         (h,), level = estimand.parts, estimand.level
         if not (density := self._density_of(h, value, level)):
             return None
-        return Linear(((-1 / density, between(h, -np.inf, value)),), mean=-level / density)
+        return Linear(((-1 / density, Between(h, -np.inf, value)),), mean=-level / density)
 
     def _density_of(self, h: Any, value: float, level: float) -> float | None:
         if self.target.kind == DISCRETE or self.obstacle:

@@ -1,44 +1,28 @@
 """Linear combinations of functions. To first order, every estimator's error is a mean of one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import Array, ArrayFunction
 from simpkg.formulas.evaluate import add_signed_logs
+from simpkg.targets.opaque import OpaqueFunction
 
 
-@dataclass(frozen=True, eq=False)
-class Derived:
-    """A function made from a user's, which quadrature can survey like the user's own."""
+class Between(OpaqueFunction):
+    """The indicator of low < h <= high, whose jumps quadrature can find."""
 
-    evaluate: Callable[[Array], Array]
-    parts: tuple[Callable[[Array], Array], ...] = ()
-    cost: float = 1.0
+    def __init__(self, h: Any, low: float, high: float) -> None:
+        self._h, self._low, self._high, self.cost = h, low, high, h.cost
 
     def __call__(self, x: Array) -> Array:
-        return self.evaluate(x)
+        values = self._h(x)
+        return np.where(np.isnan(values), np.nan, (values > self._low) & (values <= self._high))
 
-    def signed_log(self, x: Array) -> tuple[Array, Array]:
-        values = self(x)
-        with np.errstate(all="ignore"):
-            return np.log(np.abs(values)), np.sign(values)
-
-    def switches(self) -> list[Callable[[Array], Array]]:
-        return list(self.parts)
-
-
-def between(h: Any, low: float, high: float) -> Derived:
-    """The indicator of low < h <= high."""
-
-    def indicator(x: Array) -> Array:
-        values = h(x)
-        return np.where(np.isnan(values), np.nan, (values > low) & (values <= high))
-
-    edges = [lambda x, edge=edge: h(x) - edge for edge in (low, high) if np.isfinite(edge)]
-    return Derived(indicator, (*edges, *h.switches()), h.cost)
+    def switches(self) -> list[ArrayFunction]:
+        edges = filter(np.isfinite, (self._low, self._high))
+        return [*(lambda x, edge=edge: self._h(x) - edge for edge in edges), *self._h.switches()]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, Outage, StudyError
+from simpkg.targets.opaque import OpaqueFunction
 from simpkg.targets.usercode.code import Code
 
 _WORKING_VALUES = 1 << 20
@@ -29,7 +30,7 @@ def data_parameters(function: Callable[..., Any]) -> dict[str, bool]:
     return named_arguments(function, after=1)
 
 
-class UserFunction:
+class UserFunction(OpaqueFunction):
     """Gives NaN at the points where the function raises, so only their replicates fail."""
 
     size = None
@@ -79,20 +80,12 @@ class UserFunction:
             x.shape if self.dim == 1 else x.shape[:-1]
         )
 
-    def signed_log(self, x: Array) -> tuple[Array, Array]:
-        values = self(x)
-        with np.errstate(all="ignore"):
-            return np.log(np.abs(values)), np.sign(values)
-
     def explain(self, point: Array) -> str:
         try:
             self._call(np.reshape(point, (1,) if self.dim == 1 else (1, self.dim)))
         except (Exception, SystemExit) as error:
             return f" ({self._code.explain(error)})"
         return f" ({self.text})"
-
-    def switches(self) -> list[Any]:
-        return []
 
     def probe(self, points: Array) -> None:
         """Refuse a function that always raises, is not vectorised, or mixes its points up."""
