@@ -10,6 +10,9 @@ Array = NDArray[Any]
 Shape = tuple[int, ...]
 ArrayFunction = Callable[[Array], Array]
 
+# A draw that floats cannot hold is kept just inside them, where its density can still be read.
+TINY, HUGE, BELOW_ONE = 1e-300, 1e300, 1 - 2.0**-53
+
 
 def reuse_memory() -> None:
     """Keep glibc from handing every block's arrays back to the kernel, to fault them in again.

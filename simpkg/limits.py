@@ -10,6 +10,7 @@ EXPRESSION_OPERATIONS = 200_000  # with a model's names written out
 MODEL_LINES = 2_000
 DATA_BYTES = 500_000_000
 DIMENSIONS = 1_000
+TOO_MANY_DIMENSIONS = f"a target may have at most {DIMENSIONS:,} dimensions"
 CELLS = 200_000
 REPLICATES = 100_000_000
 STREAMED_VALUES = 10**10  # draws x dimensions in one replicate of a method that streams

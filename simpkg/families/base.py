@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import HUGE, TINY, Array
 
 RANGES: dict[str, Callable[[Any], Any]] = {
     "a finite number": np.isfinite,
@@ -18,9 +18,6 @@ RANGES: dict[str, Callable[[Any], Any]] = {
 REAL, POSITIVE, PROBABILITY, CHANCE, COUNT = RANGES
 LIMITS = {REAL: (-math.inf, math.inf), PROBABILITY: (0.0, 1.0), CHANCE: (0.0, 1.0)}
 LIMITS |= dict.fromkeys((POSITIVE, COUNT), (0.0, math.inf))
-
-# A draw that floats cannot hold is kept just inside them, where its density can still be read.
-TINY, HUGE, BELOW_ONE = 1e-300, 1e300, 1 - 2.0**-53
 
 
 class Parameter(NamedTuple):

@@ -6,17 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.arrays import Array, Shape
-from simpkg.families.base import (
-    BELOW_ONE,
-    POSITIVE,
-    REAL,
-    TINY,
-    Alternative,
-    Family,
-    Parameter,
-    positive,
-)
+from simpkg.arrays import BELOW_ONE, TINY, Array, Shape
+from simpkg.families.base import POSITIVE, REAL, Alternative, Family, Parameter, positive
 from simpkg.families.gamma_beta import (
     log_beta_cdf,
     log_beta_density,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.arrays import Array, bisect_floats
-from simpkg.families.base import BELOW_ONE, TINY, Family
+from simpkg.arrays import BELOW_ONE, TINY, Array, bisect_floats
+from simpkg.families.base import Family
 from simpkg.families.gamma_beta import UNDERFLOWING, fill
 from simpkg.families.special import log_diff_exp
 

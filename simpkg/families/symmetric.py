@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.arrays import Array, Shape
-from simpkg.families.base import HUGE, POSITIVE, REAL, Alternative, Family, Parameter
+from simpkg.arrays import HUGE, Array, Shape
+from simpkg.families.base import POSITIVE, REAL, Alternative, Family, Parameter
 from simpkg.families.gamma_beta import UNDERFLOWING, beta_fraction, fill
 from simpkg.families.special import (
     LOG_ROOT_TWO_PI,

@@ -34,8 +34,7 @@ class Evaluation:
 
     def _compute(self, node: Node) -> Any:
         if node.op == "var":
-            rows = node.value if node.size is None else slice(node.value, node.value + node.size)
-            return self._coordinates[rows]
+            return self._coordinates[node.coordinates]
         if node.op == "log" and node.args[0].can_overflow:
             log, sign = self.signed_log(node.args[0])
             return np.where(sign < 0, np.nan, log)

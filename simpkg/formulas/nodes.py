@@ -46,6 +46,11 @@ class Node:
     def fixed(self) -> bool:
         return self.op == "const"
 
+    @property
+    def coordinates(self) -> int | slice:
+        """Of a variable."""
+        return self.value if self.size is None else slice(self.value, self.value + self.size)
+
     @cached_property
     def can_overflow(self) -> bool:
         return self.op in _EXTREME or any(arg.can_overflow for arg in self.args)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from simpkg.report.analysis.advice import Answer
 from simpkg.report.analysis.questions import Question
-from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
+from simpkg.report.analysis.rows import MOSTLY, SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import OUTCOMES, SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.report.text import number
 from simpkg.study.forecast.rows import cell_label
@@ -93,7 +93,7 @@ class Board:
 def _efficiency(row: SummaryRow, baseline: float, unit: str) -> float:
     if row.status == "ok" and row.theory_variance == math.inf:
         return 0.0
-    if row.status != "ok" or row.no_spread > 0.5:
+    if row.status != "ok" or row.no_spread > MOSTLY:
         return math.nan
     return baseline / cost if (cost := row.cost(unit)) else math.inf
 

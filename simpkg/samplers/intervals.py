@@ -12,6 +12,7 @@ import scipy
 
 NORMAL, SKEW_CORRECTED, WILSON = "normal", "skew_corrected", "wilson"
 ADJUSTED, NAIVE = "adjusted", "naive"  # after resampling: with the candidates' error, and without
+Z_95 = 1.96  # of the report's own error bars, whatever the study's confidence
 
 
 def critical_value(confidence: float, df: Any = np.inf) -> Any:
@@ -20,7 +21,7 @@ def critical_value(confidence: float, df: Any = np.inf) -> Any:
     return scipy.special.stdtrit(df, (1 + confidence) / 2)
 
 
-def wilson(rate: Any, count: Any, z: float = 1.96) -> tuple[Any, Any]:
+def wilson(rate: Any, count: Any, z: float = Z_95) -> tuple[Any, Any]:
     """The probabilities that lie within z of their own standard errors of the rate."""
     middle, pull = rate + z**2 / (2 * count), 1 + z**2 / count
     half = z * np.sqrt(rate * (1 - rate) / count + z**2 / (4 * count**2))

@@ -45,9 +45,9 @@ def over_variables(spec: DistributionSpec, space: Space, truncated: bool) -> Dis
 
 
 def _conditional(spec: ConditionalSpec, space: Space, data: Mapping[str, Data]) -> Conditional:
-    start, size, _ = space.slots.get(spec.variable) or Slot(space.columns.index(spec.variable))
+    slot = space.slots.get(spec.variable) or Slot(space.columns.index(spec.variable))
     parameters = {key: space.function(value, data) for key, value in spec.parameters.items()}
-    return Conditional(spec.variable, slice(start, start + (size or 1)), spec.family, parameters)
+    return Conditional(spec.variable, slot.coordinates, spec.family, parameters)
 
 
 def _of_model(model: Model, space: Space) -> Target:

@@ -11,6 +11,8 @@ from simpkg.labels import Data
 from simpkg.targets.space import Function, Space
 from simpkg.targets.specs import EstimandSpec
 
+CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float
+
 
 @dataclass(frozen=True, eq=False)
 class Means:

@@ -152,7 +152,7 @@ class Model:
         size = len(levels) if levels else sizing if isinstance(sizing, int) else None
         if self.dim + (size or 1) > limits.DIMENSIONS:
             self.dim += size or 1
-            raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
+            raise StudyError(limits.TOO_MANY_DIMENSIONS)
         axis = self._variables.setdefault(name, Slot(0, size).named(name, levels)).axis
 
         def arrange(nodes: list[Node]) -> list[Node]:

@@ -18,14 +18,13 @@ from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.samplers.diagnostics.pareto import pareto_k
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
-from simpkg.targets.estimands import Constant, Estimand, Quantile
+from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Estimand, Quantile
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.run import Pilot
 
 _BUDGET, _FEWEST, _MOST, _MOST_VALUES = 3e7, 500, 60_000, 1_500_000  # cost, draws and coordinates
 _ROUGH = 0.1  # a relative error beyond which an average is not given
 _HEAVY, _SETTLED = 0.7, 0.02  # a Pareto k that is too high, unless the error is this small
-_LARGEST_LOG = 300.0
 
 
 class Average(NamedTuple):
@@ -78,7 +77,7 @@ class WeightedDraws:
     def influence(self, estimand: Estimand) -> tuple[Array, float]:
         """At each draw, not yet centred, and the relative error of its scale."""
         if isinstance(estimand, Constant):
-            if not estimand.log and abs(self.log_mass) > _LARGEST_LOG:
+            if not estimand.log and abs(self.log_mass) > CONSTANT_RANGE:
                 return np.full(len(self.x), np.nan), 0.0
             return np.full(len(self.x), 1.0 if estimand.log else math.exp(self.log_mass)), 0.0
         values = np.array([self._values(part) for part in estimand.parts])

@@ -19,7 +19,7 @@ from simpkg.formulas.operations import TESTS
 from simpkg.numerics.results import Integral
 from simpkg.records import Recorded
 from simpkg.targets.distributions.base import DISCRETE
-from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
+from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Estimand, Means, Quantile
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.space import Space
 from simpkg.targets.specs import VariableSpec
@@ -31,8 +31,6 @@ from simpkg.theory.linear import ONE, Between, Linear
 from simpkg.theory.pilot.events import event_of
 from simpkg.theory.pilot.run import Pilot
 from simpkg.theory.tails import Tails
-
-CONSTANT_RANGE = 300.0  # of log Z; beyond it a variance of Z is not a float
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,10 @@ class Truth(Recorded):
     @property
     def can_be_sampled(self) -> bool:
         return self.exists is not False and not self.is_doubted
+
+
+def extreme_constant(log: float) -> Truth:
+    return Truth(note=f"The constant is exp({log:.6g}): ask for log_normalizing_constant.")
 
 
 def _without_value(found: Integral) -> Truth:
@@ -149,7 +151,7 @@ class Theory(Integrals):
             except (_Unconfirmed, NotApplicable):
                 return Truth(note="The quantile could not be confirmed by quadrature.")
         if not estimand.log and abs(log) > CONSTANT_RANGE:
-            return Truth(note=f"The constant is exp({log:.6g}): ask for log_normalizing_constant.")
+            return extreme_constant(log)
         source = "closed_form" if self.target.exact or self.normal else "quadrature"
         return Truth(log if estimand.log else math.exp(log), source)
 

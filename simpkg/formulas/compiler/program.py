@@ -162,10 +162,7 @@ class Program:
             if isinstance(item, _RowLoop):
                 steps += list(self._loop(item, points))
             elif item.op == "var":
-                where = (
-                    item.value if item.size is None else slice(item.value, item.value + item.size)
-                )
-                loads.append((self._array(item, points), where))
+                loads.append((self._array(item, points), item.coordinates))
             elif not item.fixed:
                 steps.append(self._step(item, self._array(item, points)))
         return _Bound(loads, steps, [self._array(root, points) for root in self._roots])

@@ -12,9 +12,8 @@ from simpkg.methods.estimation.tally import Moments, Tail
 from simpkg.samplers.diagnostics.pareto import largest, pareto_k
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.intervals import critical_value, hall_coefficients, skew_corrected, wilson
-from simpkg.targets.estimands import Constant, Means, Quantile
+from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Means, Quantile
 from simpkg.targets.target import Target
-from simpkg.theory.exact import CONSTANT_RANGE
 
 Controls = Sequence[tuple[Any, float]]
 

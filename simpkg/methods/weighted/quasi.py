@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from simpkg.arrays import BELOW_ONE
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
 from simpkg.methods.estimation.draws import Draws, weigh
@@ -59,7 +60,7 @@ class QuasiImportance(Method):
         ]
         u = np.reshape(nets, (replicates, -1, self._uniforms))
         u += rng.random(u.shape) * 2.0**-_BITS  # fills the last digits, so each point is uniform
-        x = self.proposal.from_uniforms(np.clip(u, 2.0**-53, 1 - 2.0**-53))
+        x = self.proposal.from_uniforms(np.clip(u, 2.0**-53, BELOW_ONE))
         return weigh(
             x, self.target, self.proposal, self_normalized=not self.target.normalized, group=points
         )

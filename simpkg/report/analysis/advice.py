@@ -17,9 +17,8 @@ from simpkg.report.analysis.verdicts import (
     TRUSTED,
     UNDETERMINED,
 )
+from simpkg.samplers.intervals import Z_95
 from simpkg.theory.exact import Truth
-
-_Z = 1.96
 
 _LEVEL = 1.01  # costs this close are a tie, however well they are known
 _FAR_QUICKER = 3.0
@@ -108,7 +107,7 @@ def _gain(answer: Answer, own: list[SummaryRow], rows: list[SummaryRow]) -> None
             answer.gain_note = "There is no direct sampling to compare it with."
     if gains:
         gain, error = min(gains)
-        answer.gain = gain, gain / math.exp(_Z * error), gain * math.exp(_Z * error)
+        answer.gain = gain, gain / math.exp(Z_95 * error), gain * math.exp(Z_95 * error)
         answer.gain_note = ""
 
 
@@ -218,7 +217,8 @@ def answer_of(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     answer.ties = [
         row.label
         for row in others
-        if regret(row) <= regret(best) * (_LEVEL + _Z * math.hypot(row.cost_error, best.cost_error))
+        if regret(row)
+        <= regret(best) * (_LEVEL + Z_95 * math.hypot(row.cost_error, best.cost_error))
     ]
     return answer
 

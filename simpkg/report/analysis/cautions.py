@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from simpkg.report.analysis.error_bars import cure
-from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
+from simpkg.report.analysis.rows import MOSTLY, SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import FLAGGED, SUSPECT
 from simpkg.theory.exact import Truth
 
@@ -96,7 +96,7 @@ def next_step(rows: list[SummaryRow], truth: Truth, automatic: bool) -> str:
         return truth.note
     if suggestion := _suggested(rows):
         return f"Try the proposal {suggestion}."
-    if curable := [row for row in rows if cure(row) and not row.no_spread > 0.5]:
+    if curable := [row for row in rows if cure(row) and not row.no_spread > MOSTLY]:
         nearest = min(curable, key=lambda row: (not row.n_for_coverage > 0, row.n_for_coverage))
         return f"The nearest is {nearest.label}. {cure(nearest)}"
     weighs = any(row.kind.weighted for row in rows)

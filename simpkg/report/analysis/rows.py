@@ -8,6 +8,7 @@ from typing import Any
 
 from simpkg.study.forecast.rows import CellRow
 
+MOSTLY = 0.5  # of the replicates: where more have no spread, a small variance is no merit
 _AGREEMENT = 3.0  # standard errors
 _TELLING = 0.3  # with a larger relative error, a measurement bears nothing out
 

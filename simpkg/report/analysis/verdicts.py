@@ -17,7 +17,7 @@ from simpkg.caching import remembered
 from simpkg.phrases import counted
 from simpkg.report.analysis.error_bars import explanation, forewarning, one_sided, too_wide
 from simpkg.report.analysis.measures import ROUNDING_BIAS, ROUNDING_SPREAD
-from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.rows import MOSTLY, SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.study import looks
 from simpkg.study.forecast.rows import CellRow
@@ -39,7 +39,6 @@ _LARGE_BIAS = 0.25  # in standard errors of one estimate; it costs 0.7 points of
 _GRAVE_BIAS = 1.0  # costs 12 points
 _VISIBLE_BIAS = 1e-3  # a missed region that biases by less than this is harmless at any n
 _GRAVE_FAILURES = 0.1  # a share of failed replicates that can shift coverage past the tolerance
-_MOSTLY = 0.5  # of the replicates
 _LEAST_ESS = 10  # the standard error of a ratio is itself noise with fewer effective draws
 _LARGEST_RHAT = 1.05  # two halves whose means differ by half a standard deviation
 # In standard errors of one estimate: a truth's own error starts to cost coverage at the first,
@@ -203,7 +202,7 @@ class Judge:
             return truth.note
         if row.theory_undecided:
             return f"Theory cannot settle whether the variance is finite: {row.theory_note}."
-        if row.no_spread > _MOSTLY and not _known(row.theory_ess) and not constant:
+        if row.no_spread > MOSTLY and not _known(row.theory_ess) and not constant:
             return "The function never changes within a replicate, so its intervals say nothing."
         if row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se > 0:
             needed = _NOTICEABLE_TRUTH_ERROR * row.empirical_se
@@ -250,7 +249,7 @@ class Judge:
             )
         if row.capped > 0:
             yield SUSPECT, f"{row.capped:.1%} of replicates reached max_draws before the width"
-        if row.no_spread > _MOSTLY and not row.coverage >= self.confidence:
+        if row.no_spread > MOSTLY and not row.coverage >= self.confidence:
             yield (
                 UNRELIABLE,
                 (
@@ -258,7 +257,7 @@ class Judge:
                     f" {_unchanging(row, truth)}"
                 ),
             )
-        elif row.no_spread > _MOSTLY and row.ci_width > ROUNDING_BIAS * abs(row.mean):
+        elif row.no_spread > MOSTLY and row.ci_width > ROUNDING_BIAS * abs(row.mean):
             share, cause = f"{row.no_spread:.0%}", _unchanging(row, truth)
             yield SUSPECT, f"In {share} of replicates {cause}, so the interval is only a bound"
 

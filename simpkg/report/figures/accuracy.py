@@ -17,6 +17,7 @@ from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.marks import DotPlot, error_bars, measured
 from simpkg.report.figures.view import View, by, some_sizes
 from simpkg.report.text import number, shorten
+from simpkg.samplers.intervals import Z_95
 
 _ARROWS = " An arrowhead at an edge is a value off the scale."
 
@@ -71,7 +72,7 @@ def bias(view: View, estimand: str) -> Drawn | None:
     if not (smooths | (rows["theory_bias"].abs() > 0)).any():
         return None
     rows = some_sizes(rows, 2)
-    bars = rows["bias"] - 1.96 * rows["bias_mcse"], rows["bias"] + 1.96 * rows["bias_mcse"]
+    bars = rows["bias"] - Z_95 * rows["bias_mcse"], rows["bias"] + Z_95 * rows["bias_mcse"]
     theory = rows["theory_bias"].where(rows["theory_bias"] != 0)
     plot = DotPlot(measured(rows, rows["bias"], bars, theory=theory, panel=rows["n"]))
     for n, own in by(plot.marks, "panel"):

@@ -9,11 +9,12 @@ from matplotlib.ticker import MaxNLocator
 
 from simpkg.arrays import Array
 from simpkg.report.analysis.compared import COVERAGE, ESS, VARIANCE, Measure
+from simpkg.report.analysis.rows import MOSTLY
 from simpkg.report.analysis.verdicts import FLAGGED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.view import labels
 from simpkg.report.text import shorten
-from simpkg.samplers.intervals import wilson
+from simpkg.samplers.intervals import Z_95, wilson
 
 Limits = tuple[float, float]
 
@@ -27,7 +28,7 @@ _MARKER_AREA, _HOLE_SHARE = 26, 0.35  # in square points
 def error_bars(rows: pd.DataFrame, name: str) -> tuple[Array, Array]:
     if name == "coverage":
         return wilson(rows[name], rows["replicates"])
-    values, errors = rows[name].to_numpy(float), 1.96 * rows[f"{name}_mcse"].to_numpy(float)
+    values, errors = rows[name].to_numpy(float), Z_95 * rows[f"{name}_mcse"].to_numpy(float)
     # These measures are positive and skewed, so the bars are even on the log scale.
     factor = np.exp(errors / values)
     return values / factor, values * factor
@@ -124,7 +125,7 @@ def marks_of(measure: Measure, rows: pd.DataFrame, **columns: Any) -> pd.DataFra
     scale = {VARIANCE: rows["n"], ESS: 1 / rows["draws"]}.get(measure, 1.0)
     values, theory = scale * rows[measure.column], scale * rows[measure.theory]
     if measure == VARIANCE:
-        values = values.mask(rows["no_spread"] > 0.5)  # no spread at all is no virtue
+        values = values.mask(rows["no_spread"] > MOSTLY)
     return measured(
         rows,
         values,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import BELOW_ONE, Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.samplers.generators.uniforms import Uniforms
 from simpkg.targets.distributions.base import Distribution
@@ -49,7 +49,7 @@ def gamma(u: Uniforms, n: int, shape: Any) -> Array:
 
 def beta(u: Uniforms, n: int, a: Any, b: Any) -> Array:
     first = gamma(u, n, a)
-    return np.minimum(first / (first + gamma(u, n, b)), 1 - 2.0**-53)
+    return np.minimum(first / (first + gamma(u, n, b)), BELOW_ONE)
 
 
 def binomial(u: Uniforms, n: int, trials: Any, p: Any) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simpkg.arrays import Array
+from simpkg.arrays import BELOW_ONE, Array
 from simpkg.targets.distributions.base import open_uniforms
 
 Uniforms = Callable[[int], Array]
@@ -53,4 +53,4 @@ class LinearCongruential:
         return stretch
 
     def __call__(self, count: int) -> Array:
-        return np.minimum((self.integers(count) + 0.5) / float(self._m), 1 - 2.0**-53)
+        return np.minimum((self.integers(count) + 0.5) / float(self._m), BELOW_ONE)

@@ -70,7 +70,7 @@ def resolve_adapted(
     adapter = load_adapter(TargetSpec.from_record({"variables": [], tool: model}), sources.columns)
     target = adapted_target(adapter)
     if target.space.dim > limits.DIMENSIONS:
-        raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
+        raise StudyError(limits.TOO_MANY_DIMENSIONS)
     for name in set(stored_columns(adapter.variables)).intersection(RESERVED_NAMES):
         raise StudyError(f"the name {name} is taken by a column of the stored draws")
     if isinstance(model, PythonModelSpec):

@@ -117,7 +117,7 @@ def resolve_target(
             described = [VariableSpec.from_record(variable) for variable in variables]
             space = Space(described, model.formulas if model else None)
             if space.dim > limits.DIMENSIONS:
-                raise StudyError(f"a target may have at most {limits.DIMENSIONS:,} dimensions")
+                raise StudyError(limits.TOO_MANY_DIMENSIONS)
             spec["variables"] = variables
             if given.conditionals:
                 spec["conditionals"] = _conditionals(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from simpkg.arrays import Array, Shape
+from simpkg.arrays import BELOW_ONE, TINY, Array, Shape
 from simpkg.errors import NotApplicable
 from simpkg.formulas.nodes import Node
 from simpkg.numerics.inverse import InverseTable
@@ -112,7 +112,7 @@ class Distribution:
         return self.ppf(u[..., 0])
 
     def from_normals(self, z: Array) -> Array:
-        return self.from_uniforms(np.clip(scipy.special.ndtr(z), 1e-300, 1 - 2.0**-53))
+        return self.from_uniforms(np.clip(scipy.special.ndtr(z), TINY, BELOW_ONE))
 
     @cached_property
     def centre(self) -> Any:

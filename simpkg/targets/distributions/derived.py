@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simpkg.arrays import Array, Shape, bisect_floats
+from simpkg.arrays import BELOW_ONE, TINY, Array, Shape, bisect_floats
 from simpkg.errors import StudyError
 from simpkg.formulas import Expression
 from simpkg.formulas.language.densities import between, only_where
@@ -46,7 +46,7 @@ class Truncated(Distribution):
     def ppf(self, u: Array) -> Array:
         if not self._by_cdf:
             return super().ppf(u)
-        level = np.clip(self._below + self._mass * u, 1e-300, 1 - 2.0**-53)
+        level = np.clip(self._below + self._mass * u, TINY, BELOW_ONE)
         return np.clip(self.base.ppf(level), self.low, self.high)
 
     def cdf(self, x: Array) -> Array:

@@ -14,9 +14,9 @@ from simpkg.methods.options import Options
 from simpkg.records import Recorded
 from simpkg.study.budget import TRUTH_SHARE, budget_for
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import Constant, Estimand
+from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Estimand
 from simpkg.targets.problem import Problem
-from simpkg.theory.exact import CONSTANT_RANGE, Theory, Truth
+from simpkg.theory.exact import Theory, Truth, extreme_constant
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.missed_mass import Search, count_modes, search_further
 from simpkg.truth.reference.pooling import Finding
@@ -54,9 +54,7 @@ class Reference(Recorded):
         value, error = best.value, best.error
         if constant == "plain":
             if abs(value) > CONSTANT_RANGE:
-                return Truth(
-                    note=f"The constant is exp({value:.6g}): ask for log_normalizing_constant."
-                )
+                return extreme_constant(value)
             value, error = math.exp(value), math.exp(value) * error
         check = f"confirmed by {others[0].route}" if others else "which no other route confirmed"
         note = f"{best.route} with {best.replicates} replicates of n = {best.n:,}, {check}"
