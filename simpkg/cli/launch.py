@@ -167,6 +167,7 @@ def launch(
     study: Study,
     out: Path,
     cores: int | None,
+    *,
     with_report: bool,
     replace: bool,
     fresh: bool = False,

@@ -63,7 +63,8 @@ def run(
     from simpkg.execution.job_plan import study_for
 
     resolved, folder = study_for(out, *_source(study, data, budget))
-    sys.exit(launch(resolved, folder.root, cores, not no_report, replace, fresh, snakemake_args))
+    flags = {"with_report": not no_report, "replace": replace, "fresh": fresh}
+    sys.exit(launch(resolved, folder.root, cores, extra=snakemake_args, **flags))
 
 
 @simpkg.command()

@@ -44,10 +44,8 @@ class PartWriter:
                 self._flush()
 
     def _column(self, field: Any) -> Any:
-        sizes, values = (
-            [size for size, _ in self._pieces],
-            [piece.get(field.name) for _, piece in self._pieces],
-        )
+        sizes = [size for size, _ in self._pieces]
+        values = [piece.get(field.name) for _, piece in self._pieces]
         if not any(isinstance(value, np.ndarray) for value in values):
             return pa.array(values, field.type).take(np.repeat(np.arange(len(sizes)), sizes))
         kind = object if field.type == pa.string() else float

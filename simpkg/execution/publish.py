@@ -75,10 +75,8 @@ class _Publisher:
             "log_weight": _REAL,
             "estimand": _TEXT,
         }
-        self.estimates, self.draws = (
-            PartWriter(folder, estimates_schema()),
-            PartWriter(folder, pa.schema(draws)),
-        )
+        self.estimates = PartWriter(folder, estimates_schema())
+        self.draws = PartWriter(folder, pa.schema(draws))
 
     def add(self, cell: Cell, rows: list[CellRow], replicates: int) -> list[CellRow]:
         """Gives the rows again, with what became of them."""

@@ -21,10 +21,8 @@ def replay(
     if cell_id not in cells:
         raise StudyError(f"unknown cell '{cell_id}'; see the cell column of summary.csv")
     cell, prepared_study = cells[cell_id], prepared or PreparedStudy(study)
-    setup, space = (
-        prepared_study.set_up(cell),
-        prepared_study.problem(cell.problem).problem.space,
-    )
+    setup = prepared_study.set_up(cell)
+    space = prepared_study.problem(cell.problem).problem.space
     if not setup.runs:
         status, reason = next(iter(setup.refusals.values()))
         raise StudyError(f"cell {cell_id} has no draws: it was {status}. {reason}")

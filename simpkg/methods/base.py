@@ -180,6 +180,7 @@ class Method:
         self,
         estimand: Estimand,
         proposal: Distribution | None = None,
+        *,
         self_normalized: bool = False,
         theory: Theory | None = None,
     ) -> Prediction:

@@ -19,9 +19,7 @@ def axis(theory: Theory, tail: float = 0.005, margin: float = 0.15) -> Array:
     # Heavy tails would squeeze the body of the target into a line.
     reach = 6 * (bulk[71] - bulk[8])
     low, high = max(bulk[0], bulk[8] - reach), min(bulk[-1], bulk[71] + reach)
-    low, high = (
-        max(low - margin * (high - low), line.low),
-        min(high + margin * (high - low), line.high),
-    )
+    beyond = margin * (high - low)
+    low, high = max(low - beyond, line.low), min(high + beyond, line.high)
     x = np.r_[np.linspace(low, high, 160), bulk[(bulk > low) & (bulk < high)]]
     return np.unique(np.round(x) if theory.target.kind == DISCRETE else x)

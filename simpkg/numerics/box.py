@@ -59,10 +59,8 @@ class Box:
     def free(self, x: Array) -> Array:
         free, (low, high) = np.array(x, dtype=float), self._ends
         with np.errstate(all="ignore"):
-            gaps, between = (
-                self._side * (free[..., self._logs] - self._edge),
-                free[..., self._logits],
-            )
+            gaps = self._side * (free[..., self._logs] - self._edge)
+            between = free[..., self._logits]
             free[..., self._logs] = self._side * np.log(gaps)
             free[..., self._logits] = np.log(between - low) - np.log(high - between)
         return free

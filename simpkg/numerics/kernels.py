@@ -12,10 +12,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 from simpkg.arrays import Array
 from simpkg.compiling import compiled, compiled_sum, inlined
 
-_LOG_TWO_HIGH, _LOG_TWO_LOW = (
-    0.6931471803691238,
-    1.9082149292705877e-10,
-)  # k times the first is exact
+_LOG_TWO_HIGH = 0.6931471803691238  # k times it is exact
+_LOG_TWO_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 _SMALLEST, _LARGEST = -708.0, 709.0
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))

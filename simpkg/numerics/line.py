@@ -122,7 +122,7 @@ class Line:
             if np.isinf(spoke.limit):
                 readings.append((spoke, along, toward_infinity(r, along)))
             else:
-                readings.append((spoke, along, toward_point(r, along, spoke.limit == 0)))
+                readings.append((spoke, along, toward_point(r, along, at_zero=spoke.limit == 0)))
         return readings
 
     def _undefined(self, x: Array, log: Array) -> Integral | None:

@@ -152,10 +152,11 @@ def board_of(asked: list[Question], anchor: str, unit: str) -> Board:
     rows = [row for question in shown for row in question.hardest]
     lines = grouped(rows, _line)
     proposals = grouped((row for row in rows if row.proposal), lambda row: row.proposal)
+    is_cut = len(asked) > len(shown) or len(lines) > _MOST_ROWS or len(proposals) > _MOST_PROPOSALS
     return Board(
         asked[0].problem,
         [_column(question, f"{anchor}-{k}", unit) for k, question in enumerate(shown)],
         _best_few(lines, _MOST_ROWS),
         _best_few(proposals, _MOST_PROPOSALS),
-        len(asked) > len(shown) or len(lines) > _MOST_ROWS or len(proposals) > _MOST_PROPOSALS,
+        is_cut,
     )

@@ -68,11 +68,9 @@ class EllipseMixtures:
     def moved(self, x: Array, log_weight: Array, distance: Array) -> "EllipseMixtures":
         """Each component goes to the weighted maximum likelihood of its own draws."""
         n, dim = x.shape[2:]
-        x, log_weight, distance = (
-            x.reshape(-1, n, dim),
-            log_weight.reshape(-1, n),
-            distance.reshape(-1, n),
-        )
+        x = x.reshape(-1, n, dim)
+        log_weight = log_weight.reshape(-1, n)
+        distance = distance.reshape(-1, n)
         hits = np.isfinite(log_weight).sum(axis=1)
         weights = tempered(log_weight, np.minimum(hits / 2, 10 * dim))
         pull = weights * (self.df + dim) / (self.df + distance) if np.isfinite(self.df) else weights

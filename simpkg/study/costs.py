@@ -9,11 +9,9 @@ _CELL_SECONDS, _BLOCK_SECONDS = 0.004, 0.0004
 def replicate_seconds(
     problem: ProblemSpec, entry: MethodEntry, n: int, ratio: float | None, acceptance: float = 0.0
 ) -> float:
-    kind, estimands, blocks = (
-        entry.kind,
-        len(problem.estimands),
-        blocks_of(problem, entry, n, ratio),
-    )
+    kind = entry.kind
+    estimands = len(problem.estimands)
+    blocks = blocks_of(problem, entry, n, ratio)
     draws = entry.draws_per_replicate(n, ratio) * problem.evaluations_per_draw(entry)
     draws *= TYPICAL_BATCHES if entry.options.stop else 1
     nanoseconds = kind.draw_nanoseconds(problem.dim, problem.cost, problem.gradient_effort)

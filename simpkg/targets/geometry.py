@@ -71,17 +71,13 @@ class Geometry:
         if target.exact:
             return target.exact.line
         assert target.factor is not None
-        log_density = self._on_support(self.log_density)
+        log_density, costly = self._on_support(self.log_density), target.cost > COSTLY
 
         def highest(x: Array) -> float:
             with np.errstate(all="ignore"):
                 return float(x[np.nan_to_num(log_density(x), nan=-np.inf, posinf=-np.inf).argmax()])
 
-        rough = (
-            scan_grid(low, high, detail=4 if target.cost > COSTLY else 8)
-            if low < high
-            else np.array([low])
-        )
+        rough = scan_grid(low, high, detail=4 if costly else 8) if low < high else np.array([low])
         guess = highest(rough[np.abs(rough) <= max(1e15, np.abs(rough).min())])
         known = target.prior.landmarks if target.prior else Landmarks()
         marks = known | survey(
@@ -91,10 +87,10 @@ class Geometry:
             hints=(*known.points, *self._modes.ravel()),
             switches=target.factor.switches(),
             centre=guess,
-            detail=4 if target.cost > COSTLY else 256,
+            detail=4 if costly else 256,
         )
         centre = highest(np.array([guess, *(x for x in marks.points if low < x < high)]))
-        return Line(low, high, marks, centre, target.kind == DISCRETE, target.cost > COSTLY)
+        return Line(low, high, marks, centre, discrete=target.kind == DISCRETE, costly=costly)
 
     @remembered
     def landmarks(self, function: Function) -> Landmarks:

@@ -107,7 +107,7 @@ class Existence:
         for axis in sorted(self._axes, key=lambda axis: not bounded[axis]):
             if self._target.timing and self._spent > _BUDGET:
                 break
-            found += self._followed(axis, bounded[axis])
+            found += self._followed(axis, as_logarithm=bounded[axis])
         return {"tubes": [tube.record() for tube in found]}
 
     @cached_property

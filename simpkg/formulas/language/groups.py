@@ -150,7 +150,7 @@ def gathered(vector: Node, index: Node, name: str) -> Node:
         places = levels_for("a", vectors.length(vector), [labels]).places_of(labels.levels)
     else:
         axis.indices[name] = labels
-        places = _looked_up(vector, axis, labels, index.labels is not None)
+        places = _looked_up(vector, axis, labels, is_column=index.labels is not None)
     return replace(_picked(vector, places[labels.codes]), axis=index.axis)
 
 

@@ -124,7 +124,7 @@ def _label_nodes(node: ast.AST, is_labels: bool) -> Iterator[ast.AST]:
             children = list(ast.iter_child_nodes(node))
             compared = isinstance(node, ast.Compare) and any(map(is_label, children))
             for child in children:
-                yield from _label_nodes(child, compared)
+                yield from _label_nodes(child, is_labels=compared)
 
 
 class Uses(NamedTuple):

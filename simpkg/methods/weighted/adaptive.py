@@ -89,6 +89,7 @@ class AdaptiveImportance(Method):
     def prepare(self) -> None:
         if self.target.normalized:
             require_normalized(self.theory)
+        self._self_normalized = not self.target.normalized
         self._inputs: NormalInputs | None = None
         comparison = event_of(self.case.estimand)
         if comparison and (self.target.space.dim > 1 or not _is_ellipse(self.case.proposal)):
@@ -123,7 +124,7 @@ class AdaptiveImportance(Method):
         for row, fault in note_faults(log, points, self.target, None).items():
             failures.setdefault(row, fault)
         log[~(log < np.inf)] = -np.inf
-        return Draws(points, Weights.from_log(log), not self.target.normalized, failures=failures)
+        return Draws(points, Weights.from_log(log), self._self_normalized, failures=failures)
 
     def _log_interest(self, draws: Draws) -> Any:
         """log |h|, or what stands for it where the weights are self-normalised."""
@@ -147,10 +148,8 @@ class AdaptiveImportance(Method):
         self, rng: np.random.Generator, replicates: int, failures: Failures
     ) -> list[EllipseMixtures]:
         (centre, root, df), count = self._start, self.options.components
-        shape, each = (
-            (replicates, count),
-            max(self._round_draws(self.case.n, self.options) // count, 8),
-        )
+        shape = (replicates, count)
+        each = max(self._round_draws(self.case.n, self.options) // count, 8)
         # Components that all began in one place would never part.
         scatter = rng.standard_normal((*shape, len(centre))) @ root.T if count > 1 else 0.0
         centres = np.tile(centre, (*shape, 1)) + scatter
@@ -179,7 +178,7 @@ class AdaptiveImportance(Method):
         u, spent = mixture.sample(rng, n), n + aimed.evaluations
         weights = Weights.from_log(mixture.log_weight(u) + inputs.log_ratio(u))
         counts = {"draws": spent, "evaluations": spent}
-        return Draws(inputs.points(u), weights, not self.target.normalized, counts=counts)
+        return Draws(inputs.points(u), weights, self._self_normalized, counts=counts)
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         if self._inputs:
@@ -204,7 +203,7 @@ class AdaptiveImportance(Method):
         if self._inputs or self.target.space.dim > 1:
             return Prediction()
         heavy = _defensive_part(self.case.problem.geometry, min(self._start[2], 1.0))
-        found = self.predict_independent(estimand, heavy, not self.target.normalized)
+        found = self.predict_independent(estimand, heavy, self_normalized=self._self_normalized)
         return Prediction(None, found.finite, found.undecided, found.note).only_finiteness()
 
     def illustrate(self, rng: np.random.Generator) -> Record | None:

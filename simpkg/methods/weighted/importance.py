@@ -60,22 +60,25 @@ class SelfNormalized(Method):
     weighted = True
     streams = True
     goal = SELF_NORMALIZED
+    self_normalized = True
     estimates_constant = True
     nanoseconds = 70.0
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         x, group = self.sample_from(self.proposal, rng, replicates, n)
         return weigh(
-            x, self.target, self.proposal, self_normalized=self.goal == SELF_NORMALIZED, group=group
+            x, self.target, self.proposal, self_normalized=self.self_normalized, group=group
         )
 
     @property
     def averaging(self) -> Averaging | None:
-        how = Averaging(self.options.interval, self.proposal, self.goal == SELF_NORMALIZED)
+        how = Averaging(self.options.interval, self.proposal, self.self_normalized)
         return None if self.smooths else how
 
     def predict(self, estimand: Estimand) -> Prediction:
-        return self.predict_independent(estimand, self.proposal, self.goal == SELF_NORMALIZED)
+        return self.predict_independent(
+            estimand, self.proposal, self_normalized=self.self_normalized
+        )
 
 
 class Importance(SelfNormalized):
@@ -83,6 +86,7 @@ class Importance(SelfNormalized):
 
     name = "importance"
     goal = WEIGHTED
+    self_normalized = False
 
     def prepare(self) -> None:
         require_normalized(self.theory)

@@ -66,6 +66,7 @@ class QuasiImportance(Method):
         )
 
     def predict(self, estimand: Estimand) -> Prediction:
-        found = self.predict_independent(estimand, self.proposal, not self.target.normalized)
+        normalizes = not self.target.normalized
+        found = self.predict_independent(estimand, self.proposal, self_normalized=normalizes)
         used = self.case.n >> self._log_points << self._log_points
         return replace(found.only_finiteness(), ess=found.ess and found.ess * used / self.case.n)

@@ -96,10 +96,8 @@ def chains(view: View) -> Drawn | None:
         return None
     figure, rows = _pairs(pictures)
     for left, right, picture in rows:
-        colour, correlation = (
-            view.palette.colour(picture["proposal"]),
-            floats(picture["autocorrelation"]),
-        )
+        colour = view.palette.colour(picture["proposal"])
+        correlation = floats(picture["autocorrelation"])
         first, *others = floats(picture["trace"])  # a costly cell's block may have one chain
         for trace in others:
             left.plot(trace, color="#c4c4c4", lw=0.7)
@@ -139,10 +137,8 @@ def interpolation(view: View) -> Drawn | None:
     if len(pictures) < 2:
         return None
     figure, (axes,) = canvas.panels(1, height=1.9)
-    grids, errors = (
-        [picture["grid"] for picture in pictures],
-        floats([picture["error"] for picture in pictures]),
-    )
+    grids = [picture["grid"] for picture in pictures]
+    errors = floats([picture["error"] for picture in pictures])
     axes.plot(grids, errors, color=canvas.INK, marker="o")
     keys = [canvas.key("largest error of the CDF", marker="o")]
     rows = view.rows(largest=True).set_index(["estimand", "method"])["theory_bias"].abs()

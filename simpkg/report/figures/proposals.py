@@ -52,10 +52,8 @@ def densities(view: View) -> Drawn | None:
         )
         right.plot(x, ratios[-1], **view.palette.pen(name))
     left.plot(x, np.exp(target), color=canvas.INK, lw=5, alpha=0.22, zorder=1.5)
-    top, least = (
-        np.exp(np.clip(max(peaks, default=0), -600, 600)),
-        np.exp(target[np.isfinite(target)]).min(initial=np.inf),
-    )
+    top = np.exp(np.clip(max(peaks, default=0), -600, 600))
+    least = np.exp(target[np.isfinite(target)]).min(initial=np.inf)
     canvas.log_axis(left, "y", (min(max(least / 5, top * 1e-6), top / 5), top * 2), most=7)
     weights = np.concatenate([*ratios, [1.0]])
     canvas.log_axis(
@@ -90,10 +88,8 @@ def weight_tails(view: View) -> Drawn | None:
     }
     for name, (weight, share) in tails.items():
         axes.plot(weight, share, **view.palette.pen(name))
-    rarest, heaviest = (
-        min(share[0] for _, share in tails.values()),
-        max(weight[0] for weight, _ in tails.values()),
-    )
+    rarest = min(share[0] for _, share in tails.values())
+    heaviest = max(weight[0] for weight, _ in tails.values())
     guide = np.array([1.0, rarest**-0.7])
     axes.plot(guide, guide ** (-1 / 0.7), color=canvas.INK, lw=5, alpha=0.22)
     canvas.log_axis(axes, "x", (0.3, max(2 * heaviest, 10)), most=8)

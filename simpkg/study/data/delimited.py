@@ -50,7 +50,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         # An open quotation mark would swallow the rows below it without a word.
         if not comment and cells and cells[-1].endswith("\n") and lines.tell() == len(text):
             raise csv.Error("it ends inside a quoted cell")
-        yield Row(number, cells, bool(comment), line.startswith('"'))
+        yield Row(number, cells, comment=bool(comment), quoted=line.startswith('"'))
 
 
 def _fitting(rows: Iterator[Row]) -> Iterator[Row]:

@@ -50,10 +50,8 @@ def _weighted_runs(
     ]
     if not good:
         return {}
-    scaled, unit = (
-        draws.weights.scaled[good],
-        np.exp(draws.weights.shift[good] - draws.weights.shift[good].max()),
-    )
+    scaled = draws.weights.scaled[good]
+    unit = np.exp(draws.weights.shift[good] - draws.weights.shift[good].max())
     pooled = np.sort((scaled * unit[:, None]).ravel())[::-1]
     ranks = np.unique(np.geomspace(1, len(pooled), 90).astype(int))
     at = np.unique(np.geomspace(10, n, 150).astype(int))
@@ -133,10 +131,8 @@ def traces_again(prepared_study: PreparedStudy, cell: Cell) -> Record:
 
 def proposal_picture(prepared_study: PreparedStudy, cell: Cell, self_normalized: bool) -> Record:
     """Its density, its weights, and running estimates."""
-    prepared, rng = (
-        prepared_study.problem(cell.problem),
-        np.random.default_rng(int(cell.stream, 16)),
-    )
+    prepared = prepared_study.problem(cell.problem)
+    rng = np.random.default_rng(int(cell.stream, 16))
     assert cell.proposal is not None
     theory, normalized = prepared.theory, prepared.problem.target.normalized
     goal = goal_of(cell.entry(prepared_study.study).kind, normalized)

@@ -174,7 +174,8 @@ def resolve_distribution(
             for key in own.keys() - {"python"}:
                 refuse_key(document, place, key, ["python"])
             spec = Code.read(str(own["python"]), document.folder).record()
-        spec |= _modifiers(document, modifiers, "family" in kinds and proposal, whole)
+        adjustable = "family" in kinds and proposal
+        spec |= _modifiers(document, modifiers, adjustable, whole)
         if len(document.complaints) == before:
             _try_to_build(DistributionSpec.from_record(spec))
     return spec if len(document.complaints) == before else {}

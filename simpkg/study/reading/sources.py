@@ -137,7 +137,8 @@ class DataSources:
             one.name: one.numbers for one in found.unused if not np.isnan(one.numbers).any()
         }
         self.headers += self.unused
-        return found, Reading("the data", self._uses, "labels" in options, "missing" in options)
+        exact, drop = "labels" in options, "missing" in options
+        return found, Reading("the data", self._uses, exact, drop)
 
     def _finished(self, place: Place, found: Found, reading: Reading) -> list[ReadTable]:
         dropped = self._dropped.setdefault(place, reading.incomplete_rows(found.entries))

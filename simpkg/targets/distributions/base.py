@@ -70,14 +70,8 @@ class Distribution:
         with np.errstate(all="ignore"):
             log = self.logpdf(np.round(points) if self.kind == DISCRETE else points)
         centre = float(points[np.nan_to_num(log, nan=-np.inf).argmax()])
-        return Line(
-            float(self.low),
-            float(self.high),
-            marks,
-            centre,
-            self.kind == DISCRETE,
-            self.cost > COSTLY,
-        )
+        discrete, costly = self.kind == DISCRETE, self.cost > COSTLY
+        return Line(float(self.low), float(self.high), marks, centre, discrete, costly)
 
     @cached_property
     def _table(self) -> InverseTable:

@@ -104,11 +104,9 @@ def _least_for_lattice(theory: Theory, estimand: Estimand, how: Averaging) -> fl
 def _expanded(
     theory: Theory, estimand: Estimand, how: Averaging, n: int, confidence: float
 ) -> Coverage:
-    expansion, ratio, goal = (
-        _expansion(theory, estimand, how),
-        how.ratio or 1,
-        good_coverage(confidence),
-    )
+    expansion = _expansion(theory, estimand, how)
+    ratio = how.ratio or 1
+    goal = good_coverage(confidence)
     first = math.ceil(max(expansion.least_draws / ratio, _least_for_lattice(theory, estimand, how)))
     sizes = np.r_[n, np.ceil(first * _SEARCHED)]
     df = sizes - 1 if how.interval == intervals.SKEW_CORRECTED else np.inf

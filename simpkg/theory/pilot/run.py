@@ -159,10 +159,8 @@ class Pilot:
 
         def recipe() -> Record:
             pool = fit()
-            parts, shares = (
-                [part.record() for part in pool.source.parts],
-                pool.source.shares.tolist(),
-            )
+            parts = [part.record() for part in pool.source.parts]
+            shares = pool.source.shares.tolist()
             return {"parts": parts, "shares": shares, "seed": pool.seed, "count": len(pool.free)}
 
         found = self.geometry.keep([name, [peak.record() for peak in self.peaks]], recipe)

@@ -36,10 +36,8 @@ class Skew(Recorded):
         return values, self._log_slope(z, angle)
 
     def inverse(self, values: Array) -> tuple[Array, Array]:
-        angle, normals = (
-            np.arcsinh((values[..., self.which] - self.offset) / self.scale),
-            values.copy(),
-        )
+        angle = np.arcsinh((values[..., self.which] - self.offset) / self.scale)
+        normals = values.copy()
         normals[..., self.which] = z = np.sinh((angle - self.tilt) / self.power)
         return normals, self._log_slope(z, angle)
 

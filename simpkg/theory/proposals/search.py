@@ -172,7 +172,7 @@ def _candidates(
     marks = np.array([0.0, *(edge for edge in np.r_[box.low, box.high] if np.isfinite(edge))])
     if dim > 1 and (spec.family in FAMILIES or is_an_ellipse(spec)):
         wanted = None if goal == ACCEPTANCE else estimand
-        nodes = weighted_nodes(theory, wanted, goal == SELF_NORMALIZED)
+        nodes = weighted_nodes(theory, wanted, centred=goal == SELF_NORMALIZED)
         if is_an_ellipse(spec):
             return ellipses(theory, spec, nodes)
         order = np.argsort(nodes.x, axis=None)

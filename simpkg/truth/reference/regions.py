@@ -39,7 +39,8 @@ def _union(event: Node, negated: bool) -> list[Node]:
     if event.op not in _OPPOSITE:
         return [make("not", event) if negated else event]
     op = _OPPOSITE[event.op] if negated else event.op
-    left, right = _extremes(event.args[0], ">" in op), _extremes(event.args[1], "<" in op)
+    left = _extremes(event.args[0], largest=">" in op)
+    right = _extremes(event.args[1], largest="<" in op)
     return [make(op, first, second) for first in left for second in right]
 
 

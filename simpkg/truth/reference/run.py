@@ -104,7 +104,7 @@ class ReferenceRun:
 
     def route(self, name: str, value: float) -> Route:
         routes = itertools.chain(
-            event_routes(self.shared, value > 0.5),
+            event_routes(self.shared, complement=value > 0.5),
             general_routes(self.shared, fit_is_whole=self._search.ended, with_constant=True),
         )
         return next(route for route in routes if route.name == name)
