@@ -151,6 +151,8 @@ class Line:
                 verdict = verdict if verdict and verdict.finite is False else undefined
             if verdict:
                 return Layout(verdict)
+            if self.landmarks.unresolved:
+                return Layout(Integral(finite=True, note="it jumps too often for quadrature"))
             layout = Layout()
             for spoke, _, approach in readings:
                 if approach.beyond:
@@ -193,11 +195,6 @@ class Line:
         self, integrand: Integrand, x: Array, log: Array, layout: Layout
     ) -> tuple[Array, Array]:
         """Sum term by term, and leave to quadrature only stretches too long for that."""
-        # A test such as x % 7 == 3 may be false at every point of the mesh.
-        near = np.clip(np.round(self.centre) + np.arange(-256, 257), x[0], x[-1])
-        extra = np.setdiff1d(near, x)
-        order = np.argsort(np.r_[x, extra])
-        x, log = np.r_[x, extra][order], np.r_[log, integrand(extra).log][order]
         left, right = _significant(np.r_[x, x[-1] + 1], np.r_[log, -np.inf])
         short = (right - left <= _SUMMED_WIDTH) & (np.abs(left) < 2.0**52)
         ranges = [np.arange(a, b) for a, b in zip(left[short], right[short], strict=True)]

@@ -20,11 +20,13 @@ class Landmarks:
     # Beyond these the function under- or overflows, which is no edge of its support.
     reach: tuple[float, float] = (-np.inf, np.inf)
     steps: tuple[float, ...] = ()  # plain jumps, too many to examine one by one
+    unresolved: bool = False  # it has too many even for that
 
     def __or__(self, other: "Landmarks") -> "Landmarks":
         reach = max(self.reach[0], other.reach[0]), min(self.reach[1], other.reach[1])
         points = tuple(sorted({*self.points, *other.points}))
-        return Landmarks(points, reach, self.steps or other.steps)
+        unresolved = self.unresolved or other.unresolved
+        return Landmarks(points, reach, self.steps + other.steps, unresolved)
 
 
 def scan_grid(low: float, high: float, hints: Iterable[float] = (), detail: int = 128) -> Array:
@@ -77,20 +79,22 @@ def local_maxima(values: Array) -> Array:
     return peaks[np.argsort(-clean[peaks], kind="stable")]
 
 
-def _nearest(indices: Array, grid: Array, centre: float) -> Array:
-    return indices[np.argsort(np.abs(grid[indices] - centre), kind="stable")[:_MOST_PER_KIND]]
+def _nearest(indices: Array, grid: Array, centre: float, most: int = _MOST_PER_KIND) -> Array:
+    return indices[np.argsort(np.abs(grid[indices] - centre), kind="stable")[:most]]
 
 
-def zeros(function: ArrayFunction, grid: Array, centre: float) -> list[float]:
+def zeros(
+    function: ArrayFunction, grid: Array, centre: float, most: int = _MOST_PER_KIND
+) -> list[float]:
     values = function(grid)
     signs = np.sign(values)
     changes = np.flatnonzero((signs[:-1] != 0) & (signs[:-1] * signs[1:] <= 0))
-    changes = _nearest(changes, grid, centre)
+    changes = _nearest(changes, grid, centre, most)
     _, right = bisect(
         lambda x: np.sign(function(x)) == signs[changes, None], grid[changes], grid[changes + 1]
     )
     # A narrow dip through zero may lie between two points of the grid.
-    dips = _nearest(local_maxima(-np.abs(values)), grid, centre)
+    dips = _nearest(local_maxima(-np.abs(values)), grid, centre, most)
     dips = dips[(signs[dips - 1] == signs[dips + 1]) & (signs[dips - 1] == signs[dips])]
     found = list(right)
     if len(dips):

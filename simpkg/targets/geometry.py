@@ -10,6 +10,7 @@ from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.numerics.box import Box
 from simpkg.numerics.inverse import InverseTable
+from simpkg.numerics.jumps import with_every_jump
 from simpkg.numerics.line import Line
 from simpkg.numerics.plane import Plane
 from simpkg.numerics.rays import Rays
@@ -90,19 +91,20 @@ class Geometry:
             detail=4 if costly else 256,
         )
         centre = highest(np.array([guess, *(x for x in marks.points if low < x < high)]))
-        return Line(low, high, marks, centre, discrete=target.kind == DISCRETE, costly=costly)
+        line = Line(low, high, marks, centre, discrete=target.kind == DISCRETE, costly=costly)
+        switches = target.factor.switches()
+        return line.including(with_every_jump(marks, log_density, switches, line, log_density))
 
     @remembered
     def landmarks(self, function: Function) -> Landmarks:
         """Where a function of one variable jumps, peaks or has a pole."""
-        return survey(
-            self._on_support(lambda x: function.signed_log(x)[0]),
-            self.line.low,
-            self.line.high,
-            switches=function.switches(),
-            centre=self.line.centre,
-            detail=4 if function.cost > COSTLY else 64,
+        line, switches = self.line, function.switches()
+        log_size = self._on_support(lambda x: function.signed_log(x)[0])
+        detail = 4 if function.cost > COSTLY else 64
+        found = survey(
+            log_size, line.low, line.high, switches=switches, centre=line.centre, detail=detail
         )
+        return with_every_jump(found, log_size, switches, line, self._on_support(self.log_density))
 
     @cached_property
     def _table(self) -> InverseTable:

@@ -53,6 +53,7 @@ def density(text, low="-inf", high="inf", **more):
         ),
         ("normal", "4.5 < 2*x < 4.5002", stats.norm.sf(2.25) - stats.norm.sf(2.2501)),
         ("normal", "(x - 1)^2 < 1e-8", stats.norm.cdf(1.0001) - stats.norm.cdf(0.9999)),
+        ("normal", "(x - 1.3)^2 < 1e-8", stats.norm.cdf(1.3001) - stats.norm.cdf(1.2999)),
         ("normal", "x > 20", stats.norm.sf(20)),
         ("normal", "exp(10*x)", math.exp(50)),
         ("normal", "floor(x)", -0.5),
@@ -81,6 +82,29 @@ def test_truth_in_one_dimension(target, estimand, expected):
     assert truth(target, estimand).value == pytest.approx(
         expected, rel=3e-7, abs=0 if expected else 1e-12
     )
+
+
+ARC = math.acos(0.9) / math.pi  # the share of a period in which a sine is above 0.9
+WIDE = {"family": "normal", "scale": 30}
+
+
+@pytest.mark.parametrize(
+    ("target", "estimand", "expected"),
+    [
+        (WIDE, "sin(20*x) > 0.9", ARC),
+        (WIDE, "where(sin(x) > 0.9, 9, 1)", 1 + 8 * ARC),
+        (WIDE, {"quantile": 0.97, "of": "sin(3*x)"}, math.cos(0.03 * math.pi)),
+        (density("-x^2/1800 + log(sin(5*x) > 0.9)"), Z, 30 * ROOT_TWO_PI * ARC),
+        ({"family": "poisson", "rate": 1e4}, "x % 7 == 3", 1 / 7),
+    ],
+)
+def test_a_function_that_jumps_often_has_every_jump_found(target, estimand, expected):
+    assert truth(target, estimand).value == pytest.approx(expected, rel=3e-7)
+
+
+def test_a_function_that_jumps_too_often_has_no_truth():
+    found = truth({"family": "negative_binomial", "n": 2, "p": 2e-5}, "x % 7 == 3")
+    assert found.value is None and "jumps too often" in found.note
 
 
 @pytest.mark.parametrize(
