@@ -25,6 +25,7 @@ from simpkg.targets.space import Function
 from simpkg.targets.target import Target
 
 _FAR_OUT = 30.0  # standard deviations
+_NECK = 1000.0  # times narrower than the other coordinates, and than where those are ordinary
 _NO_MASS = "No point was found where the target's density is positive: check it and its support."
 
 
@@ -140,20 +141,28 @@ class Geometry:
     def free_covariance(self) -> Array:
         return self.peaks[0].spread @ self.peaks[0].spread.T
 
-    @cached_property
-    def rays(self) -> Rays:
-        """From the main peak. One that is not proper may lie far up the neck of a funnel."""
+    def _beside_peak(self, moved: Array) -> tuple[Array, Array]:
+        """The main peak with some coordinates at the prior's middle or at 0, and its widths."""
         peak, density, prior = self.peaks[0], self.free_density, self.target.base
-        if peak.root is not None:
-            return Rays(self.box, peak.place, self.free_covariance)
         with np.errstate(all="ignore"):
-            middle = density.free(prior.centre) if prior else 0.0
-            place = np.where(self.box.limited, middle, peak.place)
+            place = np.where(moved, density.free(prior.centre) if prior else 0.0, peak.place)
             place = place if np.isfinite(density(place[None])[0]) else peak.place
             widths = modes.axis_widths(density, place)
-        return Rays(
-            self.box, place, np.diag(np.where(self.box.limited, np.minimum(widths, 1), widths) ** 2)
-        )
+        return place, np.where(moved, np.minimum(widths, 1), widths)
+
+    @cached_property
+    def rays(self) -> Rays:
+        """From the main peak. One that is not proper may lie far up the neck of a funnel.
+
+        The way out is along a scale: a bounded variable, or a logarithm that has stayed wide.
+        """
+        if self.peaks[0].root is not None:
+            return Rays(self.box, self.peaks[0].place, self.free_covariance)
+        place, widths = self._beside_peak(self.box.limited)
+        wide = _NECK * widths.min()
+        if (other := self._beside_peak(self.box.limited | (widths > wide)))[1].min() > wide:
+            place, widths = other
+        return Rays(self.box, place, np.diag(widths**2))
 
     @cached_property
     def plane(self) -> Plane:

@@ -19,6 +19,7 @@ from simpkg.formulas.nodes import in_order
 from simpkg.numerics import tubes
 from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Integral, Integrand
+from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.geometry import Geometry
@@ -161,9 +162,8 @@ class Existence:
         far = density(points[:2] + _FLAT_DISTANCES[:, None, None] * direction * widths)
         if not np.all(np.abs(far - logs[:2]) < _FLAT_CHANGE):
             return None
-        names = np.array(self._target.space.captions)[np.abs(direction) > 1e-6]
-        listed = ", ".join([*names[:4], "..."] if len(names) > 4 else names)
-        return Integral(finite=False, note=f"it stays level along a line in {listed}")
+        names = np.array(self._target.space.captions)[np.abs(direction) > 1e-6].tolist()
+        return Integral(finite=False, note=f"it stays level along a line in {first_few(names, 4)}")
 
     def _flat_log_scale(self) -> Integral | None:
         """The log of a scale leaves floats within a few stations, unless those lie closer."""

@@ -122,3 +122,24 @@ def test_a_wide_funnel_is_proper_though_its_peak_is_deep_in_its_neck(size, varia
     text = f"-v^2/{2 * variance} - {size / 2}*v - sum(z^2)*exp(-v)/2"
     target = {"log_density": text, "variables": {"v": ["-inf", "inf"], "z": {"size": size}}}
     assert Case(target, "v", "self_normalized").prepared.theory.existence.of_mass() is None
+
+
+def schools(log_scale, spread):
+    model = f"mu ~ flat; u ~ {log_scale}; th[8] ~ normal(mu, exp(u)); y ~ normal(th, {spread})"
+    data = {"y": [28, 8, -3, 7, -1, 1, 18, 12]}
+    return Case({"model": model, "data": data}, "mu", "monte_carlo").prepared.theory.existence
+
+
+@pytest.mark.parametrize("log_scale", ["normal(0, 2)", "normal(0, 3)"])
+def test_the_axis_of_a_deep_neck_is_no_level_line(log_scale):
+    assert schools(log_scale, 12).of_mass() is None
+
+
+@pytest.mark.parametrize("spread", [12, 1.5])
+def test_a_flat_log_scale_is_found_out_wherever_the_peak_lies(spread):
+    found = schools("flat", spread).of_mass()
+    assert found.finite is False or found.doubted
+
+
+def test_a_level_line_is_named():
+    assert "line in mu, b" in case(FLAT + "b ~ flat; y ~ normal(mu + b, tau)", "mu").truth.note
