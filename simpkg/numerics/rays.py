@@ -1,9 +1,8 @@
 """In many dimensions, follow an integrand along rays.
 
-That cannot show that an integral converges, but it can show that one diverges or is unbounded.
+That cannot show that an integral converges, but it can show that one diverges.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,7 @@ from simpkg.numerics.box import Box
 from simpkg.numerics.growth import toward_infinity
 from simpkg.numerics.results import Integrand, Values
 
-DISTANCES = 2.0 ** np.arange(-2, 36.1, 0.5)
+_DISTANCES = 2.0 ** np.arange(-2, 36.1, 0.5)
 _RANDOM_RAYS = 24
 
 
@@ -41,22 +40,11 @@ class Rays:
     def _path(self, origin: Array, direction: Array) -> Array:
         # Bounded coordinates are logarithms already, so they move with log r.
         slow = (
-            np.log1p(DISTANCES)[:, None]
+            np.log1p(_DISTANCES)[:, None]
             * direction
             / np.abs(direction[self.box.limited]).max(initial=1e-300)
         )
-        return origin + np.where(self.box.limited, slow, DISTANCES[:, None] * direction)
-
-    def paths(self) -> Iterator[Array]:
-        for direction in np.vstack(self._directions()):
-            # A bounded coordinate goes to its edge or stays: halfway, a climb has not yet ended.
-            fastest = np.abs(direction[self.box.limited]).max(initial=1e-300)
-            whole = np.where(
-                self.box.limited,
-                np.round(np.clip(direction, -fastest, fastest) / fastest),
-                direction,
-            )
-            yield np.clip(self._path(self.centre, whole), *self.reach)
+        return origin + np.where(self.box.limited, slow, _DISTANCES[:, None] * direction)
 
     @cached_property
     def _probes(self) -> tuple[Array, list[tuple[slice, Array, Array]]]:
@@ -77,7 +65,7 @@ class Rays:
                 self.centre + 0.3 * scale * rng.standard_normal(len(scale)), direction
             )
             inside = ((free >= low) & (free <= high)).all(axis=1)
-            (x, log_jacobian), r = self.box.bounded(free[inside]), DISTANCES[inside]
+            (x, log_jacobian), r = self.box.bounded(free[inside]), _DISTANCES[inside]
             power = -1 if direction[self.box.limited].any() else dims - 1
             points.append(x)
             rays.append(

@@ -7,8 +7,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
-from simpkg.numerics.growth import toward_infinity
-from simpkg.numerics.rays import DISTANCES, Rays
+from simpkg.numerics.rays import Rays
 from simpkg.numerics.results import Integrand, Values
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.modes.search import highest_point
@@ -91,13 +90,8 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
         return np.where(values.noise < 1e-7, values.log, -np.inf)
 
     pilot = proposal.sample(rng, (2000,))
-    guesses = [box.free(pilot), np.array([peak.place for peak in geometry.peaks])]
+    starts = np.vstack([box.free(pilot), *(peak.place for peak in geometry.peaks)])
     with np.errstate(all="ignore"):
-        for free in geometry.rays.paths():
-            if toward_infinity(DISTANCES, ratio(box.bounded(free)[0])).bounded is False:
-                raise _unbounded("it grows without bound in a tail or at an edge")
-            guesses.append(free[height(free).argmax()][None])
-        starts = np.vstack(guesses)
         starts = starts[np.isfinite(starts).all(axis=1)]
         heights = height(starts)
     known = heights[np.isfinite(heights)]
