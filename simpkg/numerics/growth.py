@@ -35,8 +35,6 @@ _FALL_MARGIN = 2
 _WEAKEST_POLE, _FADING = 1e-3, 0.3
 # Beside a nearby zero an integrand climbs for a few halvings. At a pole it climbs for all of these.
 _POLE_HALVINGS = 12
-# Shell masses read off a grid are equal if their logs are this close.
-_SAME_LEVEL = 1e-3
 # The order of a pole is the same one if two readings of it are this close.
 _SAME_ORDER = 0.02
 # An integral's error from extrapolating a slope is taken as this many times the slope's drift.
@@ -163,11 +161,6 @@ class _Reading:
             return replace(found, integrable=False)
         beyond = Beyond(log.max() + np.log(abs(rest.value)), np.sign(rest.value), rest.doubt)
         return replace(found, integrable=True, last=last, beyond=beyond)
-
-
-def keeps_growing(levels: Array) -> bool:
-    """Whether the logs of four evenly spaced shell masses show an integral to diverge."""
-    return _Slopes(*np.diff(levels)).stay_above(-_SAME_LEVEL, _SAME_LEVEL)
 
 
 def toward_infinity(r: Array, values: Values) -> Approach:

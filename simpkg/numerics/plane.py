@@ -9,7 +9,6 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.box import Box
-from simpkg.numerics.growth import keeps_growing
 from simpkg.numerics.panels import refine
 from simpkg.numerics.results import Integral, Integrand, Values, confirm
 
@@ -56,9 +55,6 @@ class Plane:
         levels = highest[100::20]
         if levels[-1] < highest.max() - _DIED_AWAY and levels[-1] <= levels[-2]:
             return None
-        # Toward an edge the rings are not evenly spaced in log r, so that is left to rays.
-        if not self.box.limited.any() and np.isfinite(levels).all() and keeps_growing(levels):
-            return Integral(finite=False, note="it diverges in a tail or at an edge")
         return Integral(None, note="simpkg cannot tell whether it diverges")
 
     def _mesh(self, axis: int, ratio: float) -> Array:
