@@ -37,14 +37,7 @@ def _unbounded(note: str, certain: bool = True) -> NotApplicable:
 
 
 def log_ratio(theory: Theory, proposal: Distribution) -> Integrand:
-    target = theory.target
-
     def at(x: Array) -> Values:
-        if proposal is target.prior:
-            inside = np.isfinite(proposal.logpdf(x))
-            log = np.full(inside.shape, -np.inf)
-            log[inside] = target.log_ratio(x[inside], proposal)
-            return Values(log)
         log_q, log_g = theory.geometry.log_density(x), proposal.logpdf(x)
         absent = np.isneginf(log_q) | np.isneginf(log_g)
         terms = np.where(absent, 0.0, np.abs(log_q) + np.abs(log_g))
