@@ -227,10 +227,10 @@ def _of_family(
         return float(np.arcsinh(value)) if np.isfinite(value) else 1e3
 
     best = np.zeros(len(movers))
-    with np.errstate(all="ignore"):
-        for size in (1.0, 0.1) if movers else ():
-            simplex = best + size * np.vstack([np.zeros(len(best)), np.eye(len(best))])
-            options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
+    if movers:
+        simplex = np.vstack([best, np.eye(len(best))])
+        options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
+        with np.errstate(all="ignore"):
             best = scipy.optimize.minimize(loss, best, method="Nelder-Mead", options=options).x
     return map(spec.settled, _widened(described(best), list(movers)))
 
