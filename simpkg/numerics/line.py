@@ -108,7 +108,7 @@ class Line:
         x = np.r_[x, steps, np.nextafter(steps, np.inf)]
         return np.unique(np.round(np.append(x, self._anchors)) if self.discrete else x)
 
-    def _read(self, integrand: Integrand) -> list[tuple[Spoke, Values, Approach]]:
+    def _read(self, integrand: Integrand) -> list[tuple[Spoke, Approach]]:
         spokes = self._tails if self.discrete else self._tails + self._spokes
         if not spokes:
             return []
@@ -120,9 +120,9 @@ class Line:
         for spoke, *parts in zip(spokes, *columns, strict=True):
             along, r = Values(*parts), np.abs(spoke.x - spoke.origin)
             if np.isinf(spoke.limit):
-                readings.append((spoke, along, toward_infinity(r, along)))
+                readings.append((spoke, toward_infinity(r, along)))
             else:
-                readings.append((spoke, along, toward_point(r, along, at_zero=spoke.limit == 0)))
+                readings.append((spoke, toward_point(r, along, at_zero=spoke.limit == 0)))
         return readings
 
     def _undefined(self, x: Array, log: Array) -> Integral | None:
@@ -146,7 +146,7 @@ class Line:
             readings = self._read(integrand)
             x = self.mesh
             log = integrand(x).log
-            verdict = _worst([(spoke, a.integrable) for spoke, _, a in readings], "diverges")
+            verdict = _worst([(spoke, a.integrable) for spoke, a in readings], "diverges")
             if undefined := self._undefined(x, log):
                 verdict = verdict if verdict and verdict.finite is False else undefined
             if verdict:
@@ -154,7 +154,7 @@ class Line:
             if self.landmarks.unresolved:
                 return Layout(Integral(finite=True, note="it jumps too often for quadrature"))
             layout = Layout()
-            for spoke, _, approach in readings:
+            for spoke, approach in readings:
                 if approach.beyond:
                     end = spoke.x[approach.last]
                     width = abs(end - spoke.limit) if np.isfinite(spoke.limit) else 0.0
@@ -175,20 +175,16 @@ class Line:
                 layout.panels = refine(lambda _, x: at(x), left, right, tolerance, budget)
             return layout
 
-    def _panel_ends(self, x: Array, readings: list[tuple[Spoke, Values, Approach]]) -> Array:
-        """Drop the mesh where a remainder stands in for it, or where the integrand is flat."""
+    def _panel_ends(self, x: Array, readings: list[tuple[Spoke, Approach]]) -> Array:
+        """Drop the mesh where a remainder stands in for it."""
         keep = np.ones(len(x), dtype=bool)
-        for spoke, along, approach in readings:
+        for spoke, approach in readings:
             if approach.last < 0:
                 continue
             if np.isinf(spoke.limit):
                 keep &= (x - spoke.x[approach.last]) * np.sign(spoke.limit) <= 0
-                continue
-            flat = np.abs(along.log - along.log[approach.last]) < 0.1
-            flat[0] = False
-            start = np.flatnonzero(~flat[: approach.last + 1])[-1] + 2
-            dropped = np.r_[spoke.x[start : approach.last], spoke.x[approach.last + 1 :]]
-            keep[np.searchsorted(x, dropped)] = False
+            else:
+                keep[np.searchsorted(x, spoke.x[approach.last + 1 :])] = False
         return keep
 
     def _sum_lattice(
@@ -225,7 +221,7 @@ class Line:
         """The least upper bound of a positive function, and a point where it is reached."""
         with np.errstate(all="ignore"):
             readings = self._read(integrand)
-            verdict = _worst([(s, a.bounded) for s, _, a in readings], "grows without bound")
+            verdict = _worst([(s, a.bounded) for s, a in readings], "grows without bound")
             if verdict:
                 return verdict, np.nan
 
