@@ -77,16 +77,6 @@ def _log1p(node: Node) -> Node:
     return Node("checked_log1p" if node.can_overflow else "log1p", (node,), size=node.size)
 
 
-def _with_scalars_added_first(node: Node) -> Node:
-    """(v + a) + b is v + (a + b), which saves a pass over the rows."""
-    for inner, b in (node.args, node.args[::-1]):
-        if inner.op == "+" and inner.size and b.size is None:
-            for vector, a in (inner.args, inner.args[::-1]):
-                if a.size is None:
-                    return make("+", vector, make("+", a, b))
-    return node
-
-
 def _simpler(node: Node) -> Node:
     args = node.args
     if args and all(arg.fixed for arg in args):  # as a term in data that are all zero has become
@@ -113,8 +103,6 @@ def _simpler(node: Node) -> Node:
             return args[0]
         case "+" | "-" if is_number(args[1], 0):
             return args[0]
-        case "+":
-            return _with_scalars_added_first(node)
     return node
 
 
