@@ -13,14 +13,14 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.extrapolation import LEAST_POINTS, rest_beyond
-from simpkg.numerics.results import Values
+from simpkg.numerics.results import READABLE_NOISE, Values
 
 # A slope, or a change of slope, below this is none. It tells t(4) from t(3.99) with room to spare.
 _FLAT = 1e-5
 # A pure power this close to the borderline 1/r is the borderline itself, but for rounding.
 _BORDERLINE = 1e-9
-# A logarithm can be read if its rounding error is this small, absolutely or beside its own size.
-_READABLE_ERROR, _READABLE_SHARE = 1e-6, 1e-3
+# A noisier logarithm can still be read if its rounding error is this share of its own size.
+_READABLE_SHARE = 1e-3
 # The rounding error is estimated for one addition, and a sum over data makes many.
 _NOISE_MARGIN = 10
 # Shell mass like t^-p converges for p > 1, and p is read too roughly to go nearer than this.
@@ -166,7 +166,7 @@ class _Reading:
 def toward_infinity(r: Array, values: Values) -> Approach:
     """`r` rises by a constant factor."""
     noise = values.noise
-    precise = (noise < _READABLE_ERROR) | (noise < _READABLE_SHARE * np.abs(values.log))
+    precise = (noise < READABLE_NOISE) | (noise < _READABLE_SHARE * np.abs(values.log))
     readable = np.isneginf(values.log) | (np.isfinite(values.log) & precise)
     if not readable.any():
         return Approach(None, None) if len(r) else Approach()

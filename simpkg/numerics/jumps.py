@@ -17,6 +17,7 @@ from simpkg.numerics.survey import Landmarks, scan_grid, zeros
 _MANY = 12  # jumps; a survey keeps only about twice as many, those nearest the centre
 _POINTS, _FEWER_POINTS, _COARSER = 120_001, 1_201, 3  # the second is for a costly line
 _NEGLIGIBLE = 21.0  # log mass below the largest: a billionth
+_LEAST_JUMP = 1e-3  # in the log, between floats that all but touch
 _BESIDE = 1e-6  # of the grid's spacing
 
 
@@ -25,7 +26,7 @@ def _has_many(log_function: ArrayFunction, points: Array) -> bool:
         return False
     gap = 16 * np.spacing(np.abs(points))
     before, after = log_function(points - gap), log_function(points + gap)
-    return np.count_nonzero(np.abs(after - before) > 1e-3) >= _MANY
+    return bool(np.count_nonzero(np.abs(after - before) > _LEAST_JUMP) >= _MANY)
 
 
 def _span(x: Array, log: Array) -> Array:

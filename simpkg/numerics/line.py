@@ -1,4 +1,9 @@
-"""Integrals, sums and maxima over an interval with known landmarks."""
+"""Integrals, sums and maxima over an interval with known landmarks.
+
+The mesh halves its way up to each landmark, and doubles its way out into each tail. Along each such
+spoke the integrand's growth says whether the integral exists, and how much lies beyond the last
+point that floats resolve. Adaptive quadrature does the stretches between.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,12 +14,16 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.numerics.growth import Approach, toward_infinity, toward_point
 from simpkg.numerics.panels import Panels, refine
-from simpkg.numerics.results import Integral, Integrand, Values, confirm
+from simpkg.numerics.results import READABLE_NOISE, Integral, Integrand, Values, confirm
 from simpkg.numerics.survey import FARTHEST, NEAREST, SHORT_RANGE, Landmarks, local_maxima, zoom
 
-NEGLIGIBLE = 50.0  # on the log scale
-_TOLERANCE = 2e-6
-_SUMMED_WIDTH = 1 << 15
+_NEGLIGIBLE = 50.0  # on the log scale
+_TOLERANCE = 2e-6  # of the integral of the absolute value
+_SUMMED_WIDTH = 1 << 15  # integers; a longer stretch is smooth enough to integrate
+# In octaves below a point's own size, of the 52 that a float has.
+_SAME_LANDMARK, _NEAREST_TO_ANCHOR, _NEAREST_TO_CENTRE = 40, 44, 30
+_ORDINARY_SIZE = 30  # of x; no function overflows so soon, and so a NaN there is a fault
+_MOST_PEAKS = 16
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ class Line:
         inside = [x for x in (0.0, *self.landmarks.points) if self.low < x < self.high]
         anchors = [edge for edge in (self.low, self.high) if np.isfinite(edge)]
         for x in sorted(inside, key=abs):  # the same landmark is often found twice
-            if all(abs(x - other) > abs(x) * 2.0**-40 for other in anchors):
+            if all(abs(x - other) > abs(x) / 2**_SAME_LANDMARK for other in anchors):
                 anchors.append(x)
         return sorted(anchors)
 
@@ -82,7 +91,8 @@ class Line:
         spokes = []
         bounds = [self.low, *self._anchors, self.high]
         for before, anchor, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
-            nearest = self._octaves[0] if anchor == 0 else np.floor(np.log2(abs(anchor))) - 44
+            octave = np.floor(np.log2(abs(anchor) or 1))
+            nearest = octave - _NEAREST_TO_ANCHOR if anchor else self._octaves[0]
             for side, room in ((-1, (anchor - before) / 2), (1, (after - anchor) / 2)):
                 if room > 0:
                     r = 2.0 ** np.arange(self._octaves[1], nearest - 1, -1)
@@ -94,10 +104,10 @@ class Line:
     def _tails(self) -> list[Spoke]:
         tails = []
         r = 2.0 ** np.arange(-40, self._octaves[1] + 0.1, 0.5 if self.costly else 0.25)
-        r = r[r > abs(self.centre) * 2.0**-30]
+        r = r[r > abs(self.centre) / 2**_NEAREST_TO_CENTRE]
         for edge, reach in zip((self.low, self.high), self.landmarks.reach, strict=True):
             if np.isinf(edge):
-                room = (reach - self.centre) * np.sign(edge) * 0.97
+                room = (reach - self.centre) * np.sign(edge) * 0.97  # just inside
                 tails.append(Spoke(self.centre + np.sign(edge) * r[r < room], self.centre, edge))
         return tails
 
@@ -108,12 +118,15 @@ class Line:
         x = np.r_[x, steps, np.nextafter(steps, np.inf)]
         return np.unique(np.round(np.append(x, self._anchors)) if self.discrete else x)
 
+    def _rounded(self, x: Array) -> Array:
+        return np.round(x) if self.discrete else x
+
     def _read(self, integrand: Integrand) -> list[tuple[Spoke, Approach]]:
         spokes = self._tails if self.discrete else self._tails + self._spokes
         if not spokes:
             return []
         x = np.concatenate([spoke.x for spoke in spokes])
-        values = integrand(np.round(x) if self.discrete else x)
+        values = integrand(self._rounded(x))
         cuts = np.cumsum([len(spoke.x) for spoke in spokes])[:-1]
         columns = [np.split(np.broadcast_to(column, x.shape), cuts) for column in values]
         readings = []
@@ -135,7 +148,7 @@ class Line:
         known = np.isfinite(log)
         if bad.any() and known.any():
             nearest = np.interp(x, x[known], log[known])
-            bad &= (np.abs(x) < 30) | (nearest > log[known].max() - NEGLIGIBLE)
+            bad &= (np.abs(x) < _ORDINARY_SIZE) | (nearest > log[known].max() - _NEGLIGIBLE)
         if not bad.any():
             return None
         where = x[bad][np.abs(np.abs(x[bad] - self.centre) - 1).argmin()]
@@ -165,14 +178,14 @@ class Line:
                 left, right = self._sum_lattice(integrand, x[keep], log[keep], layout)
             else:
                 left, right = _significant(x[keep], log[keep])
-                outside = np.searchsorted(self._anchors, left) == np.searchsorted(
-                    self._anchors, right
-                )
-                left, right = left[outside], right[outside]
+                # Remainders stand in for the sliver across each anchor.
+                before, after = np.searchsorted(self._anchors, [left, right])
+                left, right = left[before == after], right[before == after]
             if len(left):
-                at: Integrand = (lambda x: integrand(np.round(x))) if self.discrete else integrand
                 budget = 2_000 if self.costly else 60_000
-                layout.panels = refine(lambda _, x: at(x), left, right, tolerance, budget)
+                layout.panels = refine(
+                    lambda _, x: integrand(self._rounded(x)), left, right, tolerance, budget
+                )
             return layout
 
     def _panel_ends(self, x: Array, readings: list[tuple[Spoke, Approach]]) -> Array:
@@ -226,22 +239,20 @@ class Line:
                 return verdict, np.nan
 
             def height(x: Array) -> Array:
-                values = integrand(np.round(x) if self.discrete else x)
-                return np.where(values.noise < 1e-6, values.log, -np.inf)
+                values = integrand(self._rounded(x))
+                return np.where(values.noise < READABLE_NOISE, values.log, -np.inf)
 
             x = self.mesh
             x = np.unique(np.linspace(x[:-1], x[1:], 5)) if len(x) > 1 and not self.costly else x
             heights = height(x)
             peaks = np.union1d(
-                local_maxima(heights)[: 2 if self.costly else 16], [heights.argmax()]
+                local_maxima(heights)[: 2 if self.costly else _MOST_PEAKS], [heights.argmax()]
             ).astype(int)
             left, right = x[np.maximum(peaks - 1, 0)], x[np.minimum(peaks + 1, len(x) - 1)]
             tops, top_heights = zoom(height, left, right)
             x, heights = np.r_[x, tops], np.r_[heights, top_heights]
-        best = x[heights.argmax()]
-        return Integral(finite=True, log=float(heights.max())), float(
-            np.round(best) if self.discrete else best
-        )
+        best = self._rounded(x[heights.argmax()])
+        return Integral(finite=True, log=float(heights.max())), float(best)
 
 
 def _worst(answers: list[tuple[Spoke, bool | None]], failing: str) -> Integral | None:
@@ -263,7 +274,7 @@ def _significant(x: Array, log: Array) -> tuple[Array, Array]:
     width = np.log(np.diff(x))
     # Measured against mass that is surely there, not against the highest point.
     least = (np.minimum(log[:-1], log[1:]) + width).max(initial=-np.inf)
-    keep = np.maximum(log[:-1], log[1:]) + width > least - NEGLIGIBLE
-    peaks = local_maxima(log)[:16]
+    keep = np.maximum(log[:-1], log[1:]) + width > least - _NEGLIGIBLE
+    peaks = local_maxima(log)[:_MOST_PEAKS]
     keep[peaks] = keep[peaks - 1] = True
     return x[:-1][keep], x[1:][keep]

@@ -1,6 +1,8 @@
 """Adaptive Clenshaw-Curtis quadrature of many integrals at once, on the log scale.
 
-The rule includes each panel's ends, so no jump can hide between the last node and the end.
+The rule includes each panel's ends, so no jump can hide between the last node and the end. Its
+error is read from the last Chebyshev coefficients, as in Trefethen (2013), Approximation Theory and
+Approximation Practice.
 """
 
 from collections.abc import Callable
@@ -17,6 +19,8 @@ NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, _DEGREE))
 WEIGHTS = chebyshev.chebval(1.0, chebyshev.chebint(TO_CHEBYSHEV, lbnd=-1))
 _MAX_ROUNDS = 48
+_NOISE_MARGIN, _NARROWEST = 4, 64  # a panel is left alone within its rounding, or at so many floats
+_HALVING_ROUNDS = 3  # what is left then is mostly a jump, on which quarters close in sooner
 
 
 @dataclass
@@ -83,9 +87,9 @@ def refine(
         absolute = np.bincount(panels.owner, sums[:, 1], owners)[panels.owner]
         share = np.nan_to_num(sums[:, 2] / absolute)
         width = panels.right - panels.left
-        split = (share > tolerance) & (panels.sums[:, 2] > 4 * panels.noise)
-        split &= width > 64 * np.spacing(np.abs(panels.left))
-        pieces = 2 if turn < 3 else 4
+        split = (share > tolerance) & (panels.sums[:, 2] > _NOISE_MARGIN * panels.noise)
+        split &= width > _NARROWEST * np.spacing(np.abs(panels.left))
+        pieces = 2 if turn < _HALVING_ROUNDS else 4
         if pieces * split.sum() > budget // 4:  # spend what is left on the worst panels
             split &= share >= np.quantile(share[split], 0.75)
         budget -= pieces * int(split.sum())

@@ -15,6 +15,10 @@ from simpkg.numerics.results import Integral, Integrand, Values, confirm
 _TOLERANCE = 2e-5
 _DIED_AWAY = 14.0  # on the log scale: the outermost ring holds under a millionth of the mass
 _EVALUATIONS = 12_000_000
+_RINGS = 160  # squares around the main mode, evenly spaced in asinh of the distance
+_MESH_RATIOS = 3.0, 3.7  # from each cut to the next, in the first integral and in its check
+_INNER_TOLERANCE, _OUTER_TOLERANCE = 1e-8, 3e-7  # the inner integrals must look smooth to the outer
+_INNER_PANELS, _OUTER_PANELS = 120, 160
 
 # Not a zero: a small region may lie between the nodes.
 NO_MASS = Integral(None, note="quadrature in two dimensions found no mass")
@@ -39,8 +43,8 @@ class Plane:
         """Compare the mass in rings at ever greater distances from the main mode."""
         centre, scale = self.modes[0], self.scales[0]
         low, high = (np.arcsinh((end - centre) / scale) for end in self.box.reach(centre, scale))
-        steps = np.arange(-160, 161)
-        axes = [np.abs(steps) / 160 * np.where(steps < 0, low[k], high[k]) for k in (0, 1)]
+        steps = np.arange(-_RINGS, _RINGS + 1)
+        axes = [np.abs(steps) / _RINGS * np.where(steps < 0, low[k], high[k]) for k in (0, 1)]
         u = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         values = self._free_integrand(integrand, centre + scale * np.sinh(u))
         mass = values.log + np.log(np.cosh(u)).sum(axis=-1)
@@ -48,12 +52,12 @@ class Plane:
         if np.isnan(mass[np.abs(u).max(axis=-1) < 2]).any():
             return Integral(None, note="it is undefined near the mode")
         readable = (values.noise < 1e-3 * np.maximum(np.abs(values.log), 1)) & ~np.isnan(mass)
-        highest = np.full(161, -np.inf)
+        highest = np.full(_RINGS + 1, -np.inf)
         np.maximum.at(highest, ring[readable], mass[readable])
         if not np.isfinite(highest).any():
             return None
-        levels = highest[100::20]
-        if levels[-1] < highest.max() - _DIED_AWAY and levels[-1] <= levels[-2]:
+        inner, outer = highest[[_RINGS * 7 // 8, _RINGS]]
+        if outer < highest.max() - _DIED_AWAY and outer <= inner:
             return None
         return Integral(None, note="simpkg cannot tell whether it diverges")
 
@@ -68,6 +72,7 @@ class Plane:
         return mesh[(mesh >= low) & (mesh <= high)]
 
     def _nested(self, integrand: Integrand, outer_axis: int, ratio: float) -> tuple[float, ...]:
+        """The integral, that of its absolute value, its error, and the log of their unit."""
         inner_mesh, outer_mesh = self._mesh(1 - outer_axis, ratio), self._mesh(outer_axis, ratio)
         spent = 0
         inner_sums: list[tuple[Array, ...]] = []
@@ -86,13 +91,15 @@ class Plane:
 
             left, right = np.tile(inner_mesh[:-1], len(flat)), np.tile(inner_mesh[1:], len(flat))
             owner = np.repeat(np.arange(len(flat)), len(inner_mesh) - 1)
-            panels = refine(along, left, right, 1e-8, 120 * len(flat), owner)
+            panels = refine(along, left, right, _INNER_TOLERANCE, _INNER_PANELS * len(flat), owner)
             total, absolute, error, scale = panels.totals(len(flat))
             inner_sums.append((flat, np.log(absolute) + scale, np.log(error) + scale))
             log = np.log(np.abs(total)) + scale
             return Values(log.reshape(positions.shape), np.sign(total).reshape(positions.shape))
 
-        panels = refine(inner_integrals, outer_mesh[:-1], outer_mesh[1:], 3e-7, 160)
+        panels = refine(
+            inner_integrals, outer_mesh[:-1], outer_mesh[1:], _OUTER_TOLERANCE, _OUTER_PANELS
+        )
         total, absolute, error, scale = (float(column[0]) for column in panels.totals())
         # Inner integrals may cancel, so the yardstick for errors is their absolute size.
         at, log_absolute, log_error = (
@@ -112,8 +119,8 @@ class Plane:
             if verdict := self._converges(integrand):
                 return verdict
             try:
-                total, absolute, error, scale = self._nested(integrand, 0, 3.0)
-                again, _, _, other_scale = self._nested(integrand, 1, 3.7)
+                total, absolute, error, scale = self._nested(integrand, 0, _MESH_RATIOS[0])
+                again, _, _, other_scale = self._nested(integrand, 1, _MESH_RATIOS[1])
             except _OverBudget:
                 return Integral(None, note="quadrature in two dimensions did not converge")
             if not absolute > 0:

@@ -9,6 +9,8 @@ import numpy as np
 
 from simpkg.arrays import Array
 
+READABLE_NOISE = 1e-6  # a logarithm whose rounding error is below this can be taken as it is
+
 
 class Values(NamedTuple):
     """An integrand at some points."""
@@ -19,7 +21,7 @@ class Values(NamedTuple):
 
     @property
     def noise(self) -> Array:
-        return 4e-16 * np.fmax(self.terms, np.abs(self.log))
+        return 4e-16 * np.fmax(self.terms, np.abs(self.log))  # about two units in the last place
 
 
 Integrand = Callable[[Array], Values]

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simpkg.arrays import Array, ArrayFunction
+from simpkg.arrays import HUGE, Array, ArrayFunction
 
 FARTHEST = 330  # octaves: about 1e99, whose cube is still a float
 NEAREST = -200
 SHORT_RANGE = (-60, 60)  # for functions that are costly to evaluate
 _MOST_PER_KIND = 24
+_MOST_SWITCHES = 64
 _ZOOM = np.linspace(0, 1, 17)
+_BISECTIONS, _ZOOMS = 15, 19  # they narrow a bracket 16 and 8 times each, past a float's 53 bits
+_LOGS_AT_UNDERFLOW = 690, 790  # floats end at exp(-708), or with fewer digits at exp(-745)
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def scan_grid(low: float, high: float, hints: Iterable[float] = (), detail: int 
 def bisect(same_as_left: ArrayFunction, left: Array, right: Array) -> tuple[Array, Array]:
     """Narrow brackets, in which a test changes its answer, to neighbouring floats."""
     rows = np.arange(len(left))
-    for _ in range(15 if len(left) else 0):
+    for _ in range(_BISECTIONS if len(left) else 0):
         x = left[:, None] + (right - left)[:, None] * _ZOOM
         x[:, -1] = right
         same = same_as_left(x)
@@ -60,7 +63,7 @@ def bisect(same_as_left: ArrayFunction, left: Array, right: Array) -> tuple[Arra
 def zoom(function: ArrayFunction, left: Array, right: Array) -> tuple[Array, Array]:
     """The highest point of each bracket, and the value there."""
     rows = np.arange(len(left))
-    for _ in range(19):
+    for _ in range(_ZOOMS):
         x = left[:, None] + (right - left)[:, None] * _ZOOM
         values = function(x)
         values = np.where(np.isnan(values), -np.inf, values)
@@ -116,7 +119,10 @@ def survey(
 ) -> Landmarks:
     with np.errstate(all="ignore"):
         rough = scan_grid(low, high, [centre], min(detail, 16))
-        known = [*hints, *(zero for part in switches[:64] for zero in zeros(part, rough, centre))]
+        known = [
+            *hints,
+            *(zero for part in switches[:_MOST_SWITCHES] for zero in zeros(part, rough, centre)),
+        ]
         grid = scan_grid(low, high, {*known, centre}, detail)
         values = log_function(grid)
         peaks = local_maxima(values)
@@ -130,6 +136,7 @@ def survey(
 def _edges(
     log_function: ArrayFunction, grid: Array, values: Array, centre: float
 ) -> tuple[Array, tuple[float, float]]:
+    """Where the function truly begins or ends, and the reach beyond which only floats do."""
     finite = np.isfinite(values)
     changes = _nearest(np.flatnonzero(finite[:-1] != finite[1:]), grid, centre)
     if not len(changes):
@@ -139,7 +146,8 @@ def _edges(
         lambda x: np.isfinite(log_function(x)) == ends[:, None], grid[changes], grid[changes + 1]
     )
     last = np.abs(log_function(np.where(ends, left, right)))
-    faded = (((last > 690) & (last < 790)) | (last > 1e300)) & (np.abs(left) > 1e-30)
+    underflows = (_LOGS_AT_UNDERFLOW[0] < last) & (last < _LOGS_AT_UNDERFLOW[1])
+    faded = (underflows | (last > HUGE)) & (np.abs(left) > 1e-30)
     outermost = np.flatnonzero(finite)[[0, -1]]
     lower = right[faded & (changes + 1 == outermost[0])].max(initial=-np.inf)
     upper = left[faded & (changes == outermost[1])].min(initial=np.inf)

@@ -15,6 +15,8 @@ from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE
 
 _LEVELLED_OFF = 1e-3  # the most that a bounded log ratio still gains on its last step outward
+# What a search may leave of the log bound: rounding on a line, and a climb's last gain in space.
+_MARGIN_ON_LINE, _MARGIN_IN_SPACE = 1e-11, 1e-6
 _UNCOVERED = (
     "No finite envelope exists: the proposal's support misses part of the target. "
     "Use a proposal that covers the whole support."
@@ -62,7 +64,7 @@ def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
         raise _unbounded(top.note, certain=top.finite is False)
     if top.log == -np.inf:
         raise NotApplicable("No point was found where the target's density is positive.")
-    return Envelope(top.log, np.array(where), 1e-11)
+    return Envelope(top.log, np.array(where), _MARGIN_ON_LINE)
 
 
 def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
@@ -84,20 +86,20 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
 
     pilot = proposal.sample(rng, (2000,))
     starts = np.vstack([box.free(pilot), *(peak.place for peak in geometry.peaks)])
+    starts = starts[np.isfinite(starts).all(axis=1)]
     with np.errstate(all="ignore"):
-        starts = starts[np.isfinite(starts).all(axis=1)]
         heights = height(starts)
     known = heights[np.isfinite(heights)]
     if not len(known):
         raise NotApplicable("No point was found where both densities are positive.")
-    if np.ptp(known) < 1e-6:  # the proposal is the target
-        return Envelope(float(np.median(known)), box.bounded(centre)[0], 1e-11)
+    if np.ptp(known) < _MARGIN_IN_SPACE:  # the proposal is the target
+        return Envelope(float(np.median(known)), box.bounded(centre)[0], _MARGIN_ON_LINE)
     with np.errstate(all="ignore"):
         top, log_bound = highest_point(height, starts, count=16 if geometry.dim <= 12 else 8)
     top = np.clip(top, *reach)
     if log_bound - height(_stepped_back(top, geometry.rays)[None])[0] > _LEVELLED_OFF:
         raise _unbounded("it grows as far as it can be followed", certain=False)
-    return Envelope(log_bound, box.bounded(top)[0], 1e-6)
+    return Envelope(log_bound, box.bounded(top)[0], _MARGIN_IN_SPACE)
 
 
 def _stepped_back(free: Array, rays: Rays) -> Array:

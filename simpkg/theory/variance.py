@@ -1,4 +1,9 @@
-"""Asymptotic variance, bias and ESS of averages over independent draws."""
+"""Asymptotic variance, bias and ESS of averages over independent draws.
+
+To first order an estimate is the mean of w L, for a weight w and an influence function L. So its
+variance is the integral of f w L^2, less the squared mean. Self-normalising centres L first.
+Owen (2013), Monte Carlo Theory, Methods and Examples, chapters 8 and 9.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +22,8 @@ from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.many_dimensions import predict_without_quadrature
 from simpkg.theory.prediction import Prediction
+
+_CANCELLED = 1e-9  # of the second moment: a smaller variance is only quadrature's error
 
 
 def _from_integral(theory: Theory, found: Integral, variance: float | None) -> Prediction:
@@ -79,7 +86,7 @@ def _variance(
     if antithetic:
         cross = _reflected_moment(theory, linear, proposal)
         variance = None if cross is None else variance + cross - (linear.mean - lost) ** 2
-    if variance is not None and variance < 1e-9 * second.value:
+    if variance is not None and variance < _CANCELLED * second.value:
         # All digits cancelled. With equal weights it is the plain variance; else nil or unknown.
         plain = theory.moment(linear.centred(), 2).value
         if proposal and not antithetic and ess_share(theory, proposal) == 1:

@@ -30,7 +30,11 @@ def _integral(
 ) -> Integral:
     """E[w^i L^j] under the proposal, which is the integral of f w^(i - 1) L^j."""
     linear, j = (linear, j) if j else (ONE, 1)
-    found = theory.moment(linear, j, *([proposal, i - 1] if proposal and i > 1 else []))
+    found = (
+        theory.moment(linear, j, proposal, i - 1)
+        if proposal and i > 1
+        else theory.moment(linear, j)
+    )
     if found.finite is False:
         raise NoPrediction(f"a moment of order {max(i, j)} is infinite ({found.note})")
     if found.log is None:

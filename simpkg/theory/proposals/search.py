@@ -18,7 +18,7 @@ from simpkg.errors import NotApplicable, StudyError
 from simpkg.families import FAMILIES
 from simpkg.families.base import CHANCE, COUNT, POSITIVE, PROBABILITY
 from simpkg.numerics.panels import NODES, WEIGHTS
-from simpkg.numerics.results import Values
+from simpkg.numerics.results import READABLE_NOISE, Values
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec
@@ -39,6 +39,10 @@ from simpkg.theory.variance import predict_average
 ACCEPTANCE, WEIGHTED, SELF_NORMALIZED = "acceptance", "weighted", "self_normalized"
 _USEFUL_ESS = 0.01  # of the draws, for a self-normalised proposal that is suggested
 _LONGEST_SUGGESTION = 300  # characters
+_REFUSED = 1e3  # a loss above any other, since the asinh of a float is under 711
+_LARGEST_MOVE = 12  # in the log of a positive parameter
+_WIDENINGS = (1.0, 1.001, 1.01, 1.1, 1.5, 3.0)
+# The power of such a factor that makes each parameter's family wider.
 _WIDEN = {"scale": 1, "sigma": 1, "rate": -1, "shape": -1, "a": -1, "b": -1, "df": -1}
 
 
@@ -48,6 +52,10 @@ class Choice:
     cost: float  # one draw's variance, or for rejection the bound's logarithm
 
 
+def _is_centred(goal: str, estimand: Estimand) -> bool:
+    return goal == SELF_NORMALIZED and not isinstance(estimand, Constant)
+
+
 def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
     if goal == ACCEPTANCE or estimand is None:
         return ONE
@@ -55,11 +63,7 @@ def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
     if linear is None:
         why = theory.truth(estimand).note or "Its variance has no formula."
         raise NotApplicable(f"No proposal can be optimised for this estimand. {why}")
-    return (
-        linear.centred()
-        if goal == SELF_NORMALIZED and not isinstance(estimand, Constant)
-        else linear
-    )
+    return linear.centred() if _is_centred(goal, estimand) else linear
 
 
 def _nodes(theory: Theory, linear: Linear, pieces: int) -> Nodes:
@@ -78,7 +82,7 @@ def _nodes(theory: Theory, linear: Linear, pieces: int) -> Nodes:
     points, widths = np.concatenate(x), np.concatenate(width)
     with np.errstate(all="ignore"):
         values = signed(points)
-        keep = np.isfinite(values.log) & (values.noise < 1e-6) & (widths > 0)
+        keep = np.isfinite(values.log) & (values.noise < READABLE_NOISE) & (widths > 0)
     if len(x) == 1 or not keep.any():
         raise NotApplicable("No proposal can be optimised: the integrand has no finite mass.")
     order = np.argsort(points[keep])
@@ -89,9 +93,8 @@ def _start(
     family: str, nodes: Nodes, marks: Array
 ) -> tuple[dict[str, float], dict[str, float], float]:
     """Parameters set by the support, starting values for the others, and the integrand's spread."""
-    mass = np.cumsum(
-        np.exp(nodes.log_ideal + nodes.log_width - (nodes.log_ideal + nodes.log_width).max())
-    )
+    log_mass = nodes.log_ideal + nodes.log_width
+    mass = np.cumsum(np.exp(log_mass - log_mass.max()))
     lower, middle, upper = nodes.x[np.searchsorted(mass / mass[-1], [0.16, 0.5, 0.84])]
     spread = float(upper - lower) / 2 or 1.0
     low, high = (float(marks[np.abs(marks - end).argmin()]) for end in nodes.x[[0, -1]])
@@ -119,7 +122,7 @@ def _start(
 def _mover(kind: str, start: float, spread: float) -> Callable[[float], float]:
     """Maps the whole real line to a parameter's range, with 0 at the start."""
     if kind == POSITIVE:
-        return lambda z: start * math.exp(min(max(z, -12), 12))
+        return lambda z: start * math.exp(min(max(z, -_LARGEST_MOVE), _LARGEST_MOVE))
     if kind in (PROBABILITY, CHANCE):
         return lambda z: float(scipy.special.expit(scipy.special.logit(start) + z))
     return lambda z: start + spread * z
@@ -134,9 +137,8 @@ def _exact_cost(
             return find_envelope(theory, proposal).log_bound
     except NotApplicable:
         return math.inf
-    centred = goal == SELF_NORMALIZED and not isinstance(estimand, Constant)
     draws = theory.averages.under(proposal) if theory.obstacle else None
-    if draws and draws.variance(estimand, centred) is None:
+    if draws and draws.variance(estimand, centred=_is_centred(goal, estimand)) is None:
         return math.inf  # which spares the search of its tails
     found = predict_average(theory, estimand, proposal, self_normalized=goal == SELF_NORMALIZED)
     # The best normal lies on the brink of a divergence that no average can see.
@@ -190,9 +192,7 @@ def _candidates(
     linear = _linear(theory, goal, estimand)
     nodes = _nodes(theory, linear, 16 if goal == ACCEPTANCE else 1)  # a maximum needs closer nodes
     line: Any = theory.domain(linear)
-    marks = np.r_[
-        0.0, line.landmarks.points, marks, [e for e in (line.low, line.high) if abs(e) < np.inf]
-    ]
+    marks = np.r_[0.0, line.landmarks.points, marks]
     return _of_family(spec, goal, nodes, _start(str(spec.family), nodes, marks))
 
 
@@ -218,13 +218,13 @@ def _of_family(
             each = catalogue.build(replace(spec, parameters=described(z), dim=None))
             log_g = each.logpdf(nodes.x).reshape(len(nodes.x), -1).sum(axis=1)
         except StudyError:
-            return 1e3
+            return _REFUSED
         if goal == ACCEPTANCE:
             value = (nodes.log_ideal - log_g).max()
         else:
             terms = 2 * nodes.log_ideal - log_g + nodes.log_width
             value = terms.max() + np.log(np.exp(terms - terms.max()).sum())
-        return float(np.arcsinh(value)) if np.isfinite(value) else 1e3
+        return float(np.arcsinh(value)) if np.isfinite(value) else _REFUSED
 
     best = np.zeros(len(movers))
     if movers:
@@ -238,7 +238,7 @@ def _of_family(
 def _widened(best: dict[str, float], free: list[str]) -> Iterator[dict[str, float]]:
     """The optimum often lies on the brink of infinite variance, so step back until it is safe."""
     places = 3 - math.floor(math.log10(best.get("scale", 1.0)))
-    for factor in (1.0, 1.001, 1.01, 1.1, 1.5, 3.0) if _WIDEN.keys() & set(free) else (1.0,):
+    for factor in _WIDENINGS if _WIDEN.keys() & set(free) else (1.0,):
         moved = {name: float(f"{best[name] * factor ** _WIDEN.get(name, 0):.4g}") for name in free}
         if "loc" in free:
             moved["loc"] = round(float(best["loc"]), places) + 0.0
