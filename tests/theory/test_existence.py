@@ -34,6 +34,7 @@ def case(model, estimand):
         ("b[20] ~ normal(9, 1); target += -b[0]^4", "(1/b)[17]", "where b[17] is 0"),
         ("a ~ flat; b ~ flat; died ~ bernoulli_logit(a + b*dose)", "-a/b", "where b is 0"),
         ("s ~ half_normal(1); a ~ normal(0, 1); b ~ normal(a, 1)", "a/s", "as s nears 0"),
+        ("a[3] ~ laplace(0, 1)", "exp(a[0] + a[1])", "in a tail"),
         (SPREAD.format("half_cauchy(1)"), "tau", "right tail of tau"),
         (SPREAD.format("half_cauchy(1)"), "th", "right tail of tau"),
         ("tau ~ half_cauchy(1); m ~ normal(0, 1); th ~ normal(m, tau)", "tau", "right tail"),

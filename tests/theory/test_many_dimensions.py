@@ -123,3 +123,16 @@ def test_a_suggestion_covers_every_mode():
     result = pasted.simulate(300, 4.5)
     result.agrees("coverage", 0.95)
     result.agrees("variance", choice.cost / 1000)
+
+
+def test_a_suggested_mixture_beats_any_single_ellipse():
+    case = Case(TWO_MODES, "x[0]", "self_normalized", {"family": "t", "df": 4, "optimize": True})
+    choice = suggest(case.prepared.theory, SELF_NORMALIZED, case.estimand, None)
+    assert choice.spec.mixture and choice.cost < case.unit_variance / 2
+
+
+def test_self_normalised_weights_can_diverge_where_an_event_does_not_happen():
+    variables = {"a": [0, "inf"], "b": {"size": 2}}
+    target = {"variables": variables, "log_density": "-a - sum(b^2)/2"}
+    proposal = {"a": {"family": "exponential", "rate": 3}, "b": "normal"}
+    assert Case(target, "a < 1", "self_normalized", proposal).prediction.finite is False
