@@ -65,7 +65,11 @@ class Geometry:
         return Values(self.log_density(x))
 
     def _on_support(self, function: ArrayFunction) -> ArrayFunction:
-        return (lambda x: function(np.round(x))) if self.target.kind == DISCRETE else function
+        def at_integers(x: Array) -> Array:
+            integers, places = np.unique(np.round(x), return_inverse=True)  # a fine grid has few
+            return function(integers)[places].reshape(x.shape)
+
+        return at_integers if self.target.kind == DISCRETE else function
 
     @cached_property
     def line(self) -> Line:

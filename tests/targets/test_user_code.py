@@ -68,6 +68,11 @@ def moody(rng, n):
 
 def short(rng, n):
     return np.zeros(3)
+
+def tallied(x):
+    with open("tally.txt", "a") as tally:
+        print(x.size, file=tally)
+    return x * x
 """
 
 
@@ -91,6 +96,12 @@ def test_a_target_an_estimand_and_a_proposal(proposal):
     result = case.simulate(500)
     result.agrees("mean", 4)
     result.agrees("variance", case.prediction.variance)
+
+
+def test_a_truth_on_a_few_integers_asks_for_few_points(folder):
+    case = Case({"family": "binomial", "n": 20, "p": 0.3}, "model.py:tallied", "monte_carlo")
+    assert case.truth.value == pytest.approx(20 * 0.3 * 0.7 + 6**2)
+    assert np.loadtxt(folder / "tally.txt").sum() < 2000  # the grid for jumps has 120,001
 
 
 def test_later_arguments_are_data_columns(folder):
