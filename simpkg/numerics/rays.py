@@ -20,19 +20,27 @@ _RANDOM_RAYS = 24
 @dataclass(frozen=True, eq=False)
 class Rays:
     box: Box
-    centre: Array  # in free coordinates, as is the covariance
-    cov: Array
+    centre: Array  # in free coordinates, as is the root
+    root: Array  # of the covariance
+
+    @cached_property
+    def _cov(self) -> Array:
+        return self.root @ self.root.T
+
+    @property
+    def widths(self) -> Array:
+        return np.sqrt(np.diag(self._cov))
 
     @property
     def reach(self) -> tuple[Array, Array]:
-        return self.box.reach(self.centre, np.sqrt(np.diag(self.cov)))
+        return self.box.reach(self.centre, self.widths)
 
     def _directions(self) -> tuple[Array, Array]:
         """Along the axes and the main directions of spread, and at random."""
-        dim, scale = len(self.centre), np.sqrt(np.diag(self.cov))
+        dim, scale = len(self.centre), self.widths
         some = slice(None, None, max(dim // 25, 1))
         special = np.vstack(
-            [np.diag(scale)[some], np.linalg.eigh(self.cov)[1].T[some] * scale.mean()]
+            [np.diag(scale)[some], np.linalg.eigh(self._cov)[1].T[some] * scale.mean()]
         )
         random = np.random.default_rng(0).standard_normal((_RANDOM_RAYS, dim)) * scale
         return np.vstack([special, -special]), np.vstack([random, -random])
@@ -51,7 +59,7 @@ class Rays:
         """Points along all the rays, and for each ray its rows, distances and log volumes."""
         rng, (low, high) = np.random.default_rng(1), self.reach
         special, random = self._directions()
-        open_dims, scale = int((~self.box.limited).sum()), np.sqrt(np.diag(self.cov))
+        open_dims, scale = int((~self.box.limited).sum()), self.widths
         lines = [
             (ray, 1)
             for ray in special

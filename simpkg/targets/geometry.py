@@ -161,12 +161,12 @@ class Geometry:
         The way out is along a scale: a bounded variable, or a logarithm that has stayed wide.
         """
         if self.peaks[0].root is not None:
-            return Rays(self.box, self.peaks[0].place, self.free_covariance)
+            return Rays(self.box, self.peaks[0].place, self.peaks[0].root)
         place, widths = self._beside_peak(self.box.limited)
         wide = _NECK * widths.min()
         if (other := self._beside_peak(self.box.limited | (widths > wide)))[1].min() > wide:
             place, widths = other
-        return Rays(self.box, place, np.diag(widths**2))
+        return Rays(self.box, place, np.diag(widths))
 
     @cached_property
     def plane(self) -> Plane:

@@ -71,7 +71,7 @@ class Existence:
         return self._geometry.free_density.with_gradient(free)
 
     def _follow(self, rays: Rays, axis: int, side: int, as_logarithm: bool) -> tubes.Tube | None:
-        centre, widths = rays.centre, np.sqrt(np.diag(rays.cov))
+        centre, widths = rays.centre, rays.widths
         low, high = rays.reach
         log_distances = np.arange(tubes.STATIONS) * math.log(tubes.STRIDE)
         moves = log_distances if as_logarithm else widths[axis] * np.exp(log_distances)
@@ -89,7 +89,7 @@ class Existence:
             across = np.outer([0, -10, 10], widths * (np.arange(len(place)) == tube.axis))
             here, *beside = density(place + across)
             if moved < _WELL_INSIDE * widths[tube.axis] and here - max(beside) > _CLEAR_FALL:
-                return replace(rays, centre=place, cov=np.diag(widths**2))
+                return replace(rays, centre=place, root=np.diag(widths))
         return None
 
     def _followed(self, axis: int, as_logarithm: bool) -> Iterator[tubes.Tube]:
