@@ -20,7 +20,7 @@ from simpkg.numerics.survey import bisect
 from simpkg.targets.geometry import Geometry
 
 _LINES, _MOST_DENOMINATORS, _MOST_CROSSINGS = 2, 12, 3
-_OFFSET = 0.3  # standard deviations, from the peak to where a line starts
+_OFFSET = 0.3  # standard deviations, from the centre to where a line starts
 _ALONG = np.r_[-(2.0 ** np.arange(24, -3, -0.5)), 0.0, 2.0 ** np.arange(-2.5, 24.1, 0.5)]
 _NEAR = 2.0 ** np.array([-20, -25, -30])  # the distances at which a pole's order is read
 _SAME_ORDER = 2e-3
@@ -90,15 +90,15 @@ def _zero_of_squares(squares: Expression, x: Array, widths: Array) -> list[Cross
 
 
 def find_poles(geometry: Geometry, h: Any) -> Iterator[Pole]:
-    peak, points = geometry.peaks[0], geometry.free_density.points
+    rays, points = geometry.rays, geometry.free_density.points
     offsets = _OFFSET * np.random.default_rng(0).standard_normal((_LINES, geometry.dim))
-    origins = peak.place + offsets @ peak.spread.T
+    origins = rays.centre + offsets @ rays.root.T
 
     def pole(place: str, search: Callable[[Array], list[Crossing]]) -> Pole:
         return Pole(place, list(map(search, origins)))
 
     def crossings(denominator: ArrayFunction) -> Callable[[Array], list[Crossing]]:
-        return partial(_sign_changes, denominator, points, spread=peak.spread)
+        return partial(_sign_changes, denominator, points, spread=rays.root)
 
     if not isinstance(h, Expression):  # it cannot be read, but its reciprocal has the same zeros
         yield pole("at a pole of the function", crossings(lambda x: 1 / h(x)))

@@ -58,10 +58,10 @@ class Tails:
         if target.kind != CONTINUOUS or target.cost * target.gradient_effort > _COSTLY:
             return None
         try:
-            peak = self._geometry.peaks[0]
+            rays = self._geometry.rays
         except NotApplicable:
             return None
-        return Crests(peak.place, peak.spread, self._geometry.box.limited)
+        return Crests(rays.centre, rays.root, rays.box.limited)
 
     def _weight(self, power: int, proposal: Distribution | None) -> Terms:
         """q^power / g, as densities of the free coordinates."""

@@ -125,20 +125,32 @@ def test_a_wide_funnel_is_proper_though_its_peak_is_deep_in_its_neck(size, varia
     assert Case(target, "v", "self_normalized").prepared.theory.existence.of_mass() is None
 
 
-def schools(log_scale, spread):
+def schools(log_scale, spread=12, estimand="mu"):
     model = f"mu ~ flat; u ~ {log_scale}; th[8] ~ normal(mu, exp(u)); y ~ normal(th, {spread})"
     data = {"y": [28, 8, -3, 7, -1, 1, 18, 12]}
-    return Case({"model": model, "data": data}, "mu", "monte_carlo").prepared.theory.existence
+    return Case({"model": model, "data": data}, estimand, "monte_carlo")
 
 
 @pytest.mark.parametrize("log_scale", ["normal(0, 2)", "normal(0, 3)"])
 def test_the_axis_of_a_deep_neck_is_no_level_line(log_scale):
-    assert schools(log_scale, 12).of_mass() is None
+    assert schools(log_scale).prepared.theory.existence.of_mass() is None
+
+
+@pytest.mark.parametrize("log_scale", ["normal(0, 1.9)", "normal(0, 2)"])
+def test_the_axis_of_a_deep_neck_is_no_ridge(log_scale):
+    own = schools(log_scale, estimand="u")  # a normal prior times a bounded marginal likelihood
+    assert predict_average(own.prepared.theory, own.estimand).finite is not False
+
+
+def test_a_pole_is_found_from_a_peak_deep_in_a_neck():
+    truth = schools("normal(0, 2)", estimand="1/mu").truth
+    assert truth.exists is False
+    assert "where mu is 0" in truth.note
 
 
 @pytest.mark.parametrize("spread", [12, 1.5])
 def test_a_flat_log_scale_is_found_out_wherever_the_peak_lies(spread):
-    found = schools("flat", spread).of_mass()
+    found = schools("flat", spread).prepared.theory.existence.of_mass()
     assert found.finite is False or found.doubted
 
 
