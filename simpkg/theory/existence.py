@@ -30,6 +30,7 @@ _MOST_AXES = 12
 _BUDGET = 1e9  # in evaluations of a normal density: about ten seconds
 _CALLS_IN_A_TUBE = 60
 _FLAT_DISTANCES, _FLAT_CHANGE = np.array([-1e10, -1e5, 1e5, 1e10]), 0.01  # in widths, and in logs
+_BEYOND_BULK = 10.0  # standard deviations
 _WELL_INSIDE = 0.25  # of a width; out in a heavy tail, the distance is a few widths
 _CLEAR_FALL = 10.0  # in logs, at ten widths; a normal falls by 50
 _UNCLEAR = "simpkg cannot tell whether it diverges"
@@ -159,7 +160,10 @@ class Existence:
             return None
         direction = np.zeros(len(centre))
         direction[unbounded] = np.linalg.svd((slopes * widths)[:, unbounded])[2][-1]
-        far = density(points[:2] + _FLAT_DISTANCES[:, None, None] * direction * widths)
+        # In a funnel's neck, the widths along the axes are far below the spread along its line.
+        beyond_bulk = _BEYOND_BULK * np.max(self._geometry.rays.widths / widths)
+        distances = np.r_[_FLAT_DISTANCES, -beyond_bulk, beyond_bulk]
+        far = density(points[:2] + distances[:, None, None] * direction * widths)
         if not np.all(np.abs(far - logs[:2]) < _FLAT_CHANGE):
             return None
         names = np.array(self._target.space.captions)[np.abs(direction) > 1e-6].tolist()

@@ -131,7 +131,7 @@ def schools(log_scale, spread=12, estimand="mu"):
     return Case({"model": model, "data": data}, estimand, "monte_carlo")
 
 
-@pytest.mark.parametrize("log_scale", ["normal(0, 2)", "normal(0, 3)"])
+@pytest.mark.parametrize("log_scale", ["normal(0, 1.7)", "normal(0, 2)", "normal(0, 3)"])
 def test_the_axis_of_a_deep_neck_is_no_level_line(log_scale):
     assert schools(log_scale).prepared.theory.existence.of_mass() is None
 
