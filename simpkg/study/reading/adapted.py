@@ -13,7 +13,7 @@ from simpkg.study.identity import digest
 from simpkg.study.reading.probes import probe_points
 from simpkg.study.reading.sources import DataSources
 from simpkg.targets.adapters.loading import load_adapter
-from simpkg.targets.adapters.numpyro import double_precision
+from simpkg.targets.adapters.numpyro.model import double_precision
 from simpkg.targets.adapters.stan.data import as_declared
 from simpkg.targets.adapters.stan.program import Program, toolchain_version
 from simpkg.targets.adapters.target import adapted_target

@@ -6,7 +6,7 @@ from typing import Any
 
 from simpkg.labels import Data, numbers_of
 from simpkg.targets.adapters.base import Adapter
-from simpkg.targets.adapters.numpyro import NumpyroModel
+from simpkg.targets.adapters.numpyro.model import NumpyroModel
 from simpkg.targets.adapters.pymc.model import load_pymc
 from simpkg.targets.adapters.stan.model import StanModel
 from simpkg.targets.adapters.stan.program import Program
