@@ -14,6 +14,7 @@ from simpkg.targets.usercode.code import INLINE_CODE, Code
 
 WHOLE_LINE = (-math.inf, math.inf)
 TOOLS = {"stan": "Stan program", "pymc": "PyMC model", "numpyro": "NumPyro model"}
+FLAT_PRIOR = "with a flat prior there is no evidence; give each variable a proper prior"
 
 
 @dataclass(frozen=True)

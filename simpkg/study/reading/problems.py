@@ -105,10 +105,8 @@ class _ProblemReader:
 
     def _add_data(self, record: Record, target: ReadTarget, mentioned: set[str]) -> None:
         model, columns = target.model, target.sources.columns
-        if not target.is_proper and any("constant" in e for e in record["estimands"].values()):
-            raise StudyError(
-                "with a flat prior there is no evidence; give each variable a proper prior"
-            )
+        if target.why_no_evidence and any("constant" in e for e in record["estimands"].values()):
+            raise StudyError(target.why_no_evidence)
         wholes = (target.record.get(key, {}) for key in ("model", *TOOLS))
         used = self._functions.names.union(*(whole.get("columns", ()) for whole in wholes))
         record["data"] = {name: column_record(columns[name]) for name in columns if name in used}

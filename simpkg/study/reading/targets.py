@@ -20,7 +20,7 @@ from simpkg.targets.distributions.foreign import is_distribution
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.model import Model
 from simpkg.targets.space import RESERVED_NAMES, Space
-from simpkg.targets.specs import TOOLS, VariableSpec
+from simpkg.targets.specs import FLAT_PRIOR, TOOLS, VariableSpec
 from simpkg.targets.usercode.code import Code
 
 _FAMILY_KINDS = ("family", "scipy", "mixture")
@@ -32,7 +32,7 @@ class ReadTarget(NamedTuple):
     space: Space
     sources: DataSources
     model: Model | None
-    is_proper: bool  # it has no flat prior
+    why_no_evidence: str
 
 
 def _is_an_object(document: Document, raw: Record) -> bool:
@@ -123,7 +123,8 @@ def resolve_target(
                 spec["conditionals"] = _conditionals(
                     document, (*place, "conditionals"), given.conditionals, space, functions
                 )
-            return ReadTarget(spec, space, sources, model, not model or model.is_proper)
+            is_flat = model and not model.is_proper
+            return ReadTarget(spec, space, sources, model, FLAT_PRIOR if is_flat else "")
     return None
 
 
@@ -136,7 +137,7 @@ def _of_another_tool(
         return None
     spec, target = found
     assert target.adapter is not None
-    return ReadTarget(spec.record(), target.space, sources, None, target.adapter.is_proper)
+    return ReadTarget(spec.record(), target.space, sources, None, target.adapter.why_no_evidence)
 
 
 def _variables(

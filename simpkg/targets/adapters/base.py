@@ -31,7 +31,7 @@ class Adapter(ABC):
     variables: Sequence[VariableSpec]
     derived: Derived
     parts: Parts | None = None
-    is_proper = True  # as far as the tool can tell
+    why_no_evidence = ""  # if the tool shows that a constant is missing, and what to do
     cost: float | None = None  # as `Target.cost`; a model that gives none is timed
     logarithmic: Sequence[int] = ()  # the unconstrained coordinates that are logs or logits
     rejections = 0  # points so far at which the tool objected, and whose density is then zero
@@ -42,9 +42,15 @@ class Adapter(ABC):
     @abstractmethod
     def with_gradient(self, rows: Array) -> tuple[Array, Array]: ...
 
+    def _rejecting(self, logs: Array) -> Array:
+        """The tools' own samplers take a NaN for a density of zero."""
+        undefined = np.isnan(logs)
+        self.rejections += int(undefined.sum())
+        return np.where(undefined, -np.inf, logs)
+
     def objection(self) -> str:
         """What the tool said of the last point that it rejected."""
-        return ""
+        return "the log density is not a number" if self.rejections else ""
 
     def explain(self, point: Array) -> str:
         """Why the density at a point is undefined."""

@@ -134,17 +134,9 @@ class NumpyroModel(UnconstrainedAdapter):
         variable = VariableSpec.shaped(identifier(name), shape, self.first_index)
         return DerivedValue(variable, lambda rows: function(rows)[0])
 
-    def _rejecting(self, logs: Array) -> Array:
-        """NumPyro's own samplers also take a NaN for a density of zero."""
-        self.rejections += int(np.isnan(logs).sum())
-        return np.where(np.isnan(logs), -np.inf, logs)
-
     def free_log_density(self, rows: Array) -> Array:
         return self._rejecting(self._density(rows)[0])
 
     def free_with_gradient(self, rows: Array) -> tuple[Array, Array]:
         logs, gradients = self._with_gradient(rows)
         return self._rejecting(logs), gradients
-
-    def objection(self) -> str:
-        return "the log density is not a number"

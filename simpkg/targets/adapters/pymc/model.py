@@ -15,7 +15,7 @@ from simpkg.formulas.compiler.steps import KERNEL_ROWS
 from simpkg.targets.adapters.base import Adapter, Parts, identifier
 from simpkg.targets.adapters.pymc.prior import prior_sampler
 from simpkg.targets.derived import DerivedValue
-from simpkg.targets.specs import WHOLE_LINE, VariableSpec
+from simpkg.targets.specs import FLAT_PRIOR, WHOLE_LINE, VariableSpec
 from simpkg.targets.usercode.code import Code
 
 _WORKING_VALUES = 1 << 18
@@ -114,9 +114,10 @@ class PymcModel(Adapter):
         )
         self.rows = sum(map(np.size, observed))
         improper = (self._pymc.Flat, self._pymc.HalfFlat)
-        self.is_proper = not any(isinstance(one.owner.op, improper) for one in model.free_RVs)
+        is_proper = not any(isinstance(one.owner.op, improper) for one in model.free_RVs)
+        self.why_no_evidence = "" if is_proper else FLAT_PRIOR
         # A narrowed variable has the same density, on less than the support that its draws have.
-        is_plain = self.is_proper and not self._tied
+        is_plain = is_proper and not self._tied
         is_plain &= not any(_is_narrowed(given, one) for one in given.free_RVs)
         self._prior_sampler = prior_sampler(model, self._free, self.dim) if is_plain else None
         if self._prior_sampler:
