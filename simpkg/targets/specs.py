@@ -104,6 +104,7 @@ class PythonModelSpec(Recorded):
     fingerprint: str  # of its density, which also covers any data that its file reads
     is_distribution: bool
     columns: Mapping[str, str] | None = None  # a digest of each that it is passed
+    written_as: Mapping[str, str] | None = None  # "bool" or "float", of those with whole numbers
 
     omits_defaults = True
 

@@ -13,7 +13,8 @@ from simpkg.study.identity import digest
 from simpkg.study.reading.probes import probe_points
 from simpkg.study.reading.sources import DataSources
 from simpkg.targets.adapters.loading import load_adapter
-from simpkg.targets.adapters.numpyro.model import double_precision
+from simpkg.targets.adapters.numpyro.arguments import arguments_of, written_type
+from simpkg.targets.adapters.numpyro.precision import double_precision
 from simpkg.targets.adapters.stan.data import as_declared
 from simpkg.targets.adapters.stan.program import Program, toolchain_version
 from simpkg.targets.adapters.target import adapted_target
@@ -21,7 +22,6 @@ from simpkg.targets.space import RESERVED_NAMES, stored_columns
 from simpkg.targets.specs import PythonModelSpec, StanSpec, TargetSpec
 from simpkg.targets.target import Target
 from simpkg.targets.usercode.code import Code
-from simpkg.targets.usercode.function import named_arguments
 
 
 def _digests(sources: DataSources) -> dict[str, str]:
@@ -50,11 +50,17 @@ def _numpyro(reference: str, folder: Path, sources: DataSources) -> PythonModelS
     with double_precision():  # of any arrays that its file makes
         if not callable(model := code.load()):
             raise StudyError(f"{code.reference} must be a function, not {type(model).__name__}")
-    _read_numbers(sources, arguments := named_arguments(model))
+    if (arguments := arguments_of(model)) is None:
+        _read_numbers(sources, {})
+        arguments = dict.fromkeys(filter(str.isidentifier, sources.headers), False)
+    _read_numbers(sources, arguments)
     for name in (name for name, needed in arguments.items() if needed and not sources.failed):
         if name not in sources.columns:
             raise StudyError(f"{code.reference} has the argument {name}, which the data lacks")
-    return PythonModelSpec(code, "", is_distribution=False, columns=_digests(sources))
+    numbers = {} if sources.failed else plain_columns(sources.columns)
+    types = {name: written_type(numbers[name], sources.cells[name]) for name in sorted(numbers)}
+    written_as = {name: kind for name, kind in types.items() if kind} or None
+    return PythonModelSpec(code, "", False, _digests(sources), written_as)
 
 
 _READERS = {"stan": _stan, "pymc": _pymc, "numpyro": _numpyro}

@@ -1,6 +1,6 @@
 """A target's `data`: a file, columns written in place, or a list of those, which are merged."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,7 @@ class DataSources:
         self._uses, self._sizes = Uses(), frozenset[str]()
         self._dropped: dict[Place, dict[int, tuple[int, ...]]] = {}
         self.columns: dict[str, Data] = {}
+        self.cells: dict[str, Sequence[Any]] = {}  # of those columns, as they were written
         self.unused: dict[str, Data] = {}  # numbers that are written in place
         self.headers: list[str] = []  # every name on offer, for hints
         self.warnings: list[str] = []
@@ -156,6 +157,7 @@ class DataSources:
         reading.refuse_other_cells([entry for _, entry in used])
         for table, entry in used:
             table.columns[entry.name] = reading.column(entry, self.warnings)
+            self.cells[entry.name] = entry.cells
         names = (
             name for table in tables.values() for one in table.labels for name in one.levels.names
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from simpkg.labels import Data, numbers_of
 from simpkg.targets.adapters.base import Adapter
-from simpkg.targets.adapters.numpyro.model import NumpyroModel
+from simpkg.targets.adapters.numpyro.model import NumpyroModel, Source
 from simpkg.targets.adapters.pymc.model import load_pymc
 from simpkg.targets.adapters.stan.model import StanModel
 from simpkg.targets.adapters.stan.program import Program
@@ -28,7 +28,8 @@ def load_adapter(spec: TargetSpec, data: Mapping[str, Data]) -> Adapter:
     if stan := spec.stan:
         program = Program(Path(stan.reference).name, tuple(sorted(stan.sources.items())))
         return _with_data(StanModel, program, stan.columns, data)
-    if spec.numpyro:
-        return _with_data(NumpyroModel, spec.numpyro.code, spec.numpyro.columns or {}, data)
+    if numpyro := spec.numpyro:
+        source = Source(numpyro.code, tuple(sorted((numpyro.written_as or {}).items())))
+        return _with_data(NumpyroModel, source, numpyro.columns or {}, data)
     assert spec.pymc is not None
     return load_pymc(spec.pymc.code)

@@ -1,10 +1,8 @@
 """A NumPyro model with its data, compiled by JAX to take a block of points at once."""
 
 import functools
-import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +10,8 @@ from simpkg.arrays import Array
 from simpkg.errors import Outage, StudyError
 from simpkg.extras import optional
 from simpkg.targets.adapters.base import identifier
+from simpkg.targets.adapters.numpyro.precision import double_precision
+from simpkg.targets.adapters.refusals import refuse_clashing_names
 from simpkg.targets.adapters.unconstrained import Parameter, UnconstrainedAdapter
 from simpkg.targets.derived import DerivedValue
 from simpkg.targets.specs import VariableSpec
@@ -21,45 +21,34 @@ from simpkg.targets.usercode.code import Code
 _SMALL_BLOCK, _LARGE_BLOCK, _WORKING_VALUES = 32, 512, 1 << 20
 
 
-@contextmanager
-def double_precision() -> Iterator[None]:
-    """Only for as long as simpkg calls JAX, so that the user's own setting stands."""
-    optional("numpyro")
-    with optional("jax").enable_x64(True):
-        yield
-
-
-def _as_argument(values: Array) -> Any:
-    """Whole numbers may be sizes or indices, which JAX needs as integers."""
-    if np.all((values == np.round(values)) & (np.abs(values) < 2**31)):
-        values = values.astype(int)
-    return values if values.ndim else values.item()
+class Source(NamedTuple):
+    code: Code
+    written_as: tuple[tuple[str, str], ...] = ()  # as in `PythonModelSpec`
 
 
 class NumpyroModel(UnconstrainedAdapter):
     title = "the NumPyro model"
 
-    def __init__(self, code: Code, data: Mapping[str, Array]) -> None:
-        arguments = {name: _as_argument(values) for name, values in data.items()}
+    def __init__(self, source: Source, data: Mapping[str, Array]) -> None:
+        self._code, written = source
         rows = max((values.size for values in data.values()), default=1)
         self._block = int(np.clip(_WORKING_VALUES // max(rows, 1), _SMALL_BLOCK, _LARGE_BLOCK))
         with double_precision():
-            self._code, self._model = code, functools.partial(code.load(), **arguments)
-            sites = self._call(self._sites)
-        self._shapes = {name: self._free_shape(site) for name, site in sites.items()}
-        self._shapes = {name: shape for name, shape in self._shapes.items() if shape is not None}
-        jax = optional("jax")
-        self._density = self._on_blocks(lambda point: [self._at_point(point)])
-        self._with_gradient = self._on_blocks(jax.value_and_grad(self._at_point))
+            from simpkg.targets.adapters.numpyro.density import density_of
+
+            self._density = density = self._call(density_of, self._code.load(), data, dict(written))
+        refuse_clashing_names(density.shapes)
+        self._log = self._on_blocks(lambda point: [density.log(point)])
+        self._with_gradient = self._on_blocks(density.with_gradient)
+        self._latent = [name for name in density.shapes if name in density.latents]
+        self._latent_values = self._on_blocks(functools.partial(density.values, self._latent))
         super().__init__(
             [
-                Parameter(identifier(name), math.prod(shape), [identifier(name)])
-                for name, shape in self._shapes.items()
+                Parameter(identifier(name), len(latent.used), [identifier(name)])
+                for name, latent in density.latents.items()
+                if len(latent.used)
             ],
-            {
-                identifier(name): functools.partial(self._quantity, name, np.shape(site["value"]))
-                for name, site in sites.items()
-            },
+            {identifier(name): functools.partial(self._quantity, name) for name in density.shapes},
         )
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -70,45 +59,6 @@ class NumpyroModel(UnconstrainedAdapter):
             raise
         except (Exception, SystemExit) as error:
             raise StudyError(self._code.explain(error)) from None
-
-    def _sites(self) -> dict[str, Any]:
-        """The latent variables and the deterministics, in the model's own order."""
-        from numpyro import handlers
-        from numpyro.infer import init_to_uniform
-
-        started = handlers.substitute(handlers.seed(self._model, 0), substitute_fn=init_to_uniform)
-        sites = {}
-        for name, site in handlers.trace(started).get_trace().items():
-            is_latent = site["type"] == "sample" and not site["is_observed"]
-            if is_latent and site["fn"].support.is_discrete:
-                raise StudyError(
-                    f"{name} is a discrete latent variable, which has no gradient and no fitted"
-                    " proposal. Sum it out of the model, as MixtureSameFamily does"
-                )
-            if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
-                raise StudyError(f"the plate {name} subsamples, so the density would be random")
-            if (is_latent or site["type"] == "deterministic") and np.size(site["value"]):
-                sites[name] = site
-        return sites
-
-    def _free_shape(self, site: Any) -> Any:
-        from numpyro.distributions import biject_to
-
-        if site["type"] != "sample":
-            return None
-        return biject_to(site["fn"].support).inverse_shape(np.shape(site["value"]))
-
-    def _by_name(self, point: Any) -> dict[str, Any]:
-        values, start = {}, 0
-        for name, shape in self._shapes.items():
-            values[name] = point[start : start + math.prod(shape)].reshape(shape)
-            start += math.prod(shape)
-        return values
-
-    def _at_point(self, point: Any) -> Any:
-        from numpyro.infer.util import potential_energy
-
-        return -potential_energy(self._model, (), {}, self._by_name(point))
 
     def _on_blocks(self, of_point: Callable[[Any], Any]) -> Callable[[Array], list[Array]]:
         jax = optional("jax")
@@ -123,19 +73,18 @@ class NumpyroModel(UnconstrainedAdapter):
 
         return functools.partial(self._call, in_blocks)
 
-    def _quantity(self, name: str, shape: tuple[int, ...]) -> DerivedValue:
-        from numpyro.infer.util import constrain_fn
-
-        def at_point(point: Any) -> Any:
-            found = constrain_fn(self._model, (), {}, self._by_name(point), True)
-            return [optional("jax").numpy.asarray(found[name], dtype=float).ravel()]
-
-        function = self._on_blocks(at_point)
+    def _quantity(self, name: str) -> DerivedValue:
+        """The latent variables share one compiled function."""
+        if name in self._latent:
+            function, place = self._latent_values, self._latent.index(name)
+        else:
+            function, place = self._on_blocks(functools.partial(self._density.values, [name])), 0
+        shape = self._density.shapes[name]
         variable = VariableSpec.shaped(identifier(name), shape, self.first_index)
-        return DerivedValue(variable, lambda rows: function(rows)[0])
+        return DerivedValue(variable, lambda rows: function(rows)[place])
 
     def free_log_density(self, rows: Array) -> Array:
-        return self._rejecting(self._density(rows)[0])
+        return self._rejecting(self._log(rows)[0])
 
     def free_with_gradient(self, rows: Array) -> tuple[Array, Array]:
         logs, gradients = self._with_gradient(rows)
