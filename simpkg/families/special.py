@@ -16,6 +16,7 @@ LOG_TWO, LOG_ROOT_TWO_PI = float(np.log(2)), float(np.log(2 * np.pi) / 2)
 # Stirling's series has B_2k / (2k (2k - 1)) for the power 1 - 2k. From 15 on, six terms are exact.
 _STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360])
 _STIRLING_FROM = 15.0
+_GAMMAS_CANCEL = 1e3  # beyond it, a difference of two log gammas is out by over 1e-12
 _EXP_IS_NEGLIGIBLE = -37.0  # beside 1
 
 
@@ -132,6 +133,51 @@ def stirling_error(x: Any) -> Any:
     inverse = 1 / np.maximum(x, _STIRLING_FROM)
     direct = lgamma(x) - (x - 0.5) * np.log(x) + x - LOG_ROOT_TWO_PI
     return np.where(x < _STIRLING_FROM, direct, inverse * np.polyval(_STIRLING[::-1], inverse**2))
+
+
+def _mended_where_large(plain: Any, mend: Callable[..., Any], *args: Any) -> Any:
+    """For functions of two ends and their difference."""
+    if not np.any(args[1] > _GAMMAS_CANCEL):
+        return plain
+    plain, top, base, excess = np.broadcast_arrays(plain, *args)
+    large, plain = np.minimum(top, base) > _GAMMAS_CANCEL, plain.copy()
+    plain[large] = mend(top[large], base[large], excess[large])
+    return plain
+
+
+@special()
+def digamma_difference(top: Any, base: Any, excess: Any) -> Any:
+    """digamma(top) - digamma(base), where top is base + excess but for rounding."""
+
+    def by_series(top: Any, base: Any, excess: Any) -> Any:
+        return np.log1p(excess / base) - (log_less_digamma(top) - log_less_digamma(base))
+
+    return _mended_where_large(digamma(top) - digamma(base), by_series, top, base, excess)
+
+
+@special(
+    None,
+    lambda w, top, base, excess: digamma_difference(top, base, excess),
+    lambda w, top, base, excess: digamma(top),
+)
+def log_gamma_ratio(top: Any, base: Any, excess: Any) -> Any:
+    """lgamma(top) - lgamma(base), where top is base + excess but for rounding."""
+
+    def by_stirling(top: Any, base: Any, excess: Any) -> Any:
+        leading = (base - 0.5) * np.log1p(excess / base) + excess * (np.log(top) - 1)
+        return leading + (stirling_error(top) - stirling_error(base))
+
+    return _mended_where_large(lgamma(top) - lgamma(base), by_stirling, top, base, excess)
+
+
+@special(
+    lambda w, a, b: -digamma_difference(a + b, a, b),
+    lambda w, a, b: -digamma_difference(a + b, b, a),
+)
+def lbeta(a: Any, b: Any) -> Any:
+    """The log of the beta function."""
+    smaller = np.minimum(a, b)
+    return lgamma(smaller) - log_gamma_ratio(a + b, np.maximum(a, b), smaller)
 
 
 def log1p_square(z: Any, df: Any) -> Any:

@@ -18,9 +18,10 @@ from simpkg.formulas.nodes import Node, in_order
 from simpkg.formulas.operations import ELEMENTWISE, TESTS
 
 _mp = mpmath.mp.clone()
-_mp.dps = 60
+_mp.dps = _DIGITS = 60
 _ALL_ROWS, _SPREAD_ROWS, _LONGEST_PRODUCT = 24, 8, 200
 _DECISIONS = (*TESTS, "floor", "ceil", "sign", "%")
+_BEYOND_FLOATS = 1e60  # times a shift, which is then as good as infinitely small
 _SOUND = 1e-11  # a relative error that rounding alone can give
 
 Element = tuple[Node, int]
@@ -44,6 +45,18 @@ def _log_beta_density(x: Any, y: Any, a: Any, b: Any) -> Any:
     return _xlogy(a - 1, x) + _xlogy(b - 1, y) + constant
 
 
+def _log_gamma_ratio(top: Any, base: Any, excess: Any) -> Any:
+    if base > _BEYOND_FLOATS * max(abs(excess), 1):
+        return excess * _mp.log(base)
+    with _mp.extraprec(max(_mp.mag(min(base, _BEYOND_FLOATS)), 0) if base else 0):
+        top = base + excess if 2 * abs(excess) < base else top
+        return _mp.re(_mp.loggamma(top) - _mp.loggamma(base))
+
+
+def _lbeta(a: Any, b: Any) -> Any:
+    return _mp.re(_mp.loggamma(min(a, b))) - _log_gamma_ratio(a + b, max(a, b), min(a, b))
+
+
 _SAME_NAME = ("sqrt", "exp", "expm1", "log", "log1p", "log10", "gamma", "erf", "erfc")
 _TRIGONOMETRY = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _EXACT: dict[str, Callable[..., Any]] = {
@@ -53,6 +66,8 @@ _EXACT: dict[str, Callable[..., Any]] = {
     **{f"arc{name}": getattr(_mp, f"a{name}") for name in _TRIGONOMETRY},
     "log2": lambda x: _mp.log(x, 2),
     "lgamma": lambda x: _mp.re(_mp.loggamma(x)),
+    "log_gamma_ratio": _log_gamma_ratio,
+    "lbeta": _lbeta,
     "expit": lambda x: 1 / (1 + _mp.exp(-x)),
     "logit": lambda x: _mp.log(x / (1 - x)),
     "normal_cdf": _mp.ncdf,
@@ -80,13 +95,14 @@ def _exactly(op: str, args: list[Any]) -> Any:
 
 
 class PreciseEvaluation:
-    def __init__(self, point: Array) -> None:
+    def __init__(self, point: Array, digits: int = _DIGITS) -> None:
+        self._digits = digits
         self._floats = Evaluation(np.reshape(point, (-1, 1)).astype(float))
         self._values: dict[Element, Any] = {}
         self._inputs: dict[Element, list[Element]] = {}
 
     def value(self, tree: Node) -> float:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _mp.workdps(self._digits):
             return float(self._value((tree, 0)))
 
     def _float(self, element: Element) -> float:
@@ -180,7 +196,7 @@ class PreciseEvaluation:
             return math.inf if math.isnan(gap) else gap
 
         path = [(tree, 0)]
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _mp.workdps(self._digits):
             self._value(path[0])
             while unsound := [one for one in self._inputs[path[-1]] if self._error(one) > _SOUND]:
                 adds = path[-1][0].op in ("+", "-", "reduce sum")

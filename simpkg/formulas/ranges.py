@@ -39,6 +39,8 @@ def _from_arguments(node: Node, args: list[Range]) -> Range:
             return _size(args[0])
         case "sqrt":
             return 0.0, math.inf
+        case "gamma" if low >= 0:
+            return 0.0, math.inf
         case "call":  # the log of a probability
             return -math.inf, 0.0
         case "sin" | "cos":

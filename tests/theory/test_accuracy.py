@@ -10,7 +10,7 @@ from simpkg.formulas.precise import PreciseEvaluation
 from tests.helpers import Case, run_here, study
 
 Y = np.random.default_rng(0).normal(size=5000).round(2)
-OWN_T = "lgamma((exp(a) + 1)/2) - lgamma(exp(a)/2) - a/2 - (exp(a) + 1)/2*log(1 + y^2/exp(a))"
+OWN_T = "lgamma((exp(a) + 1)/2) - lgamma({}) - a/2 - (exp(a) + 1)/2*log(1 + y^2/exp(a))"
 MIXED_TAIL = "log(1 - 0.5*normal_cdf({0} - a) - 0.5*normal_cdf({0} + 1 - a))"
 
 
@@ -22,7 +22,11 @@ def truth(model, estimand="a", rows=6):
 @pytest.mark.parametrize(
     ("model", "estimand", "rows", "term", "advice"),
     [
-        (f"a ~ normal(0, 10); target += {OWN_T}", "a", 6, "- lgamma(exp(a) / 2)", "t_lpdf"),
+        # Its two arguments are not seen to differ by a half.
+        (
+            f"a ~ normal(0, 10); target += {OWN_T.format('exp(a - log(2))')}",
+            *("a", 6, "- lgamma(exp(a - log(2)))", "t_lpdf"),
+        ),
         (f"a ~ normal(0, 0.5); target += {MIXED_TAIL.format(10)}", "a", 6, "1 - 0.5", "lccdf"),
         (
             f"a ~ normal(0, 0.5); b[3] ~ normal(a, 1); target += {MIXED_TAIL.format(10)}",
@@ -59,6 +63,7 @@ def test_digits_that_are_lost_where_there_is_no_mass_do_not_matter():
     [
         ("a ~ normal(0, 0.5); target += log(normal_cdf(11 - a) - normal_cdf(10 - a))", 2.0243703),
         ("a ~ normal(0, 5); y ~ t(exp(a), 0, 1)", 4.6821106),
+        (f"a ~ normal(0, 5); target += {OWN_T.format('exp(a)/2')}", 4.6821106),
     ],
 )
 def test_forms_that_are_stable_have_their_truth(model, expected):

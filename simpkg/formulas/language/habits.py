@@ -31,7 +31,7 @@ _INSTEAD = {
     **dict.fromkeys(("I", "indicator"), "the comparison alone, as in x > 1"),
     **dict.fromkeys(("softplus", "log1p_exp"), "logaddexp(0, x)"),
     **dict.fromkeys(("lfactorial", "log_factorial"), "lgamma(x + 1)"),
-    **dict.fromkeys(("lbeta", "betaln"), "lgamma(a) + lgamma(b) - lgamma(a + b)"),
+    "lchoose": "-log1p(n) - lbeta(n - k + 1, k + 1)",
     "factorial": "gamma(x + 1)",
     "log1m": "log1p(-x)",
     "exp2": "2^x",
@@ -77,7 +77,9 @@ def unknown_function(name: str, known: list[str]) -> str:
 def stable_way(node: Node) -> str:
     """What to write in place of an operation that loses its digits."""
     if any(part.op in ("lgamma", "gamma") for part in in_order([node])):
-        return "Use the family's own log density, such as t_lpdf or negative_binomial_lpmf"
+        return (
+            "Use lbeta, or the family's own log density, such as t_lpdf or negative_binomial_lpmf"
+        )
     if node.op not in ("+", "-", "reduce sum", "log1p", "xlog1py"):
         return "Keep it on the log scale, with logaddexp and functions such as normal_lpdf"
     if is_number(node.args[0], 1) or node.op.endswith(("1p", "1py")):

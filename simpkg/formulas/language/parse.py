@@ -14,6 +14,7 @@ from simpkg.errors import StudyError, misspelt, unknown
 from simpkg.families import FAMILIES, OTHER_NAMES
 from simpkg.formulas.language import groups, vectors
 from simpkg.formulas.language.axes import Axis
+from simpkg.formulas.language.cancelling import without_cancelling
 from simpkg.formulas.language.densities import Law
 from simpkg.formulas.language.groups import elementwise
 from simpkg.formulas.language.habits import unknown_function
@@ -72,7 +73,8 @@ def written_as(text: str, tree: Node) -> Node:
 def parse(text: str, scope: Mapping[str, Node]) -> Node:
     """A whole formula. It is built again if its indices have shown some vector's labels."""
     tree = build(text, scope)
-    return checked(build(text, scope) if groups.settle([tree, *scope.values()]) else tree, text)
+    tree = build(text, scope) if groups.settle([tree, *scope.values()]) else tree
+    return without_cancelling(checked(tree, text))
 
 
 def as_written(node: Node) -> str:

@@ -4,6 +4,9 @@ A formula is rewritten as it is read, so that its value, its gradient and its co
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from simpkg.families.symmetric import LOGISTIC, NORMAL
 from simpkg.formulas.language.masses import log_mass
@@ -23,18 +26,26 @@ def _negative(node: Node) -> Node:
     return node.args[0] if node.op == "neg" else make("neg", node)
 
 
-def _is_same(first: Node, second: Node) -> bool:
-    if first is second or first.fixed or second.fixed:
-        return first is second or (first.size is None and is_number(second, first.value))
+def _are_equal(first: Any, second: Any) -> bool:
+    """Two nodes' values, which may be numbers, places, or dense or sparse arrays."""
+    if first is second or np.shape(first) != np.shape(second):
+        return first is second
+    return not (first != second).sum() if np.ndim(first) else bool(first == second)
+
+
+def is_same(first: Node, second: Node) -> bool:
+    """Whether they are written alike."""
+    if first is second:
+        return True
     alike = (first.op, first.size, len(first.args)) == (second.op, second.size, len(second.args))
-    values = first.value is second.value or (first.op == "var" and first.value == second.value)
-    return alike and values and all(map(_is_same, first.args, second.args))
+    alike = alike and _are_equal(first.value, second.value)
+    return alike and all(map(is_same, first.args, second.args))
 
 
 def _other_term(total: Node, term: Node) -> Node | None:
     """v, if the total is the term plus v."""
     for own, other in (total.args, total.args[::-1]) if total.op == "+" else ():
-        if _is_same(term, own):
+        if is_same(term, own):
             return other
     return None
 
@@ -98,7 +109,7 @@ def _quotient(top: Node, bottom: Node) -> Node | None:
         return None
     if is_number(top, 1):
         return make("expit", _negative(u))
-    return make("expit", u) if _is_same(top, power) else None
+    return make("expit", u) if is_same(top, power) else None
 
 
 def _log(node: Node) -> Node | None:
