@@ -14,6 +14,7 @@ from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE, Distribution
 from simpkg.targets.distributions.hierarchy import joint_distribution
 from simpkg.targets.distributions.multivariate import Independent
 from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.floors import without_floors
 from simpkg.targets.model import Model
 from simpkg.targets.space import Space
 from simpkg.targets.specs import ConditionalSpec, TargetSpec
@@ -74,6 +75,8 @@ def build_target(spec: TargetSpec, data: Mapping[str, Data]) -> Target:
         space = Space(spec.variables)
         base = over_variables(spec.base, space, truncated=True) if spec.base else None
         factor = space.function(spec.factor, data) if spec.factor else None
+        if isinstance(factor, Expression):
+            factor = Expression(without_floors(factor.tree), space.dim, factor.text)
         kind = base.kind if base else DISCRETE if spec.discrete else CONTINUOUS
         target = Target(space, base, factor, kind=kind)
     gradient = None

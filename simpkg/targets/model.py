@@ -10,6 +10,7 @@ from simpkg.errors import StudyError, unknown
 from simpkg.formulas import CONSTANTS, Expression, Slot, names_in
 from simpkg.formulas.language import groups
 from simpkg.formulas.language.axes import union
+from simpkg.formulas.language.cancelling import without_cancelling
 from simpkg.formulas.language.parse import (
     build,
     checked,
@@ -20,6 +21,7 @@ from simpkg.formulas.nodes import MATRICES, Node, common_size, join, total
 from simpkg.labels import Data, Labels
 from simpkg.phrases import counted
 from simpkg.targets.distributions.hierarchy import Level
+from simpkg.targets.floors import without_floors
 from simpkg.targets.model_lines import (
     Flat,
     categorical_term,
@@ -115,7 +117,7 @@ class Model:
         self._require_known(statement, names_in(statement.right) & statement.names)
         self._require_known(statement, names_in(statement.size or "0"))
         if statement.sign == "+=":
-            self.likelihood_terms.append(total(self._formula(statement.right)))
+            self.likelihood_terms.append(without_floors(total(self._formula(statement.right))))
         elif statement.sign == "~" and is_data:
             self._observe(statement)
         elif name in self._lines:
@@ -247,8 +249,13 @@ class Model:
         return [node.labels for node in self._data.values() if node.labels]
 
     def likelihood(self) -> Node | None:
-        return join("+", self.likelihood_terms) if self.likelihood_terms else None
+        return _sum_of(self.likelihood_terms) if self.likelihood_terms else None
 
     def log_density(self) -> Node:
         priors = [level.prior.log_density(level.slot.node) for level in self.levels]
-        return join("+", [*priors, *self.flat_terms, *self.likelihood_terms])
+        return _sum_of([*priors, *self.flat_terms, *self.likelihood_terms])
+
+
+def _sum_of(terms: Sequence[Node]) -> Node:
+    """Terms that cancel may be on different lines."""
+    return without_cancelling(join("+", terms))

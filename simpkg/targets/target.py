@@ -12,6 +12,7 @@ from simpkg.formulas.nodes import join
 from simpkg.targets.adapters.base import Adapter
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.distributions.univariate import Univariate
+from simpkg.targets.floors import Floors
 from simpkg.targets.model import Model
 from simpkg.targets.space import Function, Space
 from simpkg.targets.specs import Timing
@@ -98,6 +99,11 @@ class Target:
             Expression(join("+", trees), self.space.dim, "") if len(trees) == len(parts) else None
         )
 
+    @cached_property
+    def _floors(self) -> Floors:
+        assert self.factor is not None
+        return Floors(self.factor, self.space)
+
     @property
     def evaluations_per_gradient(self) -> int:
         by_differences = isinstance(self.factor, UserFunction) and not self.factor_gradient
@@ -113,10 +119,9 @@ class Target:
 
     def with_gradient(self, rows: Array) -> tuple[Array, Array]:
         """The log density and its gradient at points inside the bounds, shaped (k, dim)."""
-        if self.formula:
-            return self.formula.with_gradient(rows)
-        if self.adapter:
-            return self.adapter.with_gradient(rows)
+        if whole := self.formula or self.adapter:
+            log, slopes = whole.with_gradient(rows)
+            return (log if self.base or self.model else self._floors.removed(log)), slopes
 
         def differences(function: ArrayFunction) -> Array:
             return central_differences(lambda at: function(self.space.points(at)), rows)
@@ -161,7 +166,7 @@ class Target:
         assert self.factor is not None
         if self.model and isinstance(self.factor, Expression):
             return self._of_model(self.factor, x)
-        return _except(self.factor, x, outside)
+        return self._floors.removed(_except(self.factor, x, outside))
 
     def log_ratio(self, x: Array, proposal: Distribution) -> Array:
         """log(q / g) at draws of g."""
