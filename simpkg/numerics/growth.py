@@ -13,7 +13,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.numerics.extrapolation import LEAST_POINTS, rest_beyond
-from simpkg.numerics.results import READABLE_NOISE, Values
+from simpkg.numerics.results import NO_DIGITS, READABLE_NOISE, Values
 
 # A slope, or a change of slope, below this is none. It tells t(4) from t(3.99) with room to spare.
 _FLAT = 1e-5
@@ -177,6 +177,8 @@ def toward_infinity(r: Array, values: Values) -> Approach:
         return Approach()
     if (slopes := reading.slopes(last)) is None:
         return Approach(None, None)
+    if reading.log[last] < NO_DIGITS and abs(slopes.late) <= reading.rounding(last):
+        return Approach(last=last)
     before, stretch = np.split(reading.log[: last + 1], [last - step])
     if (
         slopes.late > _STEEP

@@ -260,11 +260,13 @@ def _worst(answers: list[tuple[Spoke, bool | None]], failing: str) -> Integral |
         (False, f"it {failing}"),
         (None, f"simpkg cannot tell whether it {failing}"),
     ):
-        places = list(dict.fromkeys(spoke.place for spoke, answer in answers if answer is wanted))
+        spokes = [spoke for spoke, answer in answers if answer is wanted]
+        places = list(dict.fromkeys(spoke.place for spoke in spokes))
         if places[:2] == ["in the left tail", "in the right tail"]:
             places = ["in both tails"]
         if places:
-            return Integral(wanted, note=f"{words} {places[0]}")
+            poles = tuple(dict.fromkeys(one.limit for one in spokes if np.isfinite(one.limit)))
+            return Integral(wanted, note=f"{words} {places[0]}", witness=spokes[0].x, poles=poles)
     return None
 
 

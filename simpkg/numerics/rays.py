@@ -83,12 +83,13 @@ class Rays:
         every.flags.writeable = False  # so that the density there can be remembered
         return every, rays
 
-    def diverges(self, integrand: Integrand) -> bool:
-        """From a random origin, a ray that diverges has neighbours that do too."""
+    def divergence(self, integrand: Integrand) -> Array | None:
+        """The points of a ray that diverges. From a random origin, its neighbours do too."""
         with np.errstate(all="ignore"):
             points, rays = self._probes
             log, sign, terms = np.broadcast_arrays(*integrand(points))
-            along = (
-                (r, Values(log[rows] + volume, sign[rows], terms[rows])) for rows, r, volume in rays
-            )
-            return any(toward_infinity(*ray).integrable is False for ray in along)
+            for rows, r, volume in rays:
+                found = toward_infinity(r, Values(log[rows] + volume, sign[rows], terms[rows]))
+                if found.integrable is False:
+                    return points[rows][: found.last + 1]
+        return None

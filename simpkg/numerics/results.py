@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from simpkg.arrays import Array
 
 READABLE_NOISE = 1e-6  # a logarithm whose rounding error is below this can be taken as it is
+NO_DIGITS = -1e14  # a lower logarithm is rounded by more than a volume changes: it has no mass
 
 
 class Values(NamedTuple):
@@ -36,6 +37,8 @@ class Integral:
     sign: float = 1.0
     note: str = ""
     doubted: bool = False  # it may well diverge, so no average of draws can stand in for it
+    witness: Array | None = field(default=None, compare=False)  # points that show a divergence
+    poles: tuple[float, ...] = ()  # on a line, where it diverges other than in a tail
 
     @property
     def value(self) -> float | None:

@@ -17,6 +17,7 @@ import scipy
 
 from simpkg.arrays import Array, ArrayFunction
 from simpkg.numerics.ascent import WithGradient
+from simpkg.numerics.results import NO_DIGITS
 from simpkg.records import Recorded
 
 STRIDE = 4.0  # each station is this many times as far out as the last
@@ -45,12 +46,17 @@ class Tube(Recorded):
     stations: Sequence[Station]
     spacing: float
 
+    @property
+    def witness(self) -> Array:
+        """A point of each station."""
+        return np.array([one.points[0] for one in self.stations])
+
     def converges(self, log_integrand: ArrayFunction) -> bool | None:
         """True means only that the tube has nothing against it."""
         logs = (log_integrand(one.points) + one.log_weight for one in self.stations)
         levels = [scipy.special.logsumexp(log[~np.isnan(log)]) for log in logs]
         early, late = np.diff(levels) / self.spacing
-        if not late > _FALLING:
+        if not late > _FALLING or levels[-1] < NO_DIGITS:
             return True
         return False if min(early, late) > _LEVEL and late > early + _LEVEL else None
 

@@ -20,6 +20,7 @@ from simpkg.formulas.language.habits import stable_way
 from simpkg.formulas.language.parse import as_written
 from simpkg.formulas.nodes import in_order
 from simpkg.formulas.precise import PreciseEvaluation
+from simpkg.numerics.results import Integral
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
 from simpkg.targets.estimands import Estimand, Means
 from simpkg.theory.pilot.run import Pilot
@@ -30,6 +31,8 @@ _LEVELS = (0.5, 0.02, 0.98, 1e-4, 1 - 1e-4, 0.2, 0.8, 3e-6, 1 - 3e-6)  # of the 
 _LEVELS_PAST_THE_END = (0.5, 0.1, 0.9)
 _MOST_ORDERS = 4  # coordinates along which the mass is gone through
 _ROWS_TO_SPEND, _FEWEST_POINTS, _MOST_POINTS = 3e6, 3, 40
+_WITNESSES, _DIGITS_FAR_OUT = 4, 340  # enough digits to add 1 to the largest float
+_FALSE_MASS, _FALSE_SHARE = 1.0, 1e-6  # an excess in the log density that could fake a divergence
 _BESIDE_A_LANDMARK = 2.0**-30  # relative; so near a pole, quadrature goes by its trend
 
 
@@ -163,9 +166,29 @@ class Accuracy:
         errors = (index for index, share in self._density_errors(estimand) if share > _LEAST_EFFECT)
         if (index := next(errors, None)) is None:
             return ""
-        point, (computed, exact) = self._probes.x[index], self._error_at(index)
+        point = self._probes.x[index]
+        return self._wrong_at(point, self._error_at(index)[0], PreciseEvaluation(point))
+
+    def _wrong_at(self, point: Array, computed: float, precise: PreciseEvaluation) -> str:
+        assert self._formula is not None
+        exact = precise.value(self._formula.tree)
         where = f"{self._target.space.name_point(point)} its log is {computed:.8g} for {exact:.8g}"
-        return _complaint("The density", self._formula, PreciseEvaluation(point), where)
+        return _complaint("The density", self._formula, precise, where)
+
+    def of_divergence(self, found: Integral) -> str:
+        """Why it is only lost digits that keep the density up where an integral diverges."""
+        if self._formula is None or found.witness is None:
+            return ""
+        with np.errstate(all="ignore"):
+            logs = self._formula(found.witness)
+            readable = np.flatnonzero(np.isfinite(logs))
+            for index in readable[::-1][:: len(readable) // _WITNESSES + 1]:
+                point = np.atleast_1d(found.witness[index])
+                precise = PreciseEvaluation(point, _DIGITS_FAR_OUT)
+                excess = logs[index] - precise.value(self._formula.tree)
+                if excess > _FALSE_MASS + _FALSE_SHARE * abs(logs[index]):
+                    return self._wrong_at(point, logs[index], precise)
+        return ""
 
     def _of_function(self, h: Expression, estimand: Estimand) -> str:
         masses = self._log_masses(None)[0]

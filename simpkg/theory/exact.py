@@ -101,6 +101,8 @@ class Theory(Integrals):
             return Truth(_mean_of_quadratic(h, *moments), "closed_form")
         found = self.moment(Linear.of(h), 1)
         if found.finite is False:
+            if fault := self.accuracy.of_divergence(found):
+                return Truth(note=fault, exists=None, is_doubted=True)
             is_short_formula = isinstance(h, Expression) and len(h.text) < 60
             median = f"{{quantile: 0.5, of: {h.text}}}" if is_short_formula else "{quantile: 0.5}"
             note = f"The mean does not exist: {found.note}. Ask for the median, as {median}."
@@ -113,15 +115,22 @@ class Theory(Integrals):
             value += (second.finite and second.value) or 0.0
         return Truth(value, "quadrature")
 
+    @functools.cached_property
+    def _false_divergence(self) -> str:
+        """Why the target only seems to be improper, if its formula has lost its digits."""
+        if self.constant.finite is not False and not self.constant.doubted:
+            return ""
+        # In several variables, the check across the mass needs a pilot run: lost time, here.
+        across_the_mass = self.accuracy.of_density if self.geometry.dim == 1 else ""
+        return across_the_mass or self.accuracy.of_divergence(self.constant)
+
     @remembered
     def truth(self, estimand: Estimand) -> Truth:
+        if self._false_divergence:
+            return Truth(note=self._false_divergence, exists=None, is_doubted=True)
         if self.constant.finite is False:
             note = f"The target is improper, with no finite integral: {self.constant.note}."
-            # Rounding can fake a divergence, but a pilot run of an improper target is lost time.
-            fault = self.accuracy.of_density if self.geometry.dim == 1 else ""
-            return Truth(
-                note=fault or note, exists=None if fault else False, is_doubted=bool(fault)
-            )
+            return Truth(note=note, exists=False)
         if self.constant.doubted:
             note = f"The target may be improper: {self.constant.note}."
             return Truth(note=note, exists=None, is_doubted=True)

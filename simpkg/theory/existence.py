@@ -18,7 +18,7 @@ from simpkg.formulas import calculus
 from simpkg.formulas.nodes import in_order
 from simpkg.numerics import tubes
 from simpkg.numerics.rays import Rays
-from simpkg.numerics.results import Integral, Integrand
+from simpkg.numerics.results import NO_DIGITS, Integral, Integrand
 from simpkg.phrases import first_few
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
@@ -130,6 +130,14 @@ class Existence:
             return f"as {name} nears {edge:g}"
         return f"in the {'right' if tube.side > 0 else 'left'} tail of {name}"
 
+    def _found_in(self, tube: tubes.Tube, words: str, is_sure: bool) -> Integral:
+        return Integral(
+            finite=False if is_sure else None,
+            note=f"{words} {self._place(tube)}",
+            doubted=not is_sure,
+            witness=self._geometry.free_density.points(tube.witness),
+        )
+
     def objection(self, integrand: Integrand, functions: Sequence[Any] = ()) -> Integral | None:
         """A divergence, or else a doubt, or None. `functions` are factors of the integrand."""
         if not self._applies:
@@ -144,9 +152,9 @@ class Existence:
             if unclear and self._converges(unclear, self._geometry.density) is None:
                 del answers[None]
         if False in answers:
-            return Integral(finite=False, note=f"it diverges {self._place(answers[False])}")
+            return self._found_in(answers[False], "it diverges", is_sure=True)
         if None in answers:
-            return Integral(None, note=f"{_UNCLEAR} {self._place(answers[None])}", doubted=True)
+            return self._found_in(answers[None], _UNCLEAR, is_sure=False)
         return None
 
     def _flat_direction(self) -> Integral | None:
@@ -163,11 +171,12 @@ class Existence:
         # In a funnel's neck, the widths along the axes are far below the spread along its line.
         beyond_bulk = _BEYOND_BULK * np.max(self._geometry.rays.widths / widths)
         distances = np.r_[_FLAT_DISTANCES, -beyond_bulk, beyond_bulk]
-        far = density(points[:2] + distances[:, None, None] * direction * widths)
-        if not np.all(np.abs(far - logs[:2]) < _FLAT_CHANGE):
+        far = points[:2] + distances[:, None, None] * direction * widths
+        if not np.all(np.abs(density(far) - logs[:2]) < _FLAT_CHANGE) or logs[0] < NO_DIGITS:
             return None
         names = np.array(self._target.space.captions)[np.abs(direction) > 1e-6].tolist()
-        return Integral(finite=False, note=f"it stays level along a line in {first_few(names, 4)}")
+        note = f"it stays level along a line in {first_few(names, 4)}"
+        return Integral(finite=False, note=note, witness=density.points(far[:, 0]))
 
     def _flat_log_scale(self) -> Integral | None:
         """The log of a scale leaves floats within a few stations, unless those lie closer."""
@@ -177,7 +186,7 @@ class Existence:
         for axis in (axis for axis in self._axes if axis in logs and not bounded[axis]):
             for tube in self._followed(axis, as_logarithm=True):
                 if self._converges(tube, self._geometry.density) is False:
-                    return Integral(None, note=f"it stays level {self._place(tube)}", doubted=True)
+                    return self._found_in(tube, "it stays level", is_sure=False)
         return None
 
     def of_mass(self) -> Integral | None:

@@ -66,8 +66,9 @@ class Integrals:
     def _divergence_on_rays(self, integrand: Integrand) -> Integral | None:
         if self.geometry.dim > 1 and self.target.cost < _COSTLY_ON_RAYS:
             with contextlib.suppress(NotApplicable):  # there is no mode to start from
-                if self.geometry.rays.diverges(integrand):
-                    return Integral(finite=False, note="it diverges in a tail or at an edge")
+                if (ray := self.geometry.rays.divergence(integrand)) is not None:
+                    note = "it diverges in a tail or at an edge"
+                    return Integral(finite=False, note=note, witness=ray)
         return None
 
     @functools.cached_property
