@@ -194,6 +194,7 @@ def launch(
     if extra:  # someone who passes Snakemake's own arguments wants to see its own output
         succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
     else:
+        log_file.unlink(missing_ok=True)  # it may be a hard link to another file
         log = log_file.open("w", encoding="utf-8")
         with (
             serving(_needs(plan)),

@@ -23,6 +23,7 @@ TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covari
 REPORTS = ("variance", "acceptance", "ess", "coverage")
 _RECORDS = ("provenance.json", "cells.parquet", "details.json")
 _FIGURE_LIST = ".simpkg/figures.json"
+_PUBLISHED_FOLDERS = ("estimates", "draws", "reports", "figures")
 _PAGE_START = b"<!doctype html>\n<!-- simpkg -->"
 
 
@@ -80,7 +81,23 @@ def _is_foreign(path: Path) -> bool:
     return not start.startswith(content[: len(start)])
 
 
+def _links(path: Path, depth: float) -> Iterator[Path]:
+    """The symbolic links at this path, and down to `depth` folders below it."""
+    if path.is_symlink():
+        yield path
+    elif depth and path.is_dir():
+        for entry in list(os.scandir(path)):
+            if not entry.is_file(follow_symlinks=False):
+                yield from _links(Path(entry), depth - 1)
+
+
+def _is_plain_name(name: object) -> bool:
+    return isinstance(name, str) and bool(re.fullmatch(r"\w[\w.-]*", name))
+
+
 class Folder:
+    """A results folder. It may have come from anyone, so no path that it records is trusted."""
+
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.root = Path(root)
         self.private = self.root / ".simpkg"
@@ -136,6 +153,8 @@ class Folder:
 
     def is_whole(self, name: str, inventory: Record, by_checksum: bool = True) -> bool:
         """A folder of format 1 may have sizes and no checksums."""
+        if not all(map(_is_plain_name, name.split("/"))):
+            return False
         path, expected = self.root / name, inventory.get("checksums", {}).get(name)
         if not path.is_file() or inventory["files"].get(name) not in (None, path.stat().st_size):
             return False
@@ -147,16 +166,23 @@ class Folder:
         if record | merged != record:
             self.write_json(self.root / "provenance.json", record | merged, indent=1)
 
+    def _own_figures(self) -> set[str]:
+        """Those that are both on simpkg's list and marked as its work."""
+        listed = read_json(self.root / _FIGURE_LIST)
+        names = filter(_is_plain_name, listed if isinstance(listed, list) else [])
+        paths = (self.root / "figures" / name for name in names if name.endswith((".png", ".pdf")))
+        return {path.name for path in paths if path.is_file() and not _is_foreign(path)}
+
     def replace_figures(self, names: list[str]) -> None:
         """Delete the figures that simpkg wrote and no longer needs, and record the new ones."""
-        for name in set(read_json(self.root / _FIGURE_LIST) or []) - set(names):
-            (self.root / "figures" / Path(name).name).unlink(missing_ok=True)
+        for name in self._own_figures() - set(names):
+            (self.root / "figures" / name).unlink()
         if names or (self.root / _FIGURE_LIST).exists():
             self.write_json(self.root / _FIGURE_LIST, names)
 
     def foreign_files(self, name: str) -> list[Path]:
         """Those in `estimates`, `draws` or `figures` that simpkg did not write."""
-        figures = read_json(self.root / _FIGURE_LIST) or []
+        figures = self._own_figures() if name == "figures" else ()
         own = {*(path.name for path in self.parts(name)), *figures, ".snakemake_timestamp"}
         return [path for path in (self.root / name).glob("*") if path.name not in own]
 
@@ -171,7 +197,19 @@ class Folder:
             )
         return record
 
+    def _refuse_links(self) -> None:
+        """Through one, a write or a deletion would land somewhere else."""
+        # Deeper in Snakemake's folder are a host workflow's environments, which are full of links.
+        depths = dict.fromkeys(_PUBLISHED_FOLDERS, 0) | {".snakemake": 2, ".simpkg": math.inf}
+        for name, depth in depths.items():
+            for link in _links(self.root / name, depth):
+                raise StudyError(
+                    f"{link} is a symbolic link, and simpkg writes only inside its results folder."
+                    " Remove the link, or choose another --out."
+                )
+
     def check_owner(self, name: str, replace: bool) -> None:
+        self._refuse_links()
         record = self.provenance() or {}
         holder = read_json(self.private / "name.json") or record.get("study", {}).get("name")
         # A report that has its marker is ours, even if it has been damaged since.

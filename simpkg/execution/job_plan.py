@@ -87,10 +87,11 @@ class JobPlan:
 
     def _remove_damaged_reports(self) -> None:
         """So that Snakemake misses them."""
-        for outcome in filter(None, (read_json(self.marker(stage)) for stage in REPORTS)):
-            for name in outcome["files"]:
-                if not self.folder.is_whole(name, outcome):
-                    (self.folder.root / name).unlink(missing_ok=True)
+        for measure in REPORTS:
+            if (outcome := read_json(self.marker(measure))) and not self._is_whole(measure):
+                for path in self.folder.report_files(measure):
+                    if not self.folder.is_whole(f"reports/{path.name}", outcome):
+                        path.unlink(missing_ok=True)
 
     def _write_if_new(self, path: Path, value: Any) -> None:
         if read_json(path) != jsonable(value):

@@ -68,6 +68,11 @@ class Bridge:
         self.from_command = "plan" in config
         with _plain_errors():
             self.plan = self._plan()
+            if {"{", "}"} & set(str(self.plan.folder.root)):
+                raise StudyError(
+                    f"Snakemake would take the braces in {self.plan.folder.root} for a wildcard."
+                    " Choose another folder."
+                )
 
     def _is_on(self, key: str) -> bool:
         return str(self._config.get(key)).lower() in ("true", "1", "yes")
@@ -75,7 +80,8 @@ class Bridge:
     def _plan(self) -> JobPlan:
         with_report = not self._is_on("no_report")
         if not self.from_command:
-            study, folder = study_for(self._config.get("out") or None, *self._source())
+            out = self._config.get("out")
+            study, folder = study_for(None if out in (None, "") else str(out), *self._source())
             return plan_jobs(study, folder, with_report)
         key = self._config["plan"].removeprefix("p")
         if key in _handed_over:

@@ -73,6 +73,7 @@ def test_snakemake_itself_runs_the_users_study_and_nothing_else(tmp_path):
     failure = snakemake(*arguments, "replicates=-1", cwd=tmp_path, status=2).stderr
     assert "replicates: expected a whole number" in failure
     assert "Traceback" not in failure
+    assert "the braces in a{b}" in snakemake(*arguments, "out=a{b}", cwd=tmp_path, status=2).stderr
 
 
 def test_a_dry_run_of_the_default_study_says_what_it_would_do(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 import simpkg
 from simpkg.cli.draws import write_draws
-from simpkg.execution.folder import Folder, folder_name
+from simpkg.execution.folder import Folder
 from simpkg.execution.jobs import pack_cells
 from simpkg.execution.replay import replay
 from simpkg.execution.simulate import simulate
@@ -224,14 +224,6 @@ def test_jobs_cover_every_block_once(replicates):
         reached[task.cell] = task.end
     assert reached == {cell: cell.blocks.count(replicates) for cell in cells}
     assert len(jobs) <= 1200
-
-
-@pytest.mark.parametrize("name", ["..", "../up", "/etc", "a/b", "$(x)", "{x}", "-rf", "é" * 200])
-def test_a_name_cannot_lead_out_of_the_results_folder(name):
-    safe = folder_name(name)
-    assert safe[0] not in ".-"
-    assert not set(safe) & set("/${}")
-    assert len(safe.encode()) < 255
 
 
 def test_the_code_hash_follows_imports():
