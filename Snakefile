@@ -23,8 +23,12 @@ include: "workflow/rules/results.smk"
 STUDY.leave_default_target()
 
 # A host workflow has its own handlers, and the simpkg command prints the findings itself.
-if not (STUDY.is_module or STUDY.from_command):
+if STUDY.from_command:
+
+    onstart:
+        STUDY.start()
+
+elif not STUDY.is_module:
 
     onsuccess:
-        if STUDY.plan.marker("collect").exists() and STUDY.plan.close():
-            sys.exit(1)
+        STUDY.finish()

@@ -5,12 +5,14 @@ import sys
 from pathlib import Path
 
 from simpkg.cli.launch import launch
+from simpkg.cli.stopping import interruption, stop_on_signals
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.owner import die_with_owner
 from simpkg.study.resolved import Study
 
 if __name__ == "__main__":
     die_with_owner()
+    stop_on_signals()
     settings = json.load(sys.stdin)
     try:
         if launch(
@@ -21,4 +23,4 @@ if __name__ == "__main__":
     except (StudyError, RunError, OSError) as error:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:
-        sys.exit("error: Interrupted.")
+        sys.exit(f"error: {interruption()}")

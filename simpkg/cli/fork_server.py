@@ -17,14 +17,13 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
 
-import psutil
-
 from simpkg.cli.job import ADDRESS, COMPUTING, ONE_THREAD, REPORTING
+from simpkg.cli.supervisor import supervise
+from simpkg.execution.owner import end_descendants
 from simpkg.garbage import collecting_seldom
 
 _SHARED = ("simpkg.cli.work", "simpkg.execution.simulate", "scipy.special", "scipy.optimize")
@@ -63,29 +62,18 @@ def serving(needs: list[str]) -> Iterator[None]:
                 del os.environ[ADDRESS]
 
 
-def _end_with(connection: socket.socket) -> None:
-    """The caller sends nothing more, so this returns only when it has been killed."""
-    with contextlib.suppress(OSError):
-        connection.recv(1)
-    os._exit(1)
-
-
 def _run_forked(connection: socket.socket, streams: list[int], request: dict) -> None:
     status = 1
     try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
         for number, stream in enumerate([os.open(os.devnull, os.O_RDONLY), *streams]):
             os.dup2(stream, number)
         os.chdir(request["folder"])
         os.environ.update(request["environment"])
-        threading.Thread(target=_end_with, args=[connection], daemon=True).start()
-        status = sys.modules["simpkg.cli.work"].work(*request["arguments"])
-    except BaseException:
+        status = supervise(request["arguments"], connection.fileno())
+    except Exception:
         traceback.print_exc()
     finally:
         with contextlib.suppress(OSError):
-            sys.stdout.flush()
-            sys.stderr.flush()
             connection.send(bytes([status]))
         os._exit(status)
 
@@ -126,17 +114,25 @@ def _serve(listener: socket.socket) -> None:
         with contextlib.suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
-    for job in psutil.Process().children():
-        job.kill()
-        job.wait()
+    end_descendants()
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            os.wait()  # so that the jobs' CPU time counts as the run's
 
 
 def _run_servers(computing: socket.socket, reporting: socket.socket, needs: list[str]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _import(*_SHARED)
     folder, servers = Path(computing.getsockname()).parent, []
+
+    def tidy_up_and_exit(*_: object) -> None:
+        shutil.rmtree(folder, ignore_errors=True)  # a killed run cannot
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # each job ends with its caller
+    signal.signal(signal.SIGTERM, tidy_up_and_exit)
+    _import(*_SHARED)
     for listener, load in ((computing, _load_computing), (reporting, _load_reporting)):
         if not (server := os.fork()):
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
             (reporting if listener is computing else computing).close()
             load(needs)
             _serve(listener)
@@ -145,10 +141,9 @@ def _run_servers(computing: socket.socket, reporting: socket.socket, needs: list
         servers.append(server)
     for server in servers:
         os.waitpid(server, 0)
-    shutil.rmtree(folder, ignore_errors=True)  # a killed run cannot
+    tidy_up_and_exit()
 
 
 if __name__ == "__main__":
     first, second = (socket.socket(fileno=int(number)) for number in sys.argv[1:3])
     _run_servers(first, second, sys.argv[3:])
-    os._exit(0)

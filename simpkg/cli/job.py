@@ -3,7 +3,6 @@
 Under `simpkg run` it hands the job to `fork_server`, so it imports next to nothing.
 """
 
-import gc
 import json
 import os
 import socket
@@ -28,20 +27,18 @@ def _hand_over(arguments: list[str]) -> int | None:
             status = connection.recv(1)
         except (KeyError, OSError):
             return None
-    return status[0] if status else 1  # none comes from a job that was killed
+    if not status:
+        print("error: the job and its supervisor were killed", file=sys.stderr)
+    return status[0] if status else 1
 
 
 def main(arguments: list[str]) -> int:
     os.environ |= ONE_THREAD
     if (status := _hand_over(arguments)) is not None:
         return status
-    from simpkg.cli.work import work
-    from simpkg.execution.owner import die_with_owner
+    from simpkg.cli.supervisor import supervise
 
-    die_with_owner()
-    status = work(*arguments)
-    gc.freeze()  # skips a slow collection at exit
-    return status
+    return supervise(arguments)
 
 
 if __name__ == "__main__":

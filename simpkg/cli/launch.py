@@ -2,22 +2,27 @@
 
 import contextlib
 import os
-import signal
+import re
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 from simpkg.cli.fork_server import serving
+from simpkg.cli.stopping import stop_on_signals, tell, was_stopped
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
-from simpkg.execution.workflow import PIPELINE, SNAKEFILE, hand_over
+from simpkg.execution.workflow import ON_START, PIPELINE, SNAKEFILE, hand_over
 from simpkg.garbage import collecting_seldom
 from simpkg.phrases import first_few
 from simpkg.study.resolved import Study
+
+_CACHE = "XDG_CACHE_HOME"
 
 
 def available_cores() -> int:
@@ -72,7 +77,7 @@ def _progress(plan: JobPlan) -> Iterator[None]:
             step = int(10 * share) if stage.startswith("Simulating") else stage
             if not console.is_terminal and step != shown:
                 line = f"{stage}: {10 * step}%" if isinstance(step, int) else stage
-                print(line, file=stream, flush=True)
+                tell(line, stream)
                 shown = step
 
     thread = threading.Thread(target=follow, daemon=True)
@@ -85,13 +90,44 @@ def _progress(plan: JobPlan) -> Iterator[None]:
             thread.join()
 
 
+def _can_write_in(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def _cache_for_snakemake() -> Iterator[Callable[[], None]]:
+    """Snakemake cannot start without a cache folder, so with a read-only home it is lent one.
+
+    Yields a function that gives the jobs the user's own again, which may hold their Stan builds.
+    """
+    own = os.environ.get(_CACHE)
+
+    def restore() -> None:
+        os.environ.pop(_CACHE, None)
+        os.environ.update({_CACHE: own} if own else {})
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(restore)
+        if not _can_write_in(platformdirs.user_cache_path("snakemake")):
+            os.environ[_CACHE] = stack.enter_context(tempfile.TemporaryDirectory(prefix="simpkg-"))
+        yield restore
+
+
 @collecting_seldom()
 def _snakemake(arguments: list[str]) -> bool:
     from snakemake.cli import main
 
     directory = os.getcwd()
     try:
-        main(arguments)
+        with _cache_for_snakemake() as restore_cache:
+            # Snakemake's own answer to SIGTERM is to wait for every running job.
+            ON_START[:] = [restore_cache, stop_on_signals]
+            main(arguments)
     except SystemExit as end:
         return not end.code
     finally:
@@ -102,17 +138,29 @@ def _snakemake(arguments: list[str]) -> bool:
     return True
 
 
-def _failure(plan: JobPlan, otherwise: str) -> RunError:
+def _last_match(pattern: str, log: Path) -> str | None:
+    found = re.findall(pattern, log.read_text("utf-8", "replace"), re.M) if log.exists() else []
+    return f"{found[-1].rstrip('.')} (see {log})" if found else None
+
+
+def _failure(plan: JobPlan, snakemake_log: Path | None) -> RunError:
+    """The first job's own account, or else Snakemake's."""
     logs = [plan.log(name) for name in (*plan.jobs, *STAGES) if not plan.marker(name).exists()]
-    cause = otherwise
-    for log in logs:
-        lines = log.read_text("utf-8", "replace").strip().splitlines() if log.exists() else []
-        if lines:
-            cause = f"{lines[-1].removeprefix('error: ')} (see {log})"
-            break
+    causes = [_last_match(r"^error: (.+)", log) for log in logs]
+    if snakemake_log:
+        causes += [_last_match(r"^(\w+Error: .+)", snakemake_log), f"see {snakemake_log}"]
+    cause = next(filter(None, causes), "see Snakemake's messages above")
     return RunError(
         f"The run stopped: {cause}. Finished work is kept, and the same command resumes."
     )
+
+
+def _close(plan: JobPlan) -> int:
+    """Print the findings, and give the exit status."""
+    findings, status = plan.findings()
+    if not tell(findings, sys.stdout):
+        tell(f"The output pipe was closed. The results are in {plan.folder.root}.", sys.stderr)
+    return status
 
 
 def _with_bundled_profile(words: Sequence[str]) -> list[str]:
@@ -182,15 +230,9 @@ def launch(
             arguments = _arguments(plan, Path(elsewhere), [f"fresh={fresh}"])
             return 0 if _snakemake([*arguments, *using, *extra]) else 1
     if set(plan.prepare(replace, fresh)).isdisjoint(plan.stages) and not extra:
-        return plan.close()  # starting Snakemake to learn that would take longer than all the rest
+        return _close(plan)  # starting Snakemake to learn that would take longer than all the rest
     arguments = [*_arguments(plan, plan.folder.root, []), *using]
-    interrupted, log_file = threading.Event(), plan.folder.private / "snakemake.log"
-
-    def interrupt(*_: object) -> None:
-        interrupted.set()
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, interrupt)
+    log_file = plan.folder.private / "snakemake.log"
     if extra:  # someone who passes Snakemake's own arguments wants to see its own output
         succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
     else:
@@ -203,10 +245,9 @@ def launch(
             contextlib.redirect_stdout(log),
         ):
             succeeded = _snakemake(arguments)
-    if interrupted.is_set():
+    if was_stopped():
         raise KeyboardInterrupt
     if not succeeded:
-        killed = f"a job was killed or the disk is full (see {log_file})"
-        raise _failure(plan, "see Snakemake's messages above" if extra else killed)
+        raise _failure(plan, None if extra else log_file)
     finished = all(plan.marker(stage).exists() for stage in plan.stages)
-    return plan.close() if finished else 0  # as after --until
+    return _close(plan) if finished else 0  # as after --until

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from simpkg.cli.stopping import interruption, open_closed_streams, stop_on_signals
 from simpkg.errors import CellFailure, RunError, StudyError, unknown
 
 _PATH = click.Path(path_type=Path)
@@ -182,6 +183,8 @@ def schema() -> None:
 def main() -> None:
     # Arrays are small and jobs run side by side, so threads in BLAS would only get in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    open_closed_streams()
+    stop_on_signals()
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     try:
@@ -190,7 +193,7 @@ def main() -> None:
         error.show()
         sys.exit(error.exit_code)
     except click.Abort:
-        sys.exit("Interrupted. Finished work is kept, and the same command resumes.")
+        sys.exit(interruption())
     except (StudyError, CellFailure) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

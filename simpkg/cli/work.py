@@ -2,12 +2,14 @@
 
 import sys
 import time
+import traceback
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from simpkg.arrays import reuse_memory
 from simpkg.errors import CellFailure, RunError, StudyError
+from simpkg.execution import activity
 from simpkg.execution.folder import Folder, read_json
 from simpkg.execution.jobs import BlockTask
 from simpkg.execution.store import Store
@@ -35,6 +37,9 @@ def _predict(folder: Folder, study: Study, tasks: list[Any], progress: _Progress
     prepared_study = PreparedStudy(study, store.keep)
     own = [task for task in plan_theory(study, plan_cells(study, problems)) if task.key in keys]
     for done, task in enumerate(own):
+        activity.doing(
+            f"theory for {task.problem}" + (f" / {task.cell.method}" if task.cell else "")
+        )
         store.remember(task.key, partial(task.compute, prepared_study), task.failed)
         progress(done / len(own))
 
@@ -89,10 +94,15 @@ def work(marker: str, threads: str = "1") -> int:
     """Gives the exit status."""
     reuse_memory()
     try:
-        _work(Path(marker).absolute(), int(threads))
-    except (OSError, RunError, StudyError, CellFailure) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1
+        with activity.recording(job := Path(marker).absolute()):
+            _work(job, int(threads))
+        return 0
     except KeyboardInterrupt:
         return 130
-    return 0
+    except (OSError, RunError, StudyError, CellFailure) as error:
+        reason = str(error)
+    except BaseException as error:  # users' code may even call sys.exit
+        traceback.print_exc()
+        reason = activity.blamed(f"{type(error).__name__}: {error}")
+    print("error:", *reason.split(), file=sys.stderr)
+    return 1

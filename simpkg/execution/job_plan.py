@@ -114,6 +114,7 @@ class JobPlan:
             self.folder.write_json(self.study_file, self.study.record())
         for name in pending:
             self.marker(name).unlink(missing_ok=True)
+            self.log(name).unlink(missing_ok=True)
             self.marker(name).with_suffix(".progress").unlink(missing_ok=True)
         for name, job in self.jobs.items():
             tasks = job.blocks or job.settles or [[task.problem, task.key] for task in job.theory]
@@ -122,14 +123,12 @@ class JobPlan:
                 self.marker(name).touch()
         return pending
 
-    def close(self) -> int:
-        """Print the findings, and give the exit status."""
+    def findings(self) -> tuple[str, int]:
+        """What to print at the end of a run, and its exit status."""
         outcome = read_json(self.marker("collect"))
         title, name = ("Report", "report.html") if self.with_report else ("Summary", "summary.csv")
-        print(
-            "\n".join([*outcome["findings"], "", f"{title}: {self.folder.root.absolute() / name}"])
-        )
-        return 0 if outcome["any_result"] else 1
+        lines = [*outcome["findings"], "", f"{title}: {self.folder.root.absolute() / name}"]
+        return "\n".join(lines), 0 if outcome["any_result"] else 1
 
 
 def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan:

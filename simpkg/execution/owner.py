@@ -1,16 +1,17 @@
 """Which process started a run, so that its jobs end when it is gone, as after a SIGKILL."""
 
-import multiprocessing
+import contextlib
 import os
 import socket
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import psutil
 
 _VARIABLE = "SIMPKG_OWNER"
+_NOBODY = "nobody"
+_SECONDS_TO_TIDY_UP = 2.0
 _SAME_START = 2.0  # seconds; the time of booting is known only to a second
 
 
@@ -32,6 +33,8 @@ def identity() -> str:
 
 def is_alive(owner: str) -> bool | None:
     """None where that cannot be seen, as from another node of a cluster."""
+    if owner == _NOBODY:
+        return False
     try:
         pid, started, machine = owner.split(" ", 2)
         if machine != _machine():
@@ -50,11 +53,36 @@ def owner_environment() -> dict[str, str]:
     return {_VARIABLE: identity()}
 
 
+def disown() -> None:
+    """Make any job that is still about to start end at once."""
+    os.environ[_VARIABLE] = _NOBODY
+
+
+def _is_running(process: psutil.Process) -> bool:
+    with contextlib.suppress(psutil.Error):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def end_descendants() -> None:
+    """End every process below this one. SIGTERM comes first, so that a compiler tidies up."""
+    family = psutil.Process().children(recursive=True)
+    for end in (psutil.Process.terminate, psutil.Process.kill):
+        for process in family:
+            with contextlib.suppress(psutil.Error):
+                end(process)
+        deadline = time.monotonic() + _SECONDS_TO_TIDY_UP
+        # psutil's own wait would take the exit statuses from those who are waiting for them.
+        while (family := list(filter(_is_running, family))) and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+
 def die_with_owner() -> None:
     owner = os.environ.get(_VARIABLE, "")
 
     def end_if_orphaned() -> None:
         if is_alive(owner) is False:
+            end_descendants()
             os._exit(1)
 
     def watch() -> None:
@@ -65,17 +93,3 @@ def die_with_owner() -> None:
     end_if_orphaned()
     if is_alive(owner) is not None:
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
-
-
-def workers(count: int) -> ProcessPoolExecutor:
-    """Forked when they are first needed, so they share all that this process has by then loaded."""
-    return ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _end_with_parent)

@@ -8,18 +8,19 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simpkg.arrays import Array
+from simpkg.execution import activity
 from simpkg.execution.gather import gather_theory
-from simpkg.execution.owner import workers
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
 from simpkg.execution.stored import StoredCell, despite_damage
 from simpkg.execution.truth_work import StoredWork
+from simpkg.execution.workers import workers
 from simpkg.study.costs import cell_seconds
 from simpkg.study.forecast.details import Details
 from simpkg.study.forecast.rows import CellRow
@@ -58,16 +59,11 @@ def _simulate_shared(cell: Cell, first: int, end: int) -> None:
 class _Helpers:
     """Processes that compute blocks ahead. Alone, a job computes them as it reads them."""
 
-    def __init__(self, prepared: PreparedStudy, store: Store, count: int) -> None:
+    def __init__(
+        self, prepared: PreparedStudy, store: Store, pool: Executor | None, count: int
+    ) -> None:
         self._store, self._kept, self._count = store, prepared.study.kept_replicates, count
-        self._pool = workers(count) if count > 1 else None
-        if self._pool:
-            _shared[:] = [(prepared, store)]
-            self._pool.submit(int).result()  # forks now, before users' code can start a thread
-
-    def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        self._pool = pool
 
     def begin(self, cell: Cell, done: int, wanted: int) -> list[Future[None]]:
         first, end = cell.blocks.count(done), cell.blocks.count(wanted)
@@ -121,6 +117,7 @@ class Settling:
         evidence = self._evidence(seen)
         work = StoredWork(self._prepared, self._store, list(self._rows))
         precise = evidence if judged is seen else self._evidence(judged)
+        activity.doing(f"checking the truths of {self._name}")
         check = TruthCheck(self._prepared, work, self._name, evidence, precise)
         truths = check.checked(self._first_truths)
         counts = {cell.id: count for cell, count in seen.items()}
@@ -168,7 +165,9 @@ def settle_problems(
     """Each cell's rows, the details, and each cell's replicates, as they are to be published."""
     prepared = PreparedStudy(study, store.keep)
     counts: dict[str, int] = {}
-    with contextlib.closing(_Helpers(prepared, store, processes)) as helpers:
+    _shared[:] = [(prepared, store)]
+    with workers(processes) if processes > 1 else contextlib.nullcontext() as pool:
+        helpers = _Helpers(prepared, store, pool, processes)
         rows, details = gather_theory(study, cells, store)
         problems, warnings = dict(details.problems), list(details.warnings)
         for name, own in itertools.groupby(cells, key=lambda cell: cell.problem):

@@ -7,12 +7,14 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import RunError
+from simpkg.execution import activity
 from simpkg.execution.segments import SegmentWriter
 from simpkg.execution.store import Store
 from simpkg.methods.block import run_block
 from simpkg.methods.chains.base import Chain
 from simpkg.methods.estimation.draws import Draws
 from simpkg.study.forecast import pictures
+from simpkg.study.forecast.rows import cell_label
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import MethodRun, PreparedStudy, Setup
 from simpkg.targets.space import stored_columns
@@ -37,6 +39,7 @@ def simulate(
     gaps = store.gaps(cell, kept, first, end)
     if not gaps:
         return
+    activity.doing(f"simulating {cell.problem} / {cell_label(cell.method, cell.proposal)}")
     problem = prepared_study.study.problems[cell.problem]
     keys = sorted(set(problem.estimand_keys.values()))
     coordinates = stored_columns(problem.target.variables)

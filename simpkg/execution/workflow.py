@@ -3,7 +3,7 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -22,6 +22,9 @@ PIPELINE = PACKAGE / "pipeline" if (PACKAGE / "pipeline").is_dir() else PACKAGE.
 """Holds the Snakefile, rules, profiles and bundled studies: inside a wheel, or the checkout."""
 
 SNAKEFILE = str(PIPELINE / "Snakefile")
+
+ON_START: list[Callable[[], None]] = []
+"""What the simpkg command has Snakemake call just before the first job."""
 
 _RUN_KEYS = ("study", "out", "replace", "no_report", "fresh", "plan")
 _MOST_THREADS = 4
@@ -107,6 +110,17 @@ class Bridge:
             return files[0], settings(workflow.config_settings.config)
         default = PIPELINE / "config" / "config.yaml"
         return (own, {}) if "problems" in own else (default, own)
+
+    def start(self) -> None:
+        for call in ON_START:
+            call()
+
+    def finish(self) -> None:
+        if self.plan.marker("collect").exists():
+            findings, status = self.plan.findings()
+            print(findings)
+            if status:
+                sys.exit(status)
 
     def leave_default_target(self) -> None:
         if self.is_module and not self._host_target and self._workflow.default_target:

@@ -8,6 +8,7 @@ import resource
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 
 import pandas as pd
@@ -16,12 +17,13 @@ import pytest
 
 import simpkg
 from simpkg.cli import launch
-from simpkg.execution import owner
+from simpkg.execution import activity, owner
+from simpkg.execution.workers import workers
 from tests.helpers import COMMAND, command, run_here, stored_files, study, write
 
 # The estimand holds the run at a known point, so that no test depends on the machine's speed.
 GATE = """\
-import pathlib, time
+import pathlib, subprocess, time
 import simpkg.execution.simulate
 
 simpkg.execution.simulate.SAVE_EVERY_SECONDS = 0
@@ -31,7 +33,9 @@ def size(x):
     global blocks
     blocks += x.size % 1000 == 0
     while blocks > 3 and (HERE / "hold").exists():
-        (HERE / "held").touch()
+        if not (HERE / "held").exists():
+            subprocess.Popen(["sh", "-c", "sleep 600; :"])  # as a compiler, with a child of its own
+            (HERE / "held").touch()
         time.sleep(0.05)
     return abs(x)
 """
@@ -71,33 +75,61 @@ def is_gone(process):
 
 @pytest.mark.parametrize(
     ("send", "number"),
-    [(os.killpg, signal.SIGINT), (os.killpg, signal.SIGKILL), (os.kill, signal.SIGKILL)],
-    ids=["ctrl-c", "kill all", "kill the parent alone"],
+    [
+        (os.killpg, signal.SIGINT),
+        (os.kill, signal.SIGTERM),
+        (os.killpg, signal.SIGKILL),
+        (os.kill, signal.SIGKILL),
+    ],
+    ids=["ctrl-c", "terminate", "kill all", "kill the parent alone"],
 )
-def test_a_stopped_run_resumes(folder, monkeypatch, send, number):
+def test_a_stopped_run_leaves_nothing_behind_and_resumes(folder, monkeypatch, send, number):
     (folder / "hold").touch()
-    with subprocess.Popen(
-        [*COMMAND, *RUN], cwd=folder, start_new_session=True, stderr=subprocess.PIPE, text=True
-    ) as process:
+    options = {"cwd": folder, "start_new_session": True, "stderr": subprocess.PIPE, "text": True}
+    with (
+        tempfile.TemporaryDirectory() as sockets,  # tmp_path is too long for a socket's name
+        subprocess.Popen(
+            [*COMMAND, *RUN], env=os.environ | {"TMPDIR": sockets}, **options
+        ) as process,
+    ):
         try:
             wait_until((folder / "held").exists)
-            assert "Another run is using" in command(*RUN, cwd=folder, status=1).stderr
+            if number == signal.SIGINT:
+                assert "Another run is using" in command(*RUN, cwd=folder, status=1).stderr
             family = psutil.Process(process.pid).children(recursive=True)
+            assert any(name.startswith("simpkg-") for name in os.listdir(sockets))
             send(process.pid, number)
             printed = process.communicate(timeout=120)[1]
             wait_until(lambda: all(map(is_gone, family)))
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-    if number == signal.SIGINT:
-        assert (process.returncode, "same command resumes" in printed, "Traceback" in printed) == (
-            1,
-            True,
-            False,
-        )
+        if (send, number) != (os.killpg, signal.SIGKILL):
+            assert not [name for name in os.listdir(sockets) if name.startswith("simpkg-")]
+    if number != signal.SIGKILL:
+        assert (process.returncode, "Traceback" in printed) == (1, False)
+        assert f"Interrupted by {number.name}. Finished work is kept" in printed
     assert len(stored_files(folder / "out")) >= 3
     (folder / "hold").unlink()
     assert_resumes(folder, monkeypatch)
+
+
+def test_sigterm_while_a_study_is_read_ends_what_it_started(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import subprocess\nsubprocess.run(['sh', '-c', 'sleep 600 & touch held; wait'])\n"
+    )
+    write(tmp_path / "s.yaml", study(estimand="m.py:size"))
+    options = {"cwd": tmp_path, "start_new_session": True, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, "check", "s.yaml"], **options) as process:
+        try:
+            wait_until((tmp_path / "held").exists)
+            family = psutil.Process(process.pid).children(recursive=True)
+            process.terminate()
+            assert "Interrupted by SIGTERM" in process.communicate(timeout=120)[1]
+            assert [is_gone(one) for one in family] == [True, True]
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def test_a_run_that_cannot_write_says_so_and_resumes(folder, monkeypatch):
@@ -182,16 +214,52 @@ def test_progress_never_runs_backwards(monkeypatch, capsys):
     assert capsys.readouterr().err == "Simulating: 30%\nSimulating: 50%\n"
 
 
-def test_jobs_are_forked_from_one_server_and_one_that_dies_stops_the_run(tmp_path):
-    (tmp_path / "m.py").write_text(
-        "import os, pathlib, psutil\n"
-        "def size(x):\n"
-        "    if x.size % 1000 == 0:\n"
-        "        parent = ' '.join(psutil.Process().parent().cmdline())\n"
-        "        pathlib.Path(__file__).with_name('parent').write_text(parent)\n"
-        "        os._exit(0)\n"
-        "    return abs(x)\n"
-    )
-    write(tmp_path / "s.yaml", study(estimand="m.py:size"))
-    assert "a job was killed" in command(*RUN, cwd=tmp_path, status=1).stderr
+CRASH = """\
+import ctypes, os, pathlib, psutil, resource
+def size(x):
+    if x.size % 777 == 0:
+        parent = ' '.join(psutil.Process().parent().cmdline())
+        pathlib.Path(__file__).with_name('parent').write_text(parent)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        {}
+    return abs(x)
+"""
+
+
+@pytest.mark.parametrize(
+    ("crash", "how"),
+    [("ctypes.string_at(0)", "was ended by SIGSEGV"), ("os._exit(0)", "exited with status 0")],
+)
+def test_jobs_are_forked_from_one_server_and_a_crash_is_explained(tmp_path, crash, how):
+    (tmp_path / "m.py").write_text(CRASH.format(crash))
+    write(tmp_path / "s.yaml", study(estimand="m.py:size", n=777))
+    printed = command(*RUN, cwd=tmp_path, status=1).stderr
+    assert f"simulating p / importance with g: its process {how}" in printed
     assert "fork_server" in (tmp_path / "parent").read_text()
+
+
+def killed_while(what):
+    activity.doing(what)
+    signal.raise_signal(signal.SIGKILL)
+
+
+def test_a_worker_that_dies_is_explained(tmp_path):
+    with (
+        pytest.raises(simpkg.RunError, match="p / sir: its process was ended by SIGKILL"),
+        activity.recording(tmp_path / "job"),
+        workers(2) as pool,
+    ):
+        pool.submit(killed_while, "p / sir").result()
+
+
+def test_a_run_needs_neither_a_home_to_write_in_nor_a_reader(tmp_path):
+    home = write(tmp_path / "s.yaml", study(n=20))  # not even root can make a folder in a file
+    environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+    closed = command(*RUN, cwd=tmp_path, env=environment, preexec_fn=lambda: os.close(1))
+    assert "Simulating" in closed.stderr
+    assert len(simpkg.load(tmp_path / "out").estimates) == 40
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer) as pipe:
+        again = subprocess.run([*COMMAND, *RUN], cwd=tmp_path, stdout=pipe, stderr=subprocess.PIPE)
+    assert (again.returncode, again.stderr[:27]) == (0, b"The output pipe was closed.")

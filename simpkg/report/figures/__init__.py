@@ -15,7 +15,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from PIL import Image, PngImagePlugin
 
-from simpkg.execution.owner import workers
+from simpkg.execution.workers import workers
 from simpkg.garbage import collecting_seldom
 from simpkg.report.figures import canvas
 from simpkg.report.figures.plan import Order
