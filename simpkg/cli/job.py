@@ -12,7 +12,9 @@ ADDRESS = "SIMPKG_FORK_SERVER"  # holds the folder of the servers' sockets
 COMPUTING, REPORTING = "computing", "reporting"
 _COMPUTING_RULES = ("fit-", "predict-", "simulate-", "settle-")
 # Threads in BLAS would compete with other jobs, and could change the last bit of a result.
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 def _hand_over(arguments: list[str]) -> int | None:

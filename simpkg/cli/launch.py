@@ -17,16 +17,13 @@ from simpkg.cli.stopping import stop_on_signals, tell, was_stopped
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
+from simpkg.execution.machine import available_cores
 from simpkg.execution.workflow import ON_START, PIPELINE, SNAKEFILE, hand_over
 from simpkg.garbage import collecting_seldom
 from simpkg.phrases import first_few
 from simpkg.study.resolved import Study
 
 _CACHE = "XDG_CACHE_HOME"
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _status(plan: JobPlan) -> tuple[float, str]:

@@ -89,7 +89,7 @@ def check(study: Path, data: tuple[str, ...], budget: float | None) -> None:
 def report(folder: Path) -> None:
     """Rebuild the tables, figures and report from a results folder alone."""
     from simpkg.cli import stages
-    from simpkg.cli.launch import available_cores
+    from simpkg.execution.machine import available_cores
     from simpkg.report.analysis.results import PublishedStudy
 
     published = PublishedStudy(folder)
@@ -182,7 +182,8 @@ def schema() -> None:
 
 def main() -> None:
     # Arrays are small and jobs run side by side, so threads in BLAS would only get in the way.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     open_closed_streams()
     stop_on_signals()
     for stream in (sys.stdout, sys.stderr):

@@ -6,12 +6,12 @@ first made to agree with it. That is what makes a rerun right with `.snakemake/`
 
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from simpkg.execution.folder import REPORTS, Folder, jsonable, read_json, results_folder
-from simpkg.execution.jobs import Job, named, pack_cells, pack_settling, pack_theory
+from simpkg.execution.jobs import Job, named, pack_cells, pack_settling, pack_theory, tool_megabytes
 from simpkg.execution.store import Store
 from simpkg.execution.tasks import plan_theory
 from simpkg.records import Record
@@ -52,7 +52,9 @@ class JobPlan:
 
     @property
     def table_megabytes(self) -> int:
-        return 1500 + self.study.replicates // 5000
+        return (
+            1500 + self.study.replicates // 5000 + tool_megabytes(self.study, self.study.problems)
+        )
 
     def needs(self, name: str) -> list[str]:
         """The jobs that must be done before this one."""
@@ -139,6 +141,8 @@ def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan
     jobs |= named("predict", pack_theory(study, others))
     jobs |= named("simulate", pack_cells(study, cells))
     jobs |= named("settle", pack_settling(study, cells, theory))
+    for name, job in jobs.items():
+        jobs[name] = replace(job, megabytes=job.megabytes + tool_megabytes(study, job.problems))
     # The order of the file decides the order of the rows, so it is part of the key.
     key = digest(repr(study.record()), package_digest())[:16]
     return JobPlan(folder, study, key, jobs, with_report)

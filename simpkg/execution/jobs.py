@@ -23,6 +23,8 @@ T = TypeVar("T")
 _SHORTEST_JOB = 4.0  # seconds; starting one costs a good part of a second
 _MOST_JOBS = 1000
 _MOST_NAMED, _LONGEST_WORD = 4, 24
+# With its compiler, since a node may have to build the model again.
+_TOOL_MEGABYTES = {"stan": 2500, "pymc": 1000, "numpyro": 1000}
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,12 @@ def named(rule: str, jobs: list[Job]) -> dict[str, Job]:
         counts[problems.casefold()] += 1  # some file systems ignore case
         found[f"{rule}-{problems}.{counts[problems.casefold()]}"] = job
     return found
+
+
+def tool_megabytes(study: Study, problems: Iterable[str]) -> int:
+    """The memory that other tools' models take, beyond a job's own."""
+    tools = {study.problems[name].target.tool for name in problems}
+    return sum(_TOOL_MEGABYTES[tool] for tool in tools if tool)
 
 
 def _megabytes(study: Study, cell: Cell) -> int:

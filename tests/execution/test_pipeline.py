@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import simpkg
-from simpkg.cli.launch import _cores_argument, _with_bundled_profile, available_cores
+from simpkg.cli.launch import _cores_argument, _with_bundled_profile
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import plan_jobs
+from simpkg.execution.machine import available_cores
 from simpkg.study.load import load_study
 from tests.helpers import (
     ROOT,
