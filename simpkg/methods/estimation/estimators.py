@@ -218,12 +218,22 @@ class QuantileEstimator(Estimator):
         below = values <= estimate[:, None]
         topmost = quantile(np.ones(len(values))) == estimate
         below[topmost] = (values < estimate[:, None])[topmost]
-        share = draws.average([below.astype(float)], lambda mean: (mean[:, 0], np.ones_like(mean)))
+        share = _share(draws, below)
         critical = critical_value(self.confidence, share.df)
         lower, upper = (quantile(level + side * critical * share.se) for side in (-1, 1))
+        if (on_atom := lower == estimate).any():
+            # The quantile is lower only if F reaches the level before this atom, and F there may
+            # be far less certain than after it.
+            before = _share(draws, values < estimate[:, None])
+            further = quantile(level - critical_value(self.confidence, before.df) * before.se)
+            lower = np.where(on_atom & (before.se > 0), further, lower)
         se = (upper - lower) / (2 * critical)
         share.columns.pop("naive_se", None)  # it is on the scale of F, not of the quantile
         return {"estimate": estimate, "se": se, "lower": lower, "upper": upper, **share.columns}
+
+
+def _share(draws: Draws, chosen: Array) -> Estimate:
+    return draws.average([chosen.astype(float)], lambda mean: (mean[:, 0], np.ones_like(mean)))
 
 
 def _quantile_function(values: Array, weights: Array | None) -> Any:
