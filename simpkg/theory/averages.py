@@ -25,6 +25,7 @@ from simpkg.theory.pilot.run import Pilot
 _BUDGET, _FEWEST, _MOST, _MOST_VALUES = 3e7, 500, 60_000, 1_500_000  # cost, draws and coordinates
 _ROUGH = 0.1  # a relative error beyond which an average is not given
 _HEAVY, _SETTLED = 0.7, 0.02  # a Pareto k that is too high, unless the error is this small
+_LARGEST_ATOM, _LARGEST_GAP = 0.05, 0.45  # of the draws near a quantile, and of their span
 
 
 class Average(NamedTuple):
@@ -40,6 +41,19 @@ def settled_average(terms: Array, further_error: float = 0.0) -> Average | None:
     if error > _ROUGH or (error > _SETTLED and pareto_k(terms[terms > 0][None])[0] > _HEAVY):
         return None
     return Average(value, value * math.hypot(error, further_error))
+
+
+def margin_of(level: float) -> float:
+    """How far to either side of a quantile's level its surroundings reach."""
+    return min(level, 1 - level) / 4
+
+
+def is_smooth(near: Array) -> bool:
+    """Whether no one atom or gap takes up much of the draws' values around a quantile."""
+    distinct, counts = np.unique(near, return_counts=True)
+    if len(distinct) < 2 or counts.max() > max(_LARGEST_ATOM * len(near), 1):
+        return False
+    return bool(np.diff(distinct).max() < _LARGEST_GAP * np.ptp(distinct))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +88,15 @@ class WeightedDraws:
         assert callable(function)
         return np.where(self.weights > 0, function(self.x), 0.0)
 
+    def _around(self, estimand: Quantile, values: Array) -> Array:
+        levels = estimand.level + margin_of(estimand.level) * np.array([-1, 0, 1])
+        return np.quantile(values, levels, weights=self.weights, method="inverted_cdf")
+
+    def has_density_at(self, estimand: Quantile) -> bool:
+        with np.errstate(all="ignore"):
+            low, _, high = self._around(estimand, values := self._values(estimand.parts[0]))
+        return is_smooth(values[(low <= values) & (values <= high) & (self.weights > 0)])
+
     def influence(self, estimand: Estimand) -> tuple[Array, float]:
         """At each draw, not yet centred, and the relative error of its scale."""
         if isinstance(estimand, Constant):
@@ -83,11 +106,8 @@ class WeightedDraws:
         values = np.array([self._values(part) for part in estimand.parts])
         if not isinstance(estimand, Quantile):
             return estimand.combine((values @ self.weights)[None])[1][0] @ values, 0.0
-        margin = min(estimand.level, 1 - estimand.level) / 4
-        levels = estimand.level + margin * np.array([-1, 0, 1])
-        low, middle, high = np.quantile(
-            values[0], levels, weights=self.weights, method="inverted_cdf"
-        )
+        margin = margin_of(estimand.level)
+        low, middle, high = self._around(estimand, values[0])
         between = self.weights[(low < values[0]) & (values[0] <= high)]
         error = math.sqrt(between @ between) / (2 * margin)
         return (values[0] > middle) * (high - low) / (2 * margin), error

@@ -13,12 +13,10 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.caching import remembered
-from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
 from simpkg.formulas.operations import TESTS
 from simpkg.numerics.results import Integral
 from simpkg.records import Recorded
-from simpkg.targets.distributions.base import DISCRETE
 from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Estimand, Means, Quantile
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.space import Space
@@ -30,6 +28,7 @@ from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import ONE, Between, Linear
 from simpkg.theory.pilot.events import event_of
 from simpkg.theory.pilot.run import Pilot
+from simpkg.theory.quantiles import locate
 from simpkg.theory.tails import Tails
 
 
@@ -42,6 +41,9 @@ class Truth(Recorded):
     error: float = 0.0
     direct_variance: float | None = None  # of one exact draw
     density: float | None = None  # at a quantile
+    # At a quantile: the jump of F in standard deviations of one draw's F. Across a gap it is
+    # infinite, and where F is smooth it is 0.
+    step: float | None = None
     log_mass: float | None = None  # of the target, as far as the source of this value found it
     modes: int = 0  # that a reference run found
     is_event: bool = False
@@ -50,7 +52,8 @@ class Truth(Recorded):
 
     @property
     def can_be_sampled(self) -> bool:
-        return self.exists is not False and not self.is_doubted
+        is_at_a_brink = self.value is None and self.step == math.inf
+        return self.exists is not False and not self.is_doubted and not is_at_a_brink
 
 
 def extreme_constant(log: float) -> Truth:
@@ -62,10 +65,6 @@ def _without_value(found: Integral) -> Truth:
         f"The integral could not be confirmed: {found.note or 'it is beyond the range of floats'}."
     )
     return Truth(note=note, exists=found.finite, is_doubted=found.doubted)
-
-
-class _Unconfirmed(Exception):
-    pass
 
 
 class Theory(Integrals):
@@ -149,20 +148,30 @@ class Theory(Integrals):
                 return Truth(note="The function is undefined at the true means.", exists=False)
             return Truth(value, means[0].source)
         if (log := self.constant.log) is None:
-            return replace(_without_value(self.constant), exists=None)
+            unknown = replace(_without_value(self.constant), exists=None)
+            return replace(unknown, step=0.0) if isinstance(estimand, Quantile) else unknown
         if isinstance(estimand, Quantile):
-            (h,) = estimand.parts
-            if self.normal and isinstance(h, Expression) and h.degree == 1:
-                centre, sd = self.normal.mean_and_sd(h)
-                return Truth(centre + sd * scipy.special.ndtri(estimand.level), "closed_form")
-            try:
-                return Truth(self._quantile(estimand), "quadrature")
-            except (_Unconfirmed, NotApplicable):
-                return Truth(note="The quantile could not be confirmed by quadrature.")
+            return self._quantile(estimand)
         if not estimand.log and abs(log) > CONSTANT_RANGE:
             return extreme_constant(log)
         source = "closed_form" if self.target.exact or self.normal else "quadrature"
         return Truth(log if estimand.log else math.exp(log), source)
+
+    def _quantile(self, estimand: Quantile) -> Truth:
+        (h,) = estimand.parts
+        if self.normal and isinstance(h, Expression) and h.degree == 1:
+            centre, sd = self.normal.mean_and_sd(h)
+            return Truth(centre + sd * scipy.special.ndtri(estimand.level), "closed_form", step=0.0)
+        found = locate(self, self.averages, estimand)
+        source = None if found.value is None else found.source
+        return Truth(
+            found.value,
+            source,
+            found.note,
+            error=found.error,
+            density=found.density,
+            step=found.step,
+        )
 
     def is_probability(self, estimand: Estimand) -> bool:
         """Whether it is the mean of a function that is only ever 0 or 1."""
@@ -176,64 +185,6 @@ class Theory(Integrals):
         # If these three are all p, then h^2 (1 - h)^2 has a mean of zero.
         moments = (self.moment(Linear.of(h), power).value for power in (2, 3, 4))
         return all(one is not None and math.isclose(one, p, rel_tol=1e-9) for one in moments)
-
-    def _probability(self, h: Any, low: float, high: float) -> float:
-        value = self.moment(Linear.of(Between(h, low, high)), 1).value
-        if value is None:
-            raise _Unconfirmed
-        return value
-
-    def _is_straight(self, h: Any) -> bool:
-        return self.geometry.dim == 1 and isinstance(h, Expression) and h.degree == 1
-
-    def _rough_quantiles(self, h: Any, levels: list[float]) -> Array:
-        if self.geometry.dim == 1:
-            x = self.geometry.ppf((np.arange(20_000) + 0.5) / 20_000)
-        else:
-            mode, cov = self.geometry.peaks[0].place, self.geometry.free_covariance
-            x = self.geometry.box.bounded(
-                np.random.default_rng(0).multivariate_normal(mode, cov, 20_000)
-            )[0]
-        return np.nanquantile(h(x), levels)
-
-    def _quantile(self, estimand: Quantile) -> float:
-        (h,), level = estimand.parts, estimand.level
-        if self.obstacle:
-            raise _Unconfirmed
-        if self.target.kind == DISCRETE:
-            return self._lattice_quantile(h, level)
-        if self._is_straight(h):
-            rising = np.diff(h(np.array([0.0, 1.0])))[0] > 0
-            return float(h(self.geometry.ppf(np.array([level if rising else 1 - level])))[0])
-
-        @functools.cache
-        def excess(q: float) -> float:
-            if level > 0.5:  # the smaller side keeps its digits
-                return 1 - level - self._probability(h, q, np.inf)
-            return self._probability(h, -np.inf, q) - level
-
-        margin = min(level, 1 - level) / 4
-        low, high = self._rough_quantiles(h, [level - margin, level + margin])
-        step = width = (high - low) or 1.0
-        for _ in range(40):
-            if excess(low) <= 0 <= excess(high):
-                tolerance = width * (1e-11 if self.geometry.dim == 1 else 1e-5)
-                return float(scipy.optimize.brentq(excess, low, high, xtol=tolerance))
-            low, high = (low - step, low) if excess(low) > 0 else (high, high + step)
-            step *= 1.5
-        raise _Unconfirmed
-
-    def _lattice_quantile(self, h: Any, level: float) -> float:
-        lattice = self.geometry.line.lay_out(self.geometry.density).lattice
-        if lattice is None:
-            raise _Unconfirmed
-        values, mass = h(lattice[0]), np.exp(lattice[1].log - self.constant.log)
-        order = np.argsort(values)
-        levels, slack = np.cumsum(mass[order]), max(1 - mass.sum(), 0)
-        first, last = np.searchsorted(levels, [level - slack - 1e-12, level - 1e-12])
-        if last >= len(order) or values[order[first]] != values[order[last]]:
-            raise _Unconfirmed
-        return float(values[order[last]])
 
     @remembered
     def influence(self, estimand: Estimand) -> Linear | None:
@@ -250,26 +201,9 @@ class Theory(Integrals):
             known = np.isfinite(gradient).all() and terms
             return Linear(terms, mean=float(gradient @ means[0])) if known else None
         (h,), level = estimand.parts, estimand.level
-        if not (density := self._density_of(h, value, level)):
+        if self.obstacle or not (density := self.truth(estimand).density):
             return None
         return Linear(((-1 / density, Between(h, -np.inf, value)),), mean=-level / density)
-
-    def _density_of(self, h: Any, value: float, level: float) -> float | None:
-        if self.target.kind == DISCRETE or self.obstacle:
-            return None
-        if self._is_straight(h):
-            at_zero, at_one = h(np.array([0.0, 1.0]))
-            x = np.array([(value - at_zero) / (at_one - at_zero)])
-            density = np.exp(self.target.log_density(x)[0] - self.constant.log) / abs(
-                at_one - at_zero
-            )
-            return float(density) if np.isfinite(density) else None
-        margin = min(level, 1 - level) / 4
-        step = np.ptp(self._rough_quantiles(h, [level - margin, level + margin])) / 500
-        try:
-            return self._probability(h, value - step, value + step) / (2 * step) if step else None
-        except _Unconfirmed:
-            return None
 
 
 def _mean_of_quadratic(h: Expression, mean: Array, cov: Array) -> float:

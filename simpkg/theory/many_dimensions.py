@@ -7,7 +7,7 @@ from simpkg.caching import remembered
 from simpkg.formulas import Expression, calculus
 from simpkg.formulas.operations import TESTS
 from simpkg.targets.distributions.base import Distribution
-from simpkg.targets.estimands import Constant, Estimand, Means
+from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.exact import Theory
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.normal import Normal, as_normal, is_polynomial
@@ -99,7 +99,10 @@ def predict_without_quadrature(
         if steps and theory.tails.diverges(weights, proposal):
             found = _ALONG_A_RIDGE
     if found.variance is None and (draws := theory.averages.under(proposal)):
-        variance, error = draws.variance(estimand, centred) or (None, 0.0)
+        is_step = isinstance(estimand, Quantile) and bool(
+            theory.truth(estimand).step or not draws.has_density_at(estimand)
+        )
+        variance, error = (None if is_step else draws.variance(estimand, centred)) or (None, 0.0)
         ess = draws.ess_share if found.ess is None else found.ess
         found = replace(found, variance=variance, variance_mcse=error, ess=ess)
     return found

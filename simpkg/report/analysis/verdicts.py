@@ -45,6 +45,7 @@ _LARGEST_RHAT = 1.05  # two halves whose means differ by half a standard deviati
 # and at the second it could hide a bias that costs more than is tolerated.
 _NOTICEABLE_TRUTH_ERROR, _ROUGH_TRUTH_ERROR = 0.1, 0.25
 _CLEAR_OF_NOISE = 5.0  # a bias of this many times the truth's error is the cell's own
+_COARSE_STEP = 0.2  # an atom's mass in standard errors of F; rounding to a finer one biases little
 _MOST_OF_THE_MASS = 0.9
 _VARIANCE_SEEN = 0.5  # of theory's; under it, the draws have not met the tail that holds the rest
 # The chance of a false alarm: in a whole study, and at most in one cell, for `unreliable`; and
@@ -66,6 +67,11 @@ def truth_is_too_rough(row: SummaryRow) -> bool:
     """Whether coverage would mostly measure the reference's noise."""
     rough = row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se
     return rough and abs(row.bias) < _CLEAR_OF_NOISE * row.truth_error
+
+
+def is_on_a_step(row: SummaryRow, truth: Truth) -> bool:
+    """Whether it is a quantile whose estimates fall on a few atoms, or on both sides of a gap."""
+    return (truth.step or 0.0) * math.sqrt(row.n) > _COARSE_STEP
 
 
 def _unchanging(row: SummaryRow, truth: Truth) -> str:
@@ -148,10 +154,12 @@ class Judge:
     def verdict(self, row: SummaryRow, truth: Truth) -> Finding:
         level, reason = self._main_finding(row, truth)
         remarks = [one_sided(row), explanation(row, self.confidence), too_wide(row)]
+        if is_on_a_step(row, truth):
+            remarks = ["The quantile is on an atom or at a gap, so only its interval is judged."]
         return level, " ".join(filter(None, [reason, *remarks]))
 
     def _main_finding(self, row: SummaryRow, truth: Truth) -> Finding:
-        measured = list(self._from_truth(row))
+        measured = list(self._from_truth(row, truth))
         if measured and (cause := _lost_modes(row, truth)):
             worst = UNRELIABLE if any(level == UNRELIABLE for level, _ in measured) else SUSPECT
             measured.insert(0, (worst, cause))
@@ -159,7 +167,7 @@ class Judge:
             *self._from_theory(row),
             *self._from_failures(row, truth),
             *measured,
-            *self._from_diagnostics(row),
+            *self._from_diagnostics(row, truth),
         ]
         for level in (UNRELIABLE, SUSPECT):
             if reasons := [reason for found, reason in findings if found == level]:
@@ -188,14 +196,16 @@ class Judge:
         findings = [
             *self._from_theory(row),
             *self._from_failures(row, truth),
-            *self._from_diagnostics(row),
+            *self._from_diagnostics(row, truth),
         ]
         foreseen = forewarning(row, self.confidence)
         return [f"{reason}." for _, reason in findings] + ([foreseen] if foreseen else [])
 
     def _doubt(self, row: SummaryRow, truth: Truth) -> str:
         """Why a cell with nothing against it still cannot be trusted, however long it runs."""
-        constant = truth.direct_variance == 0
+        # A sampler whose draws are known to move should return an atom every time.
+        is_watched = row.kind.weighted or row.kind.is_chain or row.kind.direct
+        constant = truth.direct_variance == 0 or (is_watched and is_on_a_step(row, truth))
         if not _known(row.truth):
             return f"Coverage cannot be checked without a truth. {truth.note}".strip()
         if truth.is_doubted:
@@ -249,6 +259,8 @@ class Judge:
             )
         if row.capped > 0:
             yield SUSPECT, f"{row.capped:.1%} of replicates reached max_draws before the width"
+        if is_on_a_step(row, truth):
+            return
         if row.no_spread > MOSTLY and not row.coverage >= self.confidence:
             yield (
                 UNRELIABLE,
@@ -261,10 +273,12 @@ class Judge:
             share, cause = f"{row.no_spread:.0%}", _unchanging(row, truth)
             yield SUSPECT, f"In {share} of replicates {cause}, so the interval is only a bound"
 
-    def _from_truth(self, row: SummaryRow) -> Iterator[Finding]:
+    def _from_truth(self, row: SummaryRow, truth: Truth) -> Iterator[Finding]:
         count, spread = row.replicates, row.empirical_se
         # A truth with an error of its own would count against the intervals.
         about_mean = not _known(row.coverage) or row.truth_error > _NOTICEABLE_TRUTH_ERROR * spread
+        if about_mean and is_on_a_step(row, truth):
+            return  # the mean of such estimates is a value that none of them is near
         coverage = row.bias_eliminated_coverage if about_mean else row.coverage
         chance = self._chance_of_so_few(round(coverage * count), count)
         if chance < self.loose:
@@ -281,16 +295,20 @@ class Judge:
         error = math.hypot(row.bias_mcse, row.truth_error)
         if (
             count >= LEAST_REPLICATES
+            and not is_on_a_step(row, truth)
             and spread > ROUNDING_SPREAD * abs(row.mean)
             and abs(row.bias) > max(_LARGE_BIAS * spread, self.z * error)
         ):
             size = abs(row.bias) / spread
+            # A right quantile is its estimates' median, from which their mean can be a whole
+            # standard error away.
+            grave = _GRAVE_BIAS + (0.0 if truth.step is None else self.z * error / spread)
             yield (
-                UNRELIABLE if size > _GRAVE_BIAS else SUSPECT,
+                UNRELIABLE if size > grave else SUSPECT,
                 f"The bias is {float(format(size, '.2g')):,g} standard errors",
             )
 
-    def _from_diagnostics(self, row: SummaryRow) -> Iterator[Finding]:
+    def _from_diagnostics(self, row: SummaryRow, truth: Truth) -> Iterator[Finding]:
         if row.rhat > _LARGEST_RHAT:
             yield (
                 SUSPECT,
@@ -301,7 +319,8 @@ class Judge:
         if row.goal == SELF_NORMALIZED and row.ess < _LEAST_ESS:
             yield SUSPECT, f"The estimate rests on an effective sample of only {row.ess:.2g}"
         expected, count = row.theory_variance, row.replicates
-        confirmed = False
+        # A quantile on a step has no variance in theory, but its weights have.
+        confirmed = is_on_a_step(row, truth) and _VARIANCE_SEEN * row.ess < row.theory_ess
         if 0 < expected < math.inf and count >= LEAST_REPLICATES:
             ratio = row.variance / expected
             confirmed = ratio > _VARIANCE_SEEN * scipy.special.chdtri(

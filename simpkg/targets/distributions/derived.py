@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from simpkg.arrays import BELOW_ONE, TINY, Array, Shape, bisect_floats
 from simpkg.errors import StudyError
@@ -164,6 +165,25 @@ class Mixture(Distribution):
 
     def cdf(self, x: Array) -> Array:
         return np.tensordot(self._weights, [part.cdf(x) for part in self.parts], axes=1)
+
+    def between_parts(self, level: float, low: float, high: float) -> float | None:
+        """The quantile in a valley too deep for the CDF, at a level that is some parts' weight.
+
+        There the upper tails of those parts hold as much as the lower tails of the others.
+        """
+        is_below = np.array([part.cdf(np.array([low]))[0] > 0.5 for part in self.parts])
+        if abs(self._weights[is_below].sum() - level) > 1e-14:
+            return None
+
+        def imbalance(x: float) -> float:
+            ends = ((x, np.inf) if below else (-np.inf, x) for below in is_below)
+            tails = [part.log_mass(*own) for part, own in zip(self.parts, ends, strict=True)]
+            logs = np.log(self._weights) + np.array(tails, dtype=float)
+            return np.logaddexp.reduce(logs[is_below]) - np.logaddexp.reduce(logs[~is_below])
+
+        if not np.inf > imbalance(low) > 0 > imbalance(high) > -np.inf:
+            return None
+        return float(scipy.optimize.brentq(imbalance, low, high))
 
     @cached_property
     def landmarks(self) -> Landmarks:

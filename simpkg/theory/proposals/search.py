@@ -22,10 +22,10 @@ from simpkg.numerics.results import READABLE_NOISE, Values
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec
-from simpkg.targets.estimands import Constant, Estimand
+from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.exact import Theory
-from simpkg.theory.linear import ONE, Linear
+from simpkg.theory.linear import ONE, Between, Linear
 from simpkg.theory.proposals.build import MATCH_MODE, build_proposal
 from simpkg.theory.proposals.ellipse_search import (
     Nodes,
@@ -146,10 +146,23 @@ def _exact_cost(
     return math.inf if found.variance is None or found.misses or unproven else found.variance
 
 
+def _for_quantile(theory: Theory, goal: str, estimand: Quantile) -> tuple[str, Estimand]:
+    """One with no density has no variance to lower, but the estimate of F beside it has."""
+    truth = theory.truth(estimand)
+    if truth.value is None or truth.density or (theory.obstacle and not truth.step):
+        return goal, estimand
+    # The nearer tail's boundary, since F is 1 at the highest atom.
+    edge = np.nextafter(truth.value, -np.inf) if estimand.level > 0.5 else truth.value
+    below: Any = Between(estimand.parts[0], -np.inf, edge)
+    return SELF_NORMALIZED, Means((below,))
+
+
 def optimize(
     theory: Theory, spec: DistributionSpec, goal: str, estimand: Estimand | None
 ) -> Choice:
     best: Choice | None = None
+    if isinstance(estimand, Quantile) and goal != ACCEPTANCE:
+        goal, estimand = _for_quantile(theory, goal, estimand)
     for candidate in _candidates(theory, spec, goal, estimand):
         cost = _exact_cost(theory, goal, estimand, candidate)
         if best and cost >= best.cost:
