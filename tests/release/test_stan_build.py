@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -72,10 +73,45 @@ def test_a_change_to_the_program_an_include_or_the_compiler_builds_again(builds,
     assert builds.build() != first and builds.calls == 2
 
 
-def test_an_include_may_lie_above_the_program(builds):
-    shutil.move(builds.file.with_name("lib"), builds.folder)
-    builds.file.write_text(builds.file.read_text().replace("lib/", "../lib/"))
+def files_outside_the_cache(builds):
+    files = (path for path in builds.folder.parent.rglob("*") if path.is_file())
+    outside = (path for path in files if builds.folder / "cache" not in path.parents)
+    return {path: path.read_bytes() for path in outside if path.name != "calls"}
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["../up.stan", '"{}/own file.stan"', "<lib/../../up.stan>", "model.hpp", "bridge.cpp"],
+)
+def test_an_include_is_found_as_stan_finds_it_and_nothing_is_overwritten(builds, written):
+    (builds.folder / "own file.stan").write_text("the user's own")
+    written = written.format(builds.folder)
+    included = Path(f"{builds.file.parent}/{written.strip('<>').strip(chr(34))}")
+    included.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(builds.file.parent / "lib" / "line.stan", included)
+    builds.file.write_text(builds.file.read_text().replace("lib/line.stan", written))
+    before = files_outside_the_cache(builds)
     assert builds.build().is_file()
+    assert files_outside_the_cache(builds) == before
+
+
+def test_the_names_in_a_stored_program_never_become_paths(builds):
+    (builds.folder / "own").write_text("the user's own")
+    program, before = Program.read(builds.file)[0], files_outside_the_cache(builds)
+    names = str(builds.folder / "own"), str(builds.folder / "new"), "../../../../../own"
+    built_library(Program("../p.stan", (*program.sources, *((name, "x") for name in names))))
+    assert files_outside_the_cache(builds) == before
+
+
+def test_includes_that_differ_only_through_a_link_stay_distinct(tmp_path):
+    (tmp_path / "far" / "inner").mkdir(parents=True)
+    (tmp_path / "link").symlink_to(tmp_path / "far" / "inner")
+    (tmp_path / "f.stan").write_text("real near;\n#include link/../f.stan\n")
+    (tmp_path / "far" / "f.stan").write_text("real far;")
+    (tmp_path / "p.stan").write_text("data { // by #include\n#include f.stan\n}")
+    (tmp_path / "out").mkdir()
+    Program.read(tmp_path / "p.stan")[0].write_out(tmp_path / "out")
+    assert list(Program.read(tmp_path / "out" / programs.MAIN)[1]) == ["near", "far"]
 
 
 def test_jobs_that_start_together_share_one_build(builds):

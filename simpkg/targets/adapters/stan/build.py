@@ -8,6 +8,7 @@ import platform
 import shlex
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 from simpkg.errors import Outage, StudyError
@@ -46,8 +47,9 @@ def _whole_library(folder: Path, made_by: str) -> Path | None:
     return None
 
 
-def _compile(program: Program, compiler: list[str], scratch: Path) -> Path:
-    folder, tools = program.write_out(scratch), toolchain()
+def _compile(program: Program, compiler: list[str], folder: Path) -> Path:
+    tools = toolchain()
+    program.write_out(folder)
     stanc(folder, MAIN, "--o=model.hpp")
     shutil.copy(BRIDGE, folder)
     command = [*compiler, *_FLAGS.split(), f"-I{tools / 'include'}", BRIDGE.name, "-o", "model.so"]
@@ -63,7 +65,6 @@ def _compile(program: Program, compiler: list[str], scratch: Path) -> Path:
 def _build(program: Program, compiler: list[str], folder: Path, made_by: str) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
-        scratch = folder / f"building-{platform.node()}-{os.getpid()}"
         # The lock only saves work: a library appears under its name in one step.
         with contextlib.suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -71,6 +72,7 @@ def _build(program: Program, compiler: list[str], folder: Path, made_by: str) ->
                 shutil.rmtree(abandoned)
         if library := _whole_library(folder, made_by):
             return library
+        scratch = Path(tempfile.mkdtemp(prefix="building-", dir=folder))
         try:
             made = _compile(program, compiler, scratch)
             return made.replace(folder / f"{made_by}-{_hash(made.read_bytes())}.so")

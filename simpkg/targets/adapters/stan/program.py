@@ -14,6 +14,7 @@ from simpkg.extras import missing
 from simpkg.records import Record
 
 MAIN = "__main__.stan"  # so that a program's own name is no part of its build
+_INCLUDE = re.compile(r"""(#include\s+)(?:"([^"\r\n]*)"|<([^>\r\n]*)>|(?!#include)(\S+))""")
 
 
 def toolchain() -> Path:
@@ -54,7 +55,7 @@ def _text(file: Path) -> str:
 
 @dataclass(frozen=True)
 class Program:
-    """`sources` has `MAIN` and each included file, by its path from the program's folder."""
+    """`sources` has `MAIN` and each included file, by the name that its `#include` gives."""
 
     name: str
     sources: tuple[tuple[str, str], ...]
@@ -64,22 +65,34 @@ class Program:
         """With the type and the number of dimensions of each variable in its data block."""
         sources = {MAIN: _text(path)}
         found = json.loads(stanc(path.parent, path.name, "--info"))
-        for file in found["included_files"]:
-            sources[file.removeprefix("./")] = _text(path.parent / file)
+        for file in found["included_files"]:  # each is "./" and then the name, even if absolute
+            name = file.removeprefix("./")
+            if name == MAIN:
+                raise StudyError(f"simpkg keeps the name {MAIN} for itself; rename that file")
+            sources[name] = _text(path.parent / file)
         return cls(path.name, tuple(sorted(sources.items()))), found["inputs"]
 
-    def write_out(self, empty: Path) -> Path:
-        """Gives the main file's folder, which is deep enough for any `#include ../other.stan`."""
-        depth = max(Path(name).parts.count("..") for name, _ in self.sources)
-        folder = empty.joinpath(*["below"] * depth)
+    @property
+    def _files(self) -> dict[str, str]:
+        """What each source is called in a build. Its own name might lead anywhere."""
+        return {
+            name: MAIN if name == MAIN else f"__include_{place}__.stan"
+            for place, (name, _) in enumerate(self.sources)
+        }
+
+    def write_out(self, empty: Path) -> None:
+        files = self._files
+
+        def redirected(include: re.Match[str]) -> str:
+            name = include[2] or include[3] or include[4]
+            return f"{include[1]}{files[name]} " if name in files else include[0]
+
         for name, text in self.sources:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(text, "utf-8")
-        return folder
+            (empty / files[name]).write_text(_INCLUDE.sub(redirected, text), "utf-8")
 
     def plainly(self, message: str) -> str:
-        """One of Stan's messages, on one line and with the program's own name."""
+        """One of Stan's messages, on one line and with the files' own names."""
         message = " ".join(message.replace("Exception: ", "").replace("'./", "'").split())
-        return re.sub(r", column \d+ to (line \d+, )?column \d+", "", message).replace(
-            MAIN, self.name
-        )
+        for name, file in self._files.items():
+            message = message.replace(file, self.name if name == MAIN else name)
+        return re.sub(r", column \d+ to (line \d+, )?column \d+", "", message)
