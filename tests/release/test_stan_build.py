@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 
 from simpkg.errors import StudyError
@@ -22,11 +23,15 @@ pytestmark = [pytest.mark.release, pytest.mark.tools, pytest.mark.usefixtures("s
 STAND_IN = """#!/bin/sh
 here=$(dirname "$0")
 [ "$1" = --version ] && exec cat "$here/version"
-echo call >> "$here/calls"
 head -c 1000 "$here/real.so" > model.so
-while [ -e "$here/hold" ]; do sleep 0.1; done
+while [ -e "$here/hold" ]; do sleep 0.1; done &
+echo $! > "$here/child"
+echo "$TMPDIR" > "$here/temporary"
+echo call >> "$here/calls"
+wait
 cp "$here/real.so" model.so
 """
+NOTES = "calls", "child", "temporary"  # what it writes
 
 
 class Builds:
@@ -76,7 +81,7 @@ def test_a_change_to_the_program_an_include_or_the_compiler_builds_again(builds,
 def files_outside_the_cache(builds):
     files = (path for path in builds.folder.parent.rglob("*") if path.is_file())
     outside = (path for path in files if builds.folder / "cache" not in path.parents)
-    return {path: path.read_bytes() for path in outside if path.name != "calls"}
+    return {path: path.read_bytes() for path in outside if path.name not in NOTES}
 
 
 @pytest.mark.parametrize(
@@ -123,11 +128,28 @@ def test_jobs_that_start_together_share_one_build(builds):
     assert len({one.result() for one in begun}) == 1 == builds.calls
 
 
-def test_a_killed_build_leaves_nothing_in_the_way(builds):
+def held_build(builds):
     (builds.folder / "hold").touch()
-    script = "import sys; from tests.release.test_stan_build import *; from pathlib import Path;"
+    script = "import sys; from tests.release.test_stan_build import *;"
+    script += "signal.signal(signal.SIGINT, signal.default_int_handler);"
     script += "Builds(Path(sys.argv[1])).build()"
-    with subprocess.Popen([sys.executable, "-c", script, builds.folder], process_group=0) as job:
+    return subprocess.Popen([sys.executable, "-c", script, builds.folder], process_group=0)
+
+
+def test_an_interrupted_build_ends_the_compilers_own_children(builds):
+    with held_build(builds) as job:
+        builds.wait_for_a_call()
+        child = psutil.Process(int((builds.folder / "child").read_text()))
+        job.send_signal(signal.SIGINT)
+    survivors = psutil.wait_procs([child], timeout=5)[1]
+    (builds.folder / "hold").unlink()
+    assert all(one.status() == psutil.STATUS_ZOMBIE for one in survivors)
+    temporary = Path((builds.folder / "temporary").read_text().strip())
+    assert builds.folder / "cache" in temporary.parents and not temporary.exists()
+
+
+def test_a_killed_build_leaves_nothing_in_the_way(builds):
+    with held_build(builds) as job:
         builds.wait_for_a_call()
         os.killpg(job.pid, signal.SIGKILL)
     (builds.folder / "hold").unlink()

@@ -47,6 +47,37 @@ def _whole_library(folder: Path, made_by: str) -> Path | None:
     return None
 
 
+def _run_compiler(command: list[str], folder: Path) -> tuple[int, str]:
+    """Its status and its errors. If it is interrupted, it leaves no process and no file."""
+    environment = os.environ | {"TMPDIR": os.path.abspath(folder)}
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as driver:
+        try:
+            said = driver.communicate()[0]
+        except BaseException:
+            _kill_with_its_children(driver.pid)
+            raise
+    return driver.returncode, said
+
+
+def _kill_with_its_children(pid: int) -> None:
+    """g++ only starts the compiler proper, which would outlive it."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+
 def _compile(program: Program, compiler: list[str], folder: Path) -> Path:
     tools = toolchain()
     program.write_out(folder)
@@ -54,10 +85,10 @@ def _compile(program: Program, compiler: list[str], folder: Path) -> Path:
     shutil.copy(BRIDGE, folder)
     command = [*compiler, *_FLAGS.split(), f"-I{tools / 'include'}", BRIDGE.name, "-o", "model.so"]
     command += [f"-L{tools / 'lib'}", *_LIBRARIES.split()]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        errors = [line for line in done.stderr.splitlines() if "error" in line]
-        cause = errors[0] if errors else done.stderr.strip() or f"status {done.returncode}"
+    status, said = _run_compiler(command, folder)
+    if status:
+        errors = [line for line in said.splitlines() if "error" in line]
+        cause = errors[0] if errors else said.strip() or f"status {status}"
         raise Outage(f"{Path(compiler[0]).name} could not compile {program.name}: {cause[:300]}")
     return folder / "model.so"
 
