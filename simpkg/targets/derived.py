@@ -13,10 +13,15 @@ _WORKING_VALUES = 1 << 22
 
 
 class DerivedValue:
-    """From rows of coordinates to rows of its elements."""
+    """From rows of coordinates to rows of its elements.
 
-    def __init__(self, variable: VariableSpec, function: ArrayFunction) -> None:
-        self.variable, self._function = variable, function
+    `objection` gives what the tool said, if it could not finish the last call.
+    """
+
+    def __init__(
+        self, variable: VariableSpec, function: ArrayFunction, objection: Callable[[], str] = str
+    ) -> None:
+        self.variable, self._function, self.objection = variable, function, objection
         self._last = np.empty(0), np.empty(0)
 
     def __call__(self, rows: Array) -> Array:
@@ -24,6 +29,9 @@ class DerivedValue:
         if not np.array_equal(rows, self._last[0]):
             self._last = rows.copy(), self._function(rows)
         return self._last[1]
+
+    def why_undefined(self, point: Array) -> str:
+        return self.objection() if np.isnan(self._function(point.reshape(1, -1))).any() else ""
 
 
 Derived = Mapping[str, Callable[[], DerivedValue]]
@@ -47,3 +55,7 @@ class DerivedFormula(OpaqueFunction):
         starts = range(0, max(len(rows), 1), chunk)
         values = np.concatenate([self._of_rows(rows[start : start + chunk]) for start in starts])
         return values.reshape(x.shape if self.dim == 1 else x.shape[:-1])
+
+    def explain(self, point: Array) -> str:
+        reasons = (value.why_undefined(point) for value in self._values)
+        return next((f" ({reason})" for reason in reasons if reason), "")

@@ -107,7 +107,9 @@ class UnconstrainedAdapter(Adapter):
 
         def derived(name: str) -> DerivedValue:
             value = quantities[name]()
-            return DerivedValue(value.variable, lambda rows: value(self._unconstrained(rows)[0]))
+            return DerivedValue(
+                value.variable, lambda rows: value(self._unconstrained(rows)[0]), value.objection
+            )
 
         names = [name for name in quantities if name not in {one.name for one in self.variables}]
         self.derived = {name: functools.cache(functools.partial(derived, name)) for name in names}
