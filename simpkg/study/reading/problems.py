@@ -113,7 +113,7 @@ class _ProblemReader:
         record["data_files"] = target.sources.files
         # Without data or estimands, every variable is simply an output.
         warns = model and (self._given.estimands or columns or target.sources.headers)
-        record["warnings"] = target.sources.warnings + (
+        record["warnings"] = [*target.sources.warnings, *target.warnings] + (
             model.warnings(mentioned) if model and warns else []
         )
         for variable in record["target"]["variables"] if not model else []:

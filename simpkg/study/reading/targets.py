@@ -33,6 +33,7 @@ class ReadTarget(NamedTuple):
     sources: DataSources
     model: Model | None
     why_no_evidence: str
+    warnings: tuple[str, ...] = ()
 
 
 def _is_an_object(document: Document, raw: Record) -> bool:
@@ -136,8 +137,10 @@ def _of_another_tool(
     if not (found := resolve_adapted(tool, getattr(given, tool), document.folder, sources)):
         return None
     spec, target = found
-    assert target.adapter is not None
-    return ReadTarget(spec.record(), target.space, sources, None, target.adapter.why_no_evidence)
+    adapter = target.adapter
+    assert adapter is not None
+    said = adapter.why_no_evidence, tuple(adapter.warnings)
+    return ReadTarget(spec.record(), target.space, sources, None, *said)
 
 
 def _variables(

@@ -32,6 +32,7 @@ class Adapter(ABC):
     derived: Derived
     parts: Parts | None = None
     why_no_evidence = ""  # if the tool shows that a constant is missing, and what to do
+    warnings: Sequence[str] = ()  # about the model itself
     cost: float | None = None  # as `Target.cost`; a model that gives none is timed
     logarithmic: Sequence[int] = ()  # the unconstrained coordinates that are logs or logits
     rejections = 0  # points so far at which the tool objected, and whose density is then zero
