@@ -97,6 +97,69 @@ def test_labels_in_a_code_page_draw_a_warning(tmp_path):
     assert "look garbled, save it as UTF-8" in read(str(tmp_path / "d.csv")).warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("Shift-JIS", ["東京都", "京都", "大阪"]),
+        ("Shift-JIS", ["男", "女"]),
+        ("Shift-JIS", ["アイ", "アウ"]),
+        ("GBK", ["北京", "上海"]),
+        ("GBK", ["男", "女"]),
+        ("Big5", ["台北", "台中"]),
+        ("EUC-KR", ["서울", "부산"]),
+        ("EUC-JP", ["東京", "大阪"]),
+        ("cp866", ["ромашка", "ромашк"]),
+        ("cp850", ["Zürich", "Zrich"]),
+    ],
+)
+def test_labels_that_are_not_western_need_their_encoding(tmp_path, encoding, names):
+    file = tmp_path / "d.csv"
+    file.write_text("g,y\n" + "".join(f"{name},1\n" for name in names), encoding)
+    with pytest.raises(simpkg.StudyError, match=f"'{names[0]}' in {encoding}.*encoding: NAME"):
+        read(str(file))
+    spec = read({"file": str(file), "encoding": encoding})
+    assert (levels(spec), spec.warnings) == (sorted(names), ())
+    assert read(str(file), "m ~ normal; y ~ normal(m, 1)").data["y"].tolist() == [1] * len(names)
+
+
+def test_western_labels_need_no_encoding(tmp_path):
+    names = ["Conceição", "Genève", "Zürich", "l’Étang", "Škoda"]
+    (tmp_path / "d.csv").write_text("g,y\n" + "".join(f"{one},1\n" for one in names), "cp1252")
+    assert levels(read(str(tmp_path / "d.csv"))) == names
+
+
+def test_an_encoding_covers_headers_json_and_windowss_further_characters(tmp_path):
+    file, model = tmp_path / "d.json", "level[県] ~ normal(0, 10); y ~ normal(level[県], 1)"
+    file.write_text('{"県": ["①", "予定表"], "y": [1, 2]}', "cp932")  # 表 ends in a backslash
+    with pytest.raises(simpkg.StudyError, match="not valid JSON.*Shift-JIS"):
+        read(str(file), model)
+    assert levels(read({"file": str(file), "encoding": "shift_jis"}, model)) == ["①", "予定表"]
+
+
+@pytest.mark.parametrize("kind", [str, "category"])
+def test_an_old_stata_file_is_in_a_code_page(tmp_path, kind):
+    names, file = ["京都", "東京都"], tmp_path / "d.dta"
+    g = pd.Series([name.encode("shift_jis").decode("latin-1") for name in names]).astype(kind)
+    pd.DataFrame({"g": g, "y": 1.0}).to_stata(file, version=114)
+    with pytest.raises(simpkg.StudyError, match="'京都' in Shift-JIS"):
+        read(str(file))
+    assert levels(read({"file": str(file), "encoding": "Shift-JIS"})) == names
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("klingon", "unknown encoding"),
+        ("zip", "unknown encoding"),
+        ("gbk", "line 3: this is not gbk"),
+    ],
+)
+def test_a_wrong_encoding_is_named(tmp_path, encoding, words):
+    (tmp_path / "d.csv").write_text("g,y\na,1\né,2\n", "cp1252")
+    with pytest.raises(simpkg.StudyError, match=words):
+        read({"file": str(tmp_path / "d.csv"), "encoding": encoding})
+
+
 def test_words_that_may_be_meant_are_labels(tmp_path):
     assert levels(from_labels(tmp_path, ["none", "low", "Na"])) == ["Na", "low", "none"]
     assert levels(from_labels(tmp_path, ["Yes", "no", "yes"])) == ["no", "Yes"]

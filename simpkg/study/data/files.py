@@ -21,6 +21,13 @@ from simpkg import limits
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.formulas.language.syntax import Uses
+from simpkg.study.data.code_pages import (
+    as_utf8,
+    in_encoding,
+    is_code_page,
+    judge_labels,
+    with_advice,
+)
 from simpkg.study.data.delimited import read_delimited
 from simpkg.study.data.entries import Entry
 from simpkg.study.data.numbers import Numbers
@@ -34,6 +41,7 @@ _MOST_GROUP_ROWS = 20_000  # a longer table is not searched for a column that na
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _LONG_FILE = 2_000_000  # bytes
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
+_OLD_STATA = re.compile(rb"<stata_dta><header><release>117|[\x66-\x73][\x01\x02]\x01\x00")
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook",
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": "an OpenDocument file",
@@ -79,6 +87,7 @@ class Request:
     uses: Uses = field(default_factory=Uses)
     sheet: str | None = None
     mark: str | None = None
+    encoding: str | None = None
 
     @property
     def labels(self) -> Set[str]:
@@ -91,7 +100,7 @@ class Found:
     entries: list[Entry] = field(default_factory=list)
     unused: list[Entry] = field(default_factory=list)  # where one of them may name groups
     headers: list[str] = field(default_factory=list)
-    is_code_page: bool = False  # it is text that does not say which letters its bytes are
+    warnings: list[str] = field(default_factory=list)
 
 
 def _of_columns(name: str, columns: dict[str, Any], places: dict[str, int]) -> Table:
@@ -151,19 +160,27 @@ def _stata(content: bytes, request: Request, name: str) -> Table:
                 io.BytesIO(content), convert_categoricals=with_captions, convert_dates=False
             )
 
+    def spelt(cell: Any) -> Any:
+        """Before Stata 14 text was in a code page, which pandas takes for Latin-1."""
+        if isinstance(cell, str) and request.encoding and _OLD_STATA.match(content):
+            return in_encoding(cell.encode("latin-1"), request.encoding, name)
+        return cell
+
     def cells(place: int, as_labels: bool) -> Any:
-        return _cells(frame.iloc[:, place].to_numpy(), as_labels)
+        own = _cells(frame.iloc[:, place].to_numpy(), as_labels)
+        return list(map(spelt, own)) if isinstance(own, list) else own
 
     try:
         frame = read(with_captions=False)
     except Exception as error:
         raise StudyError(f"{name} is not a whole Stata file ({str(error)[:80]})") from None
-    captions = {}
+    captions, named = {}, frame
     with contextlib.suppress(ValueError):  # two values have one caption
         named = read(with_captions=True) if request.labels else frame
-        for place, header in enumerate(frame):
-            if isinstance(named[header].dtype, pd.CategoricalDtype):
-                captions[place] = dict(zip(frame[header].tolist(), named[header], strict=True))
+    for place, header in enumerate(frame):
+        if isinstance(named[header].dtype, pd.CategoricalDtype):
+            own = dict(zip(frame[header].tolist(), named[header], strict=True))
+            captions[place] = {value: spelt(caption) for value, caption in own.items()}
     return replace(_typed_table(name, list(frame), request, len(frame), cells), captions=captions)
 
 
@@ -262,17 +279,24 @@ def _table(content: bytes, request: Request, name: str) -> Table | str:
     return text if is_json else read_delimited(text, request.wanted, name, request.mark)
 
 
-def _is_utf8(content: bytes) -> bool:
-    return content.isascii() or content.decode(errors="ignore").encode() == content
+def _found(table: Table | str, request: Request, name: str) -> Found:
+    return _json(table, request, name) if isinstance(table, str) else _from_table(table, request)
 
 
 def read_entries(path: Path, request: Request) -> Found:
-    content = _unpacked(read_bytes(path, limits.DATA_BYTES), path.name)
-    _refuse_other_formats(content, path.name)
-    table = _table(content, request, path.name)
-    found = (
-        _json(table, request, path.name) if isinstance(table, str) else _from_table(table, request)
-    )
-    is_text = isinstance(table, str) or table.delimiter is not None
-    found.is_code_page = is_text and b"\0" not in content and not _is_utf8(content)
+    name = path.name
+    content = _unpacked(read_bytes(path, limits.DATA_BYTES), name)
+    _refuse_other_formats(content, name)
+    is_text = not (content.startswith((b"PAR1", b"PK\x03\x04")) or _STATA.match(content))
+    if is_text and request.encoding:
+        content = as_utf8(content, request.encoding, name)
+    is_guessed = is_text and is_code_page(content)
+    try:
+        found = _found(_table(content, request, name), request, name)
+    except StudyError as error:
+        raise (with_advice(error, content) if is_guessed else error) from None
+    if is_guessed or (_OLD_STATA.match(content) and not request.encoding):
+        labelled = [entry for entry in found.entries if entry.name in request.labels]
+        cells = (cell for one in labelled for cell in (*one.cells, *one.captions.values()))
+        found.warnings = judge_labels(cells, name)
     return found

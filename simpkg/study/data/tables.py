@@ -135,7 +135,11 @@ def _lacking(missing: list[str], names: list[str], any_found: bool) -> str:
     if len(names) == 1:
         return f"unknown variable or column '{missing[0]}'; the only column is {names[0]}"
     is_ascii = "".join(missing).isascii()
-    garbled = "" if is_ascii else " (if names look garbled, save the file as UTF-8)"
+    garbled = (
+        ""
+        if is_ascii
+        else " (if names look garbled, give the file's encoding, or save it as UTF-8)"
+    )
     return "; ".join(unknown("variable or column", column, names) for column in missing) + garbled
 
 

@@ -152,6 +152,7 @@ class DataFile(Part):
     file: str
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: str | None = Field(default=None, description="Of text, such as Shift-JIS or cp1251")
     labels: Literal["exact"] | None = None
     missing: Literal["drop"] | None = None
 

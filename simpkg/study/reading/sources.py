@@ -115,7 +115,8 @@ class DataSources:
             return None
         path, wanted = self._document.folder / Path(source.file).expanduser(), self._wanted or {}
         wanted = dict.fromkeys(wanted, False) if len(self._sources) > 1 else wanted
-        found = read_entries(path, Request(wanted, self._uses, source.sheet, source.decimal))
+        request = Request(wanted, self._uses, source.sheet, source.decimal, source.encoding)
+        found = read_entries(path, request)
         for empty in (one for one in found.entries if not (one.numbers.size or self.may_be_empty)):
             raise StudyError(f"{path.name}: {empty.name} is empty; remove the lines that use it")
         self.headers += found.headers
@@ -158,14 +159,7 @@ class DataSources:
         for table, entry in used:
             table.columns[entry.name] = reading.column(entry, self.warnings)
             self.cells[entry.name] = entry.cells
-        names = (
-            name for table in tables.values() for one in table.labels for name in one.levels.names
-        )
-        if found.is_code_page and (foreign := next((n for n in names if not n.isascii()), None)):
-            self.warnings.append(
-                f"{reading.name} is not UTF-8, so it is read in the Western code page. If labels"
-                f" such as '{foreign}' look garbled, save it as UTF-8."
-            )
+        self.warnings += found.warnings
         for table, entry in unused if self._uses.labels else []:
             table.unused += filter(None, [reading.as_key(entry)])
         return list(tables.values())
