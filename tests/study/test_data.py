@@ -119,6 +119,15 @@ def test_a_missing_value_in_a_file_of_one_column_is_not_a_blank_row(tmp_path):
         read(tmp_path, pd.DataFrame({"y": [1, np.nan, 2]}).to_csv(index=False), {"y": True})
 
 
+def test_json_may_be_empty_or_have_stans_bare_infinity(tmp_path):
+    assert read(tmp_path, "{}", {"y": False}) == {}
+    assert read(tmp_path, '{"y": [-Inf, Inf, "Inf"]}', {"y": True})["y"] == [
+        -np.inf,
+        np.inf,
+        np.inf,
+    ]
+
+
 def test_the_decimal_mark_can_be_given(tmp_path):
     assert read(tmp_path, "y;dose_mg\n1;1.250\n", mark=",")["dose_mg"] == [1250]
 
@@ -206,6 +215,16 @@ ROWS = "id,y\na,1\nb,2\nc,6\n"
         ('"","x"\n"1",1.5\n', "the only column is x"),
         ('{"y": [1, null]}', "row 2, column y: the cell is empty"),
         ('{"y": [1, 2', "not valid JSON"),
+        ('// trial 2\n{"y": [1]}', "line 1: JSON has no comments"),
+        ('/* a, y\n b */ [{"y": 1}]', "line 1: JSON has no comments"),
+        ('{ # in mg\n"y": [1]}', "line 1: JSON has no comments"),
+        ('{"at": "a//b#c",\n"y": [1] // in mg\n}', "line 2: JSON has no comments"),
+        ('{"y": [1]}\n// end', "line 2: JSON has no comments"),
+        ('{"y": [1, 2,\n]}', "line 1: JSON has no comma after the last item"),
+        ("{'y': [1]}", "double quotation marks"),
+        ("{y: [1]}", "double quotation marks"),
+        ('{"y": [1, NA]}', "null, true and false"),
+        ('{"y": [1], "y": [2]}', "gives y twice"),
         (gzip.compress(ROWS.encode())[:-6], "cannot be unpacked"),
         (gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
         (b"$FL2@(#) IBM SPSS", "an SPSS file"),

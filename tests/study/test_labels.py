@@ -160,6 +160,14 @@ def test_a_wrong_encoding_is_named(tmp_path, encoding, words):
         read({"file": str(tmp_path / "d.csv"), "encoding": encoding})
 
 
+@pytest.mark.parametrize("options", [{}, {"labels": "exact"}])
+@pytest.mark.parametrize("other", ["2.5", '"x"'])
+def test_a_whole_number_in_json_is_one_label_however_it_is_written(tmp_path, options, other):
+    (tmp_path / "d.json").write_text(f'{{"g": [1.0, 1, 1e0, {other}], "y": [1, 2, 3, 4]}}')
+    spec = read({"file": str(tmp_path / "d.json")} | options)
+    assert (levels(spec), spec.warnings) == (["1", other.strip('"')], ())
+
+
 def test_words_that_may_be_meant_are_labels(tmp_path):
     assert levels(from_labels(tmp_path, ["none", "low", "Na"])) == ["Na", "low", "none"]
     assert levels(from_labels(tmp_path, ["Yes", "no", "yes"])) == ["no", "Yes"]

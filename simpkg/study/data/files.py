@@ -2,10 +2,8 @@
 
 import bz2
 import contextlib
-import decimal
 import gzip
 import io
-import json
 import lzma
 import re
 import warnings
@@ -30,6 +28,7 @@ from simpkg.study.data.code_pages import (
 )
 from simpkg.study.data.delimited import read_delimited
 from simpkg.study.data.entries import Entry
+from simpkg.study.data.json_text import as_label, is_json, read_json
 from simpkg.study.data.numbers import Numbers
 from simpkg.study.data.summaries import refuse_summary_rows
 from simpkg.study.data.tables import Table, Wanted, locate
@@ -230,11 +229,11 @@ def _from_table(table: Table, request: Request) -> Found:
     return found
 
 
-def _json_entry(name: str, key: str, written: Any) -> Entry:
+def _json_entry(name: str, key: str, written: Any, as_labels: bool) -> Entry:
     grid = np.array(list(written.values()) if isinstance(written, dict) else written, dtype=object)
     if not grid.size:
         return Entry(key, [], np.empty(grid.shape), [])
-    cells = grid.ravel().tolist()
+    cells = list(map(as_label, grid.ravel())) if as_labels else grid.ravel().tolist()
     numbers = Numbers(_of_columns(name, {key: cells}, {key: 0}), ".").read({key: 0})[key]
     for index in np.flatnonzero(np.isnan(numbers)):
         if _INFINITE.fullmatch(str(cells[index])):  # as Stan writes a bound that is not there
@@ -244,22 +243,19 @@ def _json_entry(name: str, key: str, written: Any) -> Entry:
 
 def _json(text: str, request: Request, name: str) -> Found:
     """Stan's names and values, or a list of rows. Entries may differ in length."""
-    try:
-        content = json.loads(text, parse_float=decimal.Decimal if request.labels else float)
-    except (ValueError, RecursionError) as error:
-        raise StudyError(f"{name} is not valid JSON: {error}") from None
-    if isinstance(content, list):
-        keys = dict.fromkeys(key for row in content if isinstance(row, dict) for key in row)
-        content = {key: [row.get(key) for row in content if isinstance(row, dict)] for key in keys}
+    content = read_json(text, name, request.wanted, keeps_digits=bool(request.labels))
     # Stan's data has names such as N and D, which a variable n or d must not be taken for.
     wanted = {key: need for key, need in request.wanted.items() if need or key in content}
     headers, written = list(content), list(content.values())
-    places = locate(headers, wanted, name)
-    found = Found([_json_entry(name, key, written[at]) for key, at in places.items()], [], headers)
+    places = locate(headers, wanted, name) if wanted else {}
+    entries = [
+        _json_entry(name, key, written[at], key in request.labels) for key, at in places.items()
+    ]
+    found = Found(entries, [], headers)
     for place, one in enumerate(written if request.labels else []):
         flat = isinstance(one, list) and not any(isinstance(cell, list | dict) for cell in one)
         if flat and 0 < len(one) <= _MOST_GROUP_ROWS and place not in places.values():
-            found.unused.append(_json_entry(name, headers[place], one))
+            found.unused.append(_json_entry(name, headers[place], one, as_labels=True))
     return found
 
 
@@ -275,8 +271,7 @@ def _table(content: bytes, request: Request, name: str) -> Table | str:
     if may_be_plain and (table := _plain_csv(content, request, name)):
         return table
     text = decode(content, name)
-    is_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
-    return text if is_json else read_delimited(text, request.wanted, name, request.mark)
+    return text if is_json(text) else read_delimited(text, request.wanted, name, request.mark)
 
 
 def _found(table: Table | str, request: Request, name: str) -> Found:
