@@ -128,6 +128,51 @@ def test_json_may_be_empty_or_have_stans_bare_infinity(tmp_path):
     ]
 
 
+R_DUMP = """# by dump() and stan_rdump()
+N <-
+3L
+"y" <- c(-1.5, 2e+05,
+.5); down <- 1:-1
+`top` <- c(a = Inf, b = -Inf)
+flags <- c(TRUE, FALSE)
+none <- integer(0)
+old <- structure(c(1, 2, 3, 4, 5, 6), .Dim = c(2, 3))
+cube <- structure(1:8, dim = c(2L, 2L, 2L), dimnames = list(NULL, c("a", "b)"), NULL))
+rows <- list(c(1, 2), 3:4)
+frame <- structure(list(dose = structure(c(2L, 1L), levels = c("10", "20"), class = "factor")),
+  class = "data.frame", row.names = c(NA, -2L))
+"""
+
+
+def test_an_r_dump_keeps_its_shapes(tmp_path):
+    expected = {
+        "N": 3,
+        "y": [-1.5, 200_000, 0.5],
+        "down": [1, 0, -1],
+        "top": [np.inf, -np.inf],
+        "flags": [1, 0],
+        "none": [],
+        "old": [[1, 3, 5], [2, 4, 6]],
+        "cube": [[[1, 5], [3, 7]], [[2, 6], [4, 8]]],
+        "rows": [[1, 2], [3, 4]],
+        "dose": [20, 10],
+    }
+    assert read(tmp_path, R_DUMP, dict.fromkeys(expected, True)) == expected
+
+
+@given(
+    st.lists(
+        st.sampled_from(
+            [*"(),:=1-'\n", "c(", "list(", "structure(", "dim", "NA", "y<-", "integer(", "2.5"]
+        ),
+        max_size=12,
+    )
+)
+def test_any_r_code_is_read_or_refused_cleanly(tmp_path_factory, pieces):
+    with contextlib.suppress(StudyError):
+        assert "y" in read(tmp_path_factory.getbasetemp(), "y <- " + "".join(pieces), {"y": True})
+
+
 def test_the_decimal_mark_can_be_given(tmp_path):
     assert read(tmp_path, "y;dose_mg\n1;1.250\n", mark=",")["dose_mg"] == [1250]
 
@@ -228,7 +273,14 @@ ROWS = "id,y\na,1\nb,2\nc,6\n"
         (gzip.compress(ROWS.encode())[:-6], "cannot be unpacked"),
         (gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
         (b"$FL2@(#) IBM SPSS", "an SPSS file"),
-        ("y <- c(1, 2)\n", "R code"),
+        ("x <- 1\ny <- rnorm(3)\n", "line 2: this is R code"),
+        ("y <- 1 + 2\n", "write_stan_json"),
+        ("y <- c(1, 2) * 2\n", "R code"),
+        ("y <- c(1, 2\n", "R code"),
+        ("y <- c(1 2)\n", "R code"),
+        ("y <- 1:99999999999\n", "R code"),
+        ("y <- structure(1:5, dim = 2:3)\n", "R code"),
+        ("y <- c(1, NA)\n", "row 2, column y: the cell is empty"),
     ],
     ids=lambda value: str(value)[-20:],
 )

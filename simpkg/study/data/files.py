@@ -19,6 +19,7 @@ from simpkg import limits
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
 from simpkg.formulas.language.syntax import Uses
+from simpkg.records import Record
 from simpkg.study.data.code_pages import (
     as_utf8,
     in_encoding,
@@ -30,6 +31,7 @@ from simpkg.study.data.delimited import read_delimited
 from simpkg.study.data.entries import Entry
 from simpkg.study.data.json_text import as_label, is_json, read_json
 from simpkg.study.data.numbers import Numbers
+from simpkg.study.data.r_dump import is_r_dump, read_r_dump
 from simpkg.study.data.summaries import refuse_summary_rows
 from simpkg.study.data.tables import Table, Wanted, locate
 from simpkg.study.data.workbook import read_workbook
@@ -41,11 +43,12 @@ _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _LONG_FILE = 2_000_000  # bytes
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 _OLD_STATA = re.compile(rb"<stata_dta><header><release>117|[\x66-\x73][\x01\x02]\x01\x00")
+_R_DATA, _FROM_R = "an R data file", ", or with R's dump() if it is no table"
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook",
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": "an OpenDocument file",
     rb"PK\x03\x04.{26}[^/]{1,60}?\.npy|\x93NUMPY": "a NumPy file",
-    rb"RD[ABX][23]\n|[XB]\n\x00\x00\x00": "an R data file",
+    rb"RD[ABX][23]\n|[XB]\n\x00\x00\x00": _R_DATA,
     rb"\$FL[23]": "an SPSS file",
     rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*": "a SAS file",
     rb"ARROW1|FEA1": "a Feather or Arrow file",
@@ -56,7 +59,6 @@ _NOT_READ = {
     rb"%PDF-": "a PDF",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     rb"(\xef\xbb\xbf)?\s*<(\?xml|(?i:!doctype|html|table))": "a web page or XML",
-    rb'"?[\w.]+"? *<- *[\w\n(]': "R code, as dump() writes it",
 }
 
 
@@ -77,7 +79,8 @@ def _refuse_other_formats(content: bytes, name: str) -> None:
     if content.startswith(b"PK\x03\x04") and b"xl/" not in content:
         kinds.append("a zip archive that holds no workbook")
     if kinds:
-        raise StudyError(f"{name} is {kinds[0]}, which simpkg does not read; save it as CSV")
+        other = _FROM_R if kinds[0] == _R_DATA else ""
+        raise StudyError(f"{name} is {kinds[0]}, which simpkg does not read; save it as CSV{other}")
 
 
 @dataclass(frozen=True)
@@ -229,7 +232,7 @@ def _from_table(table: Table, request: Request) -> Found:
     return found
 
 
-def _json_entry(name: str, key: str, written: Any, as_labels: bool) -> Entry:
+def _named_entry(name: str, key: str, written: Any, as_labels: bool) -> Entry:
     grid = np.array(list(written.values()) if isinstance(written, dict) else written, dtype=object)
     if not grid.size:
         return Entry(key, [], np.empty(grid.shape), [])
@@ -241,26 +244,25 @@ def _json_entry(name: str, key: str, written: Any, as_labels: bool) -> Entry:
     return Entry(key, cells, numbers.reshape(grid.shape), range(1, len(np.atleast_1d(grid)) + 1))
 
 
-def _json(text: str, request: Request, name: str) -> Found:
-    """Stan's names and values, or a list of rows. Entries may differ in length."""
-    content = read_json(text, name, request.wanted, keeps_digits=bool(request.labels))
+def _from_names(content: Record, request: Request, name: str) -> Found:
+    """Names and values, as Stan takes them. Entries may differ in length."""
     # Stan's data has names such as N and D, which a variable n or d must not be taken for.
     wanted = {key: need for key, need in request.wanted.items() if need or key in content}
     headers, written = list(content), list(content.values())
     places = locate(headers, wanted, name) if wanted else {}
     entries = [
-        _json_entry(name, key, written[at], key in request.labels) for key, at in places.items()
+        _named_entry(name, key, written[at], key in request.labels) for key, at in places.items()
     ]
     found = Found(entries, [], headers)
     for place, one in enumerate(written if request.labels else []):
         flat = isinstance(one, list) and not any(isinstance(cell, list | dict) for cell in one)
         if flat and 0 < len(one) <= _MOST_GROUP_ROWS and place not in places.values():
-            found.unused.append(_json_entry(name, headers[place], one, as_labels=True))
+            found.unused.append(_named_entry(name, headers[place], one, as_labels=True))
     return found
 
 
-def _table(content: bytes, request: Request, name: str) -> Table | str:
-    """Or the text, if it is JSON."""
+def _table(content: bytes, request: Request, name: str) -> Table | Record:
+    """Or names and values, from JSON or R."""
     if content.startswith(b"PAR1"):
         return _parquet(content, request, name)
     if content.startswith(b"PK\x03\x04"):
@@ -271,11 +273,19 @@ def _table(content: bytes, request: Request, name: str) -> Table | str:
     if may_be_plain and (table := _plain_csv(content, request, name)):
         return table
     text = decode(content, name)
-    return text if is_json(text) else read_delimited(text, request.wanted, name, request.mark)
+    if is_json(text):
+        return read_json(text, name, request.wanted, keeps_digits=bool(request.labels))
+    return (
+        read_r_dump(text, name)
+        if is_r_dump(text)
+        else read_delimited(text, request.wanted, name, request.mark)
+    )
 
 
-def _found(table: Table | str, request: Request, name: str) -> Found:
-    return _json(table, request, name) if isinstance(table, str) else _from_table(table, request)
+def _found(content: bytes, request: Request, name: str) -> Found:
+    if isinstance(table := _table(content, request, name), Table):
+        return _from_table(table, request)
+    return _from_names(table, request, name)
 
 
 def read_entries(path: Path, request: Request) -> Found:
@@ -287,7 +297,7 @@ def read_entries(path: Path, request: Request) -> Found:
         content = as_utf8(content, request.encoding, name)
     is_guessed = is_text and is_code_page(content)
     try:
-        found = _found(_table(content, request, name), request, name)
+        found = _found(content, request, name)
     except StudyError as error:
         raise (with_advice(error, content) if is_guessed else error) from None
     if is_guessed or (_OLD_STATA.match(content) and not request.encoding):
