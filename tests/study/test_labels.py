@@ -168,6 +168,23 @@ def test_a_whole_number_in_json_is_one_label_however_it_is_written(tmp_path, opt
     assert (levels(spec), spec.warnings) == (["1", other.strip('"')], ())
 
 
+@pytest.mark.parametrize("mark", [",", "\t", " "])
+@pytest.mark.parametrize("names", [["#1", "#2"], ["##1", "#1"], ["%a", "//b"]])
+def test_a_mark_that_starts_every_row_is_part_of_its_label(tmp_path, mark, names):
+    first, second = (f"{name}{mark}1\n" for name in names)
+    (tmp_path / "d.csv").write_text(f"#title\ng{mark}y\n{first}# checked\n{second}")
+    assert levels(read(str(tmp_path / "d.csv"))) == names
+
+
+def test_a_marked_label_among_others_is_not_dropped(tmp_path):
+    model = "level[g] ~ normal; y ~ bernoulli_logit(level[g])"
+    (tmp_path / "d.csv").write_text("g,y\na,yes\n#b,no\n")
+    with pytest.raises(simpkg.StudyError, match="row 3: it is marked as a comment.*in quotes"):
+        read(str(tmp_path / "d.csv"), model)
+    (tmp_path / "d.csv").write_text('g,y\na,yes\n"#b",no\n')
+    assert levels(read(str(tmp_path / "d.csv"), model)) == ["#b", "a"]
+
+
 def test_words_that_may_be_meant_are_labels(tmp_path):
     assert levels(from_labels(tmp_path, ["none", "low", "Na"])) == ["Na", "low", "none"]
     assert levels(from_labels(tmp_path, ["Yes", "no", "yes"])) == ["no", "Yes"]

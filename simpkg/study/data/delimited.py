@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from simpkg.errors import StudyError
-from simpkg.study.data.cells import is_blank, readings
+from simpkg.study.data.cells import is_blank, readings, yes_and_no
 from simpkg.study.data.tables import (
     Header,
     Row,
@@ -21,6 +21,7 @@ _ONE_COLUMN, _SPACES = "\x1f", " "
 _DELIMITERS = (",", ";", "\t", "|")
 # A spreadsheet's error, such as #N/A, is a cell and not a comment.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)|%|//)[#% ]*")
+_REMARK = re.compile(r"\s*(#+|%+|//+)(\s+|$)")  # where `#1` is a label, a comment needs a space
 _WORD = re.compile(r'"([^"]*)"|(#(?:\s.*|$))|(\S+)', re.DOTALL)
 
 
@@ -30,7 +31,7 @@ def _words(line: str) -> list[str]:
     return [quoted or bare for quoted, remark, bare in _WORD.findall(line) if not remark]
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
+def _rows(text: str, delimiter: str, marks: re.Pattern[str] = _COMMENT) -> Iterator[Row]:
     lines, number = io.StringIO(text), 0
 
     def split(first: str, rest: Iterator[str]) -> tuple[list[str], int]:
@@ -44,7 +45,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         return next(reader), reader.line_num
 
     for line in lines:
-        comment = _COMMENT.match(line)
+        comment = marks.match(line)
         cells, taken = split(line[comment.end() :], iter(())) if comment else split(line, lines)
         number += taken
         # An open quotation mark would swallow the rows below it without a word.
@@ -84,8 +85,17 @@ def _data_rows(rows: list[Row], header: Row) -> list[Row]:
         for row in rows
         if row.number > header.number and (not row.blank or (row.quoted and header.width == 1))
     ]
-    # Where every row starts with #, that is how the rows are labelled.
     return [row for row in below if not row.comment] or below
+
+
+def _rows_with_their_marks(text: str, delimiter: str, header: Row) -> list[Row]:
+    """Where every row starts with #, that is how the rows are labelled."""
+    rows = list(_rows(text, delimiter))
+    if not all(row.comment for row in _data_rows(rows, header)):
+        return rows
+    below = text.split("\n", header.number)[-1]
+    marked = list(_rows("\n" * header.number + below, delimiter, _REMARK))
+    return [row for row in rows if row.number <= header.number] + marked[header.number :]
 
 
 def _has_row_names(
@@ -124,10 +134,14 @@ def _refuse_commented_data(
 ) -> None:
     for row in rows:
         fits = delimiter != _SPACES or 0 <= row.width - header.width <= 1
-        if fits and any(readings(row.cell(place)) for place in places):
+        cells = [row.cell(place) for place in places]
+        is_full = row.width == header.width > 1  # a remark may well begin with "no"
+        if fits and any(
+            readings(cell) or (is_full and yes_and_no([cell]) is not None) for cell in cells
+        ):
             raise StudyError(
                 f"{name}, row {row.number}: it is marked as a comment, and looks like an"
-                " observation. Delete the row, or remove its mark"
+                " observation. Delete the row, remove its mark, or put a label such as #1 in quotes"
             )
 
 
@@ -149,7 +163,7 @@ def _refuse_ragged(rows: list[Row], header: Row, delimiter: str, name: str) -> N
 def _table(text: str, wanted: Wanted, name: str, mark: str | None) -> Table:
     delimiter, header = _layout(text, wanted)
     places = locate(header.cells, wanted, name)
-    rows = list(_rows(text, delimiter))
+    rows = _rows_with_their_marks(text, delimiter, header)
     refuse_a_second_header(rows, header, wanted, name)
     data = _data_rows(rows, header)
     # A header of one name does not show what lies between the cells below it.
