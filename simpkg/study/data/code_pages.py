@@ -19,7 +19,7 @@ _WIDER = {
 }
 _EAST_ASIAN = "Shift-JIS", "GBK", "Big5", "EUC-KR", "EUC-JP"
 _OTHERS = "cp1252", "cp1251", "cp1250", "cp850", "cp866", "mac_roman"
-_CONTROL = re.compile(r"[\x80-\x9f]")  # no letter in the Western code page
+_NO_CHARACTER = re.compile(r"[\x80-\x9f\ue000-\uf8ff]")  # controls, and those for private use
 _RUN = re.compile(r"[^\x00-\x7f]{3}")
 _KEY = "data: {file: ..., encoding: NAME}"
 
@@ -64,8 +64,9 @@ def western_bytes(text: str) -> bytes:
 def _readings(labels: list[str], encodings: Iterable[str]) -> Iterator[str]:
     for encoding in encodings:
         with contextlib.suppress(UnicodeError):
-            first, *_ = (_decoded(western_bytes(label), encoding) for label in labels)
-            yield f"'{first.strip()[:20]}' in {encoding}"
+            read = [_decoded(western_bytes(label), encoding) for label in labels]
+            if not _NO_CHARACTER.search("".join(read)):
+                yield f"'{read[0].strip()[:20]}' in {encoding}"
 
 
 def _looks_western(labels: list[str]) -> bool:
@@ -82,7 +83,7 @@ def judge_labels(cells: Iterable[object], name: str) -> list[str]:
         return []
     is_western, asian = _looks_western(labels), list(_readings(labels, _EAST_ASIAN))
     would_merge = len(set(map(clean_label, labels))) < len(labels)
-    if any(map(_CONTROL.search, labels)) or (not is_western and (asian or would_merge)):
+    if any(map(_NO_CHARACTER.search, labels)) or (not is_western and (asian or would_merge)):
         others = _OTHERS if is_western or not asian else _OTHERS[:2]
         readings = ", ".join([*asian, *_readings(labels, others)])
         raise StudyError(

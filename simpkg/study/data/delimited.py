@@ -62,7 +62,7 @@ def _fitting(rows: Iterator[Row]) -> Iterator[Row]:
             yield from (one for one in waiting if 0 <= row.width - one.width <= 1)
             waiting = []
         waiting.append(row)
-    yield from waiting[-1:]
+    yield from [one for one in waiting if not one.comment] or waiting[-1:]
 
 
 def _layout(text: str, wanted: Wanted) -> tuple[str, Row]:

@@ -117,7 +117,7 @@ class _Reader:
 
 
 def read_r_dump(text: str, name: str) -> dict[str, Any]:
-    """Names and values. A data frame or a named list gives its members. As in R, the last counts."""
+    """Names and values. A data frame or a named list gives its members."""
     reader, content = _Reader(text), {}
     try:
         while not reader.skips(""):
@@ -126,7 +126,7 @@ def read_r_dump(text: str, name: str) -> dict[str, Any]:
     except (ValueError, LookupError, TypeError, SyntaxError, RecursionError):
         line = text.count("\n", 0, reader.last.end()) + 1
         raise StudyError(
-            f"{name}, line {line}: this is R code, and not only values as dump() writes them. To get"
-            ' JSON, run it in R, and then cmdstanr::write_stan_json(list(N = N, ...), "data.json")'
+            f"{name}, line {line}: this is R code, and not only values as dump() writes them. To"
+            ' get JSON, run it in R, then cmdstanr::write_stan_json(list(N = N, ...), "data.json")'
         ) from None
     return content
