@@ -118,7 +118,8 @@ class _Reader:
 
 def read_r_dump(text: str, name: str) -> dict[str, Any]:
     """Names and values. A data frame or a named list gives its members."""
-    reader, content = _Reader(text), {}
+    reader = _Reader(text)
+    content: dict[str, Any] = {}
     try:
         while not reader.skips(""):
             key, value = reader.assignment()
