@@ -18,6 +18,7 @@ from simpkg.study.forecast.rows import CellRow
 from simpkg.study.looks import judged_looks
 from simpkg.study.plan import kept_draw_bytes, plan_cells
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
+from simpkg.targets.adapters.stan.program import stan_version
 from simpkg.targets.distributions.spec import flow_yaml
 from simpkg.targets.specs import TOOLS, parameters_of
 from simpkg.theory.coverage.predict import NO_EXPANSION, good_coverage
@@ -129,7 +130,8 @@ def _model_lines(name: str, problem: ProblemSpec) -> list[str]:
     declared = {one.name for one in problem.target.variables}
     if not problem.target.model:
         kind = TOOLS[str(problem.target.tool)]
-        return [f"{name}: a {kind} of {', '.join(variables)}", *groups, ""]
+        version = [f"  compiled by Stan {stan_version()}"] if problem.target.stan else []
+        return [f"{name}: a {kind} of {', '.join(variables)}", *version, *groups, ""]
     statements, _ = read_statements(problem.target.model.text)
     observed = [one.text for one in statements if one.sign == "~" and one.name not in declared]
     return [

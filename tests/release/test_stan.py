@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 
 import simpkg
 from simpkg.errors import StudyError
+from simpkg.targets.adapters.stan.program import stan_version, toolchain
 from tests.helpers import SIGMAS, command, run_here, write
 from tests.release.adapted import DATA, PROGRAMS, STAN_DATA, loaded, problem_of, stan
 
@@ -155,6 +157,14 @@ def test_a_mistake_in_the_program_comes_with_its_line(tmp_path, text, message):
         loaded({"stan": str(tmp_path / "bad one.stan")})
 
 
+def test_a_syntax_error_names_the_stan_in_use_and_how_to_get_a_newer(tmp_path):
+    (tmp_path / "later.stan").write_text("parameters { future_vector[3] z; }")
+    header = (toolchain() / "include" / "stan" / "version.hpp").read_text()
+    minor = re.search(r"define STAN_MINOR (\d+)", header)[1]
+    with pytest.raises(StudyError, match=rf"Stan 2\.{minor}\.\d+\. If .*(Python 3.12|-U httpstan)"):
+        loaded({"stan": str(tmp_path / "later.stan")})
+
+
 def test_rejected_points_have_no_density_and_are_counted(tmp_path, capfd):
     problem = {"target": stan(most=1.2), "estimands": {"a": "a"}, "reference": False}
     results = run_here(
@@ -173,7 +183,8 @@ def test_from_a_bare_program_to_a_report_that_needs_no_compiler(tmp_path, monkey
     folder = shutil.copytree(PROGRAMS, tmp_path / "my models")
     (folder / "the data.json").write_text(json.dumps(STAN_DATA))
     words = ["my models/regression.stan", "--data", "my models/the data.json", "--budget", 20]
-    assert "a Stan program of a, b[2], sigma, p" in command("check", *words, cwd=tmp_path).stdout
+    checked = command("check", *words, cwd=tmp_path).stdout
+    assert f"a Stan program of a, b[2], sigma, p\n  compiled by Stan {stan_version()}\n" in checked
     assert "regression / b: " in command("run", *words, cwd=tmp_path).stdout
     shutil.rmtree(folder)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "empty"))

@@ -1,11 +1,13 @@
 """A Stan program's text, and what Stan's compiler, stanc, says of it."""
 
 import contextlib
+import functools
 import importlib.metadata
 import importlib.util
 import json
 import re
 import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from simpkg.extras import missing
 from simpkg.records import Record
 
 MAIN = "__main__.stan"  # so that a program's own name is no part of its build
+_WITH_A_LATER_PYTHON = "install simpkg with Python 3.12 or later"  # httpstan left 3.11 at 4.13
 _INCLUDE = re.compile(r"""(#include\s+)(?:"([^"\r\n]*)"|<([^>\r\n]*)>|(?!#include)(\S+))""")
 
 
@@ -31,6 +34,23 @@ def toolchain_version() -> str:
     return importlib.metadata.version("httpstan")
 
 
+@functools.cache
+def stan_version() -> str:
+    """Of Stan itself, such as 2.35.0."""
+    said = subprocess.run([toolchain() / "stanc", "--version"], capture_output=True, text=True)
+    found = re.search(r"\d+\.\d+[\w.-]*", said.stdout)
+    return found[0] if found else "of an unknown version"
+
+
+def _with_advice(error: str) -> str:
+    if "Could not find include file" in error:
+        return (
+            f"{error}\nStan looks under the program's folder, even for a name that begins with /."
+        )
+    how = "pip install -U httpstan" if sys.version_info >= (3, 12) else _WITH_A_LATER_PYTHON
+    return f"{error}\nThis is Stan {stan_version()}. If the program needs a newer one: {how}."
+
+
 def stanc(folder: Path, file: str, *options: str) -> str:
     done = subprocess.run(
         [toolchain() / "stanc", "--include-paths=.", "--name=model", *options, f"./{file}"],
@@ -42,7 +62,8 @@ def stanc(folder: Path, file: str, *options: str) -> str:
     if done.returncode:
         # Warnings come before the error, and would hide it.
         error = re.split(r"^(?=(?:Syntax|Semantic) error)", done.stderr, flags=re.MULTILINE)[-1]
-        raise StudyError(error.strip().replace("'./", "'") or f"stanc could not read {file}")
+        error = error.strip().replace("'./", "'") or f"stanc could not read {file}"
+        raise StudyError(_with_advice(error))
     return done.stdout
 
 
