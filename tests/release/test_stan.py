@@ -100,6 +100,24 @@ def test_one_that_draws_is_refused_even_where_it_does_so_seldom():
         value_of("seldom", np.tile([30.0, 0, 0, 1, 0.5], (50, 1)))
 
 
+@pytest.mark.parametrize("name", ["counts[1]", "steps", "branch", "copied"])
+def test_a_random_number_is_followed_through_loops_branches_and_sizes(name):
+    with pytest.raises(StudyError, match="depends on random numbers"):
+        value_of(name)
+
+
+def test_a_draw_that_throws_loses_no_other_quantity():
+    assert value_of("precision + multiples[2]", np.array([[50.0, 0, 0, 2, 0.5]])) == 100.25
+
+
+def test_an_undefined_quantity_comes_with_stans_message():
+    (function,) = problem_of(stan(), {"e": "guarded"}).estimands["e"].parts
+    point = np.array([-50.0, 0, 0, 2, 0.5])
+    assert np.isnan(function(point[None])[0]) and function.explain(POINT[0]) == ""
+    assert "Scale parameter is -50, but must be positive" in function.explain(point)
+    assert "'regression.stan', line 63" in function.explain(point)
+
+
 def test_a_vector_gives_an_estimand_for_each_element_counted_from_one():
     assert list(loaded(stan(), {"b": "b"}).problems["p"].estimands) == ["b[1]", "b[2]"]
 

@@ -39,4 +39,26 @@ generated quantities {
   real y_new = normal_rng(a, sigma);
   real precision = 1 / square(sigma);
   int seldom = bernoulli_rng(a > 20 ? 0.5 : 0);
+  // Beyond a = 40 the counts throw. They must take with them only what depends on them.
+  array[2] int<lower=0> counts;
+  vector[2] multiples;
+  int steps = 0;
+  real branch = 0;
+  real copied;
+  for (k in 1 : 2) {
+    counts[k] = poisson_log_rng(a > 40 ? a : 0);
+    multiples[k] = k * a;
+    while (1) if (uniform_rng(0, 1) < 0.5) break;
+  }
+  for (k in 1 : 9) {
+    steps += 1;
+    if (counts[1] > 0) break;
+  }
+  if (a > 100) print("} ; {"); else if (counts[2] > 0) branch = 1;
+  {
+    vector[counts[1]] sized;
+    real unused;
+    (unused, copied) = (a, size(sized));
+  }
+  real guarded = normal_lpdf(0 | 0, a > -40 ? 1 : a);
 }

@@ -1,6 +1,8 @@
 // A C interface to one Stan model, in which each call takes a block of points.
 // library.py is its other side.
 
+static bool draws__ = true;  // see draws.py
+
 #include "model.hpp"
 
 #include <stan/io/json/json_data.hpp>
@@ -15,6 +17,7 @@ namespace {
 constexpr double UNDEFINED = std::numeric_limits<double>::quiet_NaN();
 constexpr double IMPOSSIBLE = -std::numeric_limits<double>::infinity();
 constexpr bool DROPS_CONSTANTS = false, ADDS_JACOBIAN = true;
+constexpr unsigned NO_DRAWS = 0;
 enum Block { UNCONSTRAINED = -1, PARAMETERS, TRANSFORMED_PARAMETERS, GENERATED_QUANTITIES };
 
 std::ostream* const NO_PRINTING = nullptr;
@@ -62,6 +65,9 @@ EXPORT const char* names(const stan_model* model, int block) {
   return text.c_str();
 }
 
+// The generated quantities that need no random numbers.
+EXPORT const char* undrawn() { return UNDRAWN; }
+
 // Gives the number of points that were rejected. `gradients` may be null.
 EXPORT long log_density(const stan_model* model, long count, const double* points, double* logs,
                         double* gradients) {
@@ -91,6 +97,8 @@ EXPORT bool values(const stan_model* model, long count, const double* points, in
   const long dim = model->num_params_r();
   const auto unused = stan::services::util::create_rng(seed, 0);
   auto rng = unused;
+  draws__ = seed != NO_DRAWS;
+  text.clear();
   Eigen::VectorXd point, all;
   for (long row = 0; row < count; ++row) {
     point = Point(points + row * dim, dim);

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from simpkg.errors import Outage, StudyError
 from simpkg.progress import announcing
+from simpkg.targets.adapters.stan import draws
 from simpkg.targets.adapters.stan.program import MAIN, Program, stanc, toolchain, toolchain_version
 from simpkg.user_cache import user_cache
 
@@ -82,6 +83,8 @@ def _compile(program: Program, compiler: list[str], folder: Path) -> Path:
     tools = toolchain()
     program.write_out(folder)
     stanc(folder, MAIN, "--o=model.hpp")
+    code = folder / "model.hpp"
+    code.write_text(draws.with_optional_draws(code.read_text("latin-1")), "latin-1")
     shutil.copy(BRIDGE, folder)
     command = [*compiler, *_FLAGS.split(), f"-I{tools / 'include'}", BRIDGE.name, "-o", "model.so"]
     command += [f"-L{tools / 'lib'}", *_LIBRARIES.split()]
@@ -113,7 +116,8 @@ def _build(program: Program, compiler: list[str], folder: Path, made_by: str) ->
 
 def built_library(program: Program) -> Path:
     """Where there is no compiler, as on some nodes of a cluster, any compiler's build will do."""
-    inputs = program.sources, BRIDGE.read_text(), _FLAGS, toolchain_version(), platform.machine()
+    ours = BRIDGE.read_text(), Path(draws.__file__).read_text(), _FLAGS
+    inputs = program.sources, ours, toolchain_version(), platform.machine()
     folder, compiler = user_cache("stan") / _hash(repr(inputs).encode()), _compiler()
     version = compiler and subprocess.run([*compiler, "--version"], capture_output=True).stdout
     made_by = _hash(version) if version else "*"

@@ -20,9 +20,11 @@ _SIGNATURES: dict[str, list[Any]] = {
     "with_data": [c_void_p, c_char_p],
     "release": [None, c_void_p],
     "names": [c_char_p, c_void_p, c_int],
+    "undrawn": [c_char_p],
     "log_density": [c_long, c_void_p, c_long, c_void_p, c_void_p, c_void_p],
     "values": [c_bool, c_void_p, c_long, c_void_p, c_int, c_uint, c_long, c_void_p, c_void_p],
 }
+NO_DRAWS = 0  # the seed that leaves out the random generated quantities
 
 
 class Block(IntEnum):
@@ -53,10 +55,11 @@ class CompiledProgram:
         self.objection = ""  # why the density was last rejected, or undefined
         self._model = self._library.with_data(as_json(data).encode())
         if not self._model:
-            raise reworded(self._last_message())
+            raise reworded(self.last_message())
         weakref.finalize(self, self._library.release, self._model)
+        self.undrawn: list[str] = self._library.undrawn().decode().split()
 
-    def _last_message(self) -> str:
+    def last_message(self) -> str:
         return self._program.plainly(self._library.last_text().decode(errors="replace"))
 
     def names(self, block: Block) -> list[str]:
@@ -71,7 +74,7 @@ class CompiledProgram:
             self._model, len(rows), rows.ctypes.data, logs.ctypes.data, slopes
         )
         if rejected or np.isnan(logs).any():
-            self.objection = self._last_message()
+            self.objection = self.last_message()
         return logs, rejected
 
     def values(self, rows: Array, block: Block, places: Array, seed: int) -> tuple[Array, bool]:

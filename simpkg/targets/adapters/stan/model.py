@@ -9,7 +9,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
-from simpkg.targets.adapters.stan.library import Block, CompiledProgram
+from simpkg.targets.adapters.stan.library import NO_DRAWS, Block, CompiledProgram
 from simpkg.targets.adapters.stan.program import Program
 from simpkg.targets.adapters.unconstrained import Parameter, UnconstrainedAdapter
 from simpkg.targets.derived import DerivedValue
@@ -59,9 +59,10 @@ class StanModel(UnconstrainedAdapter):
         indices = sorted(self._places[name])  # row by row, where Stan goes column by column
         places = np.array([self._places[name][index] for index in indices])
         block = Block(sum(places[0] >= end for end in self._block_ends))
+        is_undrawn = _declared_name(self._elements[places[0]]) in self._compiled.undrawn
 
         def values(rows: Array) -> Array:
-            first, drew = self._compiled.values(rows, block, places, seed=1)
+            first, drew = self._compiled.values(rows, block, places, NO_DRAWS if is_undrawn else 1)
             if drew:
                 second = self._compiled.values(rows, block, places, seed=2)[0]
                 if not np.array_equal(first, second, equal_nan=True):
@@ -71,9 +72,10 @@ class StanModel(UnconstrainedAdapter):
                     )
             return first
 
-        if block == Block.GENERATED_QUANTITIES:
+        if block == Block.GENERATED_QUANTITIES and not is_undrawn:
             values(np.random.default_rng(0).standard_normal((_TRIALS, self.dim)))
-        return DerivedValue(VariableSpec.shaped(name, indices[-1], self.first_index), values)
+        variable = VariableSpec.shaped(name, indices[-1], self.first_index)
+        return DerivedValue(variable, values, self._compiled.last_message)
 
     def free_log_density(self, rows: Array, gradients: Array | None = None) -> Array:
         logs, rejected = self._compiled.log_density(rows, gradients)
