@@ -1,6 +1,17 @@
 // A C interface to one Stan model, in which each call takes a block of points.
 // library.py is its other side.
 
+#include <type_traits>
+
+// Stan 2.35 takes an integer for a double here, as with the scale of normal_id_glm, and then
+// throws. Only the terms that `~` drops do so.
+namespace stan::math {
+template <typename Desired, std::enable_if_t<std::is_same_v<Desired, double>>* = nullptr>
+double forward_as(const int& value) {
+  return value;
+}
+}  // namespace stan::math
+
 static bool draws__ = true;  // see draws.py
 
 #include "model.hpp"
@@ -16,22 +27,26 @@ namespace {
 
 constexpr double UNDEFINED = std::numeric_limits<double>::quiet_NaN();
 constexpr double IMPOSSIBLE = -std::numeric_limits<double>::infinity();
-constexpr bool DROPS_CONSTANTS = false, ADDS_JACOBIAN = true;
-constexpr unsigned NO_DRAWS = 0;
+constexpr bool DROPS_CONSTANTS = true, KEEPS_CONSTANTS = false, ADDS_JACOBIAN = true;
+constexpr unsigned TRANSFORMED_DATA_SEED = 0, NO_DRAWS = 0;
 enum Block { UNCONSTRAINED = -1, PARAMETERS, TRANSFORMED_PARAMETERS, GENERATED_QUANTITIES };
 
 std::ostream* const NO_PRINTING = nullptr;
 std::string text;
 
-double at_point(const stan_model& model, const Point& point, double* gradient) {
-  if (!gradient) {
+double at_point(const stan_model& model, const Point& point, bool constants, double* gradient) {
+  if (constants && !gradient) {  // of plain numbers, Stan would drop every term as a constant
     Eigen::VectorXd copy = point;
-    return model.log_prob<DROPS_CONSTANTS, ADDS_JACOBIAN>(copy, NO_PRINTING);
+    return model.log_prob<KEEPS_CONSTANTS, ADDS_JACOBIAN>(copy, NO_PRINTING);
   }
   Eigen::Matrix<stan::math::var, Eigen::Dynamic, 1> variables = point;
-  stan::math::var log = model.log_prob<DROPS_CONSTANTS, ADDS_JACOBIAN>(variables, NO_PRINTING);
-  log.grad();
-  Eigen::Map<Eigen::VectorXd>(gradient, point.size()) = variables.adj();
+  stan::math::var log =
+      constants ? model.log_prob<KEEPS_CONSTANTS, ADDS_JACOBIAN>(variables, NO_PRINTING)
+                : model.log_prob<DROPS_CONSTANTS, ADDS_JACOBIAN>(variables, NO_PRINTING);
+  if (gradient) {
+    log.grad();
+    Eigen::Map<Eigen::VectorXd>(gradient, point.size()) = variables.adj();
+  }
   return log.val();
 }
 
@@ -44,7 +59,7 @@ EXPORT stan_model* with_data(const char* json) {
   try {
     std::istringstream stream(json);
     stan::json::json_data data(stream);
-    return new stan_model(data, 0, NO_PRINTING);
+    return new stan_model(data, TRANSFORMED_DATA_SEED, NO_PRINTING);
   } catch (const std::exception& error) {
     text = error.what();
     return nullptr;
@@ -69,14 +84,14 @@ EXPORT const char* names(const stan_model* model, int block) {
 EXPORT const char* undrawn() { return UNDRAWN; }
 
 // Gives the number of points that were rejected. `gradients` may be null.
-EXPORT long log_density(const stan_model* model, long count, const double* points, double* logs,
-                        double* gradients) {
+EXPORT long log_density(const stan_model* model, long count, const double* points, bool constants,
+                        double* logs, double* gradients) {
   const long dim = model->num_params_r();
   long rejected = 0;
   for (long row = 0; row < count; ++row) {
     double* gradient = gradients ? gradients + row * dim : nullptr;
     try {
-      logs[row] = at_point(*model, Point(points + row * dim, dim), gradient);
+      logs[row] = at_point(*model, Point(points + row * dim, dim), constants, gradient);
       if (std::isnan(logs[row])) throw std::domain_error("the log density is not a number");
     } catch (const std::domain_error& error) {  // reject(), or an argument out of its range
       text = error.what();

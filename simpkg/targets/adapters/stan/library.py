@@ -21,7 +21,7 @@ _SIGNATURES: dict[str, list[Any]] = {
     "release": [None, c_void_p],
     "names": [c_char_p, c_void_p, c_int],
     "undrawn": [c_char_p],
-    "log_density": [c_long, c_void_p, c_long, c_void_p, c_void_p, c_void_p],
+    "log_density": [c_long, c_void_p, c_long, c_void_p, c_bool, c_void_p, c_void_p],
     "values": [c_bool, c_void_p, c_long, c_void_p, c_int, c_uint, c_long, c_void_p, c_void_p],
 }
 NO_DRAWS = 0  # the seed that leaves out the random generated quantities
@@ -66,12 +66,17 @@ class CompiledProgram:
         """Of each element in this block and the earlier ones, as in `Sigma.2.1`."""
         return self._library.names(self._model, block).decode().split()
 
-    def log_density(self, rows: Array, gradients: Array | None = None) -> tuple[Array, int]:
-        """With the number of points that were rejected. It fills in `gradients`."""
+    def log_density(
+        self, rows: Array, constants: bool, gradients: Array | None = None
+    ) -> tuple[Array, int]:
+        """With the number of points that were rejected. It fills in `gradients`.
+
+        `constants` are the terms that `~` and `_lupdf` drop when Stan samples.
+        """
         rows, logs = np.ascontiguousarray(rows, dtype=float), np.empty(len(rows))
         slopes = None if gradients is None else gradients.ctypes.data
         rejected = self._library.log_density(
-            self._model, len(rows), rows.ctypes.data, logs.ctypes.data, slopes
+            self._model, len(rows), rows.ctypes.data, constants, logs.ctypes.data, slopes
         )
         if rejected or np.isnan(logs).any():
             self.objection = self.last_message()

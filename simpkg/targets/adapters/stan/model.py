@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
+from simpkg.targets.adapters.stan.constants import log_radial_mass, why_constants_are_dropped
 from simpkg.targets.adapters.stan.library import NO_DRAWS, Block, CompiledProgram
 from simpkg.targets.adapters.stan.program import Program
 from simpkg.targets.adapters.unconstrained import Parameter, UnconstrainedAdapter
@@ -25,9 +26,16 @@ def _declared_name(element: str) -> str:
 def _by_quantity(elements: list[str]) -> dict[str, dict[tuple[int, ...], int]]:
     """Each element's place by its index. The tuple's `t.3:1` is `t_1[3]`, and `z.real` `z_real`."""
     found: dict[str, dict[tuple[int, ...], int]] = {}
+    owners: dict[str, str] = {}
     for place, element in enumerate(elements):
         index = tuple(map(int, re.findall(r"\.(\d+)", element)))
         name = re.sub("[.:]", "_", re.sub(r"\.\d+", "", element))
+        declared = _declared_name(element)
+        if owners.setdefault(name, declared) != declared:
+            raise StudyError(
+                f"{name} is both a variable and simpkg's name for a part of"
+                f" {min(owners[name], declared)}; rename one"
+            )
         found.setdefault(name, {})[index] = place
     return found
 
@@ -54,10 +62,33 @@ class StanModel(UnconstrainedAdapter):
             ],
             {name: partial(self._quantity, name) for name in self._places},
         )
+        if reason := why_constants_are_dropped(program, compiled, self.dim):
+            self.warnings = [f"{reason}. Meanwhile they are left out, as in Stan."]
+            self.why_no_evidence = f"there is no evidence, since {reason}"
+        self._keeps_constants = not reason
+        compiled.objection = ""  # those trials were not the study's points
+        self._log_radial_mass = self._of_unit_vectors()
+
+    def _places_of(self, name: str) -> tuple[Array, tuple[int, ...]]:
+        """Row by row, where Stan goes column by column. With the quantity's shape."""
+        indices = sorted(self._places[name])
+        return np.array([self._places[name][index] for index in indices]), indices[-1]
+
+    def _of_unit_vectors(self) -> float:
+        points = np.random.default_rng(0).uniform(-2, 2, (_TRIALS, self.dim))
+        every = np.arange(self._block_ends[0])
+        values = self._compiled.values(points, Block.PARAMETERS, every, NO_DRAWS)[0]
+        row = np.isnan(values).sum(axis=1).argmin()
+
+        def vectors() -> Iterator[Array]:
+            for places, shape in map(self._places_of, self._places):
+                if shape and places[0] < len(every):
+                    yield from values[row, places].reshape(-1, shape[-1])
+
+        return log_radial_mass(points[row], vectors())
 
     def _quantity(self, name: str) -> DerivedValue:
-        indices = sorted(self._places[name])  # row by row, where Stan goes column by column
-        places = np.array([self._places[name][index] for index in indices])
+        places, shape = self._places_of(name)
         block = Block(sum(places[0] >= end for end in self._block_ends))
         is_undrawn = _declared_name(self._elements[places[0]]) in self._compiled.undrawn
 
@@ -74,13 +105,13 @@ class StanModel(UnconstrainedAdapter):
 
         if block == Block.GENERATED_QUANTITIES and not is_undrawn:
             values(np.random.default_rng(0).standard_normal((_TRIALS, self.dim)))
-        variable = VariableSpec.shaped(name, indices[-1], self.first_index)
+        variable = VariableSpec.shaped(name, shape, self.first_index)
         return DerivedValue(variable, values, self._compiled.last_message)
 
     def free_log_density(self, rows: Array, gradients: Array | None = None) -> Array:
-        logs, rejected = self._compiled.log_density(rows, gradients)
+        logs, rejected = self._compiled.log_density(rows, self._keeps_constants, gradients)
         self.rejections += rejected
-        return logs
+        return logs - self._log_radial_mass
 
     def free_with_gradient(self, rows: Array) -> tuple[Array, Array]:
         gradients = np.zeros(rows.shape)
