@@ -22,6 +22,16 @@ def _reseed(function: Any, rng: np.random.Generator) -> None:
             shared.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)
 
 
+def _freeze_constants(free: Sequence[Any]) -> None:
+    """PyTensor would do it later, beneath writable views, on which SciPy's draws then fail."""
+    from pytensor.graph.traversal import ancestors
+    from pytensor.tensor import TensorConstant
+
+    for one in ancestors(free):
+        if isinstance(one, TensorConstant) and one.data.size == 1:
+            one.data.flags.writeable = False
+
+
 def _in_blocks(model: Any, free: Sequence[Any]) -> PriorSampler:
     import pymc
     import pytensor.tensor as pt
@@ -66,9 +76,14 @@ def _one_at_a_time(model: Any, free: Sequence[Any]) -> PriorSampler:
 
 def prior_sampler(model: Any, free: Sequence[Any], dim: int) -> PriorSampler | None:
     """None if the prior has only a density."""
+    from pymc.variational.minibatch_rv import MinibatchRandomVariable
+
     # The missing part of a multivariate observation has no density of its own.
     if any(one.owner is other.owner for one in free for other in model.observed_RVs):
         return None
+    if any(isinstance(one.owner.op, MinibatchRandomVariable) for one in free):  # has a total_size
+        return None
+    _freeze_constants(free)
     for build in (_in_blocks, _one_at_a_time):
         # PyTensor and a user's own distribution can each decline with an error of any kind.
         with contextlib.suppress(Exception):
