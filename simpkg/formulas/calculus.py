@@ -12,6 +12,7 @@ from simpkg.formulas.ranges import range_of
 
 _MOST_BRANCHES = 64
 _LINEAR = ("+", "-", "neg", "part", "stack", "matmul", "cumsum", "reduce sum")
+_NO_LARGER = ("abs", "min", "max", "where", "floor", "ceil", "logaddexp")  # than their arguments
 
 
 def coordinates(tree: Node) -> set[int]:
@@ -46,7 +47,7 @@ def growth(tree: Node) -> float:
         return 0.0
     if not tree.args:
         return float(not tree.fixed)
-    if tree.op in (*_LINEAR, "abs", "min", "max", "where", "floor", "ceil", "logaddexp"):
+    if tree.op in (*_LINEAR, *_NO_LARGER):
         return max(map(growth, tree.args))
     if tree.op in ("reduce min", "reduce max", "reduce logsumexp", "sqrt"):
         return growth(tree.args[0]) / (2 if tree.op == "sqrt" else 1)
@@ -57,6 +58,24 @@ def growth(tree: Node) -> float:
         return growth(first)
     positive_power = tree.op == "**" and last.fixed and last.size is None and last.value > 0
     return growth(first) * last.value if positive_power else math.inf
+
+
+def log_growth(tree: Node) -> float:
+    """The degree of a polynomial that bounds the log of its size; infinite if none is known."""
+    if growth(tree) < math.inf:
+        return 0.0
+    op, first, last = tree.op, tree.args[0], tree.args[-1]
+    if op in ("exp", "expm1", "sinh", "cosh"):
+        return growth(first)
+    if op in (*_LINEAR, *_NO_LARGER, "*", "sqrt") or op.startswith("reduce "):
+        return max(map(log_growth, tree.args))
+    if op == "/" and (last.fixed or range_of(last)[0] > 0):
+        return log_growth(first)
+    if op == "**" and first.fixed and range_of(first)[0] > 0:
+        return growth(last)
+    is_power = op == "**" and last.fixed and range_of(last)[0] > 0
+    is_logarithm = op in ("log", "log1p") and range_of(tree)[0] > -math.inf
+    return log_growth(first) if is_power or is_logarithm else math.inf
 
 
 def switches(tree: Node) -> Iterator[Node]:

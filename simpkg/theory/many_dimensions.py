@@ -29,6 +29,13 @@ def growth_of(h: object) -> float:
     return 0.0 if math.isfinite(h.range[1] - h.range[0]) else calculus.growth(h.tree)
 
 
+def _has_normal_moments(h: object) -> bool:
+    """Whether it grows more slowly than any normal density falls, as an exponential does."""
+    return growth_of(h) < math.inf or (
+        isinstance(h, Expression) and calculus.log_growth(h.tree) < 2
+    )
+
+
 def _is_step(h: object) -> bool:
     return isinstance(h, Expression) and h.tree.op in TESTS
 
@@ -39,7 +46,7 @@ def _functions(estimand: Estimand) -> list[object]:
 
 
 def _has_mean_square(theory: Theory, h: object) -> bool:
-    if (growth := growth_of(h)) == 0 or (theory.normal and growth < math.inf):
+    if (growth := growth_of(h)) == 0 or (theory.normal and _has_normal_moments(h)):
         return True
     if not isinstance(h, Expression):
         return False
@@ -55,12 +62,13 @@ def _of_normal_pair(
     theory: Theory, estimand: Estimand, pair: Normal | None, centred: bool
 ) -> Prediction:
     """`pair` is f^2 / g."""
-    tame = all(growth_of(h) < math.inf for h in _functions(estimand))
     if pair is None:
+        tame = all(growth_of(h) < math.inf for h in _functions(estimand))
         # An indicator that is not centred may be zero wherever the weights are wild.
         everywhere = all(map(is_polynomial, _functions(estimand))) or (centred and tame)
         return _TOO_NARROW if everywhere else Prediction(ess=0.0)
-    found = Prediction(finite=tame or None, ess=math.exp(-pair.log_mass))
+    finite = all(map(_has_normal_moments, _functions(estimand)))
+    found = Prediction(finite=finite or None, ess=math.exp(-pair.log_mass))
     linear = theory.influence(estimand)
     linear = linear.centred() if linear and centred else linear
     if linear and pair.log_mass < _LARGEST_LOG and (moments := pair.moments(linear)):
