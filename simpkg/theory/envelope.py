@@ -30,12 +30,11 @@ class Envelope:
     margin: float  # allows for what the search may have left, on the log scale
 
 
-def _unbounded(note: str, certain: bool = True) -> NotApplicable:
+def _unbounded(note: str, certain: bool = True, poles: tuple[float, ...] = ()) -> NotApplicable:
     lead = "No finite envelope exists" if certain else "No envelope was found"
     finding = note.replace("it grows", "the ratio of target to proposal grows")
-    return NotApplicable(
-        f"{lead}: {finding}. Use a proposal with heavier tails, or with the target's poles."
-    )
+    cure = f"a pole at x = {poles[0]:.6g}" if poles else "heavier tails, or with the target's poles"
+    return NotApplicable(f"{lead}: {finding}. Use a proposal with {cure}.")
 
 
 def log_ratio(theory: Theory, proposal: Distribution) -> Integrand:
@@ -61,7 +60,7 @@ def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
     line = theory.geometry.line.including(proposal.landmarks)
     top, where = line.supremum(log_ratio(theory, proposal))
     if top.log is None:
-        raise _unbounded(top.note, certain=top.finite is False)
+        raise _unbounded(top.note, certain=top.finite is False, poles=top.poles)
     if top.log == -np.inf:
         raise NotApplicable("No point was found where the target's density is positive.")
     return Envelope(top.log, np.array(where), _MARGIN_ON_LINE)

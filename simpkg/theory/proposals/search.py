@@ -21,7 +21,7 @@ from simpkg.numerics.panels import NODES, WEIGHTS
 from simpkg.numerics.results import READABLE_NOISE, Values
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.distributions.spec import DistributionSpec
+from simpkg.targets.distributions.spec import DistributionSpec, flow_yaml
 from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.exact import Theory
@@ -40,6 +40,7 @@ ACCEPTANCE, WEIGHTED, SELF_NORMALIZED = "acceptance", "weighted", "self_normaliz
 _USEFUL_ESS = 0.01  # of the draws, for a self-normalised proposal that is suggested
 _LONGEST_SUGGESTION = 300  # characters
 _REFUSED = 1e3  # a loss above any other, since the asinh of a float is under 711
+_MOST_POLES, _POLE_SHAPES = 3, (0.5, 0.25, 0.1)  # a gamma of shape a rises as x^(a - 1)
 _LARGEST_MOVE = 12  # in the log of a positive parameter
 _WIDENINGS = (1.0, 1.001, 1.01, 1.1, 1.5, 3.0)
 # The power of such a factor that makes each parameter's family wider.
@@ -177,6 +178,8 @@ def optimize(
         "a finite envelope" if goal == ACCEPTANCE else "a finite variance and covers the integrand"
     )
     other = "another family" if spec.family in ("t", "cauchy") else "a t or a Cauchy"
+    if poles := _poles(theory, goal, estimand):
+        other = f"one with a pole at x = {poles[0]:.6g}"
     raise NotApplicable(f"No {spec.family} proposal was found that has {lacks}. Try {other}.")
 
 
@@ -263,6 +266,8 @@ def suggest(
 ) -> Choice | None:
     """A proposal that theory says is safe. `own` is the target's family, if it has one."""
     geometry = theory.geometry
+    if isinstance(estimand, Quantile) and goal == WEIGHTED:
+        goal = SELF_NORMALIZED  # as a quantile's weights always are
     tries: list[DistributionSpec] = []
     if geometry.dim == 1 and theory.target.kind == CONTINUOUS:
         low, high = geometry.line.low, geometry.line.high
@@ -276,6 +281,10 @@ def suggest(
             return optimize(theory, spec, goal, estimand)
         except NotApplicable:
             continue
+    if geometry.dim == 1 and theory.target.kind == CONTINUOUS:
+        with contextlib.suppress(NotApplicable):
+            if choice := _with_poles(theory, goal, estimand):
+                return choice
     if geometry.dim > 1 and theory.target.kind == CONTINUOUS:
         with contextlib.suppress(NotApplicable):
             if choice := _suggest_in_space(theory, goal, estimand):
@@ -286,6 +295,44 @@ def suggest(
     if own and math.isfinite(cost := _exact_cost(theory, goal, estimand, own)):
         return Choice(own, cost)
     return None
+
+
+def _poles(theory: Theory, goal: str, estimand: Estimand | None) -> tuple[float, ...]:
+    """On a line: where a proposal needs a pole of its own, whatever its tails."""
+    if theory.geometry.dim > 1 or theory.target.kind != CONTINUOUS:
+        return ()
+    if goal == ACCEPTANCE:
+        return theory.geometry.line.supremum(theory.geometry.density)[0].poles
+    smooth = catalogue.build(DistributionSpec("cauchy"))
+    return theory.moment(_linear(theory, goal, estimand), 2, smooth).poles
+
+
+def _with_poles(theory: Theory, goal: str, estimand: Estimand | None) -> Choice | None:
+    """The best mixture of a Cauchy, and of gammas that rise on each side of the poles."""
+    line = theory.geometry.line
+    sides = [
+        f"{flow_yaml(float(pole))} {sign} x"
+        for pole in _poles(theory, goal, estimand)[:_MOST_POLES]
+        for sign, edge in (("-", line.low), ("+", line.high))
+        if pole != edge
+    ]
+    if not sides:
+        return None
+    # The Cauchy is the target's own, since a search would shrink it onto a pole.
+    lower, middle, upper = theory.geometry.ppf(np.array([0.16, 0.5, 0.84]))
+    scale = float(f"{(upper - lower) / 2:.2g}")
+    centre = round(float(middle), 1 - math.floor(math.log10(scale))) + 0.0
+    bulk = DistributionSpec("cauchy", {"loc": centre, "scale": scale})
+    rate, each = float(f"{1 / scale:.2g}"), round(0.4 / len(sides), 2)
+    weights = (round(1 - each * len(sides), 2), *[each] * len(sides))
+    choices = []
+    for shape in _POLE_SHAPES:
+        gamma = DistributionSpec("gamma", {"shape": shape, "rate": rate})
+        parts = (bulk, *(replace(gamma, transform=side) for side in sides))
+        spec = DistributionSpec(mixture=parts, weights=weights)
+        choices.append(Choice(spec, _exact_cost(theory, goal, estimand, spec)))
+    best = min(choices, key=lambda one: one.cost)
+    return best if math.isfinite(best.cost) else None
 
 
 def _suggest_in_space(theory: Theory, goal: str, estimand: Estimand | None) -> Choice | None:
