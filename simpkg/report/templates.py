@@ -2,7 +2,6 @@
 
 import base64
 import json
-import math
 from pathlib import Path
 
 import jinja2
@@ -30,7 +29,6 @@ def template(name: str) -> jinja2.Template:
         "basis": basis,
         "percent": "{:.1%}".format,
         "efficiency": efficiency_text,
-        "whole": lambda value: text.number(math.ceil(float(f"{value:.2g}")), 2),
         "base64": lambda content: base64.b64encode(content).decode(),
         "key": lambda name: name if name.isidentifier() else json.dumps(name, ensure_ascii=False),
     }

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from simpkg.phrases import counted
-from simpkg.report.analysis.cautions import Caution, cautions, next_step
+from simpkg.report.analysis.cautions import Caution, by_reason, cautions
 from simpkg.report.analysis.error_bars import too_wide
 from simpkg.report.analysis.measures import ROUNDING_SPREAD
+from simpkg.report.analysis.next_steps import Step, next_step
+from simpkg.report.analysis.precision import Precision, precision_of
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import (
@@ -16,8 +18,10 @@ from simpkg.report.analysis.verdicts import (
     OUTCOMES,
     TRUSTED,
     UNDETERMINED,
+    is_on_a_step,
 )
 from simpkg.samplers.intervals import Z_95
+from simpkg.study.resolved import ProblemSpec
 from simpkg.theory.exact import Truth
 
 _LEVEL = 1.01  # costs this close are a tie, however well they are known
@@ -46,7 +50,8 @@ class Answer:
     too_wide: str = ""  # a sentence, if the error bars of the one to use are
     gain: tuple[float, float, float] | None = None  # over direct sampling: estimate, low, high
     gain_note: str = ""
-    draws_for_one_percent: float | None = None
+    precision: Precision | None = None
+    step: Step | None = None  # where every cell is flagged
     ties: list[str] = field(default_factory=list)
 
     @property
@@ -57,6 +62,10 @@ class Answer:
     @property
     def is_vector(self) -> bool:
         return len(self.truths) > 1
+
+    @property
+    def draws_for_one_percent(self) -> float | None:
+        return self.precision.draws if self.precision else None
 
     @property
     def avoid(self) -> list[Caution]:
@@ -111,8 +120,8 @@ def _gain(answer: Answer, own: list[SummaryRow], rows: list[SummaryRow]) -> None
         answer.gain_note = ""
 
 
-def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], automatic: bool) -> None:
-    rows = at_largest_n(rows)
+def _without_a_trusted_cell(answer: Answer, every: list[SummaryRow], problem: ProblemSpec) -> None:
+    rows = at_largest_n(every)
     ran = [row for row in at_largest_n(answer.hardest) if row.status == "ok"]
     if unconfirmed := {row.cell: row for row in ran if row.verdict == UNDETERMINED}:
         rivals = [row for row in rows if row.cell in unconfirmed]
@@ -126,11 +135,11 @@ def _without_a_trusted_cell(answer: Answer, rows: list[SummaryRow], automatic: b
                 f" none. {best.caption}: {answer.instead}"
             )
     elif ran:
-        step = next_step(ran, answer.truths[ran[0].estimand], automatic)
-        every = " for every element" if answer.is_vector else ""
-        answer.instead = f"No cell can be trusted{every}. {step}"
+        answer.step = next_step(ran, every, answer.truths[ran[0].estimand], problem)
+        whole = " for every element" if answer.is_vector else ""
+        answer.instead = f"No cell can be trusted{whole}. {answer.step}"
     else:
-        answer.instead = f"No cell gave a result. {answer.hardest[0].reason}"
+        answer.instead = f"No cell gave a result. {by_reason(at_largest_n(answer.hardest))}"
 
 
 def _cost_or_variance(row: SummaryRow) -> float:
@@ -173,10 +182,9 @@ def _recommend(answer: Answer, ranked: list[SummaryRow], rows: list[SummaryRow])
     best = answer.best = ranked[0]
     own = [row for row in rows if row.cell == best.cell]
     _gain(answer, own, rows)
-    if wide := [row for row in own if too_wide(row)]:
+    smooth = [row for row in own if not is_on_a_step(row, answer.truths[row.estimand])]
+    if wide := [row for row in smooth if too_wide(row)]:
         answer.too_wide = too_wide(max(wide, key=lambda row: row.se_ratio))
-    if best.truth and best.cost() > 0 and not answer.is_vector:
-        answer.draws_for_one_percent = best.cost() / (0.01 * best.truth) ** 2
     # Other cells are held against it on the element where it is weakest.
     alike = [row for row in rows if row.estimand == best.estimand]
     trusted = {row.cell for row in ranked}
@@ -195,7 +203,7 @@ def _recommend(answer: Answer, ranked: list[SummaryRow], rows: list[SummaryRow])
 def answer_of(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     """The cell to use is trusted for every element, and loses the least on its worst one."""
     problem, unit = rows[0].problem, published.study.report.rank_by
-    cells = grouped(rows, lambda row: row.cell).values()
+    spec, cells = published.study.problems[problem], grouped(rows, lambda row: row.cell).values()
     trusted = [row for own in cells if all(row.verdict == TRUSTED for row in own) for row in own]
     regret = _Regret(trusted, lambda row: row.cost(unit))
 
@@ -210,10 +218,14 @@ def answer_of(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     ranked = [row for row in answer.hardest if row.verdict == TRUSTED and row.n == n]
     ranked = [row for row in ranked if row.label not in flagged]
     if not ranked:
-        _without_a_trusted_cell(answer, rows, published.study.problems[problem].automatic)
+        _without_a_trusted_cell(answer, rows, spec)
         return answer
     best, *others = ranked = sorted(ranked, key=lambda row: (regret(row), row.rank))
     _recommend(answer, ranked, [row for row in rows if row.n == n])
+    if not answer.is_vector:
+        sizes = [row for row in rows if row.label == best.label and row.status == "ok"]
+        is_logarithm = spec.estimands[best.estimand].constant == "log"
+        answer.precision = precision_of(best, sizes, answer.truth, is_logarithm)
     answer.ties = [
         row.label
         for row in others

@@ -1,14 +1,13 @@
-"""What fails and why, and what to try where nothing works."""
+"""What fails and why: a line for each cause, which holds for every cell that it names."""
 
 import itertools
 import math
 import re
 from dataclasses import dataclass
 
-from simpkg.report.analysis.error_bars import cure
-from simpkg.report.analysis.rows import MOSTLY, SummaryRow, at_largest_n, grouped
+from simpkg.phrases import first_few
+from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.verdicts import FLAGGED, SUSPECT
-from simpkg.theory.exact import Truth
 
 _MOST_NAMED = 4
 
@@ -18,48 +17,98 @@ class Caution:
     verdict: str
     what: str
     why: str
-    suggestion: str | None
+    suggestion: str | None  # for the first estimand
     estimands: list[str]
-    example: str | None  # the cell that `why` is about, where there are several
-    instead: str | None  # the nearest trusted cell, for the first estimand
+    instead: str | None  # the nearest cell that is trusted for all of them
+
+
+def _first_clause(row: SummaryRow) -> str:
+    return re.split(r"[;.] ", str(row.verdict_reason))[0].removesuffix(".")
 
 
 def _cause(row: SummaryRow) -> tuple[bool, str, str]:
     to_blame = row.theory_variance == math.inf or row.theory_misses
-    first_clause = re.split(r"[;.] ", str(row.verdict_reason))[0]
-    words = re.sub(r"\(.*|\d[\d.,e+-]*|\.$", "", first_clause)
+    words = re.sub(r"\(.*|\d[\d.,e+-]*", "", _first_clause(row))
     return row.verdict == SUSPECT, words, row.proposal or "" if to_blame else ""
 
 
-def _suggested(rows: list[SummaryRow]) -> str | None:
+def with_suggestion(rows: list[SummaryRow]) -> SummaryRow | None:
     """A proposal that is safe for self-normalised weights suits the most methods."""
-    remedies = sorted((row for row in rows if row.suggestion), key=lambda row: row.goal or "")
-    return remedies[0].suggestion if remedies else None
+    return min((row for row in rows if row.suggestion), key=lambda r: r.goal or "", default=None)
 
 
-def _nearest_trusted(flagged: SummaryRow, rows: list[SummaryRow]) -> str | None:
+def by_reason(rows: list[SummaryRow]) -> str:
+    """Why these cells failed or were skipped, each reason with the cells that it is about."""
+    groups = grouped(rows, lambda row: row.reason)
+    if len(groups) == 1:
+        return str(rows[0].reason)
+    each = [
+        f"{first_few(list(dict.fromkeys(row.label for row in own)), 2)}: {reason}"
+        for reason, own in groups.items()
+    ]
+    return " ".join(each[:_MOST_NAMED])
+
+
+def _why(flagged: list[SummaryRow]) -> str:
+    """What holds for all of them, and then the first one's own evidence, under its name."""
+    first, reason = flagged[0], str(flagged[0].verdict_reason)
+    if all(row.verdict_reason == reason for row in flagged):
+        return reason
+    whose = [first.label] * any(row.label != first.label for row in flagged)
+    whose += [first.caption] * any(row.estimand != first.estimand for row in flagged)
+    shared = _first_clause(first)
+    if any(_first_clause(row) != shared for row in flagged):
+        return f"For {' on '.join(whose)}, as an example: {reason}"
+    rest = reason[len(shared) + 2 :]
+    return f"{shared}. For {' on '.join(whose)}: {rest}" if rest else reason
+
+
+def _nearest_trusted(flagged: list[SummaryRow], rows: list[SummaryRow]) -> str | None:
     """The best with the same method, or else the best of all."""
-    trusted = [row for row in rows if row.rank > 0 and row.subject == flagged.subject]
-    nearest = min(trusted, key=lambda row: (row.method != flagged.method, row.rank), default=None)
-    return nearest.label if nearest else None
+    subjects = {row.subject for row in flagged}
+    cells = grouped((row for row in rows if row.subject in subjects), lambda row: row.cell)
+    trusted = [own for own in cells.values() if all(row.rank > 0 for row in own)]
+
+    def distance(own: list[SummaryRow]) -> tuple[bool, float]:
+        return own[0].method != flagged[0].method, max(row.rank for row in own)
+
+    return min(trusted, key=distance)[0].label if trusted else None
+
+
+def _estimands(flagged: list[SummaryRow]) -> list[str]:
+    """Cells that fail on one vector may each fail on another element."""
+    return [
+        own[0].caption
+        if len({row.estimand for row in own}) == 1
+        else f"some of {subject.removesuffix('[]')}"
+        for subject, own in grouped(flagged, lambda row: row.subject).items()
+    ]
+
+
+def _alike(flagged: list[SummaryRow]) -> list[list[SummaryRow]]:
+    """Cells that share a cause, parted by the estimands on which they have it."""
+    cells = grouped(flagged, lambda row: row.cell)
+    return [*grouped(flagged, lambda row: frozenset(r.subject for r in cells[row.cell])).values()]
+
+
+def _caution(flagged: list[SummaryRow], rows: list[SummaryRow]) -> Caution:
+    remedy = with_suggestion([row for row in flagged if row.subject == flagged[0].subject])
+    return Caution(
+        str(flagged[0].verdict),
+        _named(flagged, rows),
+        _why(flagged),
+        remedy.suggestion if remedy else None,
+        _estimands(flagged),
+        _nearest_trusted(flagged, rows),
+    )
 
 
 def cautions(rows: list[SummaryRow]) -> list[Caution]:
     """For one problem, at its largest n: a line for each cause, and each proposal that is one."""
     rows = at_largest_n(rows)
     groups = grouped((row for row in rows if row.verdict in FLAGGED), _cause)
-    return [
-        Caution(
-            str(own[0].verdict),
-            _named(own, rows),
-            str(own[0].verdict_reason),
-            _suggested(own),
-            list(dict.fromkeys(row.caption for row in own)),
-            own[0].label if len({row.label for row in own}) > 1 else None,
-            _nearest_trusted(own[0], rows),
-        )
-        for _, own in sorted(groups.items(), key=lambda item: (item[0][0], not item[0][2]))
-    ]
+    ordered = sorted(groups.items(), key=lambda item: (item[0][0], not item[0][2]))
+    return [_caution(own, rows) for _, sharing in ordered for own in _alike(sharing)]
 
 
 def _named(flagged: list[SummaryRow], every: list[SummaryRow]) -> str:
@@ -88,27 +137,3 @@ def _named(flagged: list[SummaryRow], every: list[SummaryRow]) -> str:
 def _some(names: list[str], between: str) -> str:
     more = len(names) - _MOST_NAMED
     return between.join(names[:_MOST_NAMED]) + (f"{between}{more} more" if more > 0 else "")
-
-
-def next_step(rows: list[SummaryRow], truth: Truth, automatic: bool) -> str:
-    """The likeliest cure, for the cells at the largest n when all of them are flagged."""
-    if truth.exists is False:
-        return truth.note
-    if suggestion := _suggested(rows):
-        return f"Try the proposal {suggestion}."
-    if curable := [row for row in rows if cure(row) and not row.no_spread > MOSTLY]:
-        nearest = min(curable, key=lambda row: (not row.n_for_coverage > 0, row.n_for_coverage))
-        return f"The nearest is {nearest.label}. {cure(nearest)}"
-    weighs = any(row.kind.weighted for row in rows)
-    if truth.direct_variance == math.inf:
-        return "Even exact draws have infinite variance here. Ask for a quantile" + (
-            ", or try a proposal with heavier tails than the target's." if weighs else " instead."
-        )
-    if truth.is_event and any(row.no_spread > 0 for row in rows):
-        return "The event is too rare for these. Try adaptive_importance or subset_simulation."
-    if any(row.more.get("divergences", 0) > 0 for row in rows):
-        return "Try a non-centred form of the model, or nuts with target_acceptance: 0.95."
-    if all(row.failures for row in rows):
-        return f"Mend the failures first: {rows[0].reason}"
-    longer = f"Try n = {10 * rows[0].n:,}"
-    return f"{longer}." if automatic else f"{longer}, or let simpkg choose with methods: auto."

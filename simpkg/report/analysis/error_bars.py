@@ -1,23 +1,61 @@
 """What more there is to say of a cell's intervals: why they miss, where, and their width."""
 
 import math
+from dataclasses import replace
 
 import scipy
 
 from simpkg.report.analysis.measures import ROUNDING_SPREAD
-from simpkg.report.analysis.rows import SummaryRow
+from simpkg.report.analysis.rows import MOSTLY, SummaryRow
 from simpkg.study.forecast.rows import CellRow
+from simpkg.study.resolved import Study
 from simpkg.theory.coverage.predict import good_coverage
 
+MOST_ADVISED_DRAWS = 10**7  # in a replicate; the hundreds that a verdict takes are then minutes
+_FAILED_MISSES = 1.8  # times the nominal rate
 _CLEAR = 4.0  # standard errors
 _THEORY_ERROR = 0.01  # of a predicted coverage
 _NEARLY_ALL, _BY_CHANCE = 0.85, 0.01
 _TOO_WIDE = 1.2  # what the ratio of stated to true error must clearly exceed
 
 
+def mending_n(row: CellRow) -> int | None:
+    """The larger n at which its interval should cover, if a study can be run at that."""
+    can_run = row.n_for_coverage * (row.ratio if row.ratio > 1 else 1) <= MOST_ADVISED_DRAWS
+    return int(row.n_for_coverage) if can_run and row.n_for_coverage > row.n else None
+
+
+def without_failed_intervals(study: Study, rows: list[SummaryRow]) -> list[SummaryRow]:
+    """No interval is advised that the study has tried on the same draws, and that failed."""
+
+    def setting(row: SummaryRow, interval: str) -> tuple[object, ...]:
+        return (
+            row.problem,
+            row.estimand,
+            row.algorithm,
+            row.proposal,
+            row.n,
+            f"{row.ratio}",
+            interval,
+        )
+
+    least = 1 - _FAILED_MISSES * (1 - study.confidence)
+    failed = {
+        setting(row, study.problems[row.problem].method(row.method).options.interval)
+        for row in rows
+        if row.coverage < least or row.no_spread > MOSTLY
+    }
+    return [
+        replace(row, better_interval="")
+        if row.better_interval and setting(row, row.better_interval) in failed
+        else row
+        for row in rows
+    ]
+
+
 def cure(row: CellRow) -> str:
     """A sentence, or none where theory knows of no cure."""
-    size = f"n = {row.n_for_coverage:,.0f}" if row.n_for_coverage > row.n else ""
+    size = f"n = {n:,}" if (n := mending_n(row)) else ""
     if row.better_interval:
         return f"Try interval: {row.better_interval}" + (f", or use {size}." if size else ".")
     return f"Use {size} to mend it." if size else ""
@@ -33,7 +71,8 @@ def forewarning(row: CellRow, confidence: float) -> str:
         )
     else:
         return ""
-    return f"{claim} {cure(row)}".strip()
+    out_of_reach = "No n that can be run would mend it." if row.n_for_coverage > row.n else ""
+    return f"{claim} {cure(row) or out_of_reach}".strip()
 
 
 def explanation(row: SummaryRow, confidence: float) -> str:

@@ -70,4 +70,20 @@ def _with_remedy(published: PublishedStudy, row: SummaryRow) -> SummaryRow:
 
 
 def with_remedies(published: PublishedStudy, summary: list[SummaryRow]) -> list[SummaryRow]:
-    return [_with_remedy(published, row) for row in summary]
+    """No proposal is suggested that has just failed under the same method."""
+    problems = published.study.problems
+    failed = {
+        (row.problem, row.estimand, row.algorithm, text)
+        for row in summary
+        if row.verdict == UNRELIABLE and row.theory_finite and row.proposal and not row.ratio > 0
+        for text in (
+            row.chosen,
+            problems[row.problem].proposals[row.proposal].distribution.as_yaml(),
+        )
+        if text and row.n == max(problems[row.problem].sample_sizes)
+    }
+    remedied = ((row, _with_remedy(published, row)) for row in summary)
+    return [
+        row if (row.problem, row.estimand, row.algorithm, new.suggestion) in failed else new
+        for row, new in remedied
+    ]

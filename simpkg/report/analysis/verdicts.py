@@ -44,6 +44,7 @@ _LARGEST_RHAT = 1.05  # two halves whose means differ by half a standard deviati
 # In standard errors of one estimate: a truth's own error starts to cost coverage at the first,
 # and at the second it could hide a bias that costs more than is tolerated.
 _NOTICEABLE_TRUTH_ERROR, _ROUGH_TRUTH_ERROR = 0.1, 0.25
+_LONGEST_REFERENCE = 10_000  # times its draws; a longer one is no advice
 _CLEAR_OF_NOISE = 5.0  # a bias of this many times the truth's error is the cell's own
 _COARSE_STEP = 0.2  # an atom's mass in standard errors of F; rounding to a finer one biases little
 _MOST_OF_THE_MASS = 0.9
@@ -216,10 +217,12 @@ class Judge:
             return "The function never changes within a replicate, so its intervals say nothing."
         if row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se > 0:
             needed = _NOTICEABLE_TRUTH_ERROR * row.empirical_se
+            times = (row.truth_error / needed) ** 2
+            longer = f", or a reference run with {times:,.0f} times the draws"
+            longer = longer if times < _LONGEST_REFERENCE else ""
             return (
                 f"The reference's error of {row.truth_error:.2g} is too large to check this cell,"
-                f" which needs {needed:.2g}. Give a truth, or a reference run with"
-                f" {(row.truth_error / needed) ** 2:,.0f} times the draws."
+                f" which needs {needed:.2g}. Give a truth{longer}."
             )
         if not _known(row.coverage):
             return "Its estimates do not vary, and the truth has an error of its own."
