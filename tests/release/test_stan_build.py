@@ -172,7 +172,12 @@ def test_only_a_new_build_needs_a_compiler(builds, monkeypatch):
         builds.build()
 
 
-def test_the_missing_extra_is_named(monkeypatch):
+@pytest.mark.parametrize(
+    ("machine", "advice"),
+    [("x86_64", r'pip install "simpkg\[stan\]"'), ("aarch64", "no build for Linux on ARM")],
+)
+def test_the_missing_extra_is_named(monkeypatch, machine, advice):
+    monkeypatch.setattr(programs.platform, "machine", lambda: machine)
     monkeypatch.setattr(programs.importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(StudyError, match=r'pip install "simpkg\[stan\]"'):
+    with pytest.raises(StudyError, match=advice):
         loaded(stan())

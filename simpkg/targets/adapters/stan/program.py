@@ -5,6 +5,7 @@ import functools
 import importlib.metadata
 import importlib.util
 import json
+import platform
 import re
 import subprocess
 import sys
@@ -26,6 +27,11 @@ def toolchain() -> Path:
         found = importlib.util.find_spec("httpstan")
         if found and found.origin and Path(found.origin).with_name("stanc").is_file():
             return Path(found.origin).parent
+    if platform.machine() == "aarch64":
+        raise StudyError(
+            "a Stan program needs the package httpstan, which has no build for Linux on ARM. Use"
+            " an x86-64 machine or a Mac, or run a container with --platform linux/amd64"
+        )
     raise missing("httpstan")
 
 
