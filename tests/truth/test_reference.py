@@ -16,7 +16,7 @@ from simpkg.theory.pilot.transport_fit import fit_transport, without_noise
 from simpkg.truth.evidence import Mass
 from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.regions import as_regions
-from simpkg.truth.reference.routes import Route
+from simpkg.truth.reference.route import Route
 from simpkg.truth.reference.run import ReferenceRun
 from tests.helpers import SIGMAS, Case, normal, run_here, study
 from tests.problems import RARE_EVENTS

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from simpkg.study.budget import TRUTH_SHARE
 from simpkg.targets.estimands import Estimand
 from simpkg.truth.reference.pooling import Finding
-from simpkg.truth.reference.routes import Route
+from simpkg.truth.reference.route import Route
 from simpkg.truth.reference.run import Reference, ReferenceRun, as_run
 
 BUDGET_SECONDS = 20.0  # planned, beside what the cell itself was planned to take

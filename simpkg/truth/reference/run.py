@@ -20,7 +20,8 @@ from simpkg.theory.exact import Theory, Truth, extreme_constant
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.missed_mass import Search, count_modes, search_further
 from simpkg.truth.reference.pooling import Finding
-from simpkg.truth.reference.routes import MASS, Route, event_routes, general_routes
+from simpkg.truth.reference.route import MASS, Route
+from simpkg.truth.reference.routes import event_routes, general_routes
 
 _EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
 _LONGEST_ROUTE = 300.0  # planned seconds, at its least size

@@ -18,7 +18,8 @@ from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.theory.proposals.build import build_proposal, fitted
 from simpkg.truth.reference.missed_mass import missed_peaks
 from simpkg.truth.reference.refining import LONGER
-from simpkg.truth.reference.routes import Route, fitted_proposal, general_routes
+from simpkg.truth.reference.route import Route
+from simpkg.truth.reference.routes import fitted_proposal, general_routes
 from simpkg.truth.reference.run import Places, Reference, ReferenceRun
 
 _SCOUTED_PROPOSALS, _SCOUTING_DRAWS, _SCOUTING_BUDGET = 12, 400, 5e6
