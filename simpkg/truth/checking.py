@@ -88,7 +88,7 @@ class TruthCheck:
     def theory_missed_a_mode(self) -> bool:
         return self._reference.found_more
 
-    def _settled(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
+    def _chosen(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         keys, specs = self._problem.estimand_keys, self._problem.estimands
         return {
             label: settle(
@@ -142,14 +142,14 @@ class TruthCheck:
         if self._hints:
             self._load_reference()
         searched = len(self._hints)
-        suspects = {} if self._problem.target.is_exact else self._suspects(self._settled(truths))
+        suspects = {} if self._problem.target.is_exact else self._suspects(self._chosen(truths))
         for cell, replicate in suspects.items():
             key = digest("search", cell.work, replicate)
             search = partial(self._search_from, cell, replicate)
             self._hints += self._work.remember(key, search, fallback={}).get("modes", [])
         if len(self._hints) > searched:
             self._load_reference()
-        return self._settled(truths)
+        return self._chosen(truths)
 
     def _excess(self, one: CellEvidence, truth: Truth) -> str:
         """How much more than the truth allows the cell has clearly found, if any."""
@@ -238,7 +238,7 @@ class TruthCheck:
             truths = self._search_again(truths)
             if self._problem.reference is True:  # a run that the user chose keeps its size
                 self._refine(truths)
-            truths = self._settled(truths)
+            truths = self._chosen(truths)
         if (wanted := self._reference.wanted_budget) > (self._problem.budget or math.inf):
             self.warnings.append(
                 f"{self._name}: its truths are too rough to judge the most precise cells. It would"

@@ -89,7 +89,7 @@ def refined(
             else run.route(plan.route, findings[plan.key][0].value)
         )
         n = route.case.n if plan.own_route else route.n_for(plan.seconds)
-        # One run serves every estimand that the same route has settled.
+        # One run serves every estimand that the same route has confirmed.
         served = [one.key for one in plans if plan.route in (f.route for f in findings[one.key])]
         keys = [plan.key] if plan.own_route or route.aimed else served
         found = route.run(

@@ -202,7 +202,7 @@ class ReferenceRun:
             reason += f" The budget left no time for more of {names}; try {budget_for(needed)}."
         return reason
 
-    def settle(self, estimands: Mapping[str, Estimand], chosen: Route | None = None) -> Reference:
+    def find(self, estimands: Mapping[str, Estimand], chosen: Route | None = None) -> Reference:
         """`chosen` is the user's own route, at its own size."""
         estimands, self._chosen = as_run(estimands), chosen
         with_constant = any(isinstance(one, Constant) for one in estimands.values())

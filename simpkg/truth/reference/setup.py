@@ -82,7 +82,7 @@ def find_reference(
         own = None if isinstance(chosen, bool) else _chosen_route(prepared, run, chosen)
     except NotApplicable as reason:
         return Reference(failures=dict.fromkeys(wanted, f"No reference run was made. {reason}"))
-    return run.settle(wanted, own)
+    return run.find(wanted, own)
 
 
 def route_of_cell(prepared_study: PreparedStudy, cell: Cell, key: str) -> Route:
