@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import signal, special, stats
 
 from tests.helpers import SIGMAS, run_here
 
@@ -124,7 +124,99 @@ def normal_pair(rng, dim):
     return Generated(problem, {"product": cov[0, 1] + mean[0] * mean[1], "gap": gap})
 
 
-KINDS = (mixture, funnel, banana, regression, regions, normal_pair)
+def tail_of_sum(term, count, level, points=2**18):
+    """P(sum > level) for terms that are never negative, by convolution on a grid."""
+    edges = (np.arange(points + 1) - 0.5) * level / (points - 0.5)
+    masses, total = -np.diff(term.sf(edges)), np.ones(1)
+    for digit in f"{count:b}":
+        total = signal.fftconvolve(total, total)[:points]
+        total = signal.fftconvolve(total, masses)[:points] if digit == "1" else total
+    return 1 - total.sum()
+
+
+def heavy_sum(rng, dim):
+    """Of 5 to 50 terms, which is large because one of them is."""
+    count, chance = round(np.interp(dim, [3, 40], [5, 50])), 10 ** rng.uniform(-7, -3.5)
+    index, sigma, shape = rng.uniform([0.8, 0.8, 0.25], [3, 2.5, 0.6]).tolist()
+    family, total, term = [
+        ({"family": "exponential", "rate": index}, "sum(exp(x) - 1)", stats.lomax(index)),
+        ({"family": "lognormal", "sigma": sigma}, "sum(x)", stats.lognorm(sigma)),
+        ({"family": "weibull", "shape": shape}, "sum(x)", stats.weibull_min(shape)),
+        ({"family": "half_cauchy"}, "sum(x)", stats.halfcauchy()),
+        ({"family": "cauchy"}, "sum(x)", stats.cauchy()),
+    ][rng.integers(5)]
+    level = float(count * term.isf(0.2) + term.isf(chance / count))
+    is_stable = family["family"] == "cauchy"
+    exact = term.sf(level / count) if is_stable else tail_of_sum(term, count, level)
+    problem = {
+        "target": family | {"dim": count},
+        "estimands": {"ruin": f"{total} > {level}"},
+        "methods": ["subset_simulation"],
+    }
+    return Generated(problem, {"ruin": exact})
+
+
+def periodic(rng, dim):
+    """A sinusoid that is seen at nearly whole times, so that its frequency has aliases."""
+    rows, span, highest = dim + 15, int(rng.integers(60, 300)), rng.uniform(1.2, 3.2)
+    t = rng.choice(span, rows, replace=False) + rng.normal(0, rng.uniform(0.005, 0.05), rows)
+    noise, phase = rng.uniform(0.4, 0.9), rng.uniform(0, 2 * np.pi)
+    y = rng.normal(1.3 * np.sin(2 * np.pi * rng.uniform(0.05, 0.95) * t + phase), noise)
+    model = f"""
+        f ~ uniform(0.01, {highest})
+        a ~ normal(0, 2)
+        b ~ normal(0, 2)
+        y ~ normal(a*cos(2*pi*f*t) + b*sin(2*pi*f*t), {noise})
+    """
+    # Given f it is a linear regression, so a and b are integrated out.
+    edges = np.r_[np.linspace(0.01, 0.5, 20_000, endpoint=False), np.linspace(0.5, highest, 80_001)]
+    f = (edges[1:] + edges[:-1]) / 2
+    angles = 2 * np.pi * f[:, None] * t
+    columns = np.stack([np.cos(angles), np.sin(angles)], axis=1) * 2 / noise
+    precision, pull = np.eye(2) + columns @ columns.transpose(0, 2, 1), columns @ y / noise
+    explained = np.vecdot(pull, np.linalg.solve(precision, pull[..., None])[..., 0])
+    log = (explained - np.linalg.slogdet(precision)[1]) / 2 + stats.norm.logpdf(y, 0, noise).sum()
+    log += np.log(np.diff(edges) / (highest - 0.01))
+    shares = special.softmax(log)
+    return _posterior(
+        {"model": model, "data": {"t": t.tolist(), "y": y.tolist()}},
+        {"frequency": "f", "square": "f^2", "z": LOG_Z},
+        {"frequency": shares @ f, "square": shares @ f**2, "z": special.logsumexp(log)},
+    )
+
+
+def scales(rng, dim):
+    """Crossed effects, of which the first has so few levels that its scale has a long tail."""
+    few, noise = int(rng.integers(4, 9)), rng.uniform(1, 6)
+    many = max(dim - few, 4)
+    effects = rng.normal(0, rng.uniform(1, 6), (few, 1)) + rng.normal(0, rng.uniform(1, 4), many)
+    y = rng.normal(effects, noise)
+    model = "mu ~ normal(0, 10); s ~ half_normal(10); r ~ half_normal(5)\n"
+    if rng.random() < 0.5:
+        model += f"a[i] ~ normal(0, s); b[j] ~ normal(0, r); y ~ normal(mu + a[i] + b[j], {noise})"
+    else:
+        model += "a[i] ~ normal(0, 1); b[j] ~ normal(0, 1)\n"
+        model += f"y ~ normal(mu + s*a[i] + r*b[j], {noise})"
+    i, j = np.indices(y.shape).reshape(2, -1) + 1
+    # The design is balanced, so the rows' means, the columns' and the whole one are independent.
+    edges = np.linspace(0, 70, 14_001)
+    s, r = (edges[1:, None] + edges[:-1, None]) / 2, np.linspace(0.025, 29.975, 600)
+    log = -(s**2) / 200 - r**2 / 50
+    for means, variance in (
+        (y.mean(1), s**2 + noise**2 / many),
+        (y.mean(0), r**2 + noise**2 / few),
+    ):
+        log = log - ((len(means) - 1) * np.log(variance) + len(means) * means.var() / variance) / 2
+    whole = 100 + s**2 / few + r**2 / many + noise**2 / y.size
+    shares = special.softmax(log - (np.log(whole) + y.mean() ** 2 / whole) / 2).sum(axis=1)
+    return _posterior(
+        {"model": model, "data": {"y": y.ravel().tolist(), "i": i.tolist(), "j": j.tolist()}},
+        {"mean": "s", "upper": {"quantile": 0.95, "of": "s"}},
+        {"mean": shares @ s[:, 0], "upper": np.interp(0.95, shares.cumsum(), edges[1:])},
+    )
+
+
+KINDS = (mixture, funnel, banana, regression, regions, normal_pair, heavy_sum, periodic, scales)
 
 
 def generated(seed, largest=40):

@@ -17,6 +17,7 @@ from simpkg.report.analysis.measures import measure
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy
+from simpkg.truth.reference.setup import find_reference, reference_seed
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "simpkg"]
@@ -121,6 +122,17 @@ class Simulated:
 def target_of(model, data=None, **more):
     described = {"model": model} | ({"data": data} if data else {}) | more
     return Case(described, "1", "self_normalized", "normal").prepared.problem.target
+
+
+def reference_truths(target, **estimands):
+    """By each estimand's name, from a reference run alone, with no cells."""
+    source = study(target, method="monte_carlo")
+    source["problems"]["p"]["estimands"] = estimands
+    loaded = load_study(source)
+    problem, prepared = loaded.problems["p"], PreparedStudy(loaded).problem("p")
+    found = find_reference(prepared, list(prepared.estimands), reference_seed(problem, loaded.seed))
+    keys = problem.estimand_keys
+    return {name: found.truth(keys[name], one.constant) for name, one in problem.estimands.items()}
 
 
 def run_here(source, out):

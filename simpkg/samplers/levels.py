@@ -44,10 +44,17 @@ class ShiftedNormals:
         chosen = (rng.random((rows, n, 1)) > edges).sum(axis=2)
         return self.centres[np.arange(rows)[:, None], chosen] + rng.standard_normal((rows, n, dim))
 
+    def repeated(self, replicates: int) -> "ShiftedNormals":
+        return ShiftedNormals(*(np.repeat(one, replicates, axis=0) for one in vars(self).values()))
+
+    def log_terms(self, u: Array) -> Array:
+        """Each component's part of the density, over the standard normal's."""
+        offsets = np.log(self.shares) - np.vecdot(self.centres, self.centres) / 2
+        return self.centres @ u.transpose(0, 2, 1) + offsets[..., None]
+
     def log_weight(self, u: Array) -> Array:
         """Of the standard normal to this mixture."""
-        offsets = np.log(self.shares) - np.vecdot(self.centres, self.centres) / 2
-        logs = self.centres @ u.transpose(0, 2, 1) + offsets[..., None]
+        logs = self.log_terms(u)
         peak = logs.max(axis=1)
         return -peak - np.log(np.exp(logs - peak[:, None]).sum(axis=1))
 

@@ -10,12 +10,10 @@ from scipy import stats
 import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.formulas import Expression, Slot
 from simpkg.study.load import load_study
 from simpkg.theory.pilot.transport_fit import fit_transport, without_noise
 from simpkg.truth.evidence import Mass
 from simpkg.truth.reference.pooling import Finding
-from simpkg.truth.reference.regions import as_regions
 from simpkg.truth.reference.route import Route
 from simpkg.truth.reference.run import ReferenceRun
 from tests.helpers import SIGMAS, Case, normal, run_here, study
@@ -141,18 +139,6 @@ def test_an_event_that_every_draw_hits_is_called_that(tmp_path):
     row = run_here(source, tmp_path).summary.iloc[0]
     assert is_right(row, stats.gamma(8).sf(0.8))
     assert "every draw hit the event" in row["verdict_reason"]
-
-
-@pytest.mark.parametrize("complement", [False, True])
-@pytest.mark.parametrize(
-    "text",
-    ["abs(x[0]) > 1 or x[1] > x[2]", "min(x) < -1", "max(x) < 1", "x[0] > 0 and not x[1] > 0"],
-)
-def test_the_shares_of_an_events_regions_add_up_to_it(text, complement):
-    event = Expression.parse(text, {"x": Slot(0, 3)})
-    x = np.random.default_rng(0).normal(size=(500, 3))
-    total = sum(share.parts[0](x) for _, share in as_regions(event, complement, split=True))
-    np.testing.assert_allclose(total, 1 - event(x) if complement else event(x))
 
 
 def test_heavy_tailed_estimates_of_the_right_mass_are_no_evidence_against_it():

@@ -26,7 +26,7 @@ from simpkg.methods.weighted.importance import require_normalized
 from simpkg.records import Record
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.ellipses import EllipseMixtures
-from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
+from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, ShiftedNormals, aim
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.multivariate import Elliptical, Independent
 from simpkg.targets.distributions.spec import DistributionSpec
@@ -50,6 +50,22 @@ def _is_ellipse(proposal: Distribution | None) -> bool:
 @remembered
 def _defensive_part(geometry: Geometry, df: float) -> Distribution:
     return Univariate("t", df=df, loc=geometry.line.centre)
+
+
+def draws_toward(
+    aimed: ShiftedNormals,
+    inputs: NormalInputs,
+    rng: np.random.Generator,
+    n: int,
+    self_normalized: bool,
+) -> Draws:
+    """Weighted draws of the target, from normals that were shifted toward an event."""
+    # Where the weights must be normalised, half of the draws are for their sum.
+    mixture = aimed.with_unshifted(_DEFENSIVE if inputs.exact else 0.5)
+    u, spent = mixture.sample(rng, n), n + aimed.evaluations
+    weights = Weights.from_log(mixture.log_weight(u) + inputs.log_ratio(u))
+    counts = {"draws": spent, "evaluations": spent}
+    return Draws(inputs.points(u), weights, self_normalized, counts=counts)
 
 
 @dataclass(frozen=True)
@@ -173,12 +189,7 @@ class AdaptiveImportance(Method):
         enough = DRAWS_FOR_EACH_DIMENSION * max(inputs.dim, 2) * options.components
         round_draws = options.round_draws or max(self._round_draws(n, options), enough)
         aimed = aim(self._event, rng, replicates, options.components, options.rounds, round_draws)
-        # Where the weights must be normalised, half of the draws are for their sum.
-        mixture = aimed.with_unshifted(_DEFENSIVE if inputs.exact else 0.5)
-        u, spent = mixture.sample(rng, n), n + aimed.evaluations
-        weights = Weights.from_log(mixture.log_weight(u) + inputs.log_ratio(u))
-        counts = {"draws": spent, "evaluations": spent}
-        return Draws(inputs.points(u), weights, self._self_normalized, counts=counts)
+        return draws_toward(aimed, inputs, rng, n, self._self_normalized)
 
     def draw(self, rng: np.random.Generator, replicates: int, n: int) -> Draws:
         if self._inputs:

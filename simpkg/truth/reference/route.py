@@ -8,15 +8,15 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
+from simpkg.formulas import Expression
+from simpkg.formulas.nodes import make
 from simpkg.methods.base import Case, Method
 from simpkg.methods.block import run_block
 from simpkg.methods.chains.nuts import NutsOptions
-from simpkg.methods.weighted.adaptive import AdaptiveOptions
-from simpkg.targets.estimands import Constant, Estimand
+from simpkg.targets.estimands import Constant, Estimand, Means
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
-from simpkg.truth.reference.regions import as_regions
 from simpkg.truth.reference.variants import StraightenedNuts
 
 MASS = "log mass"  # the key of the target's log normalising constant
@@ -104,21 +104,12 @@ class Route:
         ((key, estimand),) = estimands.items()
         if (event := event_of(estimand)) is None:
             return {}
-        regions = as_regions(event, self.complement, split=kind.weighted)
-        if len(regions) > 1 and isinstance(case.options, AdaptiveOptions):
-            options = replace(case.options, components=2)
-            case = replace(case, n=max(case.n // len(regions), 500), options=options)
-        columns = [
-            _columns(kind(replace(case, estimand=region)), [share], count, rng)[0]
-            for region, share in regions
-        ]
-        total = {
-            "estimate": np.sum([own["estimate"] for own in columns], axis=0),
-            "se": np.linalg.norm([own["se"] for own in columns], axis=0),
-        }
-        value, error = pooled(total["estimate"], total["se"], None)
-        error *= error_margin(total)
-        doubt = doubt_about(kind, case.n, total)
+        if self.complement:
+            estimand = Means((Expression(make("not", event.tree), event.dim, event.text),))
+        (columns,) = _columns(kind(replace(case, estimand=estimand)), [estimand], count, rng)
+        value, error = pooled(columns["estimate"], columns["se"], None)
+        error *= error_margin(columns)
+        doubt = doubt_about(kind, case.n, columns)
         value = 1 - value if self.complement else value
         return {key: replace(blank, value=value, error=error, doubt=doubt)}
 

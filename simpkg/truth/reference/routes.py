@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case, Method
 from simpkg.methods.chains.base import DISPERSED, ChainOptions
 from simpkg.methods.chains.gibbs import Gibbs
@@ -20,7 +21,9 @@ from simpkg.methods.weighted.subset import SubsetSimulation
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
 from simpkg.targets.unbounded import OnUnbounded
+from simpkg.theory.pilot.events import NormalInputs
 from simpkg.theory.pilot.run import Pilot
+from simpkg.truth.reference.regions import RegionalImportance
 from simpkg.truth.reference.route import Route
 from simpkg.truth.reference.variants import SmcFromFit, SmcFromPrior, StraightenedNuts
 
@@ -110,10 +113,16 @@ def _again(route: Route) -> Route:
 
 
 def event_routes(shared: Case, complement: bool) -> list[Route]:
-    components = 8 if shared.problem.space.dim <= 10 else 4
-    options = AdaptiveOptions(pareto_k=False, components=components)
-    routes = [
-        _route(shared, AdaptiveImportance, least=2000, options=options),
-        _route(shared, SubsetSimulation, least=2000),
-    ]
+    """Those that aim at a rare event, or with `complement` at its rare failure."""
+    assert shared.pilot is not None
+    try:
+        NormalInputs(shared.pilot)
+    except NotApplicable:  # a target with several modes, say
+        components = 8 if shared.problem.space.dim <= 10 else 4
+        options = AdaptiveOptions(pareto_k=False, components=components)
+        routes = [_route(shared, AdaptiveImportance, least=2000, options=options)]
+    else:
+        weighted = _route(shared, RegionalImportance, least=2000)
+        levels = _route(shared, SubsetSimulation, least=2000)
+        routes = [weighted, levels, _again(levels)]
     return [replace(route, aimed=True, complement=complement) for route in routes]
