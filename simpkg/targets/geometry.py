@@ -19,7 +19,8 @@ from simpkg.numerics.survey import Landmarks, scan_grid, survey
 from simpkg.records import Keep, keep_nothing
 from simpkg.targets.distributions.base import CONTINUOUS, COSTLY, DISCRETE
 from simpkg.targets.free import FreeDensity
-from simpkg.targets.modes import peaks as modes
+from simpkg.targets.modes.peaks import Peak, axis_widths, grid_peaks
+from simpkg.targets.modes.profiles import Modes, with_oscillations
 from simpkg.targets.modes.search import climb_from, search_modes
 from simpkg.targets.space import Function
 from simpkg.targets.target import Target
@@ -35,7 +36,7 @@ class Geometry:
     ) -> None:
         """`modes` are further places to search from. `keep` saves what is slow to find."""
         self.keep = keep if target.space.dim > 1 else keep_nothing
-        self._modes = np.reshape(modes, (len(modes), target.space.dim))
+        self._hints = np.reshape(modes, (len(modes), target.space.dim))
         self.target, self.dim = target, target.space.dim
         box, base = target.space.box, target.base
         low, high = (
@@ -90,7 +91,7 @@ class Geometry:
             log_density,
             low,
             high,
-            hints=(*known.points, *self._modes.ravel()),
+            hints=(*known.points, *self._hints.ravel()),
             switches=target.factor.switches(),
             centre=guess,
             detail=4 if costly else 256,
@@ -126,20 +127,23 @@ class Geometry:
         return FreeDensity(self.target, self.box)
 
     @cached_property
-    def peaks(self) -> list[modes.Peak]:
+    def modes(self) -> Modes:
         if self.target.kind != CONTINUOUS:
             raise NotApplicable(f"A target that is {self.target.kind} has no mode and curvature.")
-        found = self.keep("peaks", lambda: {"peaks": [one.record() for one in self._search()]})
-        return list(map(modes.Peak.from_record, found["peaks"]))
+        return Modes.from_record(self.keep("modes", lambda: self._search().record()))
 
-    def _search(self) -> list[modes.Peak]:
-        hints = self.box.free(self._modes)
-        found = search_modes(self.free_density, hints[np.isfinite(hints).all(axis=1)])
+    @property
+    def peaks(self) -> Sequence[Peak]:
+        return self.modes.peaks
+
+    def _search(self) -> Modes:
+        hints, density = self.box.free(self._hints), self.free_density
+        found = search_modes(density, hints[np.isfinite(hints).all(axis=1)])
         if self.dim == 2 and self.target.cost <= COSTLY:  # a plane can be searched all over
-            found = climb_from(self.free_density, modes.grid_peaks(self.free_density)[:2000], found)
+            found = climb_from(density, grid_peaks(density)[:2000], found)
         if not found:
             raise NotApplicable(_NO_MASS)
-        return found
+        return with_oscillations(density, found) if self.dim > 1 else Modes(found)
 
     @cached_property
     def free_covariance(self) -> Array:
@@ -151,7 +155,7 @@ class Geometry:
         with np.errstate(all="ignore"):
             place = np.where(moved, density.free(prior.centre) if prior else 0.0, peak.place)
             place = place if np.isfinite(density(place[None])[0]) else peak.place
-            widths = modes.axis_widths(density, place)
+            widths = axis_widths(density, place)
         return place, np.where(moved, np.minimum(widths, 1), widths)
 
     @cached_property

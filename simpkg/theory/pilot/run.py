@@ -34,6 +34,7 @@ _WORTH_REFITTING, _LEAST_EFFICIENCY = 0.7, 0.05  # ESS as a share of the draws
 _REFIT_HELPS, _CHAINS_HELP, _SIMPLER_SUFFICES, _AS_EVEN = 1.05, 1.3, 0.6, 0.98
 _MOST_CHAINS, _CHAIN_ROUNDS, _STRAIGHTENED_PARTS = 48, 3, 6
 _EVEN_SHARE = 0.1  # of mass that is spread over all peaks, since Laplace's masses may be far out
+_BACKGROUND_SHARE, _LIGHT_PART = 0.7, 1e-3  # beside the 1 that the fit's parts have
 _SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
 START_SPREAD = 0.7  # of chains on a straightened target: inside the fit, whose tails may be poor
 _run_chains = partial(run_nuts, n=_KEPT, burn_in=_WARM_UP, target_acceptance=0.85)
@@ -202,6 +203,15 @@ class Pilot:
         sharper = Pilot(self.geometry, self._given)
         sharper.pool = self._kept("sharpened", self._sharpen)
         return sharper
+
+    def with_background(self, background: Peak) -> "Pilot":
+        """With one wide part in place of the light ones, however little mass is seen there."""
+        fit, masses = self.approximation, self.pool.masses
+        heavy, wider = np.flatnonzero(masses > _LIGHT_PART), Pilot(self.geometry, self._given)
+        parts = [*(fit.parts[k] for k in heavy), Transport(background.place, background.spread)]
+        shares = np.r_[masses[heavy] + _EVEN_SHARE / len(heavy), _BACKGROUND_SHARE]
+        wider.pool = self._pool(Approximation(parts, shares), self.pool.seed, len(self.pool.free))
+        return wider
 
     def _sharpen(self) -> Pool:
         best = self.pool

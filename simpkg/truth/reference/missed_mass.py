@@ -62,7 +62,7 @@ def with_peaks(pilot: Pilot, more: Sequence[Peak]) -> Pilot:
 
 class Search(NamedTuple):
     pilot: Pilot
-    ended: bool = True  # its last round found nothing new
+    is_whole: bool = True  # nothing suggests that there are more modes to be found
     found_more: bool = False
 
 
@@ -78,8 +78,11 @@ def search_further(first: Pilot, hints: Array) -> Search:
 
     found = first.geometry.keep(["further peaks", hints.tolist()], search)
     pilot = with_peaks(first, list(map(Peak.from_record, found["peaks"])))
-    ended = found["ended"]
-    return Search(pilot.sharpened() if ended else pilot, ended, found_more=pilot is not first)
+    modes, found_more = first.geometry.modes, pilot is not first
+    is_whole = found["ended"] and not (modes.is_cut_short and count_modes(pilot) > 1)
+    pilot = pilot.sharpened() if is_whole else pilot
+    pilot = pilot.with_background(modes.background) if modes.background else pilot
+    return Search(pilot, is_whole, found_more)
 
 
 def count_modes(pilot: Pilot) -> int:

@@ -17,7 +17,7 @@ from simpkg.targets.estimands import Constant, Estimand, Means
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
-from simpkg.truth.reference.variants import StraightenedNuts
+from simpkg.truth.reference.variants import SmcFromFit, StraightenedNuts
 
 MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
@@ -25,6 +25,7 @@ _UNBIASED_PARTICLES = 200  # for each dimension
 _SPLIT_CHAIN, _MOST_PIECES = 6, 8  # a long chain is cut into pieces of this many times the least n
 _POOR_FIT = 0.05  # ESS as a share of the draws
 _FIT_NANOSECONDS = 150.0  # for each coordinate of a draw of the pilot's fit
+_CHEAP_PARTS = 4  # of a fit; each costs little until there are more
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +47,20 @@ class Route:
                 return min(target.timing.steps, 2**case.options.max_depth)
         return kind.evaluations_per_draw(target.space.dim, case.options)
 
+    def _parts_effort(self) -> float:
+        """Each draw is evaluated under every part of the fit."""
+        assert self.case.pilot is not None
+        return max(len(self.case.pilot.approximation.parts) / _CHEAP_PARTS, 1)
+
     def seconds(self, n: int) -> float:
         case, target = self.case, self.case.problem.target
         dim, kind = target.space.dim, self.kind
         draws = kind.draws_per_replicate(n, case.ratio, case.options)
         each = kind.draw_nanoseconds(dim, target.cost, target.gradient_effort)
         if isinstance(case.proposal, OnUnbounded) or kind is StraightenedNuts:
-            each += _FIT_NANOSECONDS * dim
+            each += _FIT_NANOSECONDS * dim * self._parts_effort()
+        elif kind is SmcFromFit:
+            each *= self._parts_effort()
         each = self._evaluations_per_draw() * each + kind.step_nanoseconds / 2
         if not self.aimed:
             each += kind.estimate_nanoseconds * (len(case.problem.estimands) - 1)

@@ -106,7 +106,7 @@ class ReferenceRun:
     def route(self, name: str, value: float) -> Route:
         routes = itertools.chain(
             event_routes(self.shared, complement=value > 0.5),
-            general_routes(self.shared, fit_is_whole=self._search.ended, with_constant=True),
+            general_routes(self.shared, fit_is_whole=self._search.is_whole, with_constant=True),
         )
         return next(route for route in routes if route.name == name)
 
@@ -211,7 +211,7 @@ class ReferenceRun:
                 self._run(chosen, estimands, chosen.case.n)
             for effort in _EFFORTS:
                 routes = general_routes(
-                    self.shared, fit_is_whole=self._search.ended, with_constant=with_constant
+                    self.shared, fit_is_whole=self._search.is_whole, with_constant=with_constant
                 )
                 self._try(itertools.islice(routes, 1), estimands, effort)
                 for key, complement in self._rare(estimands):
