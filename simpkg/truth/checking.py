@@ -24,7 +24,8 @@ from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import WEIGHTED
 from simpkg.truth.evidence import ReplicateSummary
 from simpkg.truth.reference.refining import ENOUGH, Demand, refined
-from simpkg.truth.reference.run import Places, Reference
+from simpkg.truth.reference.result import Reference
+from simpkg.truth.reference.run import Places, ReferenceRun
 from simpkg.truth.reference.setup import modes_near, reference_run, reference_seed, route_of_cell
 from simpkg.truth.sources import settle
 
@@ -210,28 +211,31 @@ class TruthCheck:
             )
         return demands
 
+    def _go_on(self, step: Callable[[ReferenceRun], Reference], *name: object) -> None:
+        """Take the reference further, by a step whose result is remembered under this name."""
+
+        def compute() -> Record:
+            prepared = self._prepared.problem(self._name)
+            seed = reference_seed(self._problem, self._study.seed)
+            return asdict(step(reference_run(prepared, earlier.keys, seed, self._hints, earlier)))
+
+        earlier, self._reference_key = self._reference, digest(self._reference_key, *name)
+        record = self._work.remember(self._reference_key, compute, fallback=asdict(earlier))
+        self._reference = Reference.from_record(record)
+
     def _refine(self, truths: Mapping[str, Truth]) -> None:
         demands = {
             self._problem.estimand_keys[label]: own
             for label, truth in truths.items()
             if truth.source == "reference" and (own := self._demands(label, truth))
         }
-
-        def compute() -> Record:
-            prepared = self._prepared.problem(self._name)
-            seed = reference_seed(self._problem, self._study.seed)
-            listed = {key: list(own.values()) for key, own in sorted(demands.items())}
-            run = reference_run(prepared, seed, self._hints)
-            return asdict(refined(run, self._reference, prepared.estimands, listed))
-
         if demands:
+            listed = {key: list(own.values()) for key, own in sorted(demands.items())}
             asked = {
                 key: {work: (one.spread, one.seconds) for work, one in own.items()}
                 for key, own in demands.items()
             }
-            key = digest("refined", self._reference_key, asked)
-            record = self._work.remember(key, compute, fallback=asdict(self._reference))
-            self._reference = Reference.from_record(record)
+            self._go_on(partial(refined, demands=listed), "refined", asked)
 
     def checked(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         if self._load_reference():

@@ -170,7 +170,7 @@ def test_cheap_routes_are_lengthened_before_a_dear_one_is_tried(monkeypatch):
     monkeypatch.setattr(Route, "run", run)
     model = {"model": "z[80] ~ normal(0, 1); y ~ normal(z, 0.1)", "data": {"y": [0] * 80}}
     prepared = Case(model, "z[0]", "nuts").prepared
-    found = ReferenceRun(prepared.problem, prepared.theory, 0).find(prepared.estimands)
+    found = ReferenceRun(prepared.problem, prepared.theory, prepared.estimands, 0).find()
     assert not found.failures
     assert tried[-1] == "self_normalized" and "smc from the prior" not in tried
 

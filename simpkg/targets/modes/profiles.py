@@ -76,7 +76,8 @@ def _fine_offsets(density: FreeDensity, peak: Peak, axis: int, most: float) -> t
         while tops * _POINTS_FOR_A_TOP > count:
             if (count := 2 * count) > _POINTS_FOR_A_TOP * max(most, 0):
                 return np.sort(np.concatenate(found)), False
-            tops = len(_tops(density(_along(peak, axis, np.linspace(*edges[k : k + 2], count)))))
+            offsets = np.linspace(edges[k], edges[k + 1], count)
+            tops = len(_tops(density(_along(peak, axis, offsets))))
         starts = int(_STARTS_FOR_A_TOP * tops) + 2
         found.append(np.linspace(edges[k], edges[k + 1], starts, endpoint=False))
         most -= starts

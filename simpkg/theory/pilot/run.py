@@ -95,7 +95,8 @@ class Pilot:
         needed = _MODE_SUFFICES ** max(1, self.geometry.dim / 10)  # small misfits multiply
         return pool.efficiency > max(needed, _LEAST_EFFICIENCY)
 
-    def _chain_count(self) -> int:
+    @property
+    def affordable_chains(self) -> int:
         target = self.geometry.target
         each = 2 * target.cost * target.gradient_effort * (_WARM_UP + _KEPT) * _TYPICAL_STEPS
         return int(min(_CHAIN_BUDGET / _CHAIN_ROUNDS / each, _MOST_CHAINS))
@@ -177,7 +178,7 @@ class Pilot:
 
     def _fit(self) -> Pool:
         """From the peaks, or else from rounds of chains."""
-        rng, count = np.random.default_rng(0), self._chain_count()
+        rng, count = np.random.default_rng(0), self.affordable_chains
         with np.errstate(all="ignore"):
             best = self._pool(self._at_peaks(self.peaks), 0)
             good = _GOOD ** max(1, self.geometry.dim / 25)  # small misfits multiply

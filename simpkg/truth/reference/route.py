@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
+from numpy.random import Generator
 
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
@@ -13,19 +15,29 @@ from simpkg.formulas.nodes import make
 from simpkg.methods.base import Case, Method
 from simpkg.methods.block import run_block
 from simpkg.methods.chains.nuts import NutsOptions
-from simpkg.targets.estimands import Constant, Estimand, Means
+from simpkg.targets.estimands import Estimand, Means
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
-from simpkg.truth.reference.pooling import Finding, doubt_about, error_margin, pooled, pooled_log
+from simpkg.truth.reference.pooling import (
+    Finding,
+    pooled_finding,
+)
 from simpkg.truth.reference.variants import SmcFromFit, StraightenedNuts
 
-MASS = "log mass"  # the key of the target's log normalising constant
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
 _UNBIASED_PARTICLES = 200  # for each dimension
 _SPLIT_CHAIN, _MOST_PIECES = 6, 8  # a long chain is cut into pieces of this many times the least n
 _POOR_FIT = 0.05  # ESS as a share of the draws
 _FIT_NANOSECONDS = 150.0  # for each coordinate of a draw of the pilot's fit
 _CHEAP_PARTS = 4  # of a fit; each costs little until there are more
+
+
+class Use(Enum):
+    """What a route takes from the pilot's fit, and so what it misses if the fit does."""
+
+    NONE = auto()
+    MODES = auto()  # its chains start there, and find the tails for themselves
+    SHAPE = auto()  # it draws from the fit, or moves in the fit's coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +47,15 @@ class Route:
     case: Case  # its n is the least that gives the route a chance
     replicates: int = 32
     tunes_on_itself: bool = False  # which biases it, by an amount that falls as 1/n
-    aimed: bool = False  # at a rare event, one estimand at a time
+    uses_fit: Use = Use.MODES
+    serves_one: bool = False  # estimand at a time
+    aimed: bool = False  # at a rare event
     complement: bool = False  # it is the event's failure that is rare
+    repeats: str = ""  # the route of which it is a second run
+
+    def label(self, key: str) -> str:
+        """Of its run for this estimand."""
+        return f"{self.name} for {key}" if self.serves_one else self.name
 
     def _evaluations_per_draw(self) -> float:
         """A timed model's trajectories were measured, and only a fit that works shortens them."""
@@ -62,9 +81,12 @@ class Route:
         elif kind is SmcFromFit:
             each *= self._parts_effort()
         each = self._evaluations_per_draw() * each + kind.step_nanoseconds / 2
-        if not self.aimed:
+        if not self.serves_one:
             each += kind.estimate_nanoseconds * (len(case.problem.estimands) - 1)
         return 1e-9 * self.replicates * (draws * each + kind.replicate_nanoseconds)
+
+    def is_dearer_than(self, seconds: float) -> bool:
+        return self.seconds(self.case.n) > seconds
 
     def n_for(self, seconds: float) -> int:
         """A multiple of the least, so that islands and Sobol points still come out even."""
@@ -80,9 +102,7 @@ class Route:
             return max(pieces, min(n // (_SPLIT_CHAIN * self.case.n), _MOST_PIECES))
         return pieces
 
-    def run(
-        self, estimands: Mapping[str, Estimand], n: int, rng: np.random.Generator
-    ) -> dict[str, Finding]:
+    def run(self, estimands: Mapping[str, Estimand], n: int, rng: Generator) -> dict[str, Finding]:
         """It leaves out the estimands that the method declines."""
         pieces = self._pieces(n)
         case, count = replace(self.case, n=n // pieces), self.replicates * pieces
@@ -94,36 +114,38 @@ class Route:
         for group in [{key: one} for key, one in estimands.items()] if alone else [estimands]:
             try:
                 with np.errstate(all="ignore"):
-                    run = self._run_aimed if self.aimed else _run_together
-                    found |= run(self.kind, case, group, count, rng, blank)
+                    run = self._run_complement if self.complement else self._run_together
+                    found |= run(case, group, rng, blank)
             except (NotApplicable, CellFailure) as reason:
                 found |= dict.fromkeys(group, replace(blank, doubt=str(reason).rstrip(".")))
         return found
 
-    def _run_aimed(
-        self,
-        kind: type[Method],
-        case: Case,
-        estimands: Mapping[str, Estimand],
-        count: int,
-        rng: np.random.Generator,
-        blank: Finding,
+    def _run_together(
+        self, case: Case, estimands: Mapping[str, Estimand], rng: Generator, blank: Finding
+    ) -> dict[str, Finding]:
+        if self.kind.runs_for_each_estimand(case.options):
+            case = replace(case, estimand=next(iter(estimands.values())))
+        method = self.kind(case)
+        wanted = {key: one for key, one in estimands.items() if not method.declines(one)}
+        each = _columns(method, [*wanted.values()], blank.replicates, rng) if wanted else []
+        return {
+            key: pooled_finding(blank, method, estimand, columns)
+            for (key, estimand), columns in zip(wanted.items(), each, strict=True)
+        }
+
+    def _run_complement(
+        self, case: Case, estimands: Mapping[str, Estimand], rng: Generator, blank: Finding
     ) -> dict[str, Finding]:
         ((key, estimand),) = estimands.items()
-        if (event := event_of(estimand)) is None:
-            return {}
-        if self.complement:
-            estimand = Means((Expression(make("not", event.tree), event.dim, event.text),))
-        (columns,) = _columns(kind(replace(case, estimand=estimand)), [estimand], count, rng)
-        value, error = pooled(columns["estimate"], columns["se"], None)
-        error *= error_margin(columns)
-        doubt = doubt_about(kind, case.n, columns)
-        value = 1 - value if self.complement else value
-        return {key: replace(blank, value=value, error=error, doubt=doubt)}
+        event = event_of(estimand)
+        assert event is not None
+        failure = Means((Expression(make("not", event.tree), event.dim, event.text),))
+        found = self._run_together(case, {key: failure}, rng, blank)[key]
+        return {key: replace(found, value=1 - found.value)}
 
 
 def _columns(
-    method: Method, estimands: list[Estimand], count: int, rng: np.random.Generator
+    method: Method, estimands: list[Estimand], count: int, rng: Generator
 ) -> list[dict[str, Array]]:
     case = method.case
     rows = method.block_rows(case.n, case.ratio, case.problem.space.dim, case.options)[1]
@@ -139,32 +161,3 @@ def _columns(
         {name: np.concatenate([one.columns[name] for one in own]) for name in own[0].columns}
         for own in outcomes
     ]
-
-
-def _run_together(
-    kind: type[Method],
-    case: Case,
-    estimands: Mapping[str, Estimand],
-    count: int,
-    rng: np.random.Generator,
-    blank: Finding,
-) -> dict[str, Finding]:
-    alone = kind.runs_for_each_estimand(case.options)
-    method = kind(replace(case, estimand=next(iter(estimands.values())) if alone else None))
-    wanted = {key: one for key, one in estimands.items() if not method.declines(one)}
-    if not wanted:
-        return {}
-    found, by_mass = {}, kind.estimates_constant and not method.target.normalized
-    for key, columns in zip(wanted, _columns(method, [*wanted.values()], count, rng), strict=True):
-        if np.isnan(columns["estimate"]).any():
-            found[key] = replace(blank, doubt="the function is undefined at some draws")
-            continue
-        if isinstance(wanted[key], Constant):
-            value, error = pooled_log(columns["estimate"], columns["se"])
-        else:
-            masses = columns.get("log_constant") if by_mass else None
-            value, error = pooled(columns["estimate"], columns["se"], masses)
-        doubt = doubt_about(kind, case.n, columns)
-        error *= error_margin(columns)
-        found[key] = replace(blank, value=value, error=error, doubt=doubt)
-    return found

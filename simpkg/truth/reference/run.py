@@ -1,9 +1,9 @@
-"""A reference value: routes are run in turn, until two healthy ones agree within their errors."""
+"""A reference run: routes are run in turn, until each estimand's value is confirmed."""
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,59 +11,30 @@ import numpy as np
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case
 from simpkg.methods.options import Options
-from simpkg.records import Recorded
 from simpkg.study.budget import TRUTH_SHARE, budget_for
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Estimand
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.targets.problem import Problem
-from simpkg.theory.exact import Theory, Truth, extreme_constant
+from simpkg.theory.exact import Theory
 from simpkg.theory.pilot.events import event_of
+from simpkg.truth.reference.agreement import MASS, Findings
+from simpkg.truth.reference.blind_spots import blind_spots
 from simpkg.truth.reference.missed_mass import Search, count_modes, search_further
-from simpkg.truth.reference.pooling import Finding
-from simpkg.truth.reference.route import MASS, Route
+from simpkg.truth.reference.pooling import RARE, Finding
+from simpkg.truth.reference.result import Reference
+from simpkg.truth.reference.route import Route, Use
 from simpkg.truth.reference.routes import event_routes, general_routes
 
-_EFFORTS = (1.0, 8.0)  # planned seconds for each route: at first, and if no two agree
+SHORT, LONG = 1.0, 8.0  # planned seconds for each route: at first, and if that does not do
+_QUICK_LENGTHENING = 3.0  # planned seconds; a check that needs more waits for the other routes
+_SPARE = 2.2  # of the time that a check is expected to need: runs grow by whole multiples
+_WORTH_REPEATING = 1.25  # times as long
 _LONGEST_ROUTE = 300.0  # planned seconds, at its least size
 _ROUTES_IN_A_BUDGET = 8
-_RARE = 0.02
 Places = Sequence[Sequence[float]]
 
 
-@dataclass(frozen=True)
-class Reference(Recorded):
-    """By estimand key: the truth's finding and the one that confirms it, or why there is none."""
-
-    findings: Mapping[str, Sequence[Finding]] = field(default_factory=dict)
-    failures: Mapping[str, str] = field(default_factory=dict)
-    modes: int = 0
-    found_more: bool = False  # than theory's own search did
-    seconds: float = 0.0  # planned, of the routes that were run to find it
-    wanted_budget: float = 0.0  # that would have allowed it to be as precise as was asked
-
-    @property
-    def mass(self) -> Finding | None:
-        return self.findings[MASS][0] if MASS in self.findings else None
-
-    def truth(self, key: str, constant: str | None) -> Truth | None:
-        """`constant` is "plain" or "log", if the estimand is the normalising constant."""
-        if key in self.failures:
-            return Truth(note=self.failures[key], modes=self.modes)
-        if key not in self.findings:
-            return None
-        best, *others = self.findings[key]
-        value, error = best.value, best.error
-        if constant == "plain":
-            if abs(value) > CONSTANT_RANGE:
-                return extreme_constant(value)
-            value, error = math.exp(value), math.exp(value) * error
-        check = f"confirmed by {others[0].route}" if others else "which no other route confirmed"
-        note = f"{best.route} with {best.replicates} replicates of n = {best.n:,}, {check}"
-        log_mass = self.mass.value if self.mass else None
-        return Truth(value, "reference", note, error=error, log_mass=log_mass, modes=self.modes)
-
-
-def as_run(estimands: Mapping[str, Estimand]) -> dict[str, Estimand]:
+def _as_run(estimands: Mapping[str, Estimand]) -> dict[str, Estimand]:
     """A constant is pooled as its logarithm, which cannot overflow."""
     return {
         k: Constant(log=True) if isinstance(one, Constant) else one for k, one in estimands.items()
@@ -75,168 +46,216 @@ class ReferenceRun:
         self,
         problem: Problem,
         theory: Theory,
+        estimands: Mapping[str, Estimand],
         seed: int,
         hints: Places = (),
         budget: float = math.inf,
+        earlier: Reference | None = None,
     ) -> None:
         """`hints` are further places to search from, in free coordinates.
 
-        `budget` is the whole problem's, of which this takes its share.
+        `budget` is the whole problem's, of which this takes its share. It goes on from `earlier`.
         """
-        self.budget, self._spent = budget, 0.0
-        self._unaffordable: dict[str, float] = {}  # by route, the budget that would allow it
+        self._earlier = earlier = earlier or Reference()
         self._problem, self._theory, self._seed = problem, theory, seed
+        self._estimands = _as_run(estimands)
         self._hints = np.reshape(hints, (len(hints), problem.space.dim))
         self._searches = problem.target.kind == CONTINUOUS and not problem.target.exact
-        self._found: dict[str, dict[str, Finding]] = {}  # by key, and then by route
+        self._allowed, self._spent = TRUTH_SHARE * budget, earlier.seconds
+        self._longest_runs = dict(earlier.longest_runs)
+        self._unaffordable: dict[str, float] = {}  # by route, the budget that would allow it
         self._chosen: Route | None = None
+        self.findings = Findings(self._estimands, earlier.found, earlier.chosen)
+
+    @property
+    def seconds_left(self) -> float:
+        return self._allowed - self._spent
 
     @cached_property
     def _search(self) -> Search:
         pilot = self._theory.pilot
         return search_further(pilot, self._hints) if self._searches else Search(pilot)
 
+    @cached_property
+    def _modes(self) -> int:
+        return count_modes(self._search.pilot) if self._searches else 0
+
     @property
     def shared(self) -> Case:
         return Case(self._problem, self._theory, 2, Options(), pilot=self._search.pilot)
 
-    def generator(self, *purpose: object) -> np.random.Generator:
-        return np.random.default_rng([self._seed, *repr(purpose).encode()])
+    @cached_property
+    def _blind_spots(self) -> Mapping[str, float]:
+        if not (self._searches and self._search.is_whole):
+            return {}
+        estimands = {**self._estimands, MASS: Constant(log=True)}
+        name = ["blind spots", self._hints.tolist(), sorted(estimands)]
+        return self._theory.geometry.keep(name, lambda: blind_spots(self.shared, estimands))
 
-    def route(self, name: str, value: float) -> Route:
-        routes = itertools.chain(
-            event_routes(self.shared, complement=value > 0.5),
-            general_routes(self.shared, fit_is_whole=self._search.is_whole, with_constant=True),
+    def _general_routes(self) -> Iterator[Route]:
+        return general_routes(
+            self.shared,
+            with_constant=any(isinstance(one, Constant) for one in self._estimands.values()),
+            fit_is_whole=self._search.is_whole,
+            fit_is_thin=bool(self._blind_spots),
         )
-        return next(route for route in routes if route.name == name)
 
-    def _healthy(self, key: str) -> list[Finding]:
-        """The user's choice comes first, and then the most precise."""
-        chosen = self._chosen.name if self._chosen else None
-        healthy = (one for one in self._found.get(key, {}).values() if not one.doubt)
-        return sorted(healthy, key=lambda one: (one.route != chosen, one.only_confirms, one.error))
+    def _event_routes(self, key: str) -> list[Route]:
+        """None, unless the first route that was run shows it to be a rare event."""
+        values = (one.value for one in self.findings.found[key] if not math.isnan(one.value))
+        rough = next(values, 0.0)
+        is_rare = event_of(self._estimands[key]) and min(rough, 1 - rough) < RARE
+        return event_routes(self.shared, complement=rough > 0.5) if is_rare else []
 
-    def _missed_mass(self, finding: Finding, key: str, is_event: bool) -> bool:
-        """Whether another healthy route found clearly more of the target, or of the event."""
+    def routes(self, key: str) -> Iterator[Route]:
+        return itertools.chain(self._event_routes(key), self._general_routes())
 
-        def outweighed(own: Finding, among: str, sign: float = 1.0) -> bool:
-            return any(
-                sign * (other.value - own.value) > 0 and not other.agrees_with(own)
-                for other in self._healthy(among)
-            )
+    def route(self, name: str, key: str) -> Route | None:
+        """None for one that is the user's or a cell's, and not the reference's own."""
+        return next((route for route in self.routes(key) if route.name == name), None)
 
-        if is_event and min(finding.value, 1 - finding.value) < _RARE:
-            return outweighed(finding, key, 1 if finding.value < 0.5 else -1)
-        masses = (one for one in self._healthy(MASS) if one.route == finding.route)
-        return any(outweighed(mass, MASS) for mass in masses)
+    def _allowing_for_the_fit(self, route: Route, key: str, finding: Finding) -> Finding:
+        if not self._searches or route.uses_fit == Use.NONE:
+            return finding
+        blind = self._blind_spots.get(key, 0.0) if route.uses_fit == Use.SHAPE else 0.0
+        return replace(
+            finding,
+            error=math.hypot(finding.error, blind),
+            blind_spot=blind,
+            from_fit=True,
+            only_confirms=finding.only_confirms or not self._search.is_whole,
+        )
 
-    def _agreeing(self, key: str, estimand: Estimand) -> list[Finding]:
-        is_event = event_of(estimand) is not None
-        whole = [one for one in self._healthy(key) if not self._missed_mass(one, key, is_event)]
-        pairs = (pair for pair in itertools.combinations(whole, 2) if not pair[0].only_confirms)
-        return next((list(pair) for pair in pairs if pair[0].agrees_with(pair[1])), [])
+    def adds_to(self, route: Route, key: str, n: int) -> bool:
+        """Whether a run of this size is worth making, beside the route's longest so far."""
+        return route.seconds(n) > _WORTH_REPEATING * self._longest_runs.get(route.label(key), 0.0)
 
-    def _run(self, route: Route, estimands: Mapping[str, Estimand], n: int) -> None:
-        if self._searches and route.kind.estimates_constant and not route.kind.adapts:
-            estimands = {**estimands, MASS: Constant(log=True)}
-        for key, finding in route.run(estimands, n, self.generator(route.name, n)).items():
-            earlier = self._found.setdefault(key, {}).get(route.name)
-            if key != MASS or not finding.doubt or earlier is None:
-                self._found[key][route.name] = finding
+    def run(self, route: Route, key: str, n: int) -> None:
+        """For this estimand. Most routes serve all the others too, and are tested on them."""
+        estimands = {key: self._estimands[key]} if route.serves_one else dict(self._estimands)
+        gives_mass = route.kind.estimates_constant and not (route.kind.adapts or route.serves_one)
+        if self._searches and gives_mass:
+            estimands[MASS] = Constant(log=True)
+        label = route.label(key)
+        rng = np.random.default_rng([self._seed, *repr((label, n)).encode()])
+        found = route.run(estimands, n, rng)
+        self.findings.add({k: self._allowing_for_the_fit(route, k, f) for k, f in found.items()})
+        self._longest_runs[label] = route.seconds(n)
+        self._spent += 0.0 if route is self._chosen else route.seconds(n)
 
-    def _can_wait(self, route: Route, estimands: Mapping[str, Estimand], effort: float) -> bool:
+    def attempt(self, route: Route, key: str, seconds: float) -> bool:
+        """Run it for about this long, if that adds something and is affordable."""
+        n = route.n_for(min(seconds, self._allowed / _ROUTES_IN_A_BUDGET))
+        planned, first = route.seconds(n), route.repeats
+        if (
+            not self.adds_to(route, key, n)
+            or (isinstance(self._estimands[key], Constant) and not route.kind.estimates_constant)
+            or (first and first not in (one.route for one in self.findings.healthy(key)))
+            or (self._chosen and route.kind.name == self._chosen.kind.name)
+            or (math.isinf(self._allowed) and planned > _LONGEST_ROUTE)
+        ):
+            return False
+        if planned > self.seconds_left:
+            self._unaffordable.setdefault(route.name, (self._spent + planned) / TRUTH_SHARE)
+            return False
+        self.run(route, key, n)
+        return True
+
+    def _lengthen_checks(self, keys: Iterable[str], most: float) -> None:
+        """Where a check is too coarse to tell, and one of at most these seconds would not be."""
+        for key in keys:
+            if (found := self.findings.confirmed.get(key)) and found.is_coarse:
+                needs = {c.route: c.seconds_for(found.telling_error(c)) for c in found.checks}
+                name = min(needs, key=needs.__getitem__)
+                if needs[name] <= most and (route := self.route(name, key)):
+                    self.attempt(route, key, min(_SPARE * needs[name], LONG))
+
+    def _pending(self, keys: Iterable[str], effort: float) -> list[str]:
+        """For a coarse check each further route gets one short run, and no more."""
+        confirmed = self.findings.confirmed.items()
+        done = {key for key, found in confirmed if effort == LONG or not found.is_coarse}
+        return [key for key in keys if key not in done]
+
+    def _can_wait(self, route: Route, keys: Iterable[str], effort: float) -> bool:
         """Longer runs of the routes that were tried come before one that is dearer still."""
-        has_a_pair = all(len(self._found.get(key, ())) > 1 for key in estimands)
-        is_dear = effort < _EFFORTS[-1] < route.seconds(route.case.n)
-        return has_a_pair and is_dear and not route.aimed
+        has_a_pair = all(len(self.findings.found[key]) > 1 for key in keys)
+        return has_a_pair and effort == SHORT and route.is_dearer_than(LONG) and not route.aimed
 
-    def _try(
-        self, routes: Iterable[Route], estimands: Mapping[str, Estimand], effort: float
-    ) -> None:
+    def _try(self, routes: Iterable[Route], keys: Collection[str], effort: float) -> None:
         for route in routes:
-            allowed = TRUTH_SHARE * self.budget
-            n = route.n_for(min(effort, allowed / _ROUTES_IN_A_BUDGET))
-            repeats_the_chosen = self._chosen and route.kind.name == self._chosen.kind.name
-            if repeats_the_chosen or (math.isinf(allowed) and route.seconds(n) > _LONGEST_ROUTE):
-                continue
-            if self._can_wait(route, estimands, effort):
-                continue
-            # A route that aims at the event is run even after two that did not have agreed.
-            pending = {
-                key: one
-                for key, one in estimands.items()
-                if (route.aimed and route.kind.weighted and effort == _EFFORTS[0])
-                or not self._agreeing(key, one)
-                if getattr(self._found.get(key, {}).get(route.name), "seconds", 0)
-                < route.seconds(n)
-            }
-            if pending and (spent := self._spent + route.seconds(n)) > allowed:
-                self._unaffordable.setdefault(route.name, spent / TRUTH_SHARE)
-            elif pending:
-                self._run(route, pending, n)
-                self._spent = spent
-            if all(itertools.starmap(self._agreeing, estimands.items())):
+            if not (pending := self._pending(keys, effort)):
                 return
+            if self._can_wait(route, pending, effort):
+                continue
+            if any(self.attempt(route, key, effort) for key in pending):
+                self._lengthen_checks(keys, _QUICK_LENGTHENING)
 
-    def _rough_value(self, key: str) -> float:
-        values = [one.value for one in self._found.get(key, {}).values()]
-        return next((value for value in values if not math.isnan(value)), 0.0)
+    def _check_the_modes(self) -> None:
+        """Routes from one fit cannot vouch for its modes, so one is run that does without it."""
+        for route in self._general_routes():
+            leaning = [key for key, one in self.findings.confirmed.items() if one.rests_on_fit]
+            if leaning and route.uses_fit == Use.NONE and not route.is_dearer_than(LONG):
+                self.attempt(route, leaning[0], SHORT)
 
-    def _rare(self, estimands: Mapping[str, Estimand]) -> Iterator[tuple[str, bool]]:
-        """The rare events, and whether it is their failure that is rare."""
-        for key in (key for key, one in estimands.items() if event_of(one)):
-            if min(value := self._rough_value(key), 1 - value) < _RARE:
-                yield key, value > 0.5
+    def confirm(self) -> None:
+        """Run routes until every value is confirmed, or none is left to run."""
+        keys = list(self._estimands)
+        for effort in (SHORT, LONG):
+            routes = self._general_routes()
+            self._try(itertools.islice(routes, 1), keys, effort)
+            for key in keys:
+                self._try(self._event_routes(key), [key], effort)
+            self._try(routes, keys, effort)
+            self._lengthen_checks(keys, _LONGEST_ROUTE)
+            if self._modes > 1:
+                self._check_the_modes()
 
-    def _failure(self, key: str, modes: int) -> str:
-        tried = list(self._found.get(key, {}).values())
+    def _failure(self, key: str) -> str:
+        tried, out = self.findings.found[key], self.findings.discredited()[key]
         reason = f"No two reference runs agree ({'; '.join(map(str, tried[:4]))})."
         if self._unaffordable and len(tried) < 2:
             reason = "It takes two reference runs that agree."
+        elif not self._search.is_whole:
+            reason = (
+                f"The target has at least {self._modes} modes, and the search may not have found"
+                " them all. " + (reason if tried else "Without a prior, no route does without it.")
+            )
         elif not tried:
             return "No reference run suits this target, or it is too costly for one."
-        elif modes > 1:
-            reason += f" The target has {modes} modes, whose weights may be what differs."
+        elif self._modes > 1:
+            reason += f" The target has {self._modes} modes, whose weights may be what differs."
+        if out:
+            reason += f" Left out, as they disagree with another route: {', '.join(sorted(out))}."
         if self._unaffordable:
             names, needed = " or ".join(self._unaffordable), max(self._unaffordable.values())
             reason += f" The budget left no time for more of {names}; try {budget_for(needed)}."
         return reason
 
-    def find(self, estimands: Mapping[str, Estimand], chosen: Route | None = None) -> Reference:
+    @property
+    def result(self) -> Reference:
+        findings, masses = self.findings, self.findings.whole(MASS)
+        return replace(
+            self._earlier,
+            confirmed=findings.confirmed,
+            failures={k: self._failure(k) for k in self._estimands if k not in findings.confirmed},
+            mass=min(masses, key=lambda one: (one.only_confirms, one.error), default=None),
+            modes=self._modes,
+            found_more=self._search.found_more,
+            found=findings.found,
+            chosen=findings.chosen,
+            longest_runs=self._longest_runs,
+            seconds=self._spent,
+        )
+
+    def find(self, chosen: Route | None = None) -> Reference:
         """`chosen` is the user's own route, at its own size."""
-        estimands, self._chosen = as_run(estimands), chosen
-        with_constant = any(isinstance(one, Constant) for one in estimands.values())
         try:
             if chosen:
-                self._run(chosen, estimands, chosen.case.n)
-            for effort in _EFFORTS:
-                routes = general_routes(
-                    self.shared, fit_is_whole=self._search.is_whole, with_constant=with_constant
-                )
-                self._try(itertools.islice(routes, 1), estimands, effort)
-                for key, complement in self._rare(estimands):
-                    self._try(event_routes(self.shared, complement), {key: estimands[key]}, effort)
-                self._try(routes, estimands, effort)
-                if all(itertools.starmap(self._agreeing, estimands.items())):
-                    break
+                self._chosen, self.findings.chosen = chosen, chosen.name
+                self.run(chosen, next(iter(self._estimands)), chosen.case.n)
+            self.confirm()
         except NotApplicable as reason:
             return Reference(
-                failures=dict.fromkeys(estimands, f"No reference run was made. {reason}")
+                failures=dict.fromkeys(self._estimands, f"No reference run was made. {reason}")
             )
-        return self._concluded(estimands)
-
-    def _concluded(self, estimands: Mapping[str, Estimand]) -> Reference:
-        pilot = self._search.pilot
-        modes, findings, failures = count_modes(pilot) if self._searches else 0, {}, {}
-        for key, estimand in estimands.items():
-            healthy = self._healthy(key)
-            unopposed = self._chosen and [one.route for one in healthy] == [self._chosen.name]
-            if agreeing := healthy if unopposed else self._agreeing(key, estimand):
-                findings[key] = agreeing
-            else:
-                failures[key] = self._failure(key, modes)
-        masses = [
-            one for one in self._healthy(MASS) if not self._missed_mass(one, MASS, is_event=False)
-        ]
-        findings |= {MASS: masses[:1]} if masses else {}
-        return Reference(findings, failures, modes, self._search.found_more, self._spent)
+        return self.result

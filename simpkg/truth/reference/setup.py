@@ -1,7 +1,7 @@
 """A problem's reference run, and the searches that the study's own proposals and draws suggest."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chains.base import DISPERSED, starting_point
+from simpkg.study.forecast.rows import cell_label
 from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import STEP, PreparedProblem, PreparedStudy, goal_of
@@ -18,9 +19,10 @@ from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.theory.proposals.build import build_proposal, fitted
 from simpkg.truth.reference.missed_mass import missed_peaks
 from simpkg.truth.reference.refining import LONGER
+from simpkg.truth.reference.result import Reference
 from simpkg.truth.reference.route import Route
 from simpkg.truth.reference.routes import fitted_proposal, general_routes
-from simpkg.truth.reference.run import Places, Reference, ReferenceRun
+from simpkg.truth.reference.run import Places, ReferenceRun
 
 _SCOUTED_PROPOSALS, _SCOUTING_DRAWS, _SCOUTING_BUDGET = 12, 400, 5e6
 
@@ -29,7 +31,7 @@ def _chosen_route(prepared: PreparedProblem, run: ReferenceRun, chosen: ChosenRe
     shared, entry, proposal = run.shared, chosen.method, None
     assert shared.pilot is not None
     if entry is None:
-        route = next(general_routes(shared, fit_is_whole=True, with_constant=True), None)
+        route = next(general_routes(shared, with_constant=True), None)
         if route is None:
             raise NotApplicable("No method suits this target: name one in reference.")
     else:
@@ -60,9 +62,16 @@ def reference_seed(problem: ProblemSpec, study_seed: int) -> str:
     return digest("reference", study_seed, problem.target_stream)
 
 
-def reference_run(prepared: PreparedProblem, seed: str, hints: Places) -> ReferenceRun:
-    budget = prepared.spec.budget or math.inf
-    return ReferenceRun(prepared.problem, prepared.theory, int(seed, 16), hints, budget)
+def reference_run(
+    prepared: PreparedProblem,
+    keys: Iterable[str],
+    seed: str,
+    hints: Places,
+    earlier: Reference | None = None,
+) -> ReferenceRun:
+    estimands = {key: prepared.estimands[key] for key in keys}
+    budget, problem, theory = prepared.spec.budget or math.inf, prepared.problem, prepared.theory
+    return ReferenceRun(problem, theory, estimands, int(seed, 16), hints, budget, earlier)
 
 
 def find_reference(
@@ -70,28 +79,24 @@ def find_reference(
 ) -> Reference:
     """Hints are modes that theory missed, so with any its own values are set aside too."""
     known = {key: prepared.theory.truth(prepared.estimands[key]) for key in keys}
-    wanted = {
-        key: prepared.estimands[key]
-        for key, truth in known.items()
-        if (truth.value is None or hints) and truth.can_be_sampled
-    }
+    lacking = (key for key, truth in known.items() if truth.value is None or hints)
+    wanted = [key for key in lacking if known[key].can_be_sampled]
     if not wanted:
         return Reference()
-    run, chosen = reference_run(prepared, seed, hints), prepared.spec.reference
+    run, chosen = reference_run(prepared, wanted, seed, hints), prepared.spec.reference
     try:
         own = None if isinstance(chosen, bool) else _chosen_route(prepared, run, chosen)
     except NotApplicable as reason:
         return Reference(failures=dict.fromkeys(wanted, f"No reference run was made. {reason}"))
-    return run.find(wanted, own)
+    return run.find(own)
 
 
 def route_of_cell(prepared_study: PreparedStudy, cell: Cell, key: str) -> Route:
     """The cell's own method, for longer."""
     (run,) = (run for run in prepared_study.set_up(cell).runs if key in run.estimands)
     case = replace(run.method.case, n=LONGER * cell.n)
-    return Route(
-        cell.method + (f" with {cell.proposal}" if cell.proposal else ""), type(run.method), case
-    )
+    name = f"the study's {cell_label(cell.method, cell.proposal)}"
+    return Route(name, type(run.method), case, serves_one=True)
 
 
 def modes_near(prepared: PreparedProblem, draws: Sequence[Array]) -> list[list[float]]:

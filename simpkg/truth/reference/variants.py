@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from simpkg.arrays import Array
 from simpkg.methods.chains.nuts import Nuts
 from simpkg.methods.weighted.smc import Smc
 from simpkg.samplers.nuts import NutsRun
@@ -22,6 +23,17 @@ class StraightenedNuts(Nuts):
         starts[~np.isfinite(density(starts)[0])] = 0.0
         run = self.run(density, rng, starts, n)
         return replace(run, draws=part.forward(run.draws)[0], undefined={})
+
+
+class PlainNuts(Nuts):
+    """In the target's own coordinates, from the pilot's draws: wider starts can stick in a neck."""
+
+    def starts(self, rng: np.random.Generator, replicates: int) -> Array:
+        return self.density.box.bounded(rng.choice(self.pilot.typical_draws, replicates))[0]
+
+    @classmethod
+    def evaluations_per_draw(cls, dim: int, options: Any) -> float:
+        return 2 * Nuts.evaluations_per_draw(dim, options)  # its steps are short
 
 
 class SmcFromPrior(Smc):
