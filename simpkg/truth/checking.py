@@ -2,12 +2,13 @@
 
 Where a cell finds more mass than the truth rests on, its draws are searched for further modes, and
 the reference is run again or the truth withdrawn. Where a cell is more precise than the reference,
-the reference is run for longer.
+the reference is run for longer. Where one that shows no fault disagrees, other routes are tried,
+and unless they overrule it the truth is withdrawn.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Protocol
 
@@ -16,35 +17,27 @@ import numpy as np
 from simpkg.records import Record
 from simpkg.study.budget import budget_for
 from simpkg.study.costs import cell_seconds
-from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.theory.exact import Truth
-from simpkg.theory.proposals.search import WEIGHTED
-from simpkg.truth.evidence import ReplicateSummary
+from simpkg.truth.evidence import CellEvidence
+from simpkg.truth.objections import Comparison
 from simpkg.truth.reference.refining import ENOUGH, Demand, refined
 from simpkg.truth.reference.result import Reference
 from simpkg.truth.reference.run import Places, ReferenceRun
+from simpkg.truth.reference.second_look import Dissent, by_another_route, by_longer_runs
 from simpkg.truth.reference.setup import modes_near, reference_run, reference_seed, route_of_cell
 from simpkg.truth.sources import settle
 
 # Each search draws a replicate again and climbs from its draws, so only a few are made.
 _MOST_SEARCHES, _SEARCHED_BATCHES, _HEAVIEST_DRAWS = 2, 4, 8
 _MOST_DEMANDS = 4  # cells for whose sake a reference is made more precise
-_TUNING_BIAS = 0.25  # that a method may have which steers by its own draws
-_TRUTH_ERRORS = 5.0  # standard errors by which a reference may itself be out
+_OTHER_ROUTES = 3  # that are tried, where a cell disagrees
 _UNREAD = (
     "its density is code, so simpkg can only search it, and a further mode cannot be ruled"
     " out. List any that you know of under modes."
 )
-
-
-@dataclass(frozen=True)
-class CellEvidence:
-    cell: Cell
-    row: CellRow
-    summary: ReplicateSummary
 
 
 class SavedWork(Protocol):
@@ -103,31 +96,15 @@ class TruthCheck:
             self._reference_key, self._reference = found
         return found is not None
 
-    def _slack(self, one: CellEvidence) -> float:
-        error = self._reference.mass.error if self._reference.mass else 0.0
-        return _TRUTH_ERRORS * error + (0.0 if one.row.goal else _TUNING_BIAS)
-
-    def _weighs_the_target(self, one: CellEvidence) -> bool:
-        """A user's weights, and a proposal in Python, need not be normalised."""
-        proposal = self._problem.proposals.get(one.row.proposal or "")
-        own_code = proposal is not None and "python" in proposal.distribution.as_yaml()
-        stops = one.cell.entry(self._study).options.stop
-        return one.row.kind.estimates_constant and not own_code and not stops
+    def _compared(self, one: CellEvidence, truths: Mapping[str, Truth]) -> Comparison:
+        return Comparison(self._study, self._reference, one, truths[one.row.estimand])
 
     def _suspects(self, truths: Mapping[str, Truth]) -> dict[Cell, int]:
         """Cells, each with a replicate whose draws may lie in a mode that the truth lacks."""
-        suspects: dict[Cell, tuple[float, int]] = {}
-        for one in self._evidence:
-            truth, mass = truths[one.row.estimand], one.summary.mass
-            if truth.value is None or truth.source == "user" or not one.summary.has_draws:
-                continue
-            if mass and truth.log_mass is not None:
-                if mass.hints_at_more_than(truth.log_mass, self._slack(one)):
-                    suspects[one.cell] = mass.log - truth.log_mass, mass.heaviest
-            elif one.summary.consistent and not one.summary.agrees_with(truth.value, truth.error):
-                suspects.setdefault(one.cell, (0.0, 0))
-        best = sorted(suspects, key=lambda cell: (-suspects[cell][0], cell.work))[:_MOST_SEARCHES]
-        return {cell: suspects[cell][1] for cell in best}
+        each = ((one.cell, self._compared(one, truths).lead()) for one in self._evidence)
+        leads = {cell: lead for cell, lead in each if lead}
+        best = sorted(leads, key=lambda cell: (-leads[cell][0], cell.work))[:_MOST_SEARCHES]
+        return {cell: leads[cell][1] for cell in best}
 
     def _search_from(self, cell: Cell, replicate: int) -> Record:
         prepared = self._prepared.problem(self._name)
@@ -138,7 +115,7 @@ class TruthCheck:
             draws += [x[heaviest], x]
         return {"modes": modes_near(prepared, draws)}
 
-    def _search_again(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
+    def _search_again(self, truths: Mapping[str, Truth]) -> None:
         self._hints = self._work.scouted_modes()
         if self._hints:
             self._load_reference()
@@ -150,36 +127,28 @@ class TruthCheck:
             self._hints += self._work.remember(key, search, fallback={}).get("modes", [])
         if len(self._hints) > searched:
             self._load_reference()
-        return self._chosen(truths)
 
-    def _excess(self, one: CellEvidence, truth: Truth) -> str:
-        """How much more than the truth allows the cell has clearly found, if any."""
-        summary, row, slack = one.summary, one.row, self._slack(one)
-        weighs = self._weighs_the_target(one)
-        if weighs and summary.mass and truth.log_mass is not None:
-            above = summary.mass.is_clearly_above(truth.log_mass, slack)
-            return f"{summary.mass.ratio(truth.log_mass):.3g} times the mass" if above else ""
-        plain = weighs and row.goal == WEIGHTED
-        unbiased = self._problem.target.is_exact and (plain or row.kind.events_only)
-        sampled = truth.source == "reference" and truth.is_positive
-        if unbiased and sampled and summary.own_mass and truth.value:
-            slack += _TRUTH_ERRORS * truth.error / truth.value
-            above = summary.own_mass.is_clearly_above(math.log(truth.value), slack)
-            return f"{summary.mean / truth.value:.3g} times the integral" if above else ""
-        return ""
+    def _disputed(
+        self, computed: Mapping[str, Truth], is_over: Callable[[Dissent], bool]
+    ) -> list[str]:
+        """The keys of the estimands on which some cell's dissent is not yet over."""
+        truths, keys = self._chosen(computed), self._problem.estimand_keys
+        each = ((one.row.estimand, self._compared(one, truths).dissent()) for one in self._evidence)
+        return sorted({keys[label] for label, dissent in each if dissent and not is_over(dissent)})
+
+    def _look_again(self, computed: Mapping[str, Truth]) -> None:
+        for _ in range(_OTHER_ROUTES):
+            if keys := self._disputed(computed, lambda one: one.needs_no_other_route):
+                self._go_on(partial(by_another_route, keys=keys), "another route", keys)
+        if keys := self._disputed(computed, lambda one: one.is_overruled):
+            self._go_on(partial(by_longer_runs, keys=keys), "longer runs", keys)
 
     def _withdrawn(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         found = dict(truths)
         for one in self._evidence:
-            truth = found[one.row.estimand]
-            standing = truth.value is not None and truth.source != "user"
-            if standing and (excess := self._excess(one, truth)):
-                note = (
-                    f"{one.row.label} finds {excess} that the truth rested on, so that truth is"
-                    " withdrawn. Give a truth, or say where the rest lies under modes."
-                )
+            if note := self._compared(one, found).objection():
                 found[one.row.estimand] = replace(
-                    truth, value=None, source=None, note=note, error=0.0
+                    found[one.row.estimand], value=None, source=None, note=note, error=0.0
                 )
                 self.warnings.append(f"{self._name} / {one.row.caption}: {note}")
         return found
@@ -239,9 +208,10 @@ class TruthCheck:
 
     def checked(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         if self._load_reference():
-            truths = self._search_again(truths)
+            self._search_again(truths)
             if self._problem.reference is True:  # a run that the user chose keeps its size
-                self._refine(truths)
+                self._refine(self._chosen(truths))
+            self._look_again(truths)
             truths = self._chosen(truths)
         if (wanted := self._reference.wanted_budget) > (self._problem.budget or math.inf):
             self.warnings.append(
