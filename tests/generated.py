@@ -226,7 +226,10 @@ def generated(seed, largest=40):
 
 
 def score(one, folder, replicates=400, n=500):
-    """Counts of right, missing and wrong truths, and of trusted cells, true and false."""
+    """Counts of right, missing and wrong truths, and of trusted cells, true and false.
+
+    Truths from a reference run are also counted as sampled, and as within two errors if they are.
+    """
     study = {"replicates": replicates, "sample_sizes": n, "keep_draws": 0}
     results = run_here(study | {"problems": {"p": one.problem}}, folder)
     counts = Counter()
@@ -234,6 +237,9 @@ def score(one, folder, replicates=400, n=500):
         exact = one.truths[row.estimand]
         right = abs(row.truth - exact) <= SIGMAS * row.truth_error + 1e-6 * abs(exact) + 1e-12
         counts["missing" if np.isnan(row.truth) else "right" if right else "wrong"] += 1
+        if row.truth_source == "reference":
+            counts["sampled"] += 1
+            counts["within two errors"] += abs(row.truth - exact) <= 2 * row.truth_error
         if row.verdict == "trusted":
             own = results.estimates.query("estimand == @row.estimand")
             coverage = ((own["lower"] <= exact) & (exact <= own["upper"])).mean()

@@ -1,4 +1,4 @@
-"""A few of the generated problems. `benchmarks.truths` runs two hundred."""
+"""A few of the generated problems. `benchmarks.truths` runs over 150."""
 
 import pytest
 
