@@ -32,6 +32,7 @@ _LEVELS_PAST_THE_END = (0.5, 0.1, 0.9)
 _MOST_ORDERS = 4  # coordinates along which the mass is gone through
 _ROWS_TO_SPEND, _FEWEST_POINTS, _MOST_POINTS = 3e6, 3, 40
 _WITNESSES, _DIGITS_FAR_OUT = 4, 340  # enough digits to add 1 to the largest float
+_NEIGHBOURS = 8
 _FALSE_MASS, _FALSE_SHARE = 1.0, 1e-6  # an excess in the log density that could fake a divergence
 _BESIDE_A_LANDMARK = 2.0**-30  # relative; so near a pole, quadrature goes by its trend
 
@@ -49,6 +50,10 @@ class _Probes:
 def _at_levels(log_masses: Array, order: Array, levels: tuple[float, ...]) -> list[int]:
     totals = np.cumsum(scipy.special.softmax(log_masses[order]))
     return order[np.minimum(np.searchsorted(totals, levels), len(order) - 1)].tolist()
+
+
+def _is_far_above(log: float, other: float) -> bool:
+    return log - other > _FALSE_MASS + _FALSE_SHARE * abs(log)
 
 
 def _complaint(what: str, formula: Expression, at: PreciseEvaluation, where: str) -> str:
@@ -175,20 +180,35 @@ class Accuracy:
         where = f"{self._target.space.name_point(point)} its log is {computed:.8g} for {exact:.8g}"
         return _complaint("The density", self._formula, precise, where)
 
+    def _too_high_at(self, point: Array) -> str:
+        assert self._formula is not None
+        computed = float(self._formula(self._target.space.points(point[None]))[0])
+        precise = PreciseEvaluation(point, _DIGITS_FAR_OUT)
+        is_false = _is_far_above(computed, precise.value(self._formula.tree))
+        return self._wrong_at(point, computed, precise) if is_false else ""
+
+    def _rough_at(self, point: Array) -> str:
+        """Code has no formula to work out again, but its rounding shows as noise."""
+        space = self._target.space
+        nudged = point + np.arange(_NEIGHBOURS)[:, None] * np.spacing(point)
+        logs = self._target.log_density(space.points(nudged))
+        if not (np.isfinite(logs).all() and _is_far_above(logs.max(), logs.min())):
+            return ""
+        return (
+            f"The density loses its digits: at {space.name_point(point)} its log changes by"
+            f" {np.ptp(logs):.2g} between neighbouring floats. Take differences of large terms"
+            " before they are rounded, or bound the variables."
+        )
+
     def of_divergence(self, found: Integral) -> str:
         """Why it is only lost digits that keep the density up where an integral diverges."""
-        if self._formula is None or found.witness is None:
+        if self._target.exact or found.witness is None:
             return ""
+        check = self._too_high_at if self._formula else self._rough_at
         with np.errstate(all="ignore"):
-            logs = self._formula(found.witness)
-            readable = np.flatnonzero(np.isfinite(logs))
-            for index in readable[::-1][:: len(readable) // _WITNESSES + 1]:
-                point = np.atleast_1d(found.witness[index])
-                precise = PreciseEvaluation(point, _DIGITS_FAR_OUT)
-                excess = logs[index] - precise.value(self._formula.tree)
-                if excess > _FALSE_MASS + _FALSE_SHARE * abs(logs[index]):
-                    return self._wrong_at(point, logs[index], precise)
-        return ""
+            points = found.witness[np.isfinite(self._target.log_density(found.witness))]
+            chosen = points[::-1][:: len(points) // _WITNESSES + 1]
+            return next(filter(None, (check(np.atleast_1d(one)) for one in chosen)), "")
 
     def _of_function(self, h: Expression, estimand: Estimand) -> str:
         masses = self._log_masses(None)[0]

@@ -87,3 +87,27 @@ def test_other_lost_digits_are_named_and_are_no_divergence(target, estimand):
     found = case.truth
     assert found.exists is not False
     assert "loses its digits" in found.note
+
+
+RATES_IN_PYTHON = """\
+import numpy as np
+from scipy.special import expit, gammaln
+
+def f(x, y, n):
+    a, b = x[:, :1], x[:, 1:]
+    u, v = np.exp(b) * expit(a), np.exp(b) * expit(-a)
+    rows = gammaln(u + y) + gammaln(v + n - y) - gammaln(u + v + n)
+    rows = rows - gammaln(u) - gammaln(v) + gammaln(u + v)
+    return rows.sum(axis=1) + (b - 2 * np.logaddexp(0, b) - a**2 / 18)[:, 0]
+
+def level(x):
+    return -x[:, 0] ** 2 + np.exp(-x[:, 1] ** 2)
+"""
+
+
+def test_digits_that_code_loses_are_no_divergence(tmp_path):
+    (tmp_path / "m.py").write_text(RATES_IN_PYTHON)
+    found = truth({"python": f"{tmp_path}/m.py:f", "variables": PLANE, "data": RATES}, "a")
+    assert found.exists is not False
+    assert "loses its digits" in found.note
+    assert truth({"python": f"{tmp_path}/m.py:level", "variables": PLANE}, "a").exists is False
