@@ -17,8 +17,8 @@ from simpkg.targets.space import Space
 _DEEP = 600.0  # in logs, below the highest value that was seen
 _SURELY_A_FLOOR, _NO_DIGITS = -1e9, -1e15  # if it is a round number, and whatever it is
 _LOGS_OF_TINY = -746.0, -660.0  # as of p + 1e-300
-_SAME = 1e-12
-_PROBES, _PROBE_SCALES = 48, (0.3, 1e3)
+_SAME, _WITH_OTHER_TERMS = 1e-12, 1e-3  # relative; a sure floor may have terms added to it
+_PROBES, _PROBE_SCALES, _RECURRING = 96, (0.3, 1e3), 3
 
 
 def _stands_for_log_zero(value: float) -> bool:
@@ -26,6 +26,10 @@ def _stands_for_log_zero(value: float) -> bool:
     digits = f"{-value:.9e}".partition("e")[0].replace(".", "").rstrip("0")
     is_round = len(digits) <= 2 or re.fullmatch("9+", digits) is not None
     return value <= _NO_DIGITS or is_round or _LOGS_OF_TINY[0] < value < _LOGS_OF_TINY[1]
+
+
+def _without_other_terms(value: float) -> float:
+    return float(f"{value:.5e}") if _NO_DIGITS < value < _SURELY_A_FLOOR / 2 else value
 
 
 def _is_floor(node: Node, other: Node, sign: int) -> bool:
@@ -75,12 +79,14 @@ class Floors:
         scales = np.where(space.box.limited, np.minimum(scales, 3.0), scales)
         free = scales * rng.standard_normal((_PROBES, space.dim))
         with np.errstate(all="ignore"):
-            log = self._function(space.points(space.box.bounded(np.vstack([free, -free]))[0]))
-        values, counts = np.unique(log[np.isfinite(log)], return_counts=True)
-        deep = values < values.max(initial=-np.inf) - _DEEP
-        if (~deep).sum() == 1:  # no probe may have found the region that has the mass
-            deep |= values <= _SURELY_A_FLOOR
-        levels = list(filter(_stands_for_log_zero, values[deep & (counts > 1)]))
+            log = self._function(space.points(space.box.bounded(free)[0]))
+        log = log[np.isfinite(log)]
+        top = log.max(initial=-np.inf)
+        deep = log < top - max(_DEEP, 2 * _WITH_OTHER_TERMS * abs(top))
+        if top <= _SURELY_A_FLOOR and np.all(log[~deep] == top):
+            deep[:] = True  # no probe has found the region that has the mass
+        values, counts = np.unique(list(map(_without_other_terms, log[deep])), return_counts=True)
+        levels = list(filter(_stands_for_log_zero, values[counts >= _RECURRING]))
         self._has_none = not levels
         return np.array(levels)
 
@@ -89,5 +95,6 @@ class Floors:
         if self._has_none or not (log < -_DEEP).any():
             return log
         for level in self._levels:
-            log = np.where(np.abs(log / level - 1) < _SAME, -np.inf, log)
+            reach = _WITH_OTHER_TERMS if level <= _SURELY_A_FLOOR else _SAME
+            log = np.where(np.abs(log / level - 1) < reach, -np.inf, log)
         return log

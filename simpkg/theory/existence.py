@@ -31,6 +31,7 @@ _BUDGET = 1e9  # in evaluations of a normal density: about ten seconds
 _CALLS_IN_A_TUBE = 60
 _FLAT_DISTANCES, _FLAT_CHANGE = np.array([-1e10, -1e5, 1e5, 1e10]), 0.01  # in widths, and in logs
 _BEYOND_BULK = 10.0  # standard deviations
+_PLAIN_DISTANCE = 1e3
 _WELL_INSIDE = 0.25  # of a width; out in a heavy tail, the distance is a few widths
 _CLEAR_FALL = 10.0  # in logs, at ten widths; a normal falls by 50
 _UNCLEAR = "simpkg cannot tell whether it diverges"
@@ -170,7 +171,9 @@ class Existence:
         direction[unbounded] = np.linalg.svd((slopes * widths)[:, unbounded])[2][-1]
         # In a funnel's neck, the widths along the axes are far below the spread along its line.
         beyond_bulk = _BEYOND_BULK * np.max(self._geometry.rays.widths / widths)
-        distances = np.r_[_FLAT_DISTANCES, -beyond_bulk, beyond_bulk]
+        # Beside a jump the widths are next to nothing, and only a plain distance is far.
+        past_a_jump = _PLAIN_DISTANCE / np.linalg.norm(direction * widths)
+        distances = np.r_[_FLAT_DISTANCES, np.outer([-1, 1], [beyond_bulk, past_a_jump]).ravel()]
         far = points[:2] + distances[:, None, None] * direction * widths
         if not np.all(np.abs(density(far) - logs[:2]) < _FLAT_CHANGE) or logs[0] < NO_DIGITS:
             return None

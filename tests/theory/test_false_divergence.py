@@ -48,6 +48,14 @@ def test_a_floor_in_several_variables():
     assert (theory.constant.finite, theory.constant.doubted) == (None, False)
 
 
+@pytest.mark.parametrize("floor", [-1e10, -1e5])
+def test_a_floor_that_is_added_to_other_terms(floor, tmp_path):
+    code = f"def f(x):\n    return {floor}*(x[:, 0] < x[:, 1]) - (x**2).sum(axis=1)/2"
+    (tmp_path / "m.py").write_text(code)
+    case = Case({"python": f"{tmp_path}/m.py:f", "variables": PLANE}, "a", "monte_carlo")
+    assert case.prepared.theory.existence.of_mass() is None
+
+
 def test_a_large_constant_is_no_floor():
     even = {"log_density": "-1e9 - x if x > 0.5 else -1e9", "support": [0, 1]}
     mass = 0.5 + np.exp(-0.5) - np.exp(-1)
