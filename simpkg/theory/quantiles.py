@@ -181,6 +181,15 @@ class _ByQuadrature:
                 return Located(float(self._h(np.array([x]))[0]), math.inf)
         return None
 
+    def known_to_be_smooth(self) -> Located:
+        """Where draws have shown that, which in the plane spares many integrals."""
+        value, strip = self._inverse(self._level), self._width * _STRIP[not self._on_line]
+        try:
+            density = self._probability(value - strip, value + strip) / (2 * strip)
+        except _Unconfirmed:
+            return Located(value)
+        return Located(value, density=density or None)
+
     def located(self) -> Located:
         level = self._level
         if not self._is_straight:  # which spares the search for a root
@@ -251,7 +260,10 @@ def locate(integrals: Integrals, averages: Averages, estimand: Quantile) -> Loca
                 raise _Unconfirmed
             if integrals.target.kind == DISCRETE:
                 return _on_lattice(integrals, h, level)
-            return _ByQuadrature(integrals, h, level).located()
+            search = _ByQuadrature(integrals, h, level)
+            draws = averages.under(None) if integrals.geometry.dim > 1 else None
+            is_plain = draws is not None and draws.has_density_at(estimand)
+            return search.known_to_be_smooth() if is_plain else search.located()
         except (_Unconfirmed, NotApplicable):
             if integrals.target.exact is None:
                 return UNCONFIRMED

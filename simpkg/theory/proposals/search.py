@@ -150,7 +150,7 @@ def _exact_cost(
 def _for_quantile(theory: Theory, goal: str, estimand: Quantile) -> tuple[str, Estimand]:
     """One with no density has no variance to lower, but the estimate of F beside it has."""
     truth = theory.truth(estimand)
-    if truth.value is None or truth.density or (theory.obstacle and not truth.step):
+    if truth.value is None or truth.density or (theory.geometry.dim > 1 and not truth.step):
         return goal, estimand
     # The nearer tail's boundary, since F is 1 at the highest atom.
     edge = np.nextafter(truth.value, -np.inf) if estimand.level > 0.5 else truth.value
