@@ -1,9 +1,12 @@
 """Advice can be followed, and then works."""
 
+import math
 import re
+from dataclasses import replace
 
 import pytest
 
+from simpkg.report.analysis.advice import answer_of
 from simpkg.report.analysis.cautions import cautions
 from simpkg.report.analysis.next_steps import Cause
 from simpkg.report.analysis.results import PublishedStudy
@@ -69,6 +72,17 @@ def test_a_method_that_has_failed_is_not_advised(tmp_path):
     adaptive = {"method": "adaptive_importance", "rounds": 1}
     step = answered(study("normal", "x > 9", adaptive, "normal", n=100), tmp_path / "adaptive").step
     assert (step.cause, step.methods) == (Cause.PROPOSAL, ("importance",))
+
+
+def test_an_interval_that_has_failed_is_not_advised(tmp_path):
+    source = study("normal", "x > 2.2", "monte_carlo", n=100, replicates=400)
+    assert answered(source, tmp_path).step.options == {"interval": "wilson"}
+    source["methods"].append({"method": "monte_carlo", "interval": "wilson", "label": "wilson"})
+    published = PublishedStudy(run_here(source, tmp_path).path)
+    plain, wilson = summarize(published)
+    failed = replace(wilson, coverage=0.8, verdict="unreliable", rank=math.nan)
+    step = answer_of(published, [plain, failed]).step
+    assert (step.options, step.n) == ({}, step.cell.n_for_coverage)
 
 
 def test_each_method_that_gave_no_result_has_its_own_reason(tmp_path):

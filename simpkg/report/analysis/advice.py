@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from simpkg.phrases import counted
 from simpkg.report.analysis.cautions import Caution, by_reason, cautions
-from simpkg.report.analysis.error_bars import too_wide
+from simpkg.report.analysis.error_bars import too_wide, without_failed_intervals
 from simpkg.report.analysis.measures import ROUNDING_SPREAD
 from simpkg.report.analysis.next_steps import Step, next_step
 from simpkg.report.analysis.precision import Precision, precision_of
@@ -21,7 +21,7 @@ from simpkg.report.analysis.verdicts import (
     is_on_a_step,
 )
 from simpkg.samplers.intervals import Z_95
-from simpkg.study.resolved import ProblemSpec
+from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 
 _LEVEL = 1.01  # costs this close are a tie, however well they are known
@@ -120,7 +120,7 @@ def _gain(answer: Answer, own: list[SummaryRow], rows: list[SummaryRow]) -> None
         answer.gain_note = ""
 
 
-def _without_a_trusted_cell(answer: Answer, every: list[SummaryRow], problem: ProblemSpec) -> None:
+def _without_a_trusted_cell(answer: Answer, every: list[SummaryRow], study: Study) -> None:
     rows = at_largest_n(every)
     ran = [row for row in at_largest_n(answer.hardest) if row.status == "ok"]
     if unconfirmed := {row.cell: row for row in ran if row.verdict == UNDETERMINED}:
@@ -135,7 +135,8 @@ def _without_a_trusted_cell(answer: Answer, every: list[SummaryRow], problem: Pr
                 f" none. {best.caption}: {answer.instead}"
             )
     elif ran:
-        answer.step = next_step(ran, every, answer.truths[ran[0].estimand], problem)
+        truth, problem = answer.truths[ran[0].estimand], study.problems[answer.problem]
+        answer.step = next_step(without_failed_intervals(study, ran), every, truth, problem)
         whole = " for every element" if answer.is_vector else ""
         answer.instead = f"No cell can be trusted{whole}. {answer.step}"
     else:
@@ -218,7 +219,7 @@ def answer_of(published: PublishedStudy, rows: list[SummaryRow]) -> Answer:
     ranked = [row for row in answer.hardest if row.verdict == TRUSTED and row.n == n]
     ranked = [row for row in ranked if row.label not in flagged]
     if not ranked:
-        _without_a_trusted_cell(answer, rows, spec)
+        _without_a_trusted_cell(answer, rows, published.study)
         return answer
     best, *others = ranked = sorted(ranked, key=lambda row: (regret(row), row.rank))
     _recommend(answer, ranked, [row for row in rows if row.n == n])
