@@ -6,7 +6,7 @@
 
 import sys
 
-from simpkg.execution.workflow import Bridge
+from simpkg.cli.workflow import Bridge
 
 STUDY = Bridge(config, workflow)
 

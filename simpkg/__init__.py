@@ -8,7 +8,7 @@ from simpkg.errors import RunError, StudyError
 if TYPE_CHECKING:
     from simpkg.api.once import estimate, sample
     from simpkg.api.studies import check, load, run
-    from simpkg.execution.workflow import SNAKEFILE
+    from simpkg.cli.workflow import SNAKEFILE
     from simpkg.report.analysis.performance import performance
 
 __all__ = [
@@ -28,7 +28,7 @@ _HOMES = {
     **dict.fromkeys(("check", "load", "run"), "api.studies"),
     **dict.fromkeys(("estimate", "sample"), "api.once"),
     "performance": "report.analysis.performance",
-    "SNAKEFILE": "execution.workflow",
+    "SNAKEFILE": "cli.workflow",
 }
 
 

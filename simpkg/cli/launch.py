@@ -14,11 +14,11 @@ import platformdirs
 
 from simpkg.cli.fork_server import serving
 from simpkg.cli.stopping import stop_on_signals, tell, was_stopped
+from simpkg.cli.workflow import ON_START, PIPELINE, SNAKEFILE, hand_over
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
 from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
 from simpkg.execution.machine import available_cores
-from simpkg.execution.workflow import ON_START, PIPELINE, SNAKEFILE, hand_over
 from simpkg.garbage import collecting_seldom
 from simpkg.phrases import first_few
 from simpkg.study.resolved import Study

@@ -112,7 +112,7 @@ def draws(folder: Path, cell: str, replicate: int, out: Path) -> None:
 
 
 def _examples() -> dict[str, Path]:
-    from simpkg.execution.workflow import PIPELINE
+    from simpkg.cli.workflow import PIPELINE
 
     bundled = {path.stem: path for path in sorted((PIPELINE / "config" / "studies").glob("*.yaml"))}
     return {"default": PIPELINE / "config" / "config.yaml"} | bundled
