@@ -10,6 +10,9 @@ from simpkg.cli.workflow import Bridge
 
 STUDY = Bridge(config, workflow)
 
+# A job's order says what it is to do, and is written anew whenever its outputs are out of date.
+JOB = "{sys.executable:q} -P -m simpkg.cli.job {input.order:q} {threads} > {log:q} 2>&1"
+
 
 rule all:
     input:

@@ -30,6 +30,6 @@ def test_imports_run_one_way():
 
 
 def test_a_simulation_job_imports_nothing_heavy():
-    script = "import sys, simpkg.cli.job, simpkg.execution.simulate; print(*sys.modules)"
+    script = "import sys, simpkg.cli.work, simpkg.execution.rules.simulate; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert not loaded & {"pandas", "matplotlib", "scipy.stats", "pydantic", "snakemake"}

@@ -14,52 +14,21 @@ import select
 import shutil
 import signal
 import socket
-import subprocess
 import sys
-import tempfile
 import traceback
-from collections.abc import Iterator
 from pathlib import Path
 
-from simpkg.cli.job import ADDRESS, COMPUTING, ONE_THREAD, REPORTING
 from simpkg.cli.supervisor import supervise
 from simpkg.execution.owner import end_descendants
 from simpkg.garbage import collecting_seldom
 
-_SHARED = ("simpkg.cli.work", "simpkg.execution.simulate", "scipy.special", "scipy.optimize")
+_SHARED = (
+    "simpkg.cli.work",
+    *(f"simpkg.execution.rules.{rule}" for rule in ("fit", "predict", "simulate", "settle")),
+    "pyarrow.compute",
+    "scipy.optimize",
+)
 _DRAWING = ("simpkg.report.named", "simpkg.report.page")
-
-
-@contextlib.contextmanager
-def serving(needs: list[str]) -> Iterator[None]:
-    """Jobs that start meanwhile find a server. Only this user can enter their folder.
-
-    `needs` may hold "nuts" and "report", whose code is then loaded ahead.
-    """
-    with (
-        tempfile.TemporaryDirectory(prefix="simpkg-") as folder,
-        socket.socket(socket.AF_UNIX) as computing,
-        socket.socket(socket.AF_UNIX) as reporting,
-    ):
-        try:
-            for listener, name in ((computing, COMPUTING), (reporting, REPORTING)):
-                listener.bind(os.path.join(folder, name))
-                listener.listen(socket.SOMAXCONN)
-        except OSError:  # as when the path is too long; each job then does its own imports
-            yield
-            return
-        numbers = [computing.fileno(), reporting.fileno()]
-        command = [sys.executable, "-P", "-m", __name__, *map(str, numbers), *needs]
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, pass_fds=numbers, env=os.environ | ONE_THREAD
-        ):
-            computing.close()  # so that no job waits for a server that has died
-            reporting.close()
-            os.environ[ADDRESS] = folder
-            try:
-                yield
-            finally:
-                del os.environ[ADDRESS]
 
 
 def _run_forked(connection: socket.socket, streams: list[int], request: dict) -> None:
@@ -88,6 +57,13 @@ def _import(*modules: str) -> None:
 def _load_computing(needs: list[str]) -> None:
     if "nuts" in needs:
         importlib.import_module("simpkg.samplers.nuts").load_compiled_code()
+    if "kernels" in needs:
+        import numpy as np
+
+        from simpkg.numerics import kernels
+
+        for kernel in (kernels.exp, kernels.log):
+            kernel(np.ones(1), np.empty(1))
 
 
 def _load_reporting(needs: list[str]) -> None:
@@ -130,6 +106,7 @@ def _run_servers(computing: socket.socket, reporting: socket.socket, needs: list
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # each job ends with its caller
     signal.signal(signal.SIGTERM, tidy_up_and_exit)
     _import(*_SHARED)
+    importlib.import_module("simpkg.study.identity").code_digest()  # once, for every job
     for listener, load in ((computing, _load_computing), (reporting, _load_reporting)):
         if not (server := os.fork()):
             signal.signal(signal.SIGTERM, signal.SIG_DFL)

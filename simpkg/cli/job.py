@@ -1,6 +1,6 @@
-"""One job of a prepared run: python -m simpkg.cli.job MARKER [THREADS].
+"""One job of a prepared run: python -m simpkg.cli.job ORDER [THREADS].
 
-Under `simpkg run` it hands the job to `fork_server`, so it imports next to nothing.
+Where there is a `fork_server` it hands the job over, so it imports next to nothing.
 """
 
 import json
@@ -10,7 +10,7 @@ import sys
 
 ADDRESS = "SIMPKG_FORK_SERVER"  # holds the folder of the servers' sockets
 COMPUTING, REPORTING = "computing", "reporting"
-_COMPUTING_RULES = ("fit-", "predict-", "simulate-", "settle-")
+_REPORTING_RULES = ("collect", "compare", "draw_report")
 # Threads in BLAS would compete with other jobs, and could change the last bit of a result.
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -20,7 +20,8 @@ ONE_THREAD = dict.fromkeys(
 def _hand_over(arguments: list[str]) -> int | None:
     """Gives the exit status, or None if there is no server."""
     request = {"arguments": arguments, "folder": os.getcwd(), "environment": dict(os.environ)}
-    server = COMPUTING if os.path.basename(arguments[0]).startswith(_COMPUTING_RULES) else REPORTING
+    name = arguments[0].rpartition(".simpkg/jobs/")[2]
+    server = REPORTING if name.startswith(_REPORTING_RULES) else COMPUTING
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(os.path.join(os.environ[ADDRESS], server))

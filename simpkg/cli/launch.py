@@ -12,12 +12,13 @@ from typing import Any
 
 import platformdirs
 
-from simpkg.cli.fork_server import serving
+from simpkg.cli.serving import serving
 from simpkg.cli.stopping import stop_on_signals, tell, was_stopped
-from simpkg.cli.workflow import ON_START, PIPELINE, SNAKEFILE, hand_over
+from simpkg.cli.workflow import FROM_COMMAND, PIPELINE, SNAKEFILE, Handover, hand_over
 from simpkg.errors import RunError
 from simpkg.execution.folder import Folder
-from simpkg.execution.job_plan import STAGES, JobPlan, plan_jobs
+from simpkg.execution.job_plan import EVERY_RULE, JobPlan, plan_jobs
+from simpkg.execution.jobs import OUTPUTS
 from simpkg.execution.machine import available_cores
 from simpkg.garbage import collecting_seldom
 from simpkg.phrases import first_few
@@ -28,21 +29,24 @@ _CACHE = "XDG_CACHE_HOME"
 
 def _status(plan: JobPlan) -> tuple[float, str]:
     """The share of the simulation that is done, and what is happening."""
-    done, waiting, begun = 0.0, [], []
+    done = total = 0.0
+    waiting: list[str] = []
+    begun: list[str] = []
     for name, job in plan.jobs.items():
-        marker = plan.marker(name)
-        if marker.exists():
+        if job.rule not in OUTPUTS:
+            continue
+        files, total = plan.folder.job(name), total + job.seconds
+        if files.receipt.exists():
             done += job.seconds
             continue
         waiting += job.problems
         with contextlib.suppress(OSError, ValueError):
-            done += job.seconds * float(marker.with_suffix(".progress").read_text())
+            done += job.seconds * float(files.progress.read_text())
             begun += job.problems
-    share = done / sum(job.seconds for job in plan.jobs.values())
     if waiting:
-        return share, f"Simulating {first_few(list(dict.fromkeys(begun or waiting)), 2)}"
-    reporting = plan.with_report and plan.marker("collect").exists()
-    return share, "Drawing the report" if reporting else "Summarising"
+        return done / total, f"Simulating {first_few(list(dict.fromkeys(begun or waiting)), 2)}"
+    reporting = plan.with_report and plan.folder.job("collect").receipt.exists()
+    return 1.0, "Drawing the report" if reporting else "Summarising"
 
 
 @contextlib.contextmanager
@@ -116,14 +120,14 @@ def _cache_for_snakemake() -> Iterator[Callable[[], None]]:
 
 
 @collecting_seldom()
-def _snakemake(arguments: list[str]) -> bool:
+def _snakemake(arguments: list[str], handover: Handover) -> bool:
     from snakemake.cli import main
 
     directory = os.getcwd()
     try:
         with _cache_for_snakemake() as restore_cache:
             # Snakemake's own answer to SIGTERM is to wait for every running job.
-            ON_START[:] = [restore_cache, stop_on_signals]
+            hand_over(handover._replace(on_start=(restore_cache, stop_on_signals)))
             main(arguments)
     except SystemExit as end:
         return not end.code
@@ -142,7 +146,7 @@ def _last_match(pattern: str, log: Path) -> str | None:
 
 def _failure(plan: JobPlan, snakemake_log: Path | None) -> RunError:
     """The first job's own account, or else Snakemake's."""
-    logs = [plan.log(name) for name in (*plan.jobs, *STAGES) if not plan.marker(name).exists()]
+    logs = [plan.folder.job(name).log for name in plan.jobs if not plan.receipt(name)]
     causes = [_last_match(r"^error: (.+)", log) for log in logs]
     if snakemake_log:
         causes += [_last_match(r"^(\w+Error: .+)", snakemake_log), f"see {snakemake_log}"]
@@ -193,19 +197,10 @@ def _cores_argument(cores: int | None, extra: Sequence[str]) -> list[str]:
     return ["--cores", str(cores or available_cores())]
 
 
-def _arguments(plan: JobPlan, directory: Path, settings: list[str]) -> list[str]:
-    folder = Folder(".") if directory == plan.folder.root else plan.folder
+def _arguments(plan: JobPlan, directory: Path, *settings: str) -> list[str]:
     arguments = ["--snakefile", SNAKEFILE, "--directory", str(directory)]
     arguments += ["--workflow-profile", str(PIPELINE / "profiles" / "default")]
-    return [*arguments, "--config", *hand_over(plan, folder), *settings]
-
-
-def _needs(plan: JobPlan) -> list[str]:
-    """A pilot run may use NUTS too."""
-    methods = (entry for one in plan.study.problems.values() for entry in one.methods)
-    fits = any(name.startswith("fit") for name in plan.jobs)
-    nuts = fits or any(entry.kind.uses_gradient for entry in methods)
-    return [name for name, needed in (("nuts", nuts), ("report", plan.with_report)) if needed]
+    return [*arguments, "--config", FROM_COMMAND, f"no_report={not plan.with_report}", *settings]
 
 
 def launch(
@@ -224,27 +219,28 @@ def launch(
     using = _cores_argument(cores, extra)
     if extra and _settings_of(extra).dryrun:
         with tempfile.TemporaryDirectory() as elsewhere:  # for Snakemake's own records
-            arguments = _arguments(plan, Path(elsewhere), [f"fresh={fresh}"])
-            return 0 if _snakemake([*arguments, *using, *extra]) else 1
-    if set(plan.prepare(replace, fresh)).isdisjoint(plan.stages) and not extra:
+            arguments = _arguments(plan, Path(elsewhere), f"fresh={fresh}")
+            return 0 if _snakemake([*arguments, *using, *extra], Handover(plan)) else 1
+    pending = plan.prepare(replace, EVERY_RULE if fresh else ())
+    if plan.goal not in pending and not extra:
         return _close(plan)  # starting Snakemake to learn that would take longer than all the rest
-    arguments = [*_arguments(plan, plan.folder.root, []), *using]
+    arguments = [*_arguments(plan, plan.folder.root), *using]
+    handover = Handover(plan.seen_from(Folder(".")), pending, has_server=not extra)
     log_file = plan.folder.private / "snakemake.log"
     if extra:  # someone who passes Snakemake's own arguments wants to see its own output
-        succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra])
+        succeeded = _snakemake([*arguments, "--rerun-incomplete", *extra], handover)
     else:
         log_file.unlink(missing_ok=True)  # it may be a hard link to another file
         log = log_file.open("w", encoding="utf-8")
         with (
-            serving(_needs(plan)),
+            serving(plan),
             _progress(plan),
             contextlib.redirect_stderr(log),
             contextlib.redirect_stdout(log),
         ):
-            succeeded = _snakemake(arguments)
+            succeeded = _snakemake(arguments, handover)
     if was_stopped():
         raise KeyboardInterrupt
     if not succeeded:
         raise _failure(plan, None if extra else log_file)
-    finished = all(plan.marker(stage).exists() for stage in plan.stages)
-    return _close(plan) if finished else 0  # as after --until
+    return _close(plan) if plan.receipt(plan.goal) else 0  # as after --until

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+from simpkg.execution import activity
 from simpkg.execution.folder import Folder
 from simpkg.execution.gather import with_pictures
-from simpkg.execution.publish import publish, rewrite_details
-from simpkg.execution.store import Store
+from simpkg.execution.jobs import OUTPUTS, Job
+from simpkg.execution.rules.collect import publish, rewrite_details
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
+from simpkg.execution.workspace import Workspace
 from simpkg.records import Record
 from simpkg.report.analysis.compared import COMPARED
 from simpkg.report.analysis.covariances import quantile_covariances
@@ -14,7 +16,7 @@ from simpkg.report.analysis.findings import closing_lines
 from simpkg.report.analysis.remedies import find_remedies, with_remedies
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.summary import cells_to_go_on, read_summary, summarize
+from simpkg.report.analysis.summary import read_summary, summarize
 from simpkg.report.analysis.sweeps import shown_members
 from simpkg.report.exports import write_tables
 from simpkg.study.resolved import Study
@@ -27,21 +29,36 @@ def _turning_points(study: Study, summary: list[SummaryRow]) -> list[str]:
     return found
 
 
-def collect(folder: Folder, study: Study) -> Record:
-    publish(folder, study, cells_to_go_on)
+def summarise(work: Workspace, job: Job) -> Record:
+    """The rule `collect`: publish the estimates and the draws, and judge each cell."""
+    folder = work.folder
+    publish(work, job)
     published = PublishedStudy(folder.root)
     summary = summarize(published)
+    activity.doing("looking for better proposals")
     details = replace(published.details, remedies=find_remedies(published, summary))
-    turning = _turning_points(study, summary)
-    rewrite_details(folder, with_pictures(study, Store(folder), details, turning))
+    turning = _turning_points(work.study, summary)
+    rewrite_details(folder, with_pictures(work.prepared, work.store, details, turning))
+    activity.doing("writing the summary")
     published = PublishedStudy(folder.root)
     summary = with_remedies(published, summary)
     tables = write_tables(folder, summary, quantile_covariances(published))
-    files = [folder.root / name for name in (*published.provenance["files"], "provenance.json")]
-    return folder.inventory([*files, *tables]) | {
+    written = folder.inventory([folder.root / "provenance.json", *tables])
+    return {key: published.provenance[key] | own for key, own in written.items()} | {
         "findings": closing_lines(published, summary),
         "any_result": any(row.status == "ok" for row in summary),
+        "try_again": work.store.has_failures,
     }
+
+
+def collect(folder: Folder, study: Study) -> Record:
+    """Do every job up to `collect` in this process, and give that one's receipt."""
+    from simpkg.cli.work import do
+    from simpkg.execution.job_plan import plan_jobs
+
+    plan, work = plan_jobs(study, folder, with_report=False), Workspace(folder, study)
+    plan.issue_orders()
+    return [do(work, job) for job in plan.jobs.values() if job.rule in (*OUTPUTS, "collect")][-1]
 
 
 def compare(folder: Folder, *measures: str) -> Record:

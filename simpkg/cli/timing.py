@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simpkg.execution.jobs import pack_cells
+from simpkg.execution.dag import Dag
+from simpkg.execution.sizing import start_seconds
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS, plan_theory
-from simpkg.labels import size_of
 from simpkg.study.costs import cell_seconds
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.looks import judged_looks
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
 
-# In seconds: once, for each job, for each value that a job reads, and for each problem's reports.
-_START_UP, _JOB_START_UP, _VALUE_READ, _PAGES, _FIGURES = 7.0, 0.3, 1e-7, 0.8, 4.0
+# In seconds: once, and for each problem's reports.
+_START_UP, _PAGES, _FIGURES = 7.0, 0.8, 4.0
 _MILLION_NORMALS = 0.013
 _UNTIL_DROPPED = 64  # replicates
 _EVEN_WEIGHTS = 0.3  # ESS as a share of the draws
@@ -63,8 +63,9 @@ def expected_seconds(study: Study, rows: Mapping[Cell, list[CellRow]], theory: f
     planned = min(planned, sum(budget or np.inf for budget in budgets))
     # These did not run in `check`.
     planned += sum(task.seconds for task in plan_theory(study, cells) if task.simulates)
-    values = sum(size_of(column) for one in study.problems.values() for column in one.data.values())
-    planned += len(pack_cells(study, cells)) * (_JOB_START_UP + _VALUE_READ * values)
+    jobs = [job for job in Dag(study).jobs().values() if job.problems]
+    planned += sum(job.seconds for job in jobs if job.rule == "fit")
+    planned += sum(start_seconds(study.problems[job.problems[0]]) for job in jobs)
     drawn = list(study.groups.values())[:ILLUSTRATED_PROBLEMS]
     planned += _START_UP + _PAGES * len(study.groups) + _FIGURES * len(drawn)
     return theory + _slowness() * planned

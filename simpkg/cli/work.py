@@ -1,101 +1,61 @@
-"""The work of one job. Each kind imports only what it needs."""
+"""The work of one job. Each rule imports only what it needs."""
 
+import importlib
 import sys
-import time
 import traceback
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from simpkg.arrays import reuse_memory
 from simpkg.errors import CellFailure, RunError, StudyError
 from simpkg.execution import activity
-from simpkg.execution.folder import Folder, read_json
-from simpkg.execution.jobs import BlockTask
-from simpkg.execution.store import Store
-from simpkg.execution.tasks import plan_theory
-from simpkg.study.plan import plan_cells
-from simpkg.study.prepared import PreparedStudy
-from simpkg.study.resolved import Study
+from simpkg.execution.folder import folder_of
+from simpkg.execution.jobs import OUTPUTS, Job
+from simpkg.execution.workspace import Workspace
+from simpkg.records import Record
 
 
-class _Progress:
-    def __init__(self, marker: Path) -> None:
-        self._file, self._next = marker.with_suffix(".progress"), 0.0
+def _compute(space: Workspace, job: Job) -> Record:
+    """Call the function in `execution.rules` that has the rule's name."""
+    module = importlib.import_module(f"simpkg.execution.rules.{job.rule.removesuffix('_part')}")
+    if job.rule == "settle":
+        from simpkg.report.analysis.summary import cells_to_go_on
 
-    def __call__(self, share: float) -> None:
-        if time.monotonic() > self._next:
-            fresh = self._file.with_suffix(".fresh")  # so that it is never read half written
-            fresh.write_text(f"{share:.4f}")
-            fresh.replace(self._file)
-            self._next = time.monotonic() + 0.5
-
-
-def _predict(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
-    keys, problems = {key for _, key in tasks}, {problem for problem, _ in tasks}
-    store = Store(folder)
-    prepared_study = PreparedStudy(study, store.keep)
-    own = [task for task in plan_theory(study, plan_cells(study, problems)) if task.key in keys]
-    for done, task in enumerate(own):
-        activity.doing(
-            f"theory for {task.problem}" + (f" / {task.cell.method}" if task.cell else "")
-        )
-        store.remember(task.key, partial(task.compute, prepared_study), task.failed)
-        progress(done / len(own))
-
-
-def _simulate(folder: Folder, study: Study, tasks: list[Any], progress: _Progress) -> None:
-    import scipy.special  # noqa: F401  (now, so that no cell's time includes it)
-
-    from simpkg.execution.simulate import simulate
-
-    store = Store(folder)
-    prepared_study = PreparedStudy(study, store.keep)
-    own = [BlockTask.from_record(task) for task in tasks]
-    total, finished = sum(task.seconds for task in own), 0.0
-
-    def done(task: BlockTask, block: int) -> None:
-        progress((finished + task.seconds * (block - task.first) / (task.end - task.first)) / total)
-
-    for task in own:
-        simulate(prepared_study, store, task.cell, task.first, task.end, partial(done, task))
-        finished += task.seconds
-
-
-def _settle(folder: Folder, study: Study, problems: list[str], threads: int) -> None:
-    from simpkg.execution.settling import settle_problems
-    from simpkg.report.analysis.summary import cells_to_go_on
-
-    cells = plan_cells(study, set(problems))
-    settle_problems(study, Store(folder), cells, cells_to_go_on, threads)
-
-
-def _work(marker: Path, threads: int) -> None:
-    folder = Folder(marker.parents[3])
-    study = Study.from_record(read_json(marker.parent / "study.json"))
-    rule, outcome = marker.stem.partition("-")[0], {}
-    if compute := {"fit": _predict, "predict": _predict, "simulate": _simulate}.get(rule):
-        compute(folder, study, read_json(marker.with_suffix(".json")), _Progress(marker))
-    elif rule == "settle":
-        _settle(folder, study, read_json(marker.with_suffix(".json")), threads)
+        module.settle(space, job, cells_to_go_on)
     else:
-        from simpkg.cli import stages
-
-        if rule == "collect":
-            outcome = stages.collect(folder, study)
-        elif rule == "report":
-            outcome = stages.report(folder, threads)
-        else:
-            outcome = stages.compare(folder, rule)
-    folder.write_json(marker, outcome)
+        getattr(module, job.rule)(space, job)
+    outputs = [space.output(job, name) for name in OUTPUTS[job.rule]]
+    return space.folder.inventory(outputs) | {"try_again": space.store.met_a_failure}
 
 
-def work(marker: str, threads: str = "1") -> int:
-    """Gives the exit status."""
+def _report(space: Workspace, job: Job) -> Record:
+    from simpkg.cli import stages
+
+    if job.rule == "collect":
+        return stages.summarise(space, job)
+    if job.rule == "compare":
+        return stages.compare(space.folder, *job.wildcards)
+    return stages.report(space.folder, space.threads)
+
+
+def do(space: Workspace, job: Job) -> Record:
+    """Do a job, and leave its receipt."""
+    file = space.folder.job(job.name).receipt
+    file.unlink(missing_ok=True)
+    activity.doing(job.message[0].lower() + job.message[1:])
+    space.store.met_a_failure = False
+    space.take_fits(job)
+    receipt = (_compute if job.rule in OUTPUTS else _report)(space, job) | {"key": job.key}
+    space.folder.write_json(file, receipt)
+    return receipt
+
+
+def work(order: str, threads: str = "1") -> int:
+    """Do the job in an order, and give the exit status."""
     reuse_memory()
     try:
-        with activity.recording(job := Path(marker).absolute()):
-            _work(job, int(threads))
+        with activity.recording(file := Path(order).absolute()):
+            space = Workspace(folder_of(file), threads=int(threads))
+            do(space, Job.from_record(space.read(file)))
         return 0
     except KeyboardInterrupt:
         return 130

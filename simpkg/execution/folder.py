@@ -1,16 +1,17 @@
 """The results folder: its layout, whose it is, and how files get into it whole."""
 
+import contextlib
 import json
 import math
 import os
 import re
+import shutil
 import uuid
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
 from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _RECORDS = ("provenance.json", "cells.parquet", "details.json")
 _FIGURE_LIST = ".simpkg/figures.json"
 _PUBLISHED_FOLDERS = ("estimates", "draws", "reports", "figures")
 _PAGE_START = b"<!doctype html>\n<!-- simpkg -->"
+_STEPS_TAG = "steps/.made-by-simpkg"
+Checksums = dict[tuple[int, int], str]
+"""Those found so far, by device and inode, since a published table is a link to a job's."""
 
 
 def folder_name(name: str) -> str:
@@ -92,7 +96,23 @@ def _links(path: Path, depth: float) -> Iterator[Path]:
 
 
 def _is_plain_name(name: object) -> bool:
-    return isinstance(name, str) and bool(re.fullmatch(r"\w[\w.-]*", name))
+    return isinstance(name, str) and bool(re.fullmatch(r"\w[\w.~-]*", name))
+
+
+class JobFiles(NamedTuple):
+    """Where one job keeps its own records, and where it puts out what it computed."""
+
+    place: Path
+    outputs: Path
+    order: Path
+    receipt: Path
+    progress: Path
+    log: Path
+
+
+def folder_of(order: Path) -> "Folder":
+    """The results folder that holds a job's order."""
+    return Folder(next(path for path in order.parents if path.name == ".simpkg").parent)
 
 
 class Folder:
@@ -103,6 +123,38 @@ class Folder:
         self.private = self.root / ".simpkg"
         self.scratch = self.private / "tmp"
         self.timings_file = self.private / "timings.json"
+        self.study_file = self.private / "study.json"
+        self._jobs, self._steps = self.private / "jobs", self.root / "steps"
+
+    def job(self, name: str) -> JobFiles:
+        place, rule = self._jobs / name, name.partition("/")[0]
+        own = (place / file for file in ("order.json", "receipt.json", "progress", f"{rule}.log"))
+        return JobFiles(place, self._steps / name, *own)
+
+    def jobs_with_files(self, outputs: Collection[str]) -> set[str]:
+        """The names of the jobs that have an order here, or one of these outputs."""
+        return {
+            Path(place).relative_to(top).as_posix()
+            for top, wanted in ((self._jobs, ["order.json"]), (self._steps, outputs))
+            for place, _, files in os.walk(top)
+            if set(files).intersection(wanted) and Path(place) != top
+        }
+
+    def remove_job(self, name: str, outputs: Collection[str]) -> None:
+        files = self.job(name)
+        shutil.rmtree(files.place, ignore_errors=True)
+        for output in outputs:
+            (files.outputs / output).unlink(missing_ok=True)
+        for place in (files.place.parent, files.outputs):
+            with contextlib.suppress(OSError):
+                os.removedirs(place)  # as far up as they are empty
+
+    def clear_for_a_run(self) -> None:
+        """Remove half-written files and earlier releases' jobs, and mark `steps/` as simpkg's."""
+        for stale in (self.scratch, self.private / "run"):
+            shutil.rmtree(stale, ignore_errors=True)
+        if not (self.root / _STEPS_TAG).exists():
+            self.write_text(self.root / _STEPS_TAG, "")
 
     def timings(self) -> Record:
         """Of the models that its last run timed, and that a plan must not time again."""
@@ -112,7 +164,7 @@ class Folder:
         self.scratch.mkdir(parents=True, exist_ok=True)
         return self.scratch / uuid.uuid4().hex
 
-    @contextmanager
+    @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[Path]:
         """Write to the yielded name; the file appears under its own only when it is whole."""
         temporary = self.temporary()
@@ -135,6 +187,20 @@ class Folder:
         found = (self.root / table).glob("simpkg-*.parquet")
         return sorted(path for path in found if re.fullmatch(r"simpkg-\d{5}", path.stem))
 
+    def replace_parts(self, table: str, sources: list[Path]) -> list[Path]:
+        """Make these files the table's parts: by hard links, so that they take no more room."""
+        for old in self.parts(table):
+            old.unlink()
+        (self.root / table).mkdir(exist_ok=True)
+        parts = [self.root / table / f"simpkg-{k:05d}.parquet" for k in range(len(sources))]
+        for source, part in zip(sources, parts, strict=True):
+            try:
+                part.hardlink_to(source)
+            except OSError:  # a file system that has none
+                with self.writing(part) as temporary:
+                    shutil.copyfile(source, temporary)
+        return parts
+
     def report_files(self, measure: str) -> list[Path]:
         return [self.root / "reports" / f"{measure}.{suffix}" for suffix in ("csv", "png", "pdf")]
 
@@ -151,14 +217,22 @@ class Folder:
             "checksums": {name: checksum(path) for name, path in named.items()},
         }
 
-    def is_whole(self, name: str, inventory: Record, by_checksum: bool = True) -> bool:
+    def is_whole(
+        self, name: str, inventory: Record, by_checksum: bool = True, known: Checksums | None = None
+    ) -> bool:
         """A folder of format 1 may have sizes and no checksums."""
         if not all(map(_is_plain_name, name.split("/"))):
             return False
         path, expected = self.root / name, inventory.get("checksums", {}).get(name)
         if not path.is_file() or inventory["files"].get(name) not in (None, path.stat().st_size):
             return False
-        return not (by_checksum and expected) or checksum(path) == expected
+        if not (by_checksum and expected):
+            return True
+        known, status = {} if known is None else known, path.stat()
+        inode = status.st_dev, status.st_ino
+        if inode not in known or status.st_nlink == 1:
+            known[inode] = checksum(path)
+        return known[inode] == expected
 
     def amend_provenance(self, inventory: Record) -> None:
         record = read_json(self.root / "provenance.json")
@@ -200,7 +274,11 @@ class Folder:
     def _refuse_links(self) -> None:
         """Through one, a write or a deletion would land somewhere else."""
         # Deeper in Snakemake's folder are a host workflow's environments, which are full of links.
-        depths = dict.fromkeys(_PUBLISHED_FOLDERS, 0) | {".snakemake": 2, ".simpkg": math.inf}
+        depths = dict.fromkeys(_PUBLISHED_FOLDERS, 0) | {
+            ".snakemake": 2,
+            ".simpkg": math.inf,
+            "steps": math.inf,
+        }
         for name, depth in depths.items():
             for link in _links(self.root / name, depth):
                 raise StudyError(
@@ -212,9 +290,11 @@ class Folder:
         self._refuse_links()
         record = self.provenance() or {}
         holder = read_json(self.private / "name.json") or record.get("study", {}).get("name")
-        # A report that has its marker is ours, even if it has been damaged since.
-        drawn = {marker.stem for marker in self.private.glob("run/*/*.done")} & set(REPORTS)
+        # A report that has its receipt is ours, even if it has been damaged since.
+        drawn = {name for name in REPORTS if self.job(f"compare/{name}").receipt.exists()}
         foreign = [one for one in self.drawn_files if one.stem not in drawn and _is_foreign(one)]
+        if not (self.root / _STEPS_TAG).exists():
+            foreign += [self._steps] if self._steps.is_file() else self._steps.glob("*")
         if holder is None:
             foreign += [self.root / file for file in (*TABLES, *_RECORDS)]
             foreign += [*self.root.glob("estimates/*"), *self.root.glob("draws/*")]

@@ -24,10 +24,9 @@ Listener = Callable[[TheoryTask], None]
 
 
 class _Gatherer:
-    def __init__(self, study: Study, store: Store | None, starting: Listener) -> None:
-        self._starting = starting
-        self._study, self._store = study, store
-        self._prepared = PreparedStudy(study, store.keep if store else keep_nothing)
+    def __init__(self, prepared: PreparedStudy, store: Store | None, starting: Listener) -> None:
+        self._starting, self._prepared = starting, prepared
+        self._study, self._store = prepared.study, store
         self.rows: dict[str, list[CellRow]] = {}
         self.warnings: list[str] = []
 
@@ -41,8 +40,8 @@ class _Gatherer:
         except Exception as error:
             return task.failed(unexpected(error))
 
-    def _of_cells(self, tasks: list[TheoryTask], *kinds: str) -> Iterator[tuple[Cell, Record]]:
-        return ((one.cell, self._result(one)) for one in tasks if one.kind in kinds and one.cell)
+    def _of_cells(self, tasks: list[TheoryTask], kind: str) -> Iterator[tuple[Cell, Record]]:
+        return ((one.cell, self._result(one)) for one in tasks if one.kind == kind and one.cell)
 
     def _truths(self, name: str, tasks: list[TheoryTask]) -> dict[str, Truth]:
         found = {task.kind: self._result(task) for task in tasks if task.cell is None}
@@ -76,7 +75,7 @@ class _Gatherer:
         labels = {key: label for label, key in keys.items()}
         pictures = [
             {"method": cell.method, "proposal": cell.proposal, "estimand": labels.get(key)} | one
-            for cell, record in self._of_cells(tasks, "method_picture", "traces")
+            for cell, record in self._of_cells(tasks, "method_picture")
             for key, one in record.items()
         ]
         proposals: dict[str, Record] = {}
@@ -88,18 +87,26 @@ class _Gatherer:
 
 
 def gather_theory(
-    study: Study, cells: list[Cell], store: Store | None, starting: Listener = lambda task: None
+    study: Study,
+    cells: list[Cell],
+    store: Store | None,
+    starting: Listener = lambda task: None,
+    prepared: PreparedStudy | None = None,
 ) -> tuple[dict[str, list[CellRow]], Details]:
     """The rows of each cell, and the details. Without a store, nothing is simulated."""
-    gatherer = _Gatherer(study, store, starting)
+    prepared = prepared or PreparedStudy(study, store.keep if store else keep_nothing)
+    gatherer = _Gatherer(prepared, store, starting)
     by_problem = itertools.groupby(plan_theory(study, cells), key=lambda task: task.problem)
     problems = {name: gatherer.problem(name, list(tasks)) for name, tasks in by_problem}
     return {cell.id: gatherer.rows[cell.id] for cell in cells}, Details(problems, gatherer.warnings)
 
 
-def with_pictures(study: Study, store: Store, details: Details, names: list[str]) -> Details:
+def with_pictures(
+    prepared: PreparedStudy, store: Store, details: Details, names: list[str]
+) -> Details:
     """Also those of the named problems' proposals."""
-    gatherer, problems = _Gatherer(study, store, lambda task: None), dict(details.problems)
+    study, problems = prepared.study, dict(details.problems)
+    gatherer = _Gatherer(prepared, store, lambda task: None)
     for name in (name for name in names if not problems[name].proposals):
         tasks = picture_tasks(study.problems[name], plan_cells(study, {name}))
         of_proposals = [task for task in tasks if task.kind == "proposal_picture"]

@@ -1,151 +1,154 @@
-"""A study turned into jobs, and the folder made ready for them.
+"""A study's jobs in one results folder: which are out of date, and the orders that say so.
 
-Snakemake decides what to run from marker files. The store is the authority, so the markers are
-first made to agree with it. That is what makes a rerun right with `.snakemake/` deleted.
+Snakemake compares the times of files, and forgets all else when `.snakemake/` is deleted. So a
+finished job leaves a receipt, with its key and its outputs' checksums. A job whose receipt does not
+hold is given a new order. That file is one of its inputs, so Snakemake runs it.
 """
 
+import copy
+import os
 import shutil
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import uuid
+from collections.abc import Collection
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simpkg.execution.folder import REPORTS, Folder, jsonable, read_json, results_folder
-from simpkg.execution.jobs import Job, named, pack_cells, pack_settling, pack_theory, tool_megabytes
+from simpkg.errors import StudyError, unknown
+from simpkg.execution.dag import Dag
+from simpkg.execution.folder import REPORTS, Checksums, Folder, read_json, results_folder
+from simpkg.execution.jobs import OUTPUTS, Job
 from simpkg.execution.store import Store
-from simpkg.execution.tasks import plan_theory
 from simpkg.records import Record
-from simpkg.study.identity import digest, package_digest
-from simpkg.study.plan import plan_cells
 from simpkg.study.resolved import Study
 
-_WAITS_FOR = {"predict": ("fit",), "simulate": ("fit",), "settle": ("predict", "simulate")}
-STAGES = ("collect", *REPORTS, "report")
+EVERY_RULE = tuple(OUTPUTS)
+_OLDER_BY = 2  # seconds: the step of the coarsest file systems' clocks
 
 
-@dataclass(frozen=True)
 class JobPlan:
-    folder: Folder
-    study: Study
-    key: str
-    jobs: Mapping[str, Job]
-    with_report: bool = True
+    def __init__(self, study: Study, folder: Folder, with_report: bool = True) -> None:
+        self.study, self.folder, self.with_report = study, folder, with_report
+        self._dag = Dag(study)
+        self.jobs = self._dag.jobs()
+
+    def seen_from(self, folder: Folder) -> "JobPlan":
+        """The same plan, for a process that reaches its folder by another path."""
+        moved = copy.copy(self)
+        moved.folder = folder
+        return moved
+
+    @cached_property
+    def _unpacked(self) -> dict[str, Job]:
+        return self._dag.jobs(may_pack=False)
+
+    def job(self, name: str) -> Job:
+        """One of the study's. A host workflow may also ask for one that was packed with others."""
+        if job := self.jobs.get(name) or self._unpacked.get(name):
+            return job
+        raise StudyError(unknown("job", name, self._unpacked))
 
     @property
-    def manifest(self) -> Path:
-        return self.folder.private / "run" / self.key
+    def goal(self) -> str:
+        """The last job of this run."""
+        return "draw_report" if self.with_report else "collect"
 
-    @property
-    def study_file(self) -> Path:
-        return self.manifest / "study.json"
+    def receipt(self, name: str) -> Record | None:
+        found = read_json(self.folder.job(name).receipt)
+        return found if isinstance(found, dict) and isinstance(found.get("files"), dict) else None
 
-    def marker(self, job: str) -> Path:
-        return self.manifest / f"{job}.done"
+    def is_up_to_date(self, job: Job, known: Checksums | None = None) -> bool:
+        """Leaving aside the jobs that it needs."""
+        receipt = self.receipt(job.name)
+        if not receipt or receipt.get("key") != job.key or receipt.get("try_again"):
+            return False
+        if job.rule == "simulate_part":  # its blocks are in the store
+            store, kept = Store(self.folder, with_failures=False), self.study.kept_replicates
+            if any(store.gaps(task.cell, kept, task.first, task.end) for task in job.blocks):
+                return False
+        whole = (self.folder.is_whole(name, receipt, known=known) for name in receipt["files"])
+        return self.folder.job(job.name).order.exists() and all(whole)
 
-    def log(self, job: str) -> Path:
-        return self.manifest / f"{job}.log"
+    def pending(self, forced: Collection[str] = ()) -> set[str]:
+        """The names of the jobs that have work to do. Finding out changes nothing."""
+        pending: set[str] = set()
+        known: Checksums = {}
+        for name, job in self.jobs.items():
+            is_due = job.rule.removesuffix("_part") in forced or pending.intersection(job.needs)
+            if is_due or not self.is_up_to_date(job, known):
+                pending.add(name)
+        return pending
 
-    @property
-    def stages(self) -> tuple[str, ...]:
-        """Those that this run is to finish."""
-        return STAGES if self.with_report else STAGES[:1]
+    def _outputs(self, job: Job) -> list[Path]:
+        """Enough of them to make Snakemake run the job, if they are older than its order."""
+        if job.rule in OUTPUTS:
+            return [self.folder.job(job.name).outputs / name for name in OUTPUTS[job.rule]]
+        if job.rule == "compare":
+            return self.folder.report_files(*job.wildcards)
+        return [self.folder.root / ("summary.parquet" if job.rule == "collect" else "report.html")]
 
-    @property
-    def table_megabytes(self) -> int:
-        return (
-            1500 + self.study.replicates // 5000 + tool_megabytes(self.study, self.study.problems)
-        )
+    def order(self, job: Job) -> None:
+        """Void the job's receipt, and write what it is to do."""
+        files = self.folder.job(job.name)
+        files.receipt.unlink(missing_ok=True)
+        shutil.rmtree(files.place, ignore_errors=True)
+        # Snakemake overlooks a newer input whose checksum has not changed.
+        self.folder.write_json(files.order, job.record() | {"number": uuid.uuid4().hex})
+        # On a coarse clock, or in a copy from a machine whose clock is ahead, none would be older.
+        ordered = files.order.stat().st_mtime
+        for output in filter(Path.exists, self._outputs(job)):
+            if output.lstat().st_mtime >= ordered:
+                os.utime(output, (ordered, ordered - _OLDER_BY), follow_symlinks=False)
 
-    def needs(self, name: str) -> list[str]:
-        """The jobs that must be done before this one."""
-        problems = set(self.jobs[name].problems)
-        before = _WAITS_FOR.get(name.partition("-")[0], ())
-        return [
-            other
-            for other, job in self.jobs.items()
-            if other.startswith(before) and problems.intersection(job.problems)
-        ]
-
-    def pending(self, afresh: bool = False) -> list[str]:
-        """The jobs and stages that have work to do. Finding out changes nothing."""
-        store, kept = Store(self.folder, with_failures=False), self.study.kept_replicates
-
-        def is_done(job: Job) -> bool:
-            return all(store.recall(task.key) is not None for task in job.theory) and not any(
-                store.gaps(task.cell, kept, task.first, task.end) for task in job.blocks
-            )
-
-        jobs = [name for name, job in self.jobs.items() if afresh or not is_done(job)]
-        if jobs or store.has_failures or not self._is_whole("collect"):
-            # What settling has left to do is known only by retracing it, which is quick.
-            settling = [name for name, job in self.jobs.items() if job.settles and name not in jobs]
-            return [*jobs, *settling, *STAGES]
-        reports = [stage for stage in REPORTS if not self._is_whole(stage)]
-        return [*reports, "report"] if reports or not self._is_whole("report") else []
-
-    def _is_whole(self, stage: str) -> bool:
-        outcome = read_json(self.marker(stage))
-        return bool(outcome) and all(self.folder.is_whole(f, outcome) for f in outcome["files"])
-
-    def _remove_damaged_reports(self) -> None:
-        """So that Snakemake misses them."""
+    def _remove_damaged_reports(self, pending: set[str]) -> None:
+        """Without a receipt, they would pass for someone else's files."""
         for measure in REPORTS:
-            if (outcome := read_json(self.marker(measure))) and not self._is_whole(measure):
+            if (name := f"compare/{measure}") in pending and (receipt := self.receipt(name)):
                 for path in self.folder.report_files(measure):
-                    if not self.folder.is_whole(f"reports/{path.name}", outcome):
+                    if not self.folder.is_whole(f"reports/{path.name}", receipt):
                         path.unlink(missing_ok=True)
 
-    def _write_if_new(self, path: Path, value: Any) -> None:
-        if read_json(path) != jsonable(value):
-            self.folder.write_json(path, value)
+    def _remove_other_jobs(self) -> None:
+        """Those of an earlier form of the study. Their work stays in the store."""
+        outputs = {file for files in OUTPUTS.values() for file in files}
+        for name in self.folder.jobs_with_files(outputs) - self.jobs.keys():
+            if name not in self._unpacked or not self.is_up_to_date(self._unpacked[name]):
+                self.folder.remove_job(name, outputs)
 
-    def prepare(self, replace: bool = False, afresh: bool = False) -> list[str]:
-        """Take the folder, write the manifest, and bring the markers into line with the store."""
-        self.folder.claim(self.study.name, replace)
-        self._remove_damaged_reports()
-        others = [path for path in self.manifest.parent.glob("*") if path != self.manifest]
-        for stale in (self.folder.scratch, *others):
-            shutil.rmtree(stale, ignore_errors=True)
+    def issue_orders(self, forced: Collection[str] = ()) -> set[str]:
+        """Order the jobs that are out of date. A rule in `forced` loses its saved work too."""
+        folder, pending = self.folder, self.pending(forced)
+        self._remove_damaged_reports(pending)
+        folder.clear_for_a_run()
         timed = ((one.timing_key, one.target.timing) for one in self.study.problems.values())
-        if timings := {key: timing.record() for key, timing in timed if timing}:
-            self._write_if_new(self.folder.timings_file, timings)
-        pending = self.pending(afresh)
-        Store(self.folder).forget(everything=afresh)
-        if "collect" in pending or not self.study_file.exists():
-            # Written anew, so that Snakemake sees that older results are out of date.
-            self.folder.write_json(self.study_file, self.study.record())
+        timings = {key: timing.record() for key, timing in timed if timing}
+        if timings and timings != folder.timings():
+            folder.write_json(folder.timings_file, timings)
+        if "collect" in pending:
+            self._remove_other_jobs()
+        # The receipts go first, so that a kill leaves none for a study that has been replaced.
         for name in pending:
-            self.marker(name).unlink(missing_ok=True)
-            self.log(name).unlink(missing_ok=True)
-            self.marker(name).with_suffix(".progress").unlink(missing_ok=True)
-        for name, job in self.jobs.items():
-            tasks = job.blocks or job.settles or [[task.problem, task.key] for task in job.theory]
-            self._write_if_new(self.manifest / f"{name}.json", tasks)
-            if name not in pending and not self.marker(name).exists():
-                self.marker(name).touch()
+            self.order(self.jobs[name])
+        Store(folder).forget(theory="predict" in forced, replicates="simulate" in forced)
+        if "collect" in pending or not folder.study_file.exists():
+            folder.write_json(folder.study_file, self.study.record())
         return pending
+
+    def prepare(self, replace: bool = False, forced: Collection[str] = ()) -> set[str]:
+        """Take the folder, and issue the orders."""
+        self.folder.claim(self.study.name, replace)
+        return self.issue_orders(forced)
 
     def findings(self) -> tuple[str, int]:
         """What to print at the end of a run, and its exit status."""
-        outcome = read_json(self.marker("collect"))
+        outcome = read_json(self.folder.job("collect").receipt)
         title, name = ("Report", "report.html") if self.with_report else ("Summary", "summary.csv")
         lines = [*outcome["findings"], "", f"{title}: {self.folder.root.absolute() / name}"]
         return "\n".join(lines), 0 if outcome["any_result"] else 1
 
 
 def plan_jobs(study: Study, folder: Folder, with_report: bool = True) -> JobPlan:
-    cells = plan_cells(study)
-    theory = plan_theory(study, cells)
-    jobs = named("fit", pack_theory(study, [task for task in theory if task.kind == "fit"]))
-    others = [task for task in theory if task.kind not in ("fit", "traces")]  # `simulate` has those
-    jobs |= named("predict", pack_theory(study, others))
-    jobs |= named("simulate", pack_cells(study, cells))
-    jobs |= named("settle", pack_settling(study, cells, theory))
-    for name, job in jobs.items():
-        jobs[name] = replace(job, megabytes=job.megabytes + tool_megabytes(study, job.problems))
-    # The order of the file decides the order of the rows, so it is part of the key.
-    key = digest(repr(study.record()), package_digest())[:16]
-    return JobPlan(folder, study, key, jobs, with_report)
+    return JobPlan(study, folder, with_report)
 
 
 def study_for(out: Any, source: Any, overrides: Record | None = None) -> tuple[Study, Folder]:

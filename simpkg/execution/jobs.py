@@ -1,30 +1,40 @@
-"""Pack a plan into jobs of about equal cost, and say what each needs."""
+"""A job: one run of a rule of the Snakefile, for one value of each of its wildcards."""
 
-import itertools
 import math
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeVar
 
-from simpkg.execution.tasks import TheoryTask
-from simpkg.labels import size_of
-from simpkg.methods.base import BLOCK_VALUES
 from simpkg.phrases import first_few
 from simpkg.records import Recorded
-from simpkg.study.costs import cell_seconds
-from simpkg.study.looks import judged_looks
+from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
-from simpkg.study.resolved import Study
 
-T = TypeVar("T")
-_SHORTEST_JOB = 4.0  # seconds; starting one costs a good part of a second
-_MOST_JOBS = 1000
-_MOST_NAMED, _LONGEST_WORD = 4, 24
-# With its compiler, since a node may have to build the model again.
-_TOOL_MEGABYTES = {"stan": 2500, "pymc": 1000, "numpyro": 1000}
+ESTIMATES, DRAWS, CELLS = _TABLES = "estimates.parquet", "draws.parquet", "cells.parquet"
+FIT, THEORY, BLOCKS, TRUTHS = "fit.json", "theory.json", "blocks.parquet", "truths.json"
+OUTPUTS = {
+    "fit": (FIT,),
+    "predict": (THEORY,),
+    "simulate_part": (BLOCKS,),
+    "simulate": _TABLES,
+    "settle": (TRUTHS, *_TABLES),
+}
+"""Of the rules that compute, in the order in which they run. Each is under `steps/`."""
+
+NO_PROPOSAL = "none"
+_MESSAGES = {
+    "fit": "Finding the modes of {problems}, and fitting a pilot",
+    "predict": "Theory for {problems}",
+    "simulate_part": "Simulating {problems}, with {methods} (part {last})",
+    "simulate": "Simulating {problems}, with {methods}",
+    "settle": "Settling the truths and replicates of {problems}",
+    "collect": "Collecting the estimates, the draws and the summary",
+    "compare": "Drawing the {last} report",
+    "draw_report": "Drawing the figures and the report",
+}
+_MOST_NAMED, _LONGEST_WILDCARD = 4, 60  # bytes; two of them must fit in a file's name
 
 
 @dataclass(frozen=True)
@@ -42,140 +52,51 @@ def _listed(names: Iterable[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Job:
-    """It has work of only one of these three kinds."""
-
+class Job(Recorded):
+    rule: str
+    wildcards: tuple[str, ...]
+    key: str  # from all that decides its outputs, besides the jobs that it needs
+    problems: tuple[str, ...] = ()
     blocks: tuple[BlockTask, ...] = ()
-    theory: tuple[TheoryTask, ...] = ()
-    settles: tuple[str, ...] = ()  # problems
+    traced: tuple[str, ...] = ()  # the cells whose chains the report shows
+    seconds: float = 0.0  # planned
     megabytes: int = 1200
-    settling_seconds: float = 0.0
+    needs: tuple[str, ...] = ()  # the names of the jobs whose outputs it reads
 
     @property
-    def seconds(self) -> float:
-        planned = [one.seconds for one in self.blocks] + [one.seconds for one in self.theory]
-        return sum(planned) + self.settling_seconds
+    def name(self) -> str:
+        """Such as `simulate/t3/importance/cauchy`."""
+        return "/".join((self.rule, *self.wildcards))
 
     @property
     def minutes(self) -> int:
         """Generous, since the cost of users' code is a guess. A job that runs out resumes."""
-        return 10 + math.ceil(self.seconds / 10)
-
-    @cached_property
-    def problems(self) -> list[str]:
-        names = [*(one.problem for one in self.theory), *(one.cell.problem for one in self.blocks)]
-        return list(dict.fromkeys([*names, *self.settles]))
+        return 10 + math.ceil(self.seconds / 10) if self.rule in OUTPUTS else 60
 
     @property
     def message(self) -> str:
-        if self.settles:
-            return f"Settling the truths and verdicts of {_listed(self.settles)}"
-        if self.theory and self.theory[0].kind == "fit":
-            return f"Finding the modes of {_listed(self.problems)}, and fitting a pilot"
-        cells = [task.cell for task in self.blocks] + [one.cell for one in self.theory if one.cell]
-        methods = f", with {_listed(cell.method for cell in cells)}" if cells else ""
-        return f"{'Simulating' if self.blocks else 'Theory for'} {_listed(self.problems)}{methods}"
+        methods = _listed(task.cell.method for task in self.blocks)
+        proposals = _listed(task.cell.proposal for task in self.blocks if task.cell.proposal)
+        return _MESSAGES[self.rule].format(
+            problems=_listed(self.problems),
+            methods=f"{methods} and {proposals}" if proposals else methods,
+            last=self.name.rpartition("/")[2],
+        )
+
+    def needed(self, rule: str) -> list[str]:
+        return [name for name in self.needs if name.startswith(f"{rule}/") or name == rule]
 
 
-def named(rule: str, jobs: list[Job]) -> dict[str, Job]:
-    """Each under a name such as `simulate-t3.2`, which is safe for a file and for a shell."""
-    found: dict[str, Job] = {}
-    counts: Counter[str] = Counter()
-    for job in jobs:
-        words = [re.sub(r"\W+", "_", name).strip("_")[:_LONGEST_WORD] for name in job.problems]
-        problems = "+".join(words) if len(words) < 3 else f"{words[0]}..{words[-1]}"
-        counts[problems.casefold()] += 1  # some file systems ignore case
-        found[f"{rule}-{problems}.{counts[problems.casefold()]}"] = job
+def wildcards_for(names: Collection[str]) -> dict[str, str]:
+    """Each name as a component of a path: itself if it is plain, or else its words and a hash."""
+
+    def folded(name: str) -> str:  # as some file systems see it
+        return unicodedata.normalize("NFKC", name).casefold()
+
+    alike, found = Counter(map(folded, names)), {}
+    for name in names:
+        words = "_".join(re.findall(r"\w+(?:[.-]\w+)*", name)).encode()[:_LONGEST_WILDCARD]
+        plain = words.decode(errors="ignore")
+        is_own = plain == name and alike[folded(name)] == 1
+        found[name] = name if is_own else f"{plain or '_'}~{digest(name)[:8]}"
     return found
-
-
-def tool_megabytes(study: Study, problems: Iterable[str]) -> int:
-    """The memory that other tools' models take, beyond a job's own."""
-    tools = {study.problems[name].target.tool for name in problems}
-    return sum(_TOOL_MEGABYTES[tool] for tool in tools if tool)
-
-
-def _megabytes(study: Study, cell: Cell) -> int:
-    problem, entry = study.problems[cell.problem], cell.entry(study)
-    held = cell.blocks.most * entry.draws_per_replicate(cell.n, cell.ratio) * problem.dim
-    if entry.kind.streams and not problem.has_quantile:
-        held = BLOCK_VALUES
-    data = sum(size_of(column) for column in problem.data.values())
-    return 600 + int((80 * held + 100 * data) / 1e6)
-
-
-def _job_seconds(total: float) -> float:
-    """The number of jobs grows as the root of the work: tens for minutes, hundreds for days."""
-    return max(_SHORTEST_JOB, math.sqrt(total) / 1.5, total / _MOST_JOBS)
-
-
-def pack_cells(study: Study, cells: list[Cell]) -> list[Job]:
-    position = {name: index for index, name in enumerate(study.problems)}
-    # In this order neighbours share their set-up, and the same work under two names runs once.
-    cells = sorted(cells, key=lambda cell: (position[cell.problem], cell.proposal or ""))
-    cells = list({cell.work: cell for cell in cells}.values())
-    costs = [cell_seconds(study, cell, cell.first_replicates(study)) for cell in cells]
-    size, filled = _job_seconds(sum(costs)), math.inf
-    packed: list[list[BlockTask]] = []
-    for cell, seconds in zip(cells, costs, strict=True):
-        replicates = cell.first_replicates(study)
-        blocks, first = cell.blocks.count(replicates), 0
-        rate = seconds / cell.blocks.start(blocks)
-        while first < blocks:
-            if filled > 0.9 * size:
-                packed.append([])
-                filled = 0.0
-            start = cell.blocks.start(first)
-            room = int((size - filled) / rate) if seconds > size / 4 else replicates
-            end = min(cell.blocks.holding(start + room) + 1, blocks)
-            packed[-1].append(BlockTask(cell, first, end, rate * (cell.blocks.start(end) - start)))
-            filled, first = filled + packed[-1][-1].seconds, end
-    return [
-        Job(blocks=tuple(tasks), megabytes=max(_megabytes(study, task.cell) for task in tasks))
-        for tasks in packed
-    ]
-
-
-def _packed(items: Iterable[T], seconds: Callable[[T], float]) -> list[list[T]]:
-    items = list(items)
-    size, filled = _job_seconds(sum(map(seconds, items))), math.inf
-    packed: list[list[T]] = []
-    for item in items:
-        if filled > size:
-            packed.append([])
-            filled = 0.0
-        packed[-1].append(item)
-        filled += seconds(item)
-    return packed
-
-
-def pack_theory(study: Study, tasks: list[TheoryTask]) -> list[Job]:
-    """Beyond quadrature, a problem's tasks rest on the same checks and draws, and stay together."""
-
-    def bundle(task: TheoryTask) -> object:
-        return task.problem if study.problems[task.problem].dim > 2 else task
-
-    bundles = (list(own) for _, own in itertools.groupby(tasks, bundle))
-    packed = _packed(bundles, lambda own: sum(task.seconds for task in own))
-    return [Job(theory=tuple(task for own in job for task in own)) for job in packed]
-
-
-def pack_settling(study: Study, cells: list[Cell], tasks: list[TheoryTask]) -> list[Job]:
-    """For the problems whose reference may be lengthened, or whose cells may go on."""
-    seconds = {task.problem: task.seconds for task in tasks if task.kind == "reference"}
-    megabytes: dict[str, int] = {}
-    for cell in cells:
-        if study.problems[cell.problem].sequential:
-            most = cell_seconds(study, cell, judged_looks(study.confidence)[0])
-            seconds[cell.problem] = seconds.get(cell.problem, 0.0) + most
-        megabytes[cell.problem] = max(
-            megabytes.get(cell.problem, 1500), 2 * _megabytes(study, cell)
-        )
-    return [
-        Job(
-            settles=tuple(own),
-            megabytes=max(map(megabytes.__getitem__, own)),
-            settling_seconds=sum(map(seconds.__getitem__, own)),
-        )
-        for own in _packed(seconds, seconds.__getitem__)
-    ]

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simpkg.arrays import Array
+from simpkg.execution.parquet import arrow_numbers, numpy_reals
 from simpkg.execution.store import Seal, Segment, Store
 from simpkg.methods.block import Outcome
 from simpkg.methods.estimation.draws import Draws
@@ -28,12 +29,6 @@ class Damaged(Exception):
     def __init__(self, segment: Segment) -> None:
         super().__init__(f"{segment.estimates} is damaged")
         self.segment = segment
-
-
-def _arrow(values: Array) -> Any:
-    # pyarrow.array would import pandas, which takes longer than most jobs.
-    values = np.ascontiguousarray(values, dtype=float)
-    return pa.Array.from_buffers(pa.float64(), len(values), [None, pa.py_buffer(values)])
 
 
 def draw_columns(draws: Draws, row: int, space: Space) -> dict[str, Array]:
@@ -80,7 +75,7 @@ class SegmentWriter:
         if self._draws:
             names = ["replicate", "estimand", "log_weight", *self._coordinates]
             table = pa.Table.from_arrays(
-                [_arrow(column) for column in np.hstack(self._draws)], names
+                [arrow_numbers(column) for column in np.hstack(self._draws)], names
             )
             if self._draws_writer is None:
                 options = _PLAIN | {
@@ -105,7 +100,7 @@ class SegmentWriter:
                     o.columns[name] if name in o.columns else np.full(size, np.nan)
                     for o, size in zip(outcomes, sizes, strict=True)
                 ]
-                columns[f"{key} {name}"] = _arrow(np.concatenate(parts))
+                columns[f"{key} {name}"] = arrow_numbers(np.concatenate(parts))
             for outcome, size in zip(outcomes, sizes, strict=True):
                 errors[key] |= {start + row: reason for row, reason in outcome.failures.items()}
                 start += size
@@ -149,7 +144,7 @@ def read_estimates(segment: Segment) -> SegmentContent:
     columns: dict[str, dict[str, Array]] = {key: {} for key in notes["errors"]}
     for label, column in zip(table.column_names, table.columns, strict=True):
         key, name = label.split()
-        columns[key][name] = column.to_numpy()
+        columns[key][name] = numpy_reals(column)
     return SegmentContent(columns, **notes)
 
 
@@ -157,4 +152,4 @@ def read_draws(segment: Segment) -> Iterator[dict[str, Array]]:
     with _open(segment, segment.draws, segment.draws_seal) as file:
         for group in range(file.num_row_groups):
             table = file.read_row_group(group, use_threads=False)
-            yield {name: table[name].to_numpy() for name in table.column_names}
+            yield {name: numpy_reals(table[name]) for name in table.column_names}

@@ -10,7 +10,7 @@ import os
 import re
 import shutil
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,14 +67,22 @@ class Store:
         self._lasting = folder.private / "store"
         self._passing = self._lasting / "passing"
         self._roots = [self._lasting, self._passing] if with_failures else [self._lasting]
+        self._taken: dict[str, Any] = {}
+        self.met_a_failure = False  # something that it has given or saved lasts only for this run
 
     @property
     def has_failures(self) -> bool:
         return self._passing.exists()
 
-    def forget(self, everything: bool) -> None:
-        """Otherwise only the failures, so that they are tried again."""
-        shutil.rmtree(self._lasting if everything else self._passing, ignore_errors=True)
+    def forget(self, theory: bool, replicates: bool) -> None:
+        """The failures are always forgotten, so that they are tried again."""
+        for name, is_lost in {"passing": True, "theory": theory, "cells": replicates}.items():
+            if is_lost:
+                shutil.rmtree(self._lasting / name, ignore_errors=True)
+
+    def take(self, records: Mapping[str, Any]) -> None:
+        """Recall these records, which an earlier job put out, whether or not they are stored."""
+        self._taken |= records
 
     def place(self, cell: Cell, passing: bool = False) -> Path:
         return (self._passing if passing else self._lasting) / "cells" / cell.work
@@ -88,6 +96,7 @@ class Store:
             if min(kept, cell.blocks.start(segment.end))
             <= max(segment.kept, cell.blocks.start(segment.first))
         ]
+        self.met_a_failure |= any(one.folder.parts[-3] == self._passing.name for one in found)
         return sorted(found, key=lambda segment: (segment.first, -segment.end))
 
     def gaps(self, cell: Cell, kept: int, first: int, end: int) -> list[tuple[int, int]]:
@@ -101,10 +110,13 @@ class Store:
 
     def recall(self, key: str) -> Any:
         """None if it is absent or damaged."""
+        if key in self._taken:
+            return self._taken[key]
         for root in self._roots:
             try:
                 expected, text = (root / "theory" / key).read_bytes().split(b"\n", 1)
                 if zlib.crc32(text) == int(expected):
+                    self.met_a_failure |= root == self._passing
                     return json.loads(text)
             except (OSError, ValueError):
                 continue
@@ -126,5 +138,5 @@ class Store:
         try:
             value, root = compute(), self._lasting
         except Exception as error:
-            value, root = failed(unexpected(error)), self._passing
+            value, root, self.met_a_failure = failed(unexpected(error)), self._passing, True
         return self._save(root, key, value)

@@ -1,6 +1,7 @@
 """The work on a study besides its replicates, as tasks whose results the store keeps."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -8,12 +9,14 @@ from functools import partial
 from typing import Any, Literal
 
 from simpkg.errors import CellFailure, NotApplicable
+from simpkg.execution.store import Store
 from simpkg.methods.base import Method
 from simpkg.methods.chains.base import Chain
 from simpkg.records import Record
 from simpkg.study.budget import TRUTH_SHARE
 from simpkg.study.forecast import pictures
 from simpkg.study.forecast.predictions import Forecast, forecasts
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import digest, meaning
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
@@ -42,7 +45,6 @@ class TheoryTask:
         "forecasts",
         "method_picture",
         "proposal_picture",
-        "traces",
     ]
     problem: str
     key: str
@@ -69,19 +71,26 @@ def _no_forecasts(keys: Iterable[str], reason: str) -> Record:
     return _records(dict.fromkeys(keys, unknown))
 
 
+def illustrated_problems(study: Study) -> list[str]:
+    """Where a sweep's verdicts change is not known yet, so only its last member is illustrated."""
+    return [members[-1] for members in study.groups.values()][:ILLUSTRATED_PROBLEMS]
+
+
+def theory_tasks(study: Study, cells: list[Cell], with_pictures: bool) -> list[TheoryTask]:
+    """The work of the rule `predict`, for the cells of one problem."""
+    name = cells[0].problem
+    problem = study.problems[name]
+    tasks = [*_truth_tasks(name, problem, study.seed), *_forecast_tasks(problem, cells)]
+    return [*tasks, *picture_tasks(problem, cells)] if with_pictures else tasks
+
+
 def plan_theory(study: Study, cells: list[Cell]) -> list[TheoryTask]:
-    by_problem: dict[str, list[Cell]] = {name: [] for name in study.problems}
-    for cell in cells:
-        by_problem[cell.problem].append(cell)
-    tasks: list[TheoryTask] = []
-    # Where a sweep's verdicts change is not known yet, so only its last member is illustrated.
-    illustrated = [members[-1] for members in study.groups.values()][:ILLUSTRATED_PROBLEMS]
-    for name, own in by_problem.items():
-        if own:
-            problem = study.problems[name]
-            tasks += [*_truth_tasks(name, problem, study.seed), *_forecast_tasks(problem, own)]
-            tasks += picture_tasks(problem, own) if name in illustrated else []
-    return tasks
+    illustrated = illustrated_problems(study)
+    return [
+        task
+        for name, own in itertools.groupby(cells, lambda cell: cell.problem)
+        for task in theory_tasks(study, list(own), name in illustrated)
+    ]
 
 
 def _integral_seconds(problem: ProblemSpec) -> float:
@@ -97,12 +106,15 @@ def _fit(name: str, prepared: PreparedStudy) -> Record:
     return {}
 
 
+def fit_task(name: str, problem: ProblemSpec) -> TheoryTask | None:
+    if problem.dim == 1 or problem.target.is_exact:
+        return None
+    key = digest("fit", problem.target_key)
+    return TheoryTask("fit", name, key, _FIT_SECONDS, partial(_fit, name))
+
+
 def _truth_tasks(name: str, problem: ProblemSpec, study_seed: int) -> Iterator[TheoryTask]:
     keys = problem.estimand_keys
-    if problem.dim > 1 and not problem.target.is_exact:
-        yield TheoryTask(
-            "fit", name, digest("fit", problem.target_key), _FIT_SECONDS, partial(_fit, name)
-        )
     yield TheoryTask(
         "truths",
         name,
@@ -172,6 +184,36 @@ def _forecast_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryT
         )
 
 
+def picture_order(cell: Cell | CellRow) -> tuple[str, str]:
+    return cell.proposal or "", cell.method
+
+
+def _pictured_cells(problem: ProblemSpec, cells: list[Cell]) -> list[Cell]:
+    """Those at the largest n and the first m/n, for a selection of the proposals."""
+    names = sorted(problem.proposals)
+    shown = {None, *names[:: -(-len(names) // ILLUSTRATED_PROPOSALS) or 1]}
+    return [
+        cell
+        for cell in sorted(cells, key=picture_order)
+        if cell.n == problem.sample_sizes[-1]
+        and cell.ratio in (None, problem.ratios[0])
+        and cell.proposal in shown
+    ]
+
+
+def traced_cells(problem: ProblemSpec, cells: list[Cell]) -> list[Cell]:
+    """The cells whose chains the report shows."""
+    pictured = _pictured_cells(problem, cells)
+    chains = [one for one in pictured if issubclass(problem.method(one.method).kind, Chain)]
+    return chains[:_ILLUSTRATED_CELLS]
+
+
+def traces_of(prepared: PreparedStudy, store: Store, cell: Cell) -> Record:
+    """The picture of a cell's first chains, which is saved when they are drawn."""
+    again = partial(pictures.if_possible, partial(pictures.traces_again, cell=cell), prepared)
+    return store.remember(pictures.traces_key(cell), again, lambda reason: {})
+
+
 def picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTask]:
     def task(kind: Any, cell: Cell, picture: Callable[..., Record], **more: bool) -> TheoryTask:
         compute = partial(pictures.if_possible, partial(picture, cell=cell, **more))
@@ -180,22 +222,10 @@ def picture_tasks(problem: ProblemSpec, cells: list[Cell]) -> Iterator[TheoryTas
         )
 
     kinds = {entry.label: entry.kind for entry in problem.methods}
-    names = sorted(problem.proposals)
-    shown = {None, *names[:: -(-len(names) // ILLUSTRATED_PROPOSALS) or 1]}
-    largest = [
-        cell
-        for cell in sorted(cells, key=lambda cell: (cell.proposal or "", cell.method))
-        if cell.n == problem.sample_sizes[-1]
-        and cell.ratio in (None, problem.ratios[0])
-        and cell.proposal in shown
-    ]
+    largest = _pictured_cells(problem, cells)
     illustrated = [one for one in largest if kinds[one.method].illustrate is not Method.illustrate]
     for cell in illustrated[:_ILLUSTRATED_CELLS]:
         yield task("method_picture", cell, pictures.method_picture)
-    chains = [one for one in largest if issubclass(kinds[one.method], Chain)]
-    for cell in chains[:_ILLUSTRATED_CELLS]:
-        compute = partial(pictures.if_possible, partial(pictures.traces_again, cell=cell))
-        yield TheoryTask("traces", cell.problem, pictures.traces_key(cell), 0.0, compute, cell=cell)
     plain = any(kind.goal == WEIGHTED for kind in kinds.values())
     for cell in {
         cell.proposal: cell for cell in largest if kinds[cell.method].goal and cell.proposal

@@ -6,7 +6,7 @@ from functools import partial
 
 from simpkg.execution.replay import replay
 from simpkg.execution.store import Store
-from simpkg.execution.tasks import TheoryTask, plan_theory, reference_task
+from simpkg.execution.tasks import TheoryTask, reference_task, theory_tasks
 from simpkg.records import Record
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
@@ -29,7 +29,7 @@ class StoredWork(SavedWork):
         return (task.key, Reference.from_record(self._result(task))) if task else None
 
     def scouted_modes(self) -> list[list[float]]:
-        tasks = plan_theory(self.prepared.study, list(self.cells))
+        tasks = theory_tasks(self.prepared.study, list(self.cells), with_pictures=False)
         found = (self._result(task) for task in tasks if task.kind == "scouting")
         return [mode for record in found for mode in record.get("modes", [])]
 

@@ -9,6 +9,7 @@ from simpkg.records import Recorded
 from simpkg.study.identity import digest, meaning
 from simpkg.study.looks import looks
 from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
+from simpkg.targets.space import stored_columns
 
 _BLOCK_COST = 1e9  # evaluations of a normal density: about ten seconds
 _COSTLY_DENSITY, _FIRST_OF_COSTLY = 50, 32
@@ -120,6 +121,12 @@ def _cells_of(study: Study, name: str) -> Iterator[Cell]:
 def cells_for_each_size(problem: ProblemSpec, entry: MethodEntry) -> int:
     proposals = len(problem.proposals) if entry.uses_proposal else 1
     return proposals * (len(problem.ratios) if entry.kind.uses_ratio else 1)
+
+
+def draw_coordinates(study: Study) -> list[str]:
+    """The columns of the table of draws that hold the problems' variables."""
+    columns = (stored_columns(problem.target.variables) for problem in study.problems.values())
+    return list(dict.fromkeys(name for own in columns for name in own))
 
 
 def kept_draw_bytes(study: Study) -> float:

@@ -82,7 +82,7 @@ def test_cores_and_lost_work_change_nothing(tmp_path):
         )
         for file in sorted(stored_files(tmp_path / "out"))[::3]:  # as a kill might leave it
             file.unlink()
-        shutil.rmtree(tmp_path / "out" / ".simpkg" / "run")
+        shutil.rmtree(tmp_path / "out" / "steps" / "settle")
 
 
 def test_a_budget_is_kept_and_named(tmp_path):

@@ -60,6 +60,5 @@ def test_every_job_that_loads_a_tool_asks_for_its_memory(tmp_path, monkeypatch, 
     monkeypatch.setattr(TargetSpec, "tool", tool)
     adapted = plan_jobs(resolved, Folder(tmp_path))
     needed = {"stan": 1800, "pymc": 700, "numpyro": 450}[tool]  # as measured, compilers included
-    assert len(plain.jobs) >= 4
-    for name, job in plain.jobs.items():
-        assert adapted.jobs[name].megabytes >= job.megabytes + needed
+    for name in ("fit/p", "predict/p", "simulate/p/nuts/none", "settle/p", "collect"):
+        assert adapted.jobs[name].megabytes >= plain.jobs[name].megabytes + needed

@@ -68,7 +68,7 @@ def test_a_stored_list_of_files_deletes_nothing_that_simpkg_did_not_write(finish
     listed = ["../theirs/notes.png", "../../theirs/notes.png", str(theirs / "notes.png")]
     listed += ["notes.txt", "mine.png", ".."]
     (received / ".simpkg" / "figures.json").write_text(json.dumps([*listed, 3]))
-    records = [*received.glob(".simpkg/run/*/[ve]*.done")]
+    records = [*received.glob(".simpkg/jobs/**/receipt.json")]
     assert records
     for file in records:
         record = json.loads(file.read_text())
@@ -91,7 +91,7 @@ def test_a_provenance_that_names_a_file_elsewhere_is_damaged(received):
 
 @pytest.mark.parametrize(
     "name",
-    ["estimates", "reports", "figures", ".simpkg", ".simpkg/store/theory", ".snakemake/log"],
+    ["estimates", "reports", "figures", "steps/predict", ".simpkg/store/theory", ".snakemake/log"],
 )
 def test_a_link_in_place_of_a_folder_is_refused(finished, received, name):
     shutil.rmtree(received / name)
@@ -100,6 +100,17 @@ def test_a_link_in_place_of_a_folder_is_refused(finished, received, name):
     with pytest.raises(simpkg.StudyError, match=f"{name} is a symbolic link"):
         prepare(finished[1], received)
     assert snapshot(theirs) == before
+
+
+def test_someone_elses_steps_are_in_the_way_and_their_files_among_ours_stay(finished, received):
+    (place,) = (received / "steps" / "predict").iterdir()
+    (place / "notes.txt").write_text("mine")
+    prepare(study(name="../../study"), received)
+    assert [path.name for path in snapshot(received / "steps" / "predict")] == ["notes.txt"]
+    assert not (received / "steps" / "simulate").exists()
+    (received.parent / "theirs" / "steps" / "one").mkdir(parents=True)
+    with pytest.raises(simpkg.StudyError, match="one was not written by simpkg"):
+        prepare(finished[1], received.parent / "theirs")
 
 
 def test_a_link_in_place_of_a_file_is_replaced_and_the_folder_may_itself_be_a_link(received):

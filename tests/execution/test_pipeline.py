@@ -8,10 +8,8 @@ import pytest
 
 import simpkg
 from simpkg.cli.launch import _cores_argument, _with_bundled_profile
-from simpkg.execution.folder import Folder
-from simpkg.execution.job_plan import plan_jobs
+from simpkg.execution import sizing
 from simpkg.execution.machine import available_cores
-from simpkg.study.load import load_study
 from tests.helpers import (
     ROOT,
     command,
@@ -66,7 +64,7 @@ def test_a_study_from_start_to_finish(tmp_path):
     own = [out / "notes.txt", out / "figures" / "mine.png", out / "draws" / "_notes.txt"]
     for path in own:
         path.write_text("mine")
-    (part,) = (out / "estimates").iterdir()
+    part = min((out / "estimates").iterdir())
     part.write_bytes(part.read_bytes()[:-20])
     with pytest.raises(simpkg.RunError, match="damaged"):
         simpkg.load(out)
@@ -78,16 +76,18 @@ def test_a_study_from_start_to_finish(tmp_path):
     assert all(path.read_text() == "mine" for path in own)
 
 
-def test_cores_and_job_packing_change_no_estimate(tmp_path):
-    source = study(method=["importance", "metropolis"], n=4000, replicates=1000)
-    source["methods"].append({"method": "sir", "pareto_k": False})
-    write(tmp_path / "s.yaml", source | {"ratios": 14})
-    for cores in (1, 2):
-        command("run", "s.yaml", "--cores", cores, "--out", cores, "--no-report", cwd=tmp_path)
-    assert len(list((tmp_path / "2").glob(".simpkg/run/*/simulate-p.*.done"))) > 1
-    pd.testing.assert_frame_equal(
-        *(simpkg.load(tmp_path / name).estimates for name in "12"), check_exact=True
-    )
+def test_cores_and_splitting_change_no_estimate(tmp_path, monkeypatch):
+    source = study(method={"method": "sir", "pareto_k": False}, n=4000, replicates=1000)
+    source["problems"]["p"]["estimands"]["tail"] = "x > 1"
+    write(tmp_path / "s.yaml", source | {"ratios": 26})
+    command("run", "s.yaml", "--cores", 2, "--out", "split", "--no-report", cwd=tmp_path)
+    assert len(list((tmp_path / "split").glob("steps/simulate_part/p/sir/g/*"))) > 1
+    monkeypatch.setattr(sizing, "_WORTH_SPLITTING", np.inf)
+    whole = run_here(tmp_path / "s.yaml", tmp_path / "whole")
+    assert not (tmp_path / "whole" / "steps" / "simulate_part").exists()
+    split = simpkg.load(tmp_path / "split")
+    pd.testing.assert_frame_equal(split.estimates, whole.estimates, check_exact=True)
+    pd.testing.assert_frame_equal(split.draws, whole.draws, check_exact=True)
 
 
 @pytest.mark.parametrize("flag", [["--profile", "slurm"], ["--profile=slurm"]])
@@ -159,14 +159,3 @@ def test_init_list_and_check(tmp_path):
         for words in ("0.000516197", "infinite variance", "No finite envelope", "Expected time")
     )
     assert [path.name for path in tmp_path.iterdir()] == ["study.yaml"]
-
-
-def test_jobs_are_named_after_their_problems(tmp_path):
-    source = study(method="monte_carlo", n=100_000, replicates=1000)
-    problem = source["problems"].pop("p")
-    for df, name in enumerate(["t3", "T3", "../$(a b)"], start=3):
-        source["problems"][name] = problem | {"target": {"family": "t", "df": df}}
-    names = list(plan_jobs(load_study(source), Folder(tmp_path)).jobs)
-    assert names[:2] == ["predict-t3..a_b.1", "simulate-t3.1"]
-    assert names[-1].startswith("simulate-a_b.")
-    assert len({name.casefold() for name in names}) == len(names)

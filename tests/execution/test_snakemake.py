@@ -1,5 +1,6 @@
 """The workflow as Snakemake's own users meet it."""
 
+import re
 import subprocess
 import sys
 
@@ -76,11 +77,34 @@ def test_snakemake_itself_runs_the_users_study_and_nothing_else(tmp_path):
     assert "the braces in a{b}" in snakemake(*arguments, "out=a{b}", cwd=tmp_path, status=2).stderr
 
 
-def test_a_dry_run_of_the_default_study_says_what_it_would_do(tmp_path):
+def test_a_dry_run_of_the_default_study_reads_as_the_study(tmp_path):
     planned = snakemake("-s", ROOT / "Snakefile", "--dry-run", cwd=tmp_path).stdout
-    assert "results/default/" in planned
-    assert "Simulating t3, with monte_carlo, inversion" in planned
+    assert "Simulating t3, with importance and cauchy" in planned
+    assert "results/default/steps/simulate/t3/importance/cauchy/estimates.parquet" in planned
+    graph = snakemake("-s", ROOT / "Snakefile", "--dag", cwd=tmp_path).stdout
+    assert r"simulate\nmethod: sir\nproblem: cos2\nproposal: box" in graph
     assert not (tmp_path / "results").exists()
+
+
+def test_a_host_reads_one_jobs_table_even_where_the_study_packs_it(tmp_path):
+    sweep = {"c": {"family": "cauchy", "scale": [1 + k / 10 for k in range(100)]}, "提案": "normal"}
+    write(tmp_path / "s.yaml", study(n=20, proposals=sweep))
+    table = "mc/steps/simulate/p/importance/提案/estimates.parquet"
+    own = f"rule copy:\n    input: {table!r}\n    output: 'mine.parquet'\n"
+    (tmp_path / "Snakefile").write_text(own + "    shell: 'cp {input} {output}'\n" + MODULE)
+    snakemake("--cores", 1, cwd=tmp_path)
+    mine = pd.read_parquet(tmp_path / "mine.parquet")
+    assert (len(mine), set(mine["proposal"]), len(stored_files(tmp_path / "mc"))) == (
+        40,
+        {"提案"},
+        2,
+    )
+    assert "Nothing to be done" in snakemake("--cores", 1, cwd=tmp_path).stderr
+    write(tmp_path / "s.yaml", study(n=20, proposals=sweep, replicates=50))
+    snakemake("--cores", 1, cwd=tmp_path)
+    assert len(pd.read_parquet(tmp_path / "mine.parquet")) == 50
+    absent = snakemake("-n", table.replace("importance", "importanse"), cwd=tmp_path, status=2)
+    assert "did you mean 'simulate/p/importance/提案'" in absent.stderr
 
 
 def test_the_workflow_is_a_module_and_has_a_snakemake_report(tmp_path):
@@ -127,14 +151,18 @@ def test_a_module_leaves_the_hosts_target_and_handlers(tmp_path, snakefile):
     assert not (tmp_path / "mc").exists()
 
 
-def test_forcing_a_hosts_rule_of_a_like_name_keeps_the_store(tmp_path):
+def test_only_forcing_the_studys_own_simulate_simulates_again(tmp_path):
     write(tmp_path / "s.yaml", TINY)
     own = "rule simulate:\n    input: 'mc/summary.csv'\n    output: touch('mine.txt')\n"
     (tmp_path / "Snakefile").write_text(own + MODULE)
-    snakemake("--cores", 1, cwd=tmp_path)
+    run_here(TINY, tmp_path / "mc")
     simulated = stored_files(tmp_path / "mc")
-    snakemake("--cores", 1, "--forcerun", "simulate", cwd=tmp_path)
+    theory = {path: path.stat().st_mtime_ns for path in tmp_path.glob("mc/.simpkg/store/theory/*")}
+    forced = snakemake("--cores", 1, "--forcerun", "simulate", "study_predict", cwd=tmp_path).stderr
+    assert ("Theory for p" in forced, "Simulating" in forced) == (True, False)
     assert stored_files(tmp_path / "mc") == simulated
+    assert theory
+    assert all(path.stat().st_mtime_ns > before for path, before in theory.items())
     snakemake("--cores", 1, "--forcerun", "study_simulate", cwd=tmp_path)
     assert stored_files(tmp_path / "mc").items().isdisjoint(simulated.items())
 
@@ -166,9 +194,13 @@ def test_a_dry_run_writes_nothing_and_takes_no_lock(tmp_path):
     Folder(tmp_path / "mc").claim("test", False)
     before = snapshot(tmp_path / "mc")
     (tmp_path / "Snakefile").write_text(MODULE)
+    write(tmp_path / "s.yaml", TINY | {"methods": ["monte_carlo", "inversion"]})
     planned = snakemake("-n", "mc/summary.parquet", cwd=tmp_path).stdout
-    assert "Collecting" in planned
-    assert "Simulating" not in planned
+    assert all(words in planned for words in ("Collecting", "Simulating p, with inversion"))
+    assert "with monte_carlo" not in planned
+    listed = snakemake("--summary", cwd=tmp_path).stdout
+    assert re.search(r"p/monte_carlo/none/estimates.parquet\t.*\tno update", listed)
+    assert re.search(r"p/inversion/none/estimates.parquet\t.*\tupdate pending", listed)
     assert snapshot(tmp_path / "mc") == before
 
 

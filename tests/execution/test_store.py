@@ -11,7 +11,6 @@ import pytest
 import simpkg
 from simpkg.cli.draws import write_draws
 from simpkg.execution.folder import Folder
-from simpkg.execution.jobs import pack_cells
 from simpkg.execution.replay import replay
 from simpkg.execution.simulate import simulate
 from simpkg.execution.store import Store
@@ -210,20 +209,6 @@ def test_a_costly_target_is_saved_in_small_blocks():
         return cell.blocks.most
 
     assert largest_block("abs(y - x)") < 100 < 1000 < largest_block("(y - x)^2")
-
-
-@pytest.mark.parametrize("replicates", [10, 100_000, 100_000_000])
-def test_jobs_cover_every_block_once(replicates):
-    resolved = load_study(
-        study(method=["sir", "metropolis"], n=[100, 10_000], replicates=replicates)
-    )
-    cells = plan_cells(resolved)
-    jobs, reached = pack_cells(resolved, cells), dict.fromkeys(cells, 0)
-    for task in (task for job in jobs for task in job.blocks):
-        assert reached[task.cell] == task.first < task.end
-        reached[task.cell] = task.end
-    assert reached == {cell: cell.blocks.count(replicates) for cell in cells}
-    assert len(jobs) <= 1200
 
 
 def test_the_code_hash_follows_imports():

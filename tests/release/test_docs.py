@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from simpkg.execution.publish import estimates_schema
+from simpkg.execution.tables import estimates_schema
 from simpkg.methods import METHODS
 from simpkg.report.analysis.summary import summary_columns
 from simpkg.targets.distributions.catalogue import PARAMETERS

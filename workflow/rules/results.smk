@@ -1,28 +1,39 @@
+# The work of these rules is in simpkg/cli/stages.py.
+
+COLLECT = STUDY.jobs_of("collect")
+COMPARE = STUDY.jobs_of("compare")
+DRAW_REPORT = STUDY.jobs_of("draw_report")
+
+
 rule collect:
     """The estimates, the draws and the summary."""
     input:
-        STUDY.collect_inputs,
+        order=COLLECT.order,
+        fit=COLLECT.outputs_of("fit"),
+        theory=COLLECT.outputs_of("predict"),
+        simulated=COLLECT.outputs_of("simulate"),
+        checked=COLLECT.outputs_of("settle"),
     output:
         [directory(path) for path in STUDY.folders("estimates", "draws")],
-        marker=STUDY.marker("collect"),
         table=STUDY.result("summary.parquet"),
         summary=report(STUDY.result("summary.csv"), category="Results"),
     log:
         STUDY.log("collect"),
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * STUDY.plan.table_megabytes,
-        runtime=lambda wildcards, attempt: attempt * 60,
+        **COLLECT.resources,
+    params:
+        doing=COLLECT.message,
     message:
-        "Collecting the estimates, the draws and the summary"
+        "{params.doing}"
     shell:
-        "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
+        JOB
 
 
 def in_report(path, label):
     return report(
         STUDY.result(path),
         caption="../report/measure.rst",
-        category="The four reports",
+        category="Reports",
         labels={"measure": "{measure}", "file": label},
     )
 
@@ -30,41 +41,43 @@ def in_report(path, label):
 rule compare:
     """One measure across methods, proposals, n and m/n."""
     input:
-        STUDY.report_inputs,
+        order=COMPARE.order,
+        summary=STUDY.result("summary.parquet"),
     output:
-        marker=STUDY.marker("{measure}"),
         table=in_report("reports/{measure}.csv", "table"),
         overview=in_report("reports/{measure}.png", "overview"),
         pages=in_report("reports/{measure}.pdf", "a page for each problem"),
     log:
-        STUDY.log("{measure}"),
+        STUDY.log("compare/{measure}"),
     wildcard_constraints:
-        measure=STUDY.measures,
+        measure="|".join(STUDY.measures),
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * STUDY.plan.table_megabytes,
-        runtime=lambda wildcards, attempt: attempt * 60,
+        **COMPARE.resources,
+    params:
+        doing=COMPARE.message,
     message:
-        "Drawing the {wildcards.measure} report"
+        "{params.doing}"
     shell:
-        "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} > {log:q} 2>&1"
+        JOB
 
 
 rule draw_report:
     """The figures and the page."""
     input:
-        STUDY.report_inputs,
-        STUDY.overviews,
+        order=DRAW_REPORT.order,
+        summary=STUDY.result("summary.parquet"),
+        overviews=[STUDY.result(f"reports/{name}.png") for name in STUDY.measures],
     output:
         [directory(path) for path in STUDY.folders("figures")],
-        marker=STUDY.marker("report"),
         page=report(STUDY.result("report.html"), category="Results"),
     log:
-        STUDY.log("report"),
+        STUDY.log("draw_report"),
     threads: 4
     resources:
-        mem_mb=lambda wildcards, attempt: attempt * STUDY.plan.table_megabytes,
-        runtime=lambda wildcards, attempt: attempt * 60,
+        **DRAW_REPORT.resources,
+    params:
+        doing=DRAW_REPORT.message,
     message:
-        "Drawing the figures and the report"
+        "{params.doing}"
     shell:
-        "{sys.executable:q} -P -m simpkg.cli.job {output.marker:q} {threads} > {log:q} 2>&1"
+        JOB

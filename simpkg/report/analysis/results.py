@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,6 +13,7 @@ import pyarrow.parquet as pq
 from simpkg.arrays import Array
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
+from simpkg.execution.parquet import read_stretches
 from simpkg.study.forecast.details import Details
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.resolved import Study
@@ -76,36 +76,7 @@ class PublishedStudy:
 
     def groups(self, columns: list[str]) -> Iterator[Replicates]:
         """Each cell and estimand with its replicates, one at a time. Empty columns are left out."""
-
-        def batches() -> Iterator[dict[str, Array]]:
-            for path in self.parts("estimates"):
-                file = pq.ParquetFile(path, page_checksum_verification=True)
-                known = [name for name in file.schema_arrow.names if name in (*columns, "error")]
-                for group in range(file.num_row_groups):
-                    table = file.read_row_group(group, known, use_threads=False)
-                    held = (
-                        name for name in table.column_names if table[name].null_count < len(table)
-                    )
-                    yield (
-                        {"rows": np.empty(len(table), bool)}
-                        | {name: table[name].to_numpy() for name in held}
-                    )
-
-        source, batch, used = batches(), {"rows": np.empty(0)}, 0
-        for cell in self.cells:
-            found: dict[str, Array] = {}
-            filled, error = 0, None
-            while filled < cell.rows:
-                if used == len(batch["rows"]):
-                    batch, used = next(source), 0
-                take = min(cell.rows - filled, len(batch["rows"]) - used)
-                for name in batch.keys() & set(columns):
-                    if name not in found:
-                        found[name] = np.full(cell.rows, np.nan)
-                    found[name][filled : filled + take] = batch[name][used : used + take]
-                if error is None and "error" in batch:
-                    error = next(filter(None, batch["error"][used : used + take]), None)
-                filled, used = filled + take, used + take
-            # Cells share row groups, so a column may be held only for a neighbour's sake.
-            own = {name: values for name, values in found.items() if not np.isnan(values).all()}
-            yield Replicates(cell, own, error)
+        sizes = (cell.rows for cell in self.cells)
+        stretches = read_stretches(self.parts("estimates"), sizes, columns)
+        for cell, (found, error) in zip(self.cells, stretches, strict=True):
+            yield Replicates(cell, found, error)

@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from simpkg.arrays import Array
-from simpkg.execution.settling import Observed
 from simpkg.methods import METHODS, own_columns
 from simpkg.report.analysis import measures
 from simpkg.report.analysis.results import PublishedStudy, Replicates
@@ -19,7 +18,7 @@ from simpkg.report.analysis.rows import SummaryRow, grouped
 from simpkg.report.analysis.stopping import Race
 from simpkg.report.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
 from simpkg.samplers.intervals import critical_value
-from simpkg.study.forecast.rows import KEYS
+from simpkg.study.forecast.rows import KEYS, CellRow
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 
@@ -148,7 +147,9 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     return _ranked(rows, study.report.rank_by)
 
 
-def cells_to_go_on(study: Study, observed: Observed, truths: Mapping[str, Truth]) -> list[str]:
+def cells_to_go_on(
+    study: Study, observed: list[tuple[CellRow, dict[str, Array]]], truths: Mapping[str, Truth]
+) -> list[str]:
     rows = []
     for cell, columns in observed:
         held = {name: values for name, values in columns.items() if not np.isnan(values).all()}
