@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import os
 import re
 from collections.abc import Iterable
 from importlib.metadata import version
@@ -13,6 +14,12 @@ from simpkg.formulas import canonical
 from simpkg.formulas.language.statements import read_statements
 
 PACKAGE = Path(__file__).parents[1]
+_PROSE = re.compile(
+    r"""(?P<docstring>\n[ ]*\"{3}(?s:.*?)\"{3}(?=\n))
+    | (?P<text>\"{3}(?s:.*?)\"{3} | "[^"\\\n]*(?:\\.[^"\\\n]*)*" | '[^'\\\n]*(?:\\.[^'\\\n]*)*')
+    | (?P<comment>\#.*)""",
+    re.VERBOSE,
+)
 _IMPORT = re.compile(r"^ *from (simpkg[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -42,31 +49,71 @@ def meaning(spec: Any, with_code: bool = True) -> Any:
     return {key: meaning(value, with_code) for key, value in spec.items()}
 
 
+def without_prose(source: str) -> str:
+    """Python text without its comments, docstrings and blank lines.
+
+    Parsing the package would double the time of a run that has nothing to do. This pattern takes
+    any triple-quoted text that starts a line for a docstring, and a test holds the package to that.
+    """
+    kept = _PROSE.sub(lambda match: match["text"] or "", "\n" + source)
+    return "\n".join(filter(None, map(str.rstrip, kept.split("\n"))))
+
+
+@functools.cache
+def _code(file: Path) -> str:
+    text = file.read_text("utf-8")
+    return without_prose(text) if file.suffix == ".py" else text
+
+
 def imported_files(*modules: str) -> list[Path]:
     """The modules' files, and those of every part of simpkg that they import in turn."""
     found: set[Path] = set()
-    pending = list(modules)
+    pending, seen = list(modules), {"simpkg"}
     while pending:
-        place = PACKAGE.joinpath(*pending.pop().split(".")[1:])
-        file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
-        if file.is_file() and file not in found and place != PACKAGE:
+        if (name := pending.pop()) in seen:
+            continue
+        seen.add(name)
+        if file := _modules().get(name):
             found.add(file)
-            for module, names in _IMPORT.findall(file.read_text("utf-8")):
-                pending += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
+            for module, names in _IMPORT.findall(_code(file)):
+                pending += [module, *(f"{module}.{one}" for one in re.findall(r"\w+", names))]
     return sorted(found)
 
 
+@functools.cache
+def _sources() -> list[Path]:
+    return sorted(
+        Path(folder, name)
+        for folder, _, names in os.walk(PACKAGE)
+        for name in names
+        if name.endswith((".py", ".html", ".css", ".js"))
+    )
+
+
+@functools.cache
+def _modules() -> dict[str, Path]:
+    """Each module's file, by the name under which it is imported."""
+    paths = (
+        (file.parts[len(PACKAGE.parts) :], file) for file in _sources() if file.suffix == ".py"
+    )
+    return {
+        ".".join(("simpkg", *parts))[: -len(".py")].removesuffix(".__init__"): file
+        for parts, file in paths
+    }
+
+
 def _digest_of(files: Iterable[Path]) -> str:
-    return digest([file.read_text("utf-8") for file in files], version("numpy"), version("scipy"))
+    code = hashlib.sha256("\0".join(map(_code, files)).encode()).hexdigest()
+    return digest(code, version("numpy"), version("scipy"))
 
 
 @functools.cache
 def code_digest() -> str:
-    """Of all the code that a job can run on its way to the store."""
+    """The hash of all the code that a job can run on its way to the store."""
     return _digest_of(imported_files("simpkg.execution.simulate", "simpkg.execution.truth_work"))
 
 
 @functools.cache
 def package_digest() -> str:
-    sources = (".py", ".html", ".css", ".js")
-    return _digest_of(sorted(file for file in PACKAGE.rglob("*") if file.suffix in sources))
+    """The hash of all of simpkg's code, with the page's templates."""
+    return _digest_of(_sources())

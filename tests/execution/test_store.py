@@ -1,7 +1,11 @@
 """Nothing lost, nothing stale: what a changed study computes, and what it keeps."""
 
+import ast
 import copy
+import io
 import json
+import re
+import tokenize
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +21,7 @@ from simpkg.execution.store import Store
 from simpkg.methods import METHODS
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.study.forecast.pictures import traces_key
-from simpkg.study.identity import PACKAGE, imported_files
+from simpkg.study.identity import PACKAGE, imported_files, without_prose
 from simpkg.study.load import load_study
 from simpkg.study.plan import Blocks, plan_cells
 from simpkg.study.prepared import PreparedStudy
@@ -215,6 +219,32 @@ def test_the_code_hash_follows_imports():
     files = {str(file.relative_to(PACKAGE)) for file in imported_files("simpkg.execution.simulate")}
     assert {"samplers/generators/recipes.py", "numerics/growth.py", "limits.py"} <= files
     assert not [file for file in files if file.startswith(("report", "analysis", "cli"))]
+
+
+def is_prose(statement):
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
+
+
+def plain(source):
+    """Newer Pythons' tokens have one brace where an f-string has two."""
+    return re.sub(r"[\s{}]", "", source)
+
+
+def test_the_code_hash_leaves_out_comments_and_docstrings_and_nothing_else():
+    edited = '"""New."""\n\n# why\ndef f():  # it\'s "so"\n'
+    edited += '    """More.\n\n    Words."""\n    return "#1"\n'
+    assert without_prose(edited) == without_prose('def f():\n    return "#1"\n')
+    assert without_prose(edited) != without_prose(edited.replace("#1", "#2"))
+    for file in PACKAGE.rglob("*.py"):
+        source = file.read_text("utf-8")
+        docstrings = {one.lineno for one in ast.walk(ast.parse(source)) if is_prose(one)}
+        code = [
+            token.string
+            for token in tokenize.generate_tokens(io.StringIO(source).readline)
+            if token.type != tokenize.COMMENT
+            and not (token.type == tokenize.STRING and token.start[0] in docstrings)
+        ]
+        assert plain(without_prose(source)) == plain("".join(code)), file
 
 
 def bundled_files():
