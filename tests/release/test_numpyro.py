@@ -139,6 +139,21 @@ def test_an_unwrapped_angle_keeps_to_one_turn(tmp_path):
     assert Case(target, "cos(t)", "nuts").truth.value == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("series", ["y", "y.at[0].add(0.0)"])
+def test_a_scan_has_its_latent_variables_with_either_kind_of_array(tmp_path, series):
+    lines = (
+        "def step(level, seen):",
+        '    level += sample("rise", dist.HalfNormal())',
+        '    return level, sample("y", dist.Normal(level), obs=seen)',
+        f"scan(step, 0.0, {series})",
+    )
+    above = "from numpyro.contrib.control_flow import scan"
+    adapter = problem_of(model(tmp_path, "y", *lines, above=above, y=Y)).target.adapter
+    logs, slopes = adapter.with_gradient(np.ones((1, 3)))
+    assert logs[0] - 3 * np.log(2) == normal(1, 1, 1, 0.5, 0, 0.5)
+    assert slopes[0] == pytest.approx([-1, -1.5, -1.5])
+
+
 def test_a_while_loop_has_a_gradient(tmp_path):
     halved = "jax.lax.while_loop(lambda v: v > 1, lambda v: v / 2, a)"
     target = problem_of(model(tmp_path, "", A, f'factor("f", {halved})')).target

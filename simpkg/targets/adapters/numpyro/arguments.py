@@ -33,7 +33,7 @@ def arguments_of(model: Callable[..., Any]) -> dict[str, bool] | None:
 
 
 def _is_whole(values: Array) -> bool:
-    return bool(np.all((values == np.round(values)) & (np.abs(values) < 2**53)))
+    return bool(np.all((values == np.round(values)) & (np.abs(values) < 2**31)))
 
 
 def written_type(values: Array, cells: Sequence[Any]) -> str | None:
