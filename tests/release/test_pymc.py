@@ -18,6 +18,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore"),
 ]
 
+AXES = "import pymc.dims as named; modelcontext(None).add_coord('k', range(3))"
 LOG_Z = {"log_normalizing_constant": True}
 
 
@@ -110,6 +111,7 @@ def test_what_only_looks_like_an_atom_or_noise_is_sampled(line):
         ("Potential('f', p * Minibatch(P, batch_size=2))", "random: pm.Minibatch"),
         ("Potential('f', p * Normal.dist())", "random: it draws a number"),
         ("VonMises('x', 0, 1, shape=2, transform=ordered)", "x is wrapped round a circle"),
+        (f"{AXES}; named.Censored('x', named.Normal.dist(), lower=0, dims='k')", "x has an atom"),
         ("Normal('a b'); Normal('a.b')", "are both a_b"),
     ],
 )
@@ -137,6 +139,18 @@ def test_a_nan_is_a_rejected_point():
     assert adapter.rejections == 1
 
 
+def test_a_matrix_that_cannot_be_factorised_costs_only_its_point():
+    from pymc import Potential
+    from pytensor.compile.ops import wrap_py
+    from pytensor.tensor import dscalar
+
+    root = wrap_py([dscalar], [dscalar])(lambda p: np.array(np.linalg.cholesky([[p - 0.5]])[0, 0]))
+    with built() as model:
+        Potential("f", root(model["p"]))
+    logs = PymcModel(model).log_density(np.array([[0.75], [0.25], [0.75]]))
+    assert logs == pytest.approx(stats.beta(4, 4).logpdf(0.75) + np.array([0.5, -np.inf, 0.5]))
+
+
 def test_a_black_box_gets_its_gradient_by_differences():
     from pymc import Potential
     from pytensor.compile.ops import wrap_py
@@ -157,9 +171,8 @@ def test_a_graph_that_cannot_take_a_block_takes_its_points_in_turn(monkeypatch):
 
 
 def test_variables_with_named_axes_are_those_without():
-    head = "import pymc.dims as named; modelcontext(None).add_coord('k', range(3))"
     lines = "s = {0}HalfNormal('s', 2, {1})", "{0}Normal('x', 1, s, {1})"
-    ours = PymcModel(built(head, *(line.format("named.", "dims='k'") for line in lines)))
+    ours = PymcModel(built(AXES, *(line.format("named.", "dims='k'") for line in lines)))
     plain = "s = HalfNormal('s', 2, shape=3, default_transform=Chain([log]))"
     theirs = PymcModel(built(plain, lines[1].format("", "shape=3")))
     points = np.random.default_rng(0).uniform(size=(4, 7))

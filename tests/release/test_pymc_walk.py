@@ -213,5 +213,5 @@ def test_polya_gamma_is_pymcs_or_names_the_package_that_it_needs():
     if importlib.util.find_spec("polyagamma"):
         held_against_pymc(model)
     else:
-        with pytest.raises(RuntimeError, match="polyagamma"):
+        with pytest.raises(StudyError, match="polyagamma"):
             PymcModel(model).log_density(np.full((1, 2), 0.5))

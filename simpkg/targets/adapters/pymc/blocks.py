@@ -9,14 +9,37 @@ import numpy as np
 import pymc
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch as to_minus_infinity
+from pytensor import config
 from pytensor.graph import FunctionGraph, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out
 
 from simpkg.arrays import Array
+from simpkg.errors import StudyError, is_passing
 from simpkg.formulas.compiler.steps import KERNEL_ROWS
 
 OnRows = Callable[[Array], list[Array]]
 _WORKING_VALUES = 1 << 18
+
+
+def _joined(pieces: Sequence[Sequence[Array]]) -> list[Array]:
+    return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+
+
+def _around_failures(function: OnRows, rows: Array, undefined: Sequence[Array]) -> list[Array]:
+    """PyMC's NUTS takes a failure of linear algebra for a point with no density."""
+    try:
+        return function(rows)
+    except Exception as error:
+        if is_passing(error):
+            raise
+        said = str(error).partition("\n")[0][:200]
+        if not (undefined and (isinstance(error, np.linalg.LinAlgError) or "infs or NaNs" in said)):
+            raise StudyError(f"the PyMC model fails: {type(error).__name__}: {said}") from None
+    if len(rows) == 1:
+        return list(undefined)
+    return _joined(
+        [_around_failures(function, half, undefined) for half in np.array_split(rows, 2)]
+    )
 
 
 class Compiler:
@@ -57,16 +80,22 @@ class Compiler:
 
         return in_turn
 
-    def __call__(self, outputs: list[Any], inside: Array) -> OnRows:
-        """`inside` has a few points of the support, on which the fast form is tried."""
+    def __call__(
+        self, outputs: list[Any], inside: Array, undefined: Sequence[Array] = ()
+    ) -> OnRows:
+        """`inside` has a few points of the support, on which the fast form is tried.
+
+        `undefined` has the outputs for one point at which a matrix cannot be factorised.
+        """
         # A check that raises would fail a whole block for the sake of one point.
         graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
         in2out(to_minus_infinity).rewrite(graph)
         function = None
         # Not every operation can be vectorised, and each declines in its own way.
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        quietly = config.change_flags(on_opt_error="ignore")
+        with contextlib.suppress(Exception), quietly, np.errstate(all="ignore"):
             fast = self._vectorised(list(graph.outputs))
-            fast(inside)
+            _around_failures(fast, inside, undefined)
             function = fast
         chosen = function or self._point_by_point(list(graph.outputs))
         chunk = max(_WORKING_VALUES // (self._rows + self.dim), 1)
@@ -74,7 +103,8 @@ class Compiler:
         def in_chunks(rows: Array) -> list[Array]:
             given = np.ascontiguousarray(rows if len(rows) else inside, dtype=float)
             with np.errstate(all="ignore"):
-                pieces = [chosen(given[at : at + chunk]) for at in range(0, len(given), chunk)]
-            return [np.concatenate(parts)[: len(rows)] for parts in zip(*pieces, strict=True)]
+                chunks = (given[at : at + chunk] for at in range(0, len(given), chunk))
+                pieces = [_around_failures(chosen, one, undefined) for one in chunks]
+            return [values[: len(rows)] for values in _joined(pieces)]
 
         return in_chunks

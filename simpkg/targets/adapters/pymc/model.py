@@ -21,6 +21,7 @@ from simpkg.targets.usercode.code import Code
 
 # In evaluations of a normal density, for each row of data and each coordinate. Measured roughly.
 _ROW_COST, _COORDINATE_COST = 2.0, 4.0
+_UNDEFINED = np.full(1, np.nan)
 
 
 class PymcModel(Adapter):
@@ -70,7 +71,7 @@ class PymcModel(Adapter):
 
     def _log_density_of(self, graph: Any) -> ArrayFunction:
         """It is compiled on first use."""
-        built = functools.cache(lambda: self._compiled([graph]))
+        built = functools.cache(lambda: self._compiled([graph], undefined=[_UNDEFINED]))
         return lambda rows: self._rejecting(built()(rows)[0])
 
     def log_density(self, rows: Array) -> Array:
@@ -95,7 +96,8 @@ class PymcModel(Adapter):
             slopes = grad(log, self._graphs.coordinates, disconnected_inputs="ignore")
         except (NotImplementedError, NullTypeGradError):  # PyMC then samples without a gradient
             return self._by_differences
-        return self._compiled([log, pt.concatenate([one.ravel() for one in slopes])])
+        outputs = [log, pt.concatenate([one.ravel() for one in slopes])]
+        return self._compiled(outputs, undefined=[_UNDEFINED, np.zeros((1, self.dim))])
 
     def with_gradient(self, rows: Array) -> tuple[Array, Array]:
         log, slopes = self._with_gradient(rows)
