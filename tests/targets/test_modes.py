@@ -59,3 +59,11 @@ def test_every_alias_of_a_frequency_is_found():
 def test_a_search_that_cannot_follow_every_oscillation_says_so(monkeypatch):
     monkeypatch.setattr("simpkg.targets.modes.profiles._PROFILE_BUDGET", 1e5)
     assert sinusoid(np.arange(0.0, 300, 11)).modes.is_cut_short
+
+
+def test_a_climb_that_overflows_leaves_the_pilot_its_peak():
+    model = "u ~ normal(0, 10); m ~ normal(1, 1); y ~ negative_binomial(exp(u), expit(u - m))"
+    case = Case({"model": model, "data": {"y": [0, 4, 1, 9, 2, 3]}}, "m", "nuts")
+    pilot = case.prepared.theory.pilot
+    assert all(np.isfinite(peak.log_mass) for peak in pilot.peaks)
+    assert pilot.pool.efficiency > 0

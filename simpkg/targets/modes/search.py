@@ -85,7 +85,8 @@ def climb_from(density: FreeDensity, starts: Array, known: list[Peak]) -> list[P
     peaks = list(known)
     with np.errstate(all="ignore"):
         places, heights = ascend(density.with_gradient, starts, _STEPS)
-        pending = np.argsort(-heights)[: np.isfinite(heights).sum()]
+        pending = np.argsort(-heights)
+        pending = pending[np.isfinite(heights[pending])]  # an overflow is no peak
         for peak in peaks:
             pending = pending[~_joined(density, peak, places[pending], heights[pending])]
         improper = 0
