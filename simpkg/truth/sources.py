@@ -52,6 +52,7 @@ def settle(given: float | None, computed: Truth, reference: Truth | None) -> Tru
         direct_variance=chance if computed.is_event else computed.direct_variance,
         is_event=computed.is_event,
         is_positive=computed.is_positive,
+        step=computed.step,
     )
 
 
