@@ -1,6 +1,7 @@
 """What it takes for routes to confirm a value."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ from simpkg.targets.modes.profiles import Modes
 from simpkg.truth.reference.agreement import MASS, Findings
 from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.result import Reference
+from simpkg.truth.reference.run import ReferenceRun
 from tests.generated import periodic, scales
-from tests.helpers import SIGMAS, reference_truths
+from tests.helpers import SIGMAS, Case, reference_truths
 
 S, R = (Expression.parse(name, {"s": Slot(0), "r": Slot(1)}) for name in "sr")
 ESTIMANDS = {"mean": Means((S,)), "upper": Quantile(0.95, (S,)), "other": Means((R,))}
@@ -122,11 +124,21 @@ def test_a_search_that_was_cut_short_gives_no_truth_from_the_fit(monkeypatch):
 
 
 def test_a_quantile_on_an_atom_is_exact_and_one_at_a_gap_is_not_stated(short_runs):
-    total = stats.poisson(6)
+    total = stats.poisson(6 * math.exp(-0.5))
     found = reference_truths(
-        {"family": "poisson", "rate": 2, "dim": 3},
-        atom={"quantile": 0.9, "of": "sum(x)"},
-        gap={"quantile": float(total.cdf(7)), "of": "sum(x)"},
+        {"model": "k[3] ~ poisson(2); target += -0.5*sum(k)"},
+        atom={"quantile": 0.9, "of": "sum(k)"},
+        gap={"quantile": float(total.cdf(4)), "of": "sum(k)"},
     )
     assert (found["atom"].value, found["atom"].error) == (total.ppf(0.9), 0)
     assert found["gap"].value is None
+
+
+def test_short_replicates_give_a_quantile_that_has_none_of_their_bias():
+    upper = {"quantile": 0.95, "of": "sum(x)"}
+    prepared = Case({"family": "exponential", "dim": 3}, upper).prepared
+    (key,) = prepared.estimands
+    run = ReferenceRun(prepared.problem, prepared.theory, prepared.estimands, 0)
+    route = replace(run.route("monte_carlo", key), replicates=5000)
+    found = route.run(prepared.estimands, 60, np.random.default_rng(0))[key]
+    assert abs(found.value - stats.gamma(3).ppf(0.95)) < SIGMAS * found.error < 0.1

@@ -14,8 +14,9 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.methods.base import Method
 from simpkg.records import Recorded
-from simpkg.targets.estimands import Constant, Estimand, Quantile
+from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.pilot.events import event_of
+from simpkg.truth.reference.quantiles import PooledQuantile
 
 AGREEMENT = 4.0  # standard errors
 RARE = 0.02
@@ -28,6 +29,7 @@ _EVEN = 0.3  # ESS as a share of the draws; k can mistake the skew of such weigh
 _HEAVY_MARGIN = 2.0  # the spread of a heavy-tailed mean is mostly understated
 _LEAST_ESS, LARGEST_RHAT = 30.0, 1.05  # in one replicate
 _LEAST_BEYOND = 2.0  # effective draws on the nearer side of a quantile
+_TIED = 0.5  # of the replicates: they are on an atom, which the others leave in doubt
 _GAP, _LEAST_ACROSS = 0.75, 3  # of the replicates' range, with so many of them on each side
 
 
@@ -117,7 +119,6 @@ def _doubt_about_draws(kind: type[Method], n: int, columns: Mapping[str, Array])
 
 
 def _doubt_about_quantile(level: float, n: int, columns: Mapping[str, Array]) -> str:
-    """The mean of the replicates' quantiles stands for a quantile only if they are close to it."""
     if np.fmin(_median(columns, "ess"), n) * min(level, 1 - level) < _LEAST_BEYOND:
         return "it has too few draws beyond the quantile"
     ordered = np.sort(columns["estimate"])
@@ -142,23 +143,31 @@ def pooled_log(logs: Array, errors: Array) -> tuple[float, float]:
 
 
 def pooled_finding(
-    blank: Finding, method: Method, estimand: Estimand, columns: Mapping[str, Array]
+    blank: Finding,
+    method: Method,
+    estimand: Estimand,
+    columns: Mapping[str, Array],
+    quantile: PooledQuantile | None,
 ) -> Finding:
     """`blank`, with the value that these replicates give, and the first diagnostic that fails."""
     kind, estimates, errors = type(method), columns["estimate"], columns["se"]
     if np.isnan(estimates).any():
         return replace(blank, doubt="the function is undefined at some draws")
     doubt = _doubt_about_draws(kind, blank.n, columns)
-    if isinstance(estimand, Quantile):
-        doubt = doubt or _doubt_about_quantile(estimand.level, blank.n, columns)
-        if np.ptp(estimates) == 0:  # it lies on an atom
-            return replace(blank, value=float(estimates[0]), error=0.0, doubt=doubt)
     if isinstance(estimand, Constant):
         (value, error), scale = pooled_log(estimates, errors), 1.0
     else:
         by_mass = kind.estimates_constant and not (method.target.normalized or kind.adapts)
         value, error = pooled(estimates, errors, columns.get("log_constant") if by_mass else None)
         scale = float(np.nan_to_num(np.median(errors) * np.sqrt(_median(columns, "ess"))))
+    if quantile:
+        doubt = doubt or _doubt_about_quantile(quantile.level, blank.n, columns)
+        if np.ptp(estimates) == 0:  # it lies on an atom
+            return replace(blank, value=float(estimates[0]), error=0.0, doubt=doubt)
+        value, between = quantile.value_and_error()
+        error = max(between, error)
+        if math.isnan(error) or np.mean(estimates == np.median(estimates)) > _TIED:
+            doubt = doubt or "its replicates do not agree on where the quantile lies"
     is_rare = event_of(estimand) is not None and min(value, 1 - value) < RARE
     return replace(
         blank,

@@ -13,15 +13,17 @@ from simpkg.errors import CellFailure, NotApplicable
 from simpkg.formulas import Expression
 from simpkg.formulas.nodes import make
 from simpkg.methods.base import Case, Method
-from simpkg.methods.block import run_block
+from simpkg.methods.block import Keeper, run_block
 from simpkg.methods.chains.nuts import NutsOptions
-from simpkg.targets.estimands import Estimand, Means
+from simpkg.methods.estimation.draws import Draws
+from simpkg.targets.estimands import Estimand, Means, Quantile
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.pooling import (
     Finding,
     pooled_finding,
 )
+from simpkg.truth.reference.quantiles import PooledQuantile
 from simpkg.truth.reference.variants import SmcFromFit, StraightenedNuts
 
 _HELD_VALUES = 4_000_000  # in one replicate that cannot be streamed
@@ -127,9 +129,21 @@ class Route:
             case = replace(case, estimand=next(iter(estimands.values())))
         method = self.kind(case)
         wanted = {key: one for key, one in estimands.items() if not method.declines(one)}
-        each = _columns(method, [*wanted.values()], blank.replicates, rng) if wanted else []
+        quantiles = {
+            key: PooledQuantile(one, method.target)
+            for key, one in wanted.items()
+            if isinstance(one, Quantile)
+        }
+
+        def pool_quantiles(rows: Array, draws: Draws) -> None:
+            for quantile in quantiles.values():
+                quantile.add(draws)
+
+        if not wanted:
+            return {}
+        each = _columns(method, [*wanted.values()], blank.replicates, rng, pool_quantiles)
         return {
-            key: pooled_finding(blank, method, estimand, columns)
+            key: pooled_finding(blank, method, estimand, columns, quantiles.get(key))
             for (key, estimand), columns in zip(wanted.items(), each, strict=True)
         }
 
@@ -145,12 +159,12 @@ class Route:
 
 
 def _columns(
-    method: Method, estimands: list[Estimand], count: int, rng: Generator
+    method: Method, estimands: list[Estimand], count: int, rng: Generator, keeper: Keeper
 ) -> list[dict[str, Array]]:
     case = method.case
     rows = method.block_rows(case.n, case.ratio, case.problem.space.dim, case.options)[1]
     blocks = [
-        run_block(method, estimands, rng, min(rows, count - first))
+        run_block(method, estimands, rng, min(rows, count - first), keeper)
         for first in range(0, count, rows)
     ]
     outcomes = list(zip(*blocks, strict=True))
