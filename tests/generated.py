@@ -239,7 +239,7 @@ def score(one, folder, replicates=400, n=500):
         counts["missing" if np.isnan(row.truth) else "right" if right else "wrong"] += 1
         if row.truth_source == "reference":
             counts["sampled"] += 1
-            counts["within two errors"] += abs(row.truth - exact) <= 2 * row.truth_error
+            counts["within two errors"] += bool(abs(row.truth - exact) <= 2 * row.truth_error)
         if row.verdict == "trusted":
             own = results.estimates.query("estimand == @row.estimand")
             coverage = ((own["lower"] <= exact) & (exact <= own["upper"])).mean()

@@ -31,7 +31,7 @@ from simpkg.truth.reference.variants import PlainNuts, SmcFromFit, SmcFromPrior,
 # The fit has done the work of a warm-up, and short trajectories cross a standard normal.
 _ON_THE_FIT = NutsOptions(burn_in=150, target_acceptance=0.9, max_depth=6)
 _AMONG_MODES = NutsOptions(burn_in=300, start=DISPERSED, target_acceptance=0.9, max_depth=7)
-_PLAIN = NutsOptions(burn_in=300, start=DISPERSED, target_acceptance=0.98, max_depth=9)
+_PLAIN = NutsOptions(burn_in=300, start=DISPERSED, target_acceptance=0.98, max_depth=8)
 _QUICK_CHAINS = 20.0  # planned seconds; dearer ones might use up a budget, and then fail
 _GOOD_FIT = 0.2  # ESS as a share of the draws
 
@@ -100,13 +100,14 @@ def general_routes(
     prior_first = bool(target.prior) and _prior_is_the_better_fit(pilot)
     if prior_first:
         yield from weighted_prior
-    yield from _routes_from_fit(shared, with_constant, fit_is_thin)
+    # Where the prior serves, the target is likely a funnel, in which plain chains stick.
+    yield from _routes_from_fit(shared, with_constant, plain_first=fit_is_thin and not prior_first)
     yield from [*tempered_prior, *gibbs]
     if not prior_first:
         yield from weighted_prior
 
 
-def _routes_from_fit(shared: Case, with_constant: bool, fit_is_thin: bool) -> list[Route]:
+def _routes_from_fit(shared: Case, with_constant: bool, plain_first: bool) -> list[Route]:
     pilot, route = shared.pilot, partial(_route, shared)
     assert pilot is not None
     weights = route(SelfNormalized, Use.SHAPE, least=500, proposal=fitted_proposal(pilot))
@@ -118,7 +119,7 @@ def _routes_from_fit(shared: Case, with_constant: bool, fit_is_thin: bool) -> li
         chains = route(StraightenedNuts, Use.SHAPE, least=150, options=_ON_THE_FIT)
         others = [tempering, chains] if with_constant else [chains, tempering]
     plain = route(PlainNuts, Use.MODES, least=400, name="plain nuts", options=_PLAIN)
-    if fit_is_thin and not plain.is_dearer_than(_QUICK_CHAINS):
+    if plain_first and not plain.is_dearer_than(_QUICK_CHAINS):
         return [weights, plain, _again(plain), *others]
     return [weights, *others, plain, _again(plain)]
 
