@@ -86,7 +86,8 @@ class _Fit(NamedTuple):
 
 def _continued(older: Array, old: Array, last: Array) -> Array:
     """Each number goes on changing by the ratio of its last two changes."""
-    ratio = np.clip(np.nan_to_num((last - old) / (old - older)), 0, STRIDE**2)
+    with np.errstate(all="ignore"):
+        ratio = np.clip(np.nan_to_num((last - old) / (old - older)), 0, STRIDE**2)
     return last + ratio * (last - old)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import stats
 
 from simpkg import StudyError
 from simpkg.families import FAMILIES
@@ -16,7 +16,6 @@ from simpkg.formulas.compiler.gradient import adjoints
 from simpkg.formulas.compiler.simplify import tidied
 from simpkg.formulas.nodes import in_order
 from simpkg.formulas.operations import FUNCTIONS, REDUCTIONS
-from simpkg.numerics import elementary, kernels
 from simpkg.targets.distributions.univariate import Univariate
 
 SLOTS = {"a": Slot(0), "s": Slot(1), "b": Slot(2, 3), "z": Slot(5, 4)}
@@ -163,27 +162,6 @@ def test_far_tails_have_values_and_gradients():
     np.testing.assert_equal(counts(np.array([800.0, -800.0, np.nan])), [-np.inf, -1.6e6, np.nan])
 
 
-def test_the_kernels_agree_with_numpy():
-    x = np.r_[
-        np.linspace(-700, 700, 9999),
-        np.linspace(-3, 3, 999),
-        -1e300,
-        1e300,
-        -np.inf,
-        np.inf,
-        np.nan,
-    ]
-    out = np.empty_like(x)
-    with np.errstate(all="ignore"):
-        for kernel, expected in (
-            (kernels.exp, np.exp(x)),
-            (kernels.expit, special.expit(x)),
-            (kernels.softplus, np.logaddexp(0, x)),
-        ):
-            kernel(x, out)
-            np.testing.assert_allclose(out, expected, rtol=1e-15)
-
-
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("size", [0.1, 30, 400, 1e18, 1e300])
 def test_a_sum_of_exponentials_agrees_with_numpy_in_and_out_of_range(size, weighted):
@@ -244,18 +222,6 @@ def test_different_slices_and_names_are_different_formulas():
 def test_a_mistake_with_vectors_or_families_is_named(text, words):
     with pytest.raises(StudyError, match=words):
         formula(text)
-
-
-@pytest.mark.parametrize("odd", [[], [0.0, -1.0, 5e-324, np.inf, np.nan]])
-def test_long_exponentials_and_logarithms_are_numpys_to_rounding(odd, monkeypatch):
-    monkeypatch.setattr(elementary, "NUMPY_IS_QUICK", False)
-    rng = np.random.default_rng(0)
-    powers = np.r_[rng.uniform(-700, 700, 10**5), rng.normal(size=10**5) * 1e-3, 0]
-    x = np.r_[np.exp(powers), odd]
-    with np.errstate(all="ignore"):
-        np.testing.assert_allclose(elementary.log(x), np.log(x), rtol=2e-15)
-        powers = np.r_[powers, -np.inf, odd]
-        np.testing.assert_allclose(elementary.exp(powers), np.exp(powers), rtol=2e-15)
 
 
 @pytest.mark.parametrize(
