@@ -5,11 +5,31 @@ from difflib import get_close_matches
 
 
 class StudyError(ValueError):
-    """Bad input. The message names what is wrong and what is expected."""
+    """Bad input. The message names what is wrong and what is expected.
+
+    Examples
+    --------
+    >>> try:
+    ...     simpkg.sample("normal", "monte_carl", 100, np.random.default_rng(1))
+    ... except simpkg.StudyError as error:
+    ...     print(error)
+    study: methods[0]: unknown method 'monte_carl'; did you mean 'monte_carlo'?
+    """
 
 
 class RunError(RuntimeError):
-    """The input was fine, but the run did not finish."""
+    """A run that did not finish, or results that are damaged. The input was fine.
+
+    Examples
+    --------
+    >>> def broken(rng, n):
+    ...     raise ArithmeticError("no draws")
+    >>> try:
+    ...     simpkg.sample("normal", broken, 100, np.random.default_rng(1))
+    ... except simpkg.RunError as error:
+    ...     print("no draws" in str(error))
+    True
+    """
 
 
 class Outage(RunError):

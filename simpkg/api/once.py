@@ -30,23 +30,63 @@ _DIAGNOSTICS = ("ess", "acceptance_rate", "pareto_k", "rhat", "draws", "evaluati
 
 @dataclass(frozen=True)
 class Sample:
+    """The draws of one run of a sampler, as `sample` returns them.
+
+    Attributes
+    ----------
+    draws : numpy.ndarray
+        Shaped (n,), or (n, dimensions).
+    log_weight : numpy.ndarray or None
+        The log of each draw's weight, or None if the method does not weight its draws.
+    diagnostics : dict
+        Those of ess, acceptance_rate, pareto_k, rhat, draws and evaluations that apply, and the
+        method's own.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> drawn = simpkg.sample("normal", "importance", 100, rng, proposal="cauchy")
+    >>> drawn.draws.shape, drawn.log_weight.shape
+    ((100,), (100,))
+    """
+
     draws: Array
-    """Shaped (n,), or (n, dimensions)."""
     log_weight: Array | None
     diagnostics: dict[str, float]
-    """Those of ess, acceptance_rate, pareto_k, rhat, draws and evaluations that apply, and the
-    method's own."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """One estimate with its error, as `estimate` returns it.
+
+    Attributes
+    ----------
+    value : float
+        The estimate.
+    se : float
+        Its standard error, as the method states it.
+    lower, upper : float
+        The ends of its confidence interval.
+    diagnostics : dict
+        As for `Sample`.
+    warnings : list of str
+        What theory and the diagnostics hold against the interval. An empty list does not show
+        that the interval covers: that takes the replicates of a study.
+
+    Examples
+    --------
+    >>> rng, t3 = np.random.default_rng(1), {"family": "t", "df": 3}
+    >>> found = simpkg.estimate(t3, "abs(x)", "importance", 1000, rng, proposal="normal")
+    >>> found.warnings[0]
+    'The variance is infinite (its integral diverges in both tails).'
+    """
+
     value: float
     se: float
     lower: float
     upper: float
     diagnostics: dict[str, float]
     warnings: list[str]
-    """What theory and the diagnostics hold against the interval. None is no proof of it."""
 
 
 @contextmanager
@@ -122,11 +162,46 @@ def sample(
     ratio: float = 10,
     estimand: Any = None,
 ) -> Sample:
-    """Draw once from one sampler. The arguments are written as in a study file,
-    and a function or a SciPy distribution can stand where `file.py:name` would.
+    """Draw from a target with one run of one sampler. No file is written.
 
-    `estimand` is what an adaptive method adapts to, and what a chain's ESS is of. Without one,
-    adaptation aims at the target itself, and the ESS is that of the first coordinate.
+    Parameters
+    ----------
+    target : str, mapping, function or SciPy distribution
+        As under ``target`` in a study file. A function is a log density of an array of points.
+    method : str, mapping or function
+        One entry of a study's ``methods``: a name, a mapping with options, or your own sampler.
+    n : int
+        The sample size.
+    rng : numpy.random.Generator
+        The source of the run's randomness.
+    proposal : str, mapping or SciPy distribution, optional
+        One of a study's ``proposals``, for a method that uses one.
+    ratio : float, default 10
+        For a method that resamples, m/n: the candidates for each draw.
+    estimand : str, mapping or function, optional
+        What an adaptive method adapts to, and what a chain's ESS is of. Without one, adaptation
+        aims at the target itself, and the ESS is that of the first coordinate.
+
+    Returns
+    -------
+    Sample
+        The `draws`, any `log_weight`, and the `diagnostics`.
+
+    Raises
+    ------
+    StudyError
+        For bad input, or a method that cannot apply to this target.
+    RunError
+        If the run fails.
+
+    Examples
+    --------
+    >>> rng, t3 = np.random.default_rng(1), {"family": "t", "df": 3}
+    >>> drawn = simpkg.sample(t3, "rejection", 20_000, rng, proposal="cauchy")
+    >>> drawn.draws.shape
+    (20000,)
+    >>> round(drawn.diagnostics["acceptance_rate"], 1)
+    0.8
     """
     aim = "1" if estimand is None else estimand
     with _one_cell(target, aim, method, n, proposal, ratios=ratio) as study:
@@ -156,7 +231,51 @@ def estimate(
     ratio: float = 10,
     confidence: float = 0.95,
 ) -> Estimate:
-    """Estimate one quantity with one run of one sampler. The arguments are as for `sample`."""
+    """Estimate one quantity with one run of one sampler. No file is written.
+
+    Parameters
+    ----------
+    target : str, mapping, function or SciPy distribution
+        As under ``target`` in a study file. A function is a log density of an array of points.
+    estimand : str, mapping or function
+        One of a study's ``estimands``: a formula or function whose mean is wanted, or a mapping
+        such as ``{"quantile": 0.9}``.
+    method : str, mapping or function
+        One entry of a study's ``methods``: a name, a mapping with options, or your own sampler.
+    n : int
+        The sample size.
+    rng : numpy.random.Generator
+        The source of the run's randomness.
+    proposal : str, mapping or SciPy distribution, optional
+        One of a study's ``proposals``, for a method that uses one.
+    ratio : float, default 10
+        For a method that resamples, m/n: the candidates for each draw.
+    confidence : float, default 0.95
+        The level of the interval.
+
+    Returns
+    -------
+    Estimate
+        The `value`, its `se`, the interval from `lower` to `upper`, `diagnostics` and `warnings`.
+
+    Raises
+    ------
+    StudyError
+        For bad input, or a method that cannot apply to this target.
+    RunError
+        If the run fails.
+
+    Examples
+    --------
+    The variance of a density that is known only up to a constant:
+
+    >>> rng = np.random.default_rng(1)
+    >>> found = simpkg.estimate(
+    ...     lambda x: -(x**2) / 2, "x^2", "self_normalized", 20_000, rng, proposal="cauchy"
+    ... )
+    >>> round(found.value, 1), round(found.se, 2), found.warnings
+    (1.0, 0.01, [])
+    """
     from simpkg.report.analysis.results import Replicates
     from simpkg.report.analysis.summary import measured_row
     from simpkg.report.analysis.verdicts import Judge

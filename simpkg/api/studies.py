@@ -40,7 +40,33 @@ _CHECK_COLUMNS = [
 
 
 def load(folder: Location) -> Results:
-    """Open a results folder."""
+    """Open the results of a finished study.
+
+    Parameters
+    ----------
+    folder : str or path
+        A results folder, written by this version of simpkg or an earlier one.
+
+    Returns
+    -------
+    Results
+        The tables `summary`, `estimates` and `draws`, each read when it is first used.
+
+    Raises
+    ------
+    StudyError
+        If the folder holds no finished study.
+    RunError
+        If one of its files is missing or damaged.
+
+    Examples
+    --------
+    With the folder that the example of `run` leaves:
+
+    >>> results = simpkg.load("results/moments")
+    >>> results.summary["method"].tolist()
+    ['monte_carlo']
+    """
     return Results(folder)
 
 
@@ -53,9 +79,51 @@ def run(
     replace: bool = False,
     fresh: bool = False,
 ) -> Results:
-    """Run a study, given as a file or as a mapping with the same keys, and open its results.
+    """Run, resume or extend a study, and open its results.
 
-    Raises StudyError for bad input, and RunError if the run stops or no cell gives a result.
+    Work that the results folder already holds is not done again. Progress is printed.
+
+    Parameters
+    ----------
+    study : str, path or mapping
+        A study file, or a mapping with the same keys. Jobs run in other processes, so a mapping
+        names Python code as ``file.py:name``.
+    out : str or path, optional
+        The results folder. By default ``results/NAME``, from the study's name.
+    cores : int, optional
+        The most cores to use. By default all. The results do not depend on it.
+    report : bool, default True
+        Whether to draw the figures and write the page, as well as the tables.
+    replace : bool, default False
+        Whether to use a folder that holds a study of another name.
+    fresh : bool, default False
+        Whether to discard the saved work, and compute everything again.
+
+    Returns
+    -------
+    Results
+        As `load` gives them.
+
+    Raises
+    ------
+    StudyError
+        For bad input.
+    RunError
+        If the run stops, or no cell gives a result.
+
+    Examples
+    --------
+    >>> study = {
+    ...     "name": "moments",
+    ...     "problems": {"normal": {"target": "normal", "estimands": {"square": "x^2"}}},
+    ...     "methods": ["monte_carlo"],
+    ...     "sample_sizes": [500],
+    ...     "replicates": 200,
+    ... }
+    >>> results = simpkg.run(study, cores=1, report=False)
+    >>> results.summary[["estimand", "n", "truth"]]
+      estimand    n  truth
+    0   square  500    1.0
     """
     resolved, results = study_for(out, study)
     if cores is not None and (not isinstance(cores, int) or cores < 1):
@@ -97,9 +165,39 @@ def run(
 
 
 def check(study: Location | Mapping[str, Any]) -> pd.DataFrame:
-    """What theory predicts for each cell and estimand, without simulating.
+    """Check a study, and predict each cell from theory, without simulating it.
 
-    Raises StudyError for bad input. A mapping may hold functions and SciPy distributions.
+    Parameters
+    ----------
+    study : str, path or mapping
+        A study file, or a mapping with the same keys. In a mapping, a function or a SciPy
+        distribution can stand where ``file.py:name`` would.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell and estimand, with the summary's columns for its names, status, truth
+        and theory. `prediction` says in words what theory makes of the cell.
+
+    Raises
+    ------
+    StudyError
+        With every mistake that was found.
+
+    Examples
+    --------
+    A normal proposal is too light in the tails for a t target:
+
+    >>> study = {
+    ...     "problems": {"t3": {"target": {"family": "t", "df": 3}, "estimands": {"a": "abs(x)"}}},
+    ...     "methods": ["importance"],
+    ...     "proposals": {"cauchy": "cauchy", "normal": "normal"},
+    ...     "sample_sizes": [1000],
+    ... }
+    >>> simpkg.check(study)[["proposal", "truth", "theory_variance"]]
+      proposal     truth  theory_variance
+    0   cauchy  1.102658         0.000516
+    1   normal  1.102658              inf
     """
     with lending() as lend:
         resolved = load_study(plain(study, lend) if isinstance(study, Mapping) else study)

@@ -88,18 +88,54 @@ def performance(
     against: Mapping[str, Any] | None = None,
     pair: str = "replicate",
 ) -> pd.DataFrame:
-    """Bias, variance, coverage and the other measures for each group of a long table.
+    """Measure bias, variance, coverage and more in any simulation study's long table.
 
-    `truth` is a number or a column. Where it varies in a group, the spread is that of the errors.
-    `interval` names the columns of each interval's ends. Left out, it is Student's interval if `df`
-    gives a number or a column; `lower` and `upper` if they stand beside `estimate` and `se`;
-    and otherwise the normal interval at `confidence`.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        A row for each replicate of each group.
+    truth : float or str, optional
+        A number, or a column. Where it varies in a group, the spread is that of the errors.
+        Without it, only the measures that need no truth are given.
+    by : str or sequence of str, optional
+        The columns that make the groups. By default the table is one group.
+    estimate : str, default "estimate"
+        The column of estimates.
+    se : str or None, default "se"
+        The column of standard errors, or None if there is none.
+    interval : pair of str, optional
+        The columns of each interval's ends. Left out, it is Student's interval if `df` is given;
+        ``lower`` and ``upper`` if they stand beside ``estimate`` and ``se``; and otherwise the
+        normal interval.
+    confidence : float, default 0.95
+        The level of an interval that is made from `se`.
+    df : float or str, optional
+        The degrees of freedom of Student's interval: a number, or a column.
+    against : mapping, optional
+        A baseline, by its values in columns of `by`. ``{"method": "A"}`` adds
+        ``relative_precision``: A's variance over each group's, from paired replicates.
+    pair : str, default "replicate"
+        The column that pairs a group's replicates with the baseline's.
 
-    `against={"method": "A"}` adds `relative_precision`: A's variance over each group's, from the
-    replicates that the column `pair` matches.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group, with the measures and their Monte Carlo errors, ``_mcse``. Rows with
+        no estimate are counted as ``failures``. ``model_se`` uses the ``replicates_with_se``, and
+        the coverages and ``ci_width`` use the ``replicates_with_interval``.
 
-    Rows with no estimate are counted as `failures`. `model_se` uses the `replicates_with_se`, and
-    the coverages and `ci_width` use the `replicates_with_interval`.
+    Raises
+    ------
+    ValueError
+        If a column is missing, or the arguments do not go together.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"method": [*"AABB"], "estimate": [0.9, 1.1, 1.1, 1.5], "se": 0.1})
+    >>> simpkg.performance(table, truth=1, by="method")[["method", "bias", "coverage"]].round(2)
+      method  bias  coverage
+    0      A   0.0       1.0
+    1      B   0.3       0.5
     """
     keys = [by] if isinstance(by, str) else list(by)
     usual = (estimate, se) == ("estimate", "se") and {"lower", "upper"} <= set(frame)
