@@ -46,11 +46,17 @@ class StansOwn:
     def _translated(self, text, name):
         """httpstan allows stanc one second, which is too little for a long program."""
         command = [toolchain() / "stanc", f"--name={name}", "--print-cpp", self._file]
-        return subprocess.check_output(command, text=True), ""
+        services = f'\n#include "{toolchain() / "stan_services.cpp"}"\n'
+        return subprocess.check_output(command, text=True) + services, ""
 
     @functools.cached_property
     def _module(self):
-        from httpstan import models
+        from httpstan import build_ext, models
+
+        def from_source(extensions, folder, build=build_ext.run_build_ext):
+            """The services that httpstan 4.17 has ready compiled are for Python 3.10 alone."""
+            extensions[0].extra_objects = []
+            return build(extensions, folder)
 
         name, flags = models.calculate_model_name(self.text), ["-O0", "-g0", "-w", "-std=c++17"]
         user_cache("stan").mkdir(parents=True, exist_ok=True)
@@ -59,7 +65,10 @@ class StansOwn:
             try:
                 return models.import_services_extension_module(name)
             except KeyError:
-                with mock.patch("httpstan.compile.compile", self._translated):
+                with (
+                    mock.patch("httpstan.compile.compile", self._translated),
+                    mock.patch("httpstan.build_ext.run_build_ext", from_source),
+                ):
                     asyncio.run(models.build_services_extension_module(self.text, flags))
                 return models.import_services_extension_module(name)
 
