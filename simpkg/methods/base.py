@@ -9,13 +9,13 @@ from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.methods import options as declared
 from simpkg.methods.controls import resolve_controls
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import Column
+from simpkg.methods.problem import Problem
 from simpkg.records import Record
 from simpkg.samplers.intervals import SKEW_CORRECTED, WILSON
 from simpkg.targets.distributions.base import Distribution, open_uniforms
-from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
-from simpkg.targets.problem import Problem
 from simpkg.targets.target import NORMAL_NANOSECONDS, Target
 from simpkg.theory.coverage.predict import (
     NO_EXPANSION,
@@ -163,14 +163,12 @@ class Method:
         return None
 
     def declines(self, estimand: Estimand) -> str:
-        if isinstance(estimand, Constant) and not self.estimates_constant:
-            return (
-                f"{self.name} gives no estimate of the normalising constant. Use self_normalized."
-            )
-        if self.controls and not isinstance(estimand, Means):
+        if estimand.needs_mass and not self.estimates_constant:
+            return f"{self.name} gives no estimate of {estimand.noun}. Use self_normalized."
+        if self.controls and not estimand.takes_controls:
             return "Control variates apply to means and functions of means only."
         interval = self.options.interval
-        if interval == SKEW_CORRECTED and not (isinstance(estimand, Means) and not estimand.value):
+        if interval == SKEW_CORRECTED and estimand.mean_of is None:
             return "The skew-corrected interval is for the mean of one function."
         if interval == WILSON and not self.theory.is_probability(estimand):
             return "Wilson's interval is for a probability, such as x > 3."
@@ -186,7 +184,7 @@ class Method:
     ) -> Prediction:
         """The prediction for n independent draws, with this case's options."""
         antithetic = self.options.antithetic
-        normalized = self_normalized or isinstance(estimand, Quantile)
+        normalized = self_normalized or estimand.always_self_normalized
         found = predict_average(
             theory or self.theory,
             estimand,

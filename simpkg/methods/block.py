@@ -9,21 +9,16 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure
 from simpkg.methods.base import BLOCK_VALUES, Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation import estimators
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.estimation.tally import Tail, WeightSums
 from simpkg.samplers.diagnostics.pareto import largest, tail_length
-from simpkg.samplers.intervals import SKEW_CORRECTED, WILSON
-from simpkg.targets.estimands import Constant, Estimand, Quantile
 
 Keeper = Callable[[Array, Draws], None]
 """Is shown each batch of draws, with the rows of the block that they belong to."""
 
 DEFAULT_BATCHES = 1000
-_BY_INTERVAL = {
-    SKEW_CORRECTED: estimators.SkewCorrectedEstimator,
-    WILSON: estimators.WilsonEstimator,
-}
 _NO_WEIGHT = (
     "No draw fell in the target's support, so every weight is zero. Use a proposal nearer the"
     " target."
@@ -46,20 +41,19 @@ class _Progress:
     ) -> None:
         self.rows, self._drawn = np.arange(replicates), 0
         self._tail_length = tail_length(most) + 1 if method.options.pareto_k else 0
-        self._estimators = [self._estimator(method, estimand) for estimand in estimands]
+        setting = estimators.Setting(
+            method.target,
+            method.case.confidence,
+            method.options.interval,
+            method.controls,
+            method.log_bound,
+            self._tail_length,
+        )
+        self._estimators = [estimand.estimator(setting) for estimand in estimands]
         self._failures: list[Failures] = [{} for _ in estimands]
         self._counts: dict[str, Array] = {}
         self._sums: WeightSums | None = None
         self._tail: Tail | None = None
-
-    def _estimator(self, method: Method, estimand: Estimand) -> estimators.Estimator:
-        shared = method.target, method.case.confidence
-        if isinstance(estimand, Constant):
-            return estimators.ConstantEstimator(estimand, *shared, method.log_bound)
-        if isinstance(estimand, Quantile):
-            return estimators.QuantileEstimator(estimand, *shared)
-        of_means = _BY_INTERVAL.get(method.options.interval, estimators.MeansEstimator)
-        return of_means(estimand, *shared, method.controls, self._tail_length)
 
     def add(self, draws: Draws) -> None:
         self._drawn += draws.points.shape[1]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.methods.options import Control
-from simpkg.targets.problem import Problem
+from simpkg.methods.problem import Problem
 from simpkg.targets.space import Function
 from simpkg.targets.specs import FunctionSpec
 from simpkg.theory.exact import Theory

@@ -17,13 +17,15 @@ from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable, Outage, StudyError
 from simpkg.methods.base import Method
 from simpkg.methods.chains.base import ChainDraws, never_moved
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.constant import Constant
+from simpkg.methods.estimands.means import Means
 from simpkg.methods.estimation.draws import Draws, Failures, Reported
 from simpkg.methods.options import FLAG, Kind, WeightOptions, option
 from simpkg.records import Record
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.intervals import critical_value
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
-from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.space import Function
 from simpkg.targets.usercode.code import Code
@@ -99,7 +101,7 @@ class UserMethod(Method):
         self._function = self._code.load()
         self._arguments = arguments_of(self._function, self._code).keys() & ARGUMENTS
         estimand = self.case.estimand
-        if estimand and (len(estimand.parts) > 1 or getattr(estimand, "value", None)):
+        if isinstance(estimand, Means) and estimand.value:
             raise NotApplicable(
                 "It takes the estimand as one function, and this has several means."
             )
@@ -134,8 +136,11 @@ class UserMethod(Method):
 
     def declines(self, estimand: Estimand) -> str:
         told = self.options.reads_estimand
-        if isinstance(estimand, Quantile) and told and self._reports:
-            return "Its own estimate is taken to be of the estimand's mean, and this is a quantile."
+        if told and estimand.parts and estimand.mean_of is None and self._reports:
+            return (
+                "Its own estimate is taken to be of the estimand's mean, and this is"
+                f" {estimand.noun}."
+            )
         if isinstance(estimand, Constant) and (estimand.log or not told):
             with contextlib.suppress(NotApplicable):
                 return "" if self._reports else super().declines(estimand)

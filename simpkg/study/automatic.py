@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simpkg.methods.problem import Problem
 from simpkg.records import Record
 from simpkg.study.budget import REPLICATE_SHARE, budget_for
 from simpkg.study.costs import replicate_seconds
@@ -14,7 +15,6 @@ from simpkg.study.looks import FIRST_LOOK
 from simpkg.study.plan import blocks_of, cells_for_each_size
 from simpkg.study.resolved import LONGEST_JUDGED_WHOLE, MethodEntry, ProblemSpec
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
-from simpkg.targets.problem import Problem
 from simpkg.targets.space import Space
 from simpkg.targets.specs import VariableSpec, parameters_of
 from simpkg.theory.existence import Existence

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from simpkg.caching import remembered
 from simpkg.errors import CellFailure, NotApplicable, is_passing, unexpected
 from simpkg.methods.base import Case, Method
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.problem import Problem
 from simpkg.records import Keep, Record, keep_nothing
 from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.spec import DistributionSpec
-from simpkg.targets.estimands import Estimand
-from simpkg.targets.problem import Problem
 from simpkg.theory.exact import Theory
 from simpkg.theory.proposals.build import build_proposal, fitted
 from simpkg.theory.proposals.search import ACCEPTANCE, SELF_NORMALIZED, WEIGHTED, optimize

@@ -5,7 +5,7 @@ looks at points across the mass, and at points where the computed density has en
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,7 +22,7 @@ from simpkg.formulas.nodes import in_order
 from simpkg.formulas.precise import PreciseEvaluation
 from simpkg.numerics.results import Integral
 from simpkg.targets.distributions.base import CONTINUOUS, DISCRETE
-from simpkg.targets.estimands import Estimand, Means
+from simpkg.targets.space import Function
 from simpkg.theory.pilot.run import Pilot
 
 # An error matters if it is this large a share of the value, over this large a share of the mass.
@@ -113,13 +113,13 @@ class Accuracy:
         except NotApplicable:
             return self._scattered()
 
-    def _log_masses(self, estimand: Estimand | None) -> tuple[Array, Array]:
+    def _log_masses(self, integrands: Sequence[Function]) -> tuple[Array, Array]:
         """Each probe's share as computed, and as guessed where it has none."""
         probes = self._probes
         weight = probes.log_volume
-        if isinstance(estimand, Means):
+        if integrands:
             x = self._target.space.points(probes.x)
-            weight = weight + np.max([part.signed_log(x)[0] for part in estimand.parts], axis=0)
+            weight = weight + np.max([h.signed_log(x)[0] for h in integrands], axis=0)
         known = np.isfinite(probes.log_density)
         masses = np.where(known, probes.log_density, probes.log_guess) + weight
         masses = np.where(masses < np.inf, masses, -np.inf)
@@ -146,10 +146,10 @@ class Accuracy:
         computed = self._formula(self._target.space.points(point[None]))[0]
         return float(computed), PreciseEvaluation(point).value(self._formula.tree)
 
-    def _density_errors(self, estimand: Estimand | None) -> Iterator[tuple[int, float]]:
+    def _density_errors(self, integrands: Sequence[Function]) -> Iterator[tuple[int, float]]:
         """Probes, each with the share of the integral that is wrong if it is typical."""
         assert self._formula is not None
-        probes, (masses, guessed) = self._probes, self._log_masses(estimand)
+        probes, (masses, guessed) = self._probes, self._log_masses(integrands)
         for index, share in self._across_the_mass(masses, self._formula):
             computed, exact = self._error_at(index)
             if (error := abs(computed - exact)) > _LEAST_ERROR + 1e-12 * abs(exact):
@@ -165,10 +165,12 @@ class Accuracy:
             if math.isfinite(exact):
                 yield index, np.exp(log_share + exact - probes.log_guess[index])
 
-    def _of_density(self, estimand: Estimand | None) -> str:
+    def _of_density(self, integrands: Sequence[Function]) -> str:
         if self._formula is None:
             return ""
-        errors = (index for index, share in self._density_errors(estimand) if share > _LEAST_EFFECT)
+        errors = (
+            index for index, share in self._density_errors(integrands) if share > _LEAST_EFFECT
+        )
         if (index := next(errors, None)) is None:
             return ""
         point = self._probes.x[index]
@@ -210,8 +212,8 @@ class Accuracy:
             chosen = points[::-1][:: len(points) // _WITNESSES + 1]
             return next(filter(None, (check(np.atleast_1d(one)) for one in chosen)), "")
 
-    def _of_function(self, h: Expression, estimand: Estimand) -> str:
-        masses = self._log_masses(None)[0]
+    def _of_function(self, h: Expression) -> str:
+        masses = self._log_masses(())[0]
         chosen = self._across_the_mass(masses, h)[: 2 * _MOST_ORDERS + 1]
         points = self._probes.x[[index for index, _ in chosen]]
         evaluations = [PreciseEvaluation(point) for point in points]
@@ -228,14 +230,14 @@ class Accuracy:
     def of_density(self) -> str:
         """Why the density as computed cannot be believed, or nothing."""
         with np.errstate(all="ignore"):
-            return self._of_density(None)
+            return self._of_density(())
 
-    def of_estimand(self, estimand: Estimand) -> str:
-        """The same for its function, and for the density where that function is large."""
-        formulas = [h for h in estimand.parts if isinstance(h, Expression) and h.degree > 1]
+    def of_functions(self, functions: Sequence[Function], integrands: Sequence[Function]) -> str:
+        """Why these functions cannot be believed, or the density where an integrand is large."""
+        formulas = [h for h in functions if isinstance(h, Expression) and h.degree > 1]
         if self.of_density or not formulas:
             return self.of_density
         with np.errstate(all="ignore"):
-            faults = (self._of_function(h, estimand) for h in formulas)
+            faults = (self._of_function(h) for h in formulas)
             own = next(filter(None, faults), "")
-            return own or (self._of_density(estimand) if self._geometry.dim == 1 else "")
+            return own or (self._of_density(integrands) if self._geometry.dim == 1 else "")

@@ -18,8 +18,9 @@ from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.samplers.diagnostics.pareto import pareto_k
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
-from simpkg.targets.estimands import CONSTANT_RANGE, Constant, Estimand, Quantile
+from simpkg.targets.space import Function
 from simpkg.targets.unbounded import OnUnbounded
+from simpkg.theory.functional import Functional
 from simpkg.theory.pilot.run import Pilot
 
 _BUDGET, _FEWEST, _MOST, _MOST_VALUES = 3e7, 500, 60_000, 1_500_000  # cost, draws and coordinates
@@ -84,33 +85,20 @@ class WeightedDraws:
         chance = scipy.special.softmax(self.log_g - self.log_source)
         return chance, np.divide(self.weights, chance, out=np.zeros_like(chance), where=chance > 0)
 
-    def _values(self, function: object) -> Array:
-        assert callable(function)
+    def values(self, function: Function) -> Array:
+        """A function at the draws, and zero where they have no weight."""
         return np.where(self.weights > 0, function(self.x), 0.0)
 
-    def _around(self, estimand: Quantile, values: Array) -> Array:
-        levels = estimand.level + margin_of(estimand.level) * np.array([-1, 0, 1])
+    def quantiles_around(self, values: Array, level: float) -> Array:
+        """The values' weighted quantiles at a level, and at a margin below and above it."""
+        levels = level + margin_of(level) * np.array([-1, 0, 1])
         return np.quantile(values, levels, weights=self.weights, method="inverted_cdf")
 
-    def has_density_at(self, estimand: Quantile) -> bool:
+    def has_density_at(self, h: Function, level: float) -> bool:
+        """Whether the draws show no atom or gap at this quantile of h."""
         with np.errstate(all="ignore"):
-            low, _, high = self._around(estimand, values := self._values(estimand.parts[0]))
+            low, _, high = self.quantiles_around(values := self.values(h), level)
         return is_smooth(values[(low <= values) & (values <= high) & (self.weights > 0)])
-
-    def influence(self, estimand: Estimand) -> tuple[Array, float]:
-        """At each draw, not yet centred, and the relative error of its scale."""
-        if isinstance(estimand, Constant):
-            if not estimand.log and abs(self.log_mass) > CONSTANT_RANGE:
-                return np.full(len(self.x), np.nan), 0.0
-            return np.full(len(self.x), 1.0 if estimand.log else math.exp(self.log_mass)), 0.0
-        values = np.array([self._values(part) for part in estimand.parts])
-        if not isinstance(estimand, Quantile):
-            return estimand.combine((values @ self.weights)[None])[1][0] @ values, 0.0
-        margin = margin_of(estimand.level)
-        low, middle, high = self._around(estimand, values[0])
-        between = self.weights[(low < values[0]) & (values[0] <= high)]
-        error = math.sqrt(between @ between) / (2 * margin)
-        return (values[0] > middle) * (high - low) / (2 * margin), error
 
     def _variance_of(self, values: Array, less: float, further_error: float) -> Average | None:
         """The mean under g of (w values - less)^2."""
@@ -120,10 +108,10 @@ class WeightedDraws:
         terms = np.where(values == 0, 0.0, weighted * values) - less * np.exp(root_share)
         return settled_average(terms**2, 2 * math.hypot(self.mass_error, further_error))
 
-    def variance(self, estimand: Estimand, centred: bool) -> Average | None:
+    def variance(self, estimand: Functional, centred: bool) -> Average | None:
         with np.errstate(all="ignore"):
-            values, error = self.influence(estimand)
-            if not isinstance(estimand, Constant) and not np.ptp(values[self.weights > 0]):
+            values, error = estimand.influence_at(self)
+            if estimand.parts and not np.ptp(values[self.weights > 0]):
                 return None  # no draw has seen it change
             mean = float(self.weights @ values)
             if centred:

@@ -7,8 +7,8 @@ from simpkg.caching import remembered
 from simpkg.formulas import Expression, calculus
 from simpkg.formulas.operations import TESTS
 from simpkg.targets.distributions.base import Distribution
-from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.exact import Theory
+from simpkg.theory.functional import Functional
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.normal import Normal, as_normal, is_polynomial
 from simpkg.theory.prediction import Prediction
@@ -40,18 +40,14 @@ def _is_step(h: object) -> bool:
     return isinstance(h, Expression) and h.tree.op in TESTS
 
 
-def _functions(estimand: Estimand) -> list[object]:
-    """Those whose squares need a mean. A quantile's is an indicator."""
-    return list(estimand.parts) if isinstance(estimand, Means) else []
-
-
 def _has_mean_square(theory: Theory, h: object) -> bool:
     if (growth := growth_of(h)) == 0 or (theory.normal and _has_normal_moments(h)):
         return True
     if not isinstance(h, Expression):
         return False
-    if reduced := theory.reduced(Means((h,))):
-        return bool(reduced[0].moment(Linear.of(reduced[1].parts[0]), 2).finite)
+    if found := theory.marginal((h,)):
+        marginal, (alone,) = found
+        return bool(marginal.moment(Linear.of(alone), 2).finite)
     square = theory.moment(Linear.of(h), 2)
     if square.finite is False or square.doubted:
         return False
@@ -59,15 +55,15 @@ def _has_mean_square(theory: Theory, h: object) -> bool:
 
 
 def _of_normal_pair(
-    theory: Theory, estimand: Estimand, pair: Normal | None, centred: bool
+    theory: Theory, estimand: Functional, pair: Normal | None, centred: bool
 ) -> Prediction:
     """`pair` is f^2 / g."""
     if pair is None:
-        tame = all(growth_of(h) < math.inf for h in _functions(estimand))
+        tame = all(growth_of(h) < math.inf for h in estimand.integrands)
         # An indicator that is not centred may be zero wherever the weights are wild.
-        everywhere = all(map(is_polynomial, _functions(estimand))) or (centred and tame)
+        everywhere = all(map(is_polynomial, estimand.integrands)) or (centred and tame)
         return _TOO_NARROW if everywhere else Prediction(ess=0.0)
-    finite = all(map(_has_normal_moments, _functions(estimand)))
+    finite = all(map(_has_normal_moments, estimand.integrands))
     found = Prediction(finite=finite or None, ess=math.exp(-pair.log_mass))
     linear = theory.influence(estimand)
     linear = linear.centred() if linear and centred else linear
@@ -78,8 +74,8 @@ def _of_normal_pair(
     return found
 
 
-def _from_tails(theory: Theory, estimand: Estimand, proposal: Distribution | None) -> Prediction:
-    functions = _functions(estimand)
+def _from_tails(theory: Theory, estimand: Functional, proposal: Distribution | None) -> Prediction:
+    functions = estimand.integrands
     bounded = proposal is None or theory.tails.has_bounded_weights(proposal)
     if bounded and all(_has_mean_square(theory, h) for h in functions):
         return Prediction(finite=True)
@@ -92,7 +88,7 @@ def _from_tails(theory: Theory, estimand: Estimand, proposal: Distribution | Non
 
 @remembered
 def predict_without_quadrature(
-    theory: Theory, estimand: Estimand, proposal: Distribution | None, centred: bool
+    theory: Theory, estimand: Functional, proposal: Distribution | None, centred: bool
 ) -> Prediction:
     """For one draw from the target, or one weighted draw from a proposal that covers it."""
     found, normal = Prediction(), theory.normal
@@ -100,17 +96,15 @@ def predict_without_quadrature(
         found = _of_normal_pair(theory, estimand, normal.squared_over(other), centred)
     if found.finite is None:
         found = replace(_from_tails(theory, estimand, proposal), ess=found.ess)
-    if found.finite is None and centred and proposal and not isinstance(estimand, Constant):
+    if found.finite is None and centred and proposal:
         # Once it is centred, a function is not zero far out, so the weights alone can diverge.
         weights = theory.integrand(ONE, 2, theory.log_weight(proposal))
-        steps = all(_is_step(h) for h in _functions(estimand))
+        steps = all(_is_step(h) for h in estimand.integrands)
         if steps and theory.tails.diverges(weights, proposal):
             found = _ALONG_A_RIDGE
     if found.variance is None and (draws := theory.averages.under(proposal)):
-        is_step = isinstance(estimand, Quantile) and bool(
-            theory.truth(estimand).step or not draws.has_density_at(estimand)
-        )
-        variance, error = (None if is_step else draws.variance(estimand, centred)) or (None, 0.0)
+        average = draws.variance(estimand, centred) if estimand.is_smooth(theory, draws) else None
+        variance, error = average or (None, 0.0)
         ess = draws.ess_share if found.ess is None else found.ess
         found = replace(found, variance=variance, variance_mcse=error, ess=ess)
     return found

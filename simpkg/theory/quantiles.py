@@ -16,7 +16,6 @@ from simpkg.errors import NotApplicable
 from simpkg.formulas import Expression
 from simpkg.targets.distributions.base import DISCRETE
 from simpkg.targets.distributions.derived import Mixture
-from simpkg.targets.estimands import Quantile
 from simpkg.theory.averages import Averages, is_smooth, margin_of
 from simpkg.theory.integrals import Integrals
 from simpkg.theory.linear import Between, Linear
@@ -252,8 +251,8 @@ def _from_exact_draws(integrals: Integrals, h: Any, level: float, averages: Aver
     return UNCONFIRMED if smooth else _AT_A_BRINK
 
 
-def locate(integrals: Integrals, averages: Averages, estimand: Quantile) -> Located:
-    (h,), level = estimand.parts, estimand.level
+def locate(integrals: Integrals, averages: Averages, h: Any, level: float) -> Located:
+    """The quantile of h at this level, by quadrature or else from exact draws."""
     with np.errstate(all="ignore"):
         try:
             if integrals.obstacle:
@@ -262,7 +261,7 @@ def locate(integrals: Integrals, averages: Averages, estimand: Quantile) -> Loca
                 return _on_lattice(integrals, h, level)
             search = _ByQuadrature(integrals, h, level)
             draws = averages.under(None) if integrals.geometry.dim > 1 else None
-            is_plain = draws is not None and draws.has_density_at(estimand)
+            is_plain = draws is not None and draws.has_density_at(h, level)
             return search.known_to_be_smooth() if is_plain else search.located()
         except (_Unconfirmed, NotApplicable):
             if integrals.target.exact is None:

@@ -17,8 +17,8 @@ from simpkg.caching import remembered
 from simpkg.numerics.results import Integral, Values
 from simpkg.numerics.survey import Landmarks
 from simpkg.targets.distributions.base import CONTINUOUS, Distribution
-from simpkg.targets.estimands import Constant, Estimand, Means
 from simpkg.theory.exact import Theory
+from simpkg.theory.functional import Functional
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.many_dimensions import predict_without_quadrature
 from simpkg.theory.prediction import Prediction
@@ -31,11 +31,13 @@ def _from_integral(theory: Theory, found: Integral, variance: float | None) -> P
     return Prediction(variance, found.finite, undecided, found.note)
 
 
-def without_truth(theory: Theory, estimand: Estimand, proposal: Distribution | None) -> Prediction:
+def without_truth(
+    theory: Theory, estimand: Functional, proposal: Distribution | None
+) -> Prediction:
     """With no mean to centre on, the raw second moments still say whether a variance exists."""
     if theory.truth(estimand).exists is False:
         return Prediction(math.inf, finite=False, note="the estimand itself does not exist")
-    linears = [Linear.of(h) for h in estimand.parts] if isinstance(estimand, Means) else [ONE]
+    linears = [Linear.of(h) for h in estimand.integrands] or [ONE]
     found = [theory.moment(linear, 2, proposal) for linear in linears]
     worst = min(found, key=lambda one: {False: 0, None: 1, True: 2}[one.finite])
     return _from_integral(theory, worst, None).only_finiteness()
@@ -133,7 +135,7 @@ def ess_share(theory: Theory, proposal: Distribution) -> float | None:
 
 def predict_average(
     theory: Theory,
-    estimand: Estimand,
+    estimand: Functional,
     proposal: Distribution | None = None,
     *,
     self_normalized: bool = False,
@@ -143,7 +145,7 @@ def predict_average(
     """For one draw from the target, or one weighted draw from a proposal."""
     if proposal is None and not controls and (reduced := theory.reduced(estimand)):
         return predict_average(*reduced) if not antithetic else Prediction(ess=1.0)
-    centred = proposal is None or (self_normalized and not isinstance(estimand, Constant))
+    centred = proposal is None or estimand.is_centred(self_normalized)
     found = _by_quadrature(theory, estimand, proposal, centred, antithetic, controls)
     if theory.geometry.dim == 1 or found.variance is not None or found.misses:
         return found
@@ -163,7 +165,7 @@ def predict_average(
 
 def _by_quadrature(
     theory: Theory,
-    estimand: Estimand,
+    estimand: Functional,
     proposal: Distribution | None,
     centred: bool,
     antithetic: bool,
@@ -213,7 +215,7 @@ def _unvisited(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[
 
 @remembered
 def residual_variance(
-    theory: Theory, estimand: Estimand, proposal: Distribution, ratio: float
+    theory: Theory, estimand: Functional, proposal: Distribution, ratio: float
 ) -> float | None:
     """Residual resampling leaves to chance only the fractional part of the expected copies."""
     linear = theory.influence(estimand)
@@ -238,9 +240,9 @@ def residual_variance(
     return second - first**2 / (total or 1.0)
 
 
-def without_a_formula(theory: Theory, estimand: Estimand) -> Prediction:
+def without_a_formula(theory: Theory, estimand: Functional) -> Prediction:
     """For dependent draws. Their variance is infinite if that of exact draws is."""
-    if isinstance(estimand, Constant):
+    if estimand.needs_mass:
         return Prediction()
     direct = predict_average(theory, estimand)
     finite = False if direct.finite is False else None

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 
 from simpkg.formulas import Expression
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.quantile import Quantile
 from simpkg.study.prepared import PreparedProblem
-from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.exact import Theory, Truth
 from simpkg.theory.pilot.events import event_of
 from simpkg.theory.variance import predict_average
@@ -14,16 +15,14 @@ _AGREEMENT = 1e-4  # a truth that is typed to five digits
 
 
 def _is_positive(estimand: Estimand) -> bool:
-    if not isinstance(estimand, Means) or estimand.value:
-        return False
-    return isinstance(h := estimand.parts[0], Expression) and h.range[0] >= 0
+    return isinstance(h := estimand.mean_of, Expression) and h.range[0] >= 0
 
 
 def _from_theory(theory: Theory, estimand: Estimand) -> Truth:
     truth = theory.truth(estimand)
     if truth.value is not None and not theory.target.exact:
         truth = replace(truth, log_mass=theory.constant.log)
-    if not isinstance(estimand, Constant):
+    if not estimand.needs_mass:
         truth = replace(truth, direct_variance=predict_average(theory, estimand).variance)
     truth = replace(
         truth, is_event=event_of(estimand) is not None, is_positive=_is_positive(estimand)

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 from simpkg.formulas import Expression, Slot
-from simpkg.targets.estimands import Means, Quantile
+from simpkg.methods.estimands.means import Means
+from simpkg.methods.estimands.quantile import Quantile
 from simpkg.targets.modes.profiles import Modes
 from simpkg.truth.reference.agreement import MASS, Findings
 from simpkg.truth.reference.pooling import Finding
@@ -18,7 +19,7 @@ from tests.generated import periodic, scales
 from tests.helpers import SIGMAS, Case, reference_truths
 
 S, R = (Expression.parse(name, {"s": Slot(0), "r": Slot(1)}) for name in "sr")
-ESTIMANDS = {"mean": Means((S,)), "upper": Quantile(0.95, (S,)), "other": Means((R,))}
+ESTIMANDS = {"mean": Means((S,)), "upper": Quantile((S,), 0.95), "other": Means((R,))}
 
 
 def findings(**values):

@@ -10,12 +10,12 @@ from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.formulas.values import nested_numbers
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, Failures
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Kind, Options, option, whole
 from simpkg.samplers.diagnostics.chains import ess_and_rhat, rhat_between
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import Estimand
 from simpkg.targets.target import Target
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.variance import without_a_formula

@@ -15,9 +15,9 @@ import numpy as np
 from simpkg.arrays import Array, ArrayFunction
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods.chains.base import Chain, choose
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.faults import WatchedTarget
 from simpkg.targets.distributions.base import SIMPLEX
-from simpkg.targets.estimands import Estimand
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction

@@ -11,10 +11,10 @@ import numpy as np
 from simpkg.arrays import Array, Shape
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.options import StreamOptions
 from simpkg.targets.distributions.base import Distribution, open_uniforms
-from simpkg.targets.estimands import Estimand
 from simpkg.targets.geometry import Geometry
 from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.prediction import Prediction

@@ -12,12 +12,12 @@ import numpy as np
 
 from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.exact.direct import Inversion
 from simpkg.methods.options import StreamOptions, option, whole
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.univariate import PiecewiseUniform
-from simpkg.targets.estimands import Estimand
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.target import Target
 from simpkg.theory.coverage.predict import Averaging

@@ -14,11 +14,12 @@ from simpkg.arrays import Array
 from simpkg.errors import CellFailure
 from simpkg.methods import curves
 from simpkg.methods.base import BLOCK_VALUES, Method
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.constant import Constant
 from simpkg.methods.estimation.draws import Draws, Failures
 from simpkg.methods.options import POSITIVE, StreamOptions, option, whole
 from simpkg.methods.rejection.ledger import Ledger
 from simpkg.records import Record
-from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.prediction import Prediction

@@ -15,11 +15,11 @@ import scipy
 
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws
 from simpkg.methods.exact.direct import Inversion
 from simpkg.records import Record
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import Estimand
 from simpkg.theory.prediction import Prediction
 
 _NOT_CONCAVE = (

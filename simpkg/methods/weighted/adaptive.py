@@ -20,6 +20,7 @@ from simpkg.arrays import Array
 from simpkg.caching import remembered
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws, Failures, note_faults
 from simpkg.methods.options import Column, WeightOptions, option, whole
 from simpkg.methods.weighted.importance import require_normalized
@@ -31,7 +32,6 @@ from simpkg.targets.distributions.base import Distribution
 from simpkg.targets.distributions.multivariate import Elliptical, Independent
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.distributions.univariate import Univariate
-from simpkg.targets.estimands import Constant, Estimand, Quantile
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import NormalInputs, event_of
@@ -142,24 +142,6 @@ class AdaptiveImportance(Method):
         log[~(log < np.inf)] = -np.inf
         return Draws(points, Weights.from_log(log), self._self_normalized, failures=failures)
 
-    def _log_interest(self, draws: Draws) -> Any:
-        """log |h|, or what stands for it where the weights are self-normalised."""
-        estimand, weights = self.case.estimand, draws.weights
-        assert weights is not None
-        if estimand is None or isinstance(estimand, Constant | Quantile):
-            return 0.0
-        values = [draws.values(part, draws.failures, self.target) for part in estimand.parts]
-        if not draws.self_normalized and len(values) == 1:
-            return np.log(np.abs(values[0]))
-        means = np.stack([np.vecdot(weights.normalized, value) for value in values], axis=1)
-        if draws.self_normalized:
-            values = [value - means[:, [k]] for k, value in enumerate(values)]
-        size = np.abs(
-            np.einsum("rk,krn->rn", np.nan_to_num(estimand.combine(means)[1], nan=1.0), values)
-        )
-        # Half of the effort stays on the target itself, for the sum of the weights.
-        return np.log(size + draws.self_normalized * np.vecdot(weights.normalized, size)[:, None])
-
     def _adapt(
         self, rng: np.random.Generator, replicates: int, failures: Failures
     ) -> list[EllipseMixtures]:
@@ -177,7 +159,9 @@ class AdaptiveImportance(Method):
             together = x.reshape(replicates, -1, len(centre))
             draws = self._weigh(together, path[-1].logpdf(together), failures)
             assert draws.weights is not None
-            log_weight = (draws.weights.log + self._log_interest(draws)).reshape(distance.shape)
+            estimand = self.case.estimand
+            log_interest = estimand.log_interest(draws, self.target) if estimand else 0.0
+            log_weight = (draws.weights.log + log_interest).reshape(distance.shape)
             log_weight[np.isnan(log_weight)] = -np.inf
             path.append(path[-1].moved(x, log_weight, distance))
         return [*path[:-1], path[-1].shared_by(log_weight)]

@@ -16,12 +16,13 @@ import numpy as np
 
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.constant import Constant
 from simpkg.methods.estimation.draws import Draws, weigh
 from simpkg.methods.options import StreamOptions, VarianceOptions, WeightOptions, interval_option
 from simpkg.samplers.diagnostics import pareto
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.intervals import NORMAL, SKEW_CORRECTED
-from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.exact import Theory
 from simpkg.theory.prediction import Prediction

@@ -14,10 +14,10 @@ import scipy
 from simpkg.arrays import BELOW_ONE
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws, weigh
 from simpkg.methods.options import WeightOptions, option, whole
 from simpkg.methods.weighted.importance import require_normalized
-from simpkg.targets.estimands import Estimand
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import WEIGHTED
 

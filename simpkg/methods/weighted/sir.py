@@ -14,11 +14,12 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.constant import Constant
 from simpkg.methods.estimation.draws import DependentDraws, Draws, Estimate, weigh
 from simpkg.methods.options import Column, WeightOptions, choice, interval_option, option
 from simpkg.samplers.intervals import ADJUSTED, NAIVE
 from simpkg.samplers.resampling import SCHEMES
-from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.coverage.predict import Averaging
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import SELF_NORMALIZED

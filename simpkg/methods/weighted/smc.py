@@ -9,13 +9,13 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws, IslandDraws
 from simpkg.methods.faults import WatchedTarget
 from simpkg.methods.options import Column
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.tempering import MOST_STEPS, most_moves, temper
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import Estimand
 from simpkg.theory.pilot.starts import prior_is_near, tempering_start
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.variance import without_a_formula

@@ -12,7 +12,6 @@ from simpkg.methods.options import Options, number, option
 from simpkg.methods.weighted.smc import LEVELS
 from simpkg.samplers.intervals import critical_value
 from simpkg.samplers.subset import SMALLEST_PROBABILITY, run_subset
-from simpkg.targets.estimands import Constant
 from simpkg.theory.pilot.events import NormalInputs, event_of
 
 _LEAST_CHAINS = 5
@@ -43,7 +42,7 @@ class SubsetSimulation(Method):
         return 12.0
 
     def prepare(self) -> None:
-        if isinstance(self.case.estimand, Constant):
+        if self.case.estimand and self.case.estimand.needs_mass:
             raise NotApplicable(self.declines(self.case.estimand))
         if (comparison := event_of(self.case.estimand)) is None:
             raise NotApplicable(

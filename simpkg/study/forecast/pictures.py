@@ -9,6 +9,8 @@ import scipy
 from simpkg.arrays import Array
 from simpkg.errors import CellFailure, NotApplicable
 from simpkg.methods import curves
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.means import Means
 from simpkg.methods.estimation.draws import weigh
 from simpkg.records import Record
 from simpkg.samplers.diagnostics.chains import autocovariance
@@ -16,7 +18,6 @@ from simpkg.study.identity import digest
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy, goal_of
 from simpkg.targets.distributions.base import Distribution
-from simpkg.targets.estimands import Estimand, Means
 from simpkg.targets.space import Space
 from simpkg.theory.exact import Theory
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
 from simpkg.records import Recorded
 from simpkg.study.prepared import PreparedProblem, Setup
-from simpkg.targets.estimands import Estimand
 from simpkg.theory.coverage.predict import Coverage
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import Choice, suggest

@@ -4,12 +4,12 @@ from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
+from simpkg.methods.estimands.means import combination
 from simpkg.records import Record, present
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import at, check
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import Functions
-from simpkg.targets.estimands import combination
 from simpkg.targets.space import Space
 
 _FORMS = ("mean", "python", "quantile", "value", "normalizing_constant", "log_normalizing_constant")

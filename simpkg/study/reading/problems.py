@@ -8,6 +8,7 @@ import numpy as np
 from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.methods import method_class
+from simpkg.methods.problem import Problem
 from simpkg.records import Record
 from simpkg.study import automatic
 from simpkg.study.columns import column_record
@@ -23,7 +24,6 @@ from simpkg.study.reading.reference import resolve_modes, resolve_reference
 from simpkg.study.reading.targets import ReadTarget, resolve_target
 from simpkg.study.resolved import ProblemSpec
 from simpkg.study.timing import timing_of
-from simpkg.targets.problem import Problem
 from simpkg.targets.specs import TOOLS, Groups, VariableSpec
 from simpkg.targets.target import Target
 

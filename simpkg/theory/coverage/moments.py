@@ -8,10 +8,10 @@ import numpy as np
 from simpkg.formulas import Expression
 from simpkg.numerics.results import Integral
 from simpkg.targets.distributions.base import Distribution
-from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.averages import settled_average
 from simpkg.theory.coverage.terms import Moment
 from simpkg.theory.exact import Theory
+from simpkg.theory.functional import Functional
 from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.many_dimensions import growth_of
 from simpkg.theory.normal import as_normal
@@ -74,7 +74,9 @@ def _of_product(raw: Moment) -> Moment:
     return moment
 
 
-def _has_fourth_moments(theory: Theory, estimand: Estimand, proposal: Distribution | None) -> bool:
+def _has_fourth_moments(
+    theory: Theory, estimand: Functional, proposal: Distribution | None
+) -> bool:
     """False also where it is not known."""
     degree = max(map(growth_of, estimand.parts), default=0.0)
     if degree == math.inf or not all(isinstance(h, Expression) for h in estimand.parts):
@@ -88,7 +90,7 @@ def _has_fourth_moments(theory: Theory, estimand: Estimand, proposal: Distributi
 
 
 def _averaged(
-    theory: Theory, estimand: Estimand, proposal: Distribution | None, *, plain: bool
+    theory: Theory, estimand: Functional, proposal: Distribution | None, *, plain: bool
 ) -> Moment:
     if not _has_fourth_moments(theory, estimand, proposal):
         raise NoPrediction("the fourth moments are not known to be finite")
@@ -96,7 +98,7 @@ def _averaged(
         raise NoPrediction("there are no draws to average the moments over")
     with np.errstate(all="ignore"):
         chance, w = draws.under_proposal
-        values = draws.influence(estimand)[0]
+        values = estimand.influence_at(draws)[0]
         if not (plain and proposal) and not np.ptp(values[w > 0]):
             raise NoPrediction("no draw has seen the estimate vary")
         if plain:
@@ -117,10 +119,10 @@ def _averaged(
 
 
 def moments_of(
-    theory: Theory, estimand: Estimand, proposal: Distribution | None, *, self_normalized: bool
+    theory: Theory, estimand: Functional, proposal: Distribution | None, *, self_normalized: bool
 ) -> Moment:
     """As `WeightedMean` takes them. Each is found when it is asked for, or raises NoPrediction."""
-    plain = proposal is None or not self_normalized or isinstance(estimand, Constant)
+    plain = proposal is None or not estimand.is_centred(self_normalized)
     if theory.geometry.dim > 1:
         return _averaged(theory, estimand, proposal, plain=plain)
     if (linear := theory.influence(estimand)) is None:

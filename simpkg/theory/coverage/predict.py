@@ -9,11 +9,11 @@ from simpkg.caching import remembered
 from simpkg.records import Recorded
 from simpkg.samplers import intervals
 from simpkg.targets.distributions.base import Distribution
-from simpkg.targets.estimands import Constant, Estimand, Means
 from simpkg.theory.coverage import binomial
 from simpkg.theory.coverage.edgeworth import Expansion, WeightedMean
 from simpkg.theory.coverage.moments import NoPrediction, moments_of
 from simpkg.theory.exact import Theory
+from simpkg.theory.functional import Functional
 from simpkg.theory.variance import ess_share
 
 NO_EXPANSION = "there is no expansion for this method, or for its options"
@@ -64,12 +64,12 @@ def _exact(p: float, interval: str, n: int, confidence: float) -> Coverage:
 
 @remembered
 def _weighted_mean(
-    theory: Theory, estimand: Estimand, proposal: Distribution | None, *, self_normalized: bool
+    theory: Theory, estimand: Functional, proposal: Distribution | None, *, self_normalized: bool
 ) -> WeightedMean:
     return WeightedMean(moments_of(theory, estimand, proposal, self_normalized=self_normalized))
 
 
-def _expansion(theory: Theory, estimand: Estimand, how: Averaging) -> Expansion:
+def _expansion(theory: Theory, estimand: Functional, how: Averaging) -> Expansion:
     mean = _weighted_mean(theory, estimand, how.proposal, self_normalized=how.self_normalized)
     if how.ratio:
         found = mean.resampled(how.ratio, naive=how.interval == intervals.NAIVE)
@@ -88,21 +88,21 @@ def _has_equal_weights(theory: Theory, proposal: Distribution | None) -> bool:
     return theory.geometry.dim == 1 and ess_share(theory, proposal) == 1
 
 
-def _least_for_lattice(theory: Theory, estimand: Estimand, how: Averaging) -> float:
+def _least_for_lattice(theory: Theory, estimand: Functional, how: Averaging) -> float:
     """The n from which a count of hits is as good as continuous."""
     is_weighted = not how.ratio and not _has_equal_weights(theory, how.proposal)
     if is_weighted or not theory.is_probability(estimand):
         return 0.0
     p = theory.truth(estimand).value
     if p is None and (draws := theory.averages.under(None)):
-        p = float(draws.weights @ draws.influence(estimand)[0])
+        p = float(draws.weights @ estimand.influence_at(draws)[0])
     if not p or not 0 < p < 1:
         raise NoPrediction("the probability is not known")
     return _FINE_LATTICE / (p * (1 - p))
 
 
 def _expanded(
-    theory: Theory, estimand: Estimand, how: Averaging, n: int, confidence: float
+    theory: Theory, estimand: Functional, how: Averaging, n: int, confidence: float
 ) -> Coverage:
     expansion = _expansion(theory, estimand, how)
     ratio = how.ratio or 1
@@ -117,7 +117,7 @@ def _expanded(
     if how.interval == intervals.NAIVE and least is None:
         mend = intervals.ADJUSTED
     elif how.interval == intervals.NORMAL and value < goal and _HALL_REACH * n >= first:
-        mend = intervals.SKEW_CORRECTED if isinstance(estimand, Means) else ""
+        mend = "" if estimand.mean_of is None else intervals.SKEW_CORRECTED
     if n < first:
         why = "the estimate is too far from normal at this n for the expansion to hold"
         return Coverage(None, least, why, mend)
@@ -125,15 +125,15 @@ def _expanded(
 
 
 def predict_coverage(
-    theory: Theory, estimand: Estimand, how: Averaging, n: int, confidence: float
+    theory: Theory, estimand: Functional, how: Averaging, n: int, confidence: float
 ) -> Coverage:
-    if isinstance(estimand, Constant) and how.proposal and not estimand.log:
+    if estimand.is_mean_weight and how.proposal:
         # It is the plain mean of all the candidates' weights.
         ratio, plain = how.ratio or 1, Averaging(intervals.NORMAL, how.proposal)
         if how != plain:
             found = predict_coverage(theory, estimand, plain, round(n * ratio), confidence)
             return replace(found, least_n=found.least_n and math.ceil(found.least_n / ratio))
-    elif not isinstance(estimand, Means) or estimand.value:
+    elif estimand.mean_of is None:
         return unknown("the estimand is not the mean of one function")
     if _has_equal_weights(theory, how.proposal) and not (how.ratio or how.self_normalized):
         how = replace(how, proposal=None)

@@ -10,16 +10,14 @@ from simpkg.formulas import Expression, calculus
 from simpkg.formulas.nodes import Node
 from simpkg.samplers.normal_inputs import NormalEvent
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import Estimand, Means
+from simpkg.theory.functional import Functional
 from simpkg.theory.pilot.run import Pilot
 
 
-def event_of(estimand: Estimand | None) -> Expression | None:
-    if not isinstance(estimand, Means) or estimand.value:
-        return None
-    (part,) = estimand.parts
-    is_event = isinstance(part, Expression) and calculus.limit_state(part.tree, lambda _: 1.0)
-    return part if is_event and isinstance(part, Expression) else None
+def event_of(estimand: Functional | None) -> Expression | None:
+    """The comparison whose probability the estimand is, if it is one."""
+    h = estimand.mean_of if estimand else None
+    return h if isinstance(h, Expression) and calculus.limit_state(h.tree, lambda _: 1.0) else None
 
 
 class NormalInputs:

@@ -16,9 +16,9 @@ from simpkg.samplers.diagnostics.weights import tempered
 from simpkg.samplers.levels import DRAWS_FOR_EACH_DIMENSION, aim
 from simpkg.targets.distributions.multivariate import Elliptical
 from simpkg.targets.distributions.spec import DistributionSpec
-from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.averages import WeightedDraws
 from simpkg.theory.exact import Theory
+from simpkg.theory.functional import Functional
 from simpkg.theory.pilot.events import NormalInputs, event_of
 from simpkg.theory.proposals.build import as_ellipse
 
@@ -38,7 +38,7 @@ class Nodes:
     log_ideal: Array  # f |L|, to which the best of all proposals is proportional
 
 
-def _aimed_draws(theory: Theory, estimand: Estimand | None) -> WeightedDraws:
+def _aimed_draws(theory: Theory, estimand: Functional | None) -> WeightedDraws:
     draws, event = theory.averages.under(None), event_of(estimand)
     if draws is None:
         raise NotApplicable("No proposal can be optimised: the target's mass was not found.")
@@ -53,11 +53,11 @@ def _aimed_draws(theory: Theory, estimand: Estimand | None) -> WeightedDraws:
     return WeightedDraws(x, log_q, log_q, log_q - log_weight, draws.normalized)
 
 
-def weighted_nodes(theory: Theory, estimand: Estimand | None, centred: bool) -> Nodes:
+def weighted_nodes(theory: Theory, estimand: Functional | None, centred: bool) -> Nodes:
     with np.errstate(all="ignore"):
         draws = _aimed_draws(theory, estimand)
-        values = draws.influence(estimand or Constant(log=True))[0]
-        if centred and estimand and not isinstance(estimand, Constant):
+        values = estimand.influence_at(draws)[0] if estimand else np.ones(len(draws.x))
+        if estimand and estimand.is_centred(centred):
             # The sum of the weights needs its draws too, which the limit of large n forgets.
             values = np.abs(values - draws.weights @ values)
             values += draws.weights @ values / 2

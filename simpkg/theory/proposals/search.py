@@ -22,10 +22,10 @@ from simpkg.numerics.results import READABLE_NOISE, Values
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.base import CONTINUOUS
 from simpkg.targets.distributions.spec import DistributionSpec, flow_yaml
-from simpkg.targets.estimands import Constant, Estimand, Means, Quantile
 from simpkg.theory.envelope import find_envelope
 from simpkg.theory.exact import Theory
-from simpkg.theory.linear import ONE, Between, Linear
+from simpkg.theory.functional import Functional
+from simpkg.theory.linear import ONE, Linear
 from simpkg.theory.proposals.build import MATCH_MODE, build_proposal
 from simpkg.theory.proposals.ellipse_search import (
     Nodes,
@@ -53,18 +53,14 @@ class Choice:
     cost: float  # one draw's variance, or for rejection the bound's logarithm
 
 
-def _is_centred(goal: str, estimand: Estimand) -> bool:
-    return goal == SELF_NORMALIZED and not isinstance(estimand, Constant)
-
-
-def _linear(theory: Theory, goal: str, estimand: Estimand | None) -> Linear:
+def _linear(theory: Theory, goal: str, estimand: Functional | None) -> Linear:
     if goal == ACCEPTANCE or estimand is None:
         return ONE
     linear = theory.influence(estimand)
     if linear is None:
         why = theory.truth(estimand).note or "Its variance has no formula."
         raise NotApplicable(f"No proposal can be optimised for this estimand. {why}")
-    return linear.centred() if _is_centred(goal, estimand) else linear
+    return linear.centred() if estimand.is_centred(goal == SELF_NORMALIZED) else linear
 
 
 def _nodes(theory: Theory, linear: Linear, pieces: int) -> Nodes:
@@ -130,7 +126,7 @@ def _mover(kind: str, start: float, spread: float) -> Callable[[float], float]:
 
 
 def _exact_cost(
-    theory: Theory, goal: str, estimand: Estimand | None, spec: DistributionSpec
+    theory: Theory, goal: str, estimand: Functional | None, spec: DistributionSpec
 ) -> float:
     try:
         proposal = build_proposal(spec, theory.pilot)
@@ -139,7 +135,10 @@ def _exact_cost(
     except NotApplicable:
         return math.inf
     draws = theory.averages.under(proposal) if theory.obstacle else None
-    if draws and draws.variance(estimand, centred=_is_centred(goal, estimand)) is None:
+    if (
+        draws
+        and draws.variance(estimand, centred=estimand.is_centred(goal == SELF_NORMALIZED)) is None
+    ):
         return math.inf  # which spares the search of its tails
     found = predict_average(theory, estimand, proposal, self_normalized=goal == SELF_NORMALIZED)
     # The best normal lies on the brink of a divergence that no average can see.
@@ -147,23 +146,12 @@ def _exact_cost(
     return math.inf if found.variance is None or found.misses or unproven else found.variance
 
 
-def _for_quantile(theory: Theory, goal: str, estimand: Quantile) -> tuple[str, Estimand]:
-    """One with no density has no variance to lower, but the estimate of F beside it has."""
-    truth = theory.truth(estimand)
-    if truth.value is None or truth.density or (theory.geometry.dim > 1 and not truth.step):
-        return goal, estimand
-    # The nearer tail's boundary, since F is 1 at the highest atom.
-    edge = np.nextafter(truth.value, -np.inf) if estimand.level > 0.5 else truth.value
-    below: Any = Between(estimand.parts[0], -np.inf, edge)
-    return SELF_NORMALIZED, Means((below,))
-
-
 def optimize(
-    theory: Theory, spec: DistributionSpec, goal: str, estimand: Estimand | None
+    theory: Theory, spec: DistributionSpec, goal: str, estimand: Functional | None
 ) -> Choice:
     best: Choice | None = None
-    if isinstance(estimand, Quantile) and goal != ACCEPTANCE:
-        goal, estimand = _for_quantile(theory, goal, estimand)
+    if estimand and goal != ACCEPTANCE and (stand_in := estimand.stand_in(theory)):
+        goal, estimand = SELF_NORMALIZED, stand_in
     for candidate in _candidates(theory, spec, goal, estimand):
         cost = _exact_cost(theory, goal, estimand, candidate)
         if best and cost >= best.cost:
@@ -184,7 +172,7 @@ def optimize(
 
 
 def _candidates(
-    theory: Theory, spec: DistributionSpec, goal: str, estimand: Estimand | None
+    theory: Theory, spec: DistributionSpec, goal: str, estimand: Functional | None
 ) -> Iterator[DistributionSpec]:
     dim, box = theory.geometry.dim, theory.geometry.box
     marks = np.array([0.0, *(edge for edge in np.r_[box.low, box.high] if np.isfinite(edge))])
@@ -262,12 +250,12 @@ def _widened(best: dict[str, float], free: list[str]) -> Iterator[dict[str, floa
 
 
 def suggest(
-    theory: Theory, goal: str, estimand: Estimand | None, own: DistributionSpec | None
+    theory: Theory, goal: str, estimand: Functional | None, own: DistributionSpec | None
 ) -> Choice | None:
     """A proposal that theory says is safe. `own` is the target's family, if it has one."""
     geometry = theory.geometry
-    if isinstance(estimand, Quantile) and goal == WEIGHTED:
-        goal = SELF_NORMALIZED  # as a quantile's weights always are
+    if estimand and estimand.always_self_normalized and goal == WEIGHTED:
+        goal = SELF_NORMALIZED
     tries: list[DistributionSpec] = []
     if geometry.dim == 1 and theory.target.kind == CONTINUOUS:
         low, high = geometry.line.low, geometry.line.high
@@ -297,7 +285,7 @@ def suggest(
     return None
 
 
-def _poles(theory: Theory, goal: str, estimand: Estimand | None) -> tuple[float, ...]:
+def _poles(theory: Theory, goal: str, estimand: Functional | None) -> tuple[float, ...]:
     """On a line: where a proposal needs a pole of its own, whatever its tails."""
     if theory.geometry.dim > 1 or theory.target.kind != CONTINUOUS:
         return ()
@@ -307,7 +295,7 @@ def _poles(theory: Theory, goal: str, estimand: Estimand | None) -> tuple[float,
     return theory.moment(_linear(theory, goal, estimand), 2, smooth).poles
 
 
-def _with_poles(theory: Theory, goal: str, estimand: Estimand | None) -> Choice | None:
+def _with_poles(theory: Theory, goal: str, estimand: Functional | None) -> Choice | None:
     """The best mixture of a Cauchy, and of gammas that rise on each side of the poles."""
     line = theory.geometry.line
     sides = [
@@ -335,7 +323,7 @@ def _with_poles(theory: Theory, goal: str, estimand: Estimand | None) -> Choice 
     return best if math.isfinite(best.cost) else None
 
 
-def _suggest_in_space(theory: Theory, goal: str, estimand: Estimand | None) -> Choice | None:
+def _suggest_in_space(theory: Theory, goal: str, estimand: Functional | None) -> Choice | None:
     specs = over_modes(theory) if goal != ACCEPTANCE else []
     choices = [Choice(spec, _exact_cost(theory, goal, estimand, spec)) for spec in specs]
     for df in (4.0, 1.0):

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from simpkg.formulas import Expression
+from simpkg.methods.estimands.base import Estimand
 from simpkg.records import Recorded
-from simpkg.targets.estimands import Estimand
 from simpkg.truth.reference.pooling import AGREEMENT, Finding
 
 MASS = "log mass"  # the key of the target's log normalising constant

@@ -11,11 +11,11 @@ import numpy as np
 from simpkg.arrays import Array
 from simpkg.methods.base import Case, Method
 from simpkg.methods.block import run_block
+from simpkg.methods.estimands.base import Estimand
 from simpkg.methods.estimation.draws import Draws
 from simpkg.samplers.diagnostics.pareto import largest, pareto_k, tail_length
 from simpkg.samplers.diagnostics.weights import Weights
 from simpkg.samplers.nuts import run_nuts
-from simpkg.targets.estimands import Estimand
 from simpkg.theory.pilot.pool import Pool
 
 _EVEN, _LIGHT_TAIL = 0.8, 0.3  # an ESS as a share of the draws, and a Pareto k

@@ -13,8 +13,9 @@ import scipy
 
 from simpkg.arrays import Array
 from simpkg.methods.base import Method
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.constant import Constant
 from simpkg.records import Recorded
-from simpkg.targets.estimands import Constant, Estimand
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.quantiles import PooledQuantile
 

@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from simpkg.arrays import Array
+from simpkg.methods.estimands.quantile import Quantile
 from simpkg.methods.estimation.draws import Draws
-from simpkg.targets.estimands import Quantile
 from simpkg.targets.target import Target
 
 _AROUND = np.linspace(-0.95, 0.95, 257)  # the level, in units of the nearer tail's mass

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from simpkg.methods.estimands.constant import CONSTANT_RANGE, extreme_constant
 from simpkg.records import Recorded
-from simpkg.targets.estimands import CONSTANT_RANGE
-from simpkg.theory.exact import Truth, extreme_constant
+from simpkg.theory.exact import Truth
 from simpkg.truth.reference.agreement import MASS, Confirmation
 from simpkg.truth.reference.pooling import Finding
 

@@ -15,8 +15,10 @@ from simpkg.formulas.nodes import make
 from simpkg.methods.base import Case, Method
 from simpkg.methods.block import Keeper, run_block
 from simpkg.methods.chains.nuts import NutsOptions
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.means import Means
+from simpkg.methods.estimands.quantile import Quantile
 from simpkg.methods.estimation.draws import Draws
-from simpkg.targets.estimands import Estimand, Means, Quantile
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.pooling import (

@@ -10,11 +10,12 @@ import numpy as np
 
 from simpkg.errors import NotApplicable
 from simpkg.methods.base import Case
+from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.constant import Constant
 from simpkg.methods.options import Options
+from simpkg.methods.problem import Problem
 from simpkg.study.budget import TRUTH_SHARE, budget_for
 from simpkg.targets.distributions.base import CONTINUOUS
-from simpkg.targets.estimands import Constant, Estimand
-from simpkg.targets.problem import Problem
 from simpkg.theory.exact import Theory
 from simpkg.theory.pilot.events import event_of
 from simpkg.truth.reference.agreement import MASS, Findings
@@ -34,13 +35,6 @@ _ROUTES_IN_A_BUDGET = 8
 Places = Sequence[Sequence[float]]
 
 
-def _as_run(estimands: Mapping[str, Estimand]) -> dict[str, Estimand]:
-    """A constant is pooled as its logarithm, which cannot overflow."""
-    return {
-        k: Constant(log=True) if isinstance(one, Constant) else one for k, one in estimands.items()
-    }
-
-
 class ReferenceRun:
     def __init__(
         self,
@@ -58,7 +52,7 @@ class ReferenceRun:
         """
         self._earlier = earlier = earlier or Reference()
         self._problem, self._theory, self._seed = problem, theory, seed
-        self._estimands = _as_run(estimands)
+        self._estimands = {key: one.for_pooling() for key, one in estimands.items()}
         self._hints = np.reshape(hints, (len(hints), problem.space.dim))
         self._searches = problem.target.kind == CONTINUOUS and not problem.target.exact
         self._allowed, self._spent = TRUTH_SHARE * budget, earlier.seconds
@@ -95,7 +89,7 @@ class ReferenceRun:
     def _general_routes(self) -> Iterator[Route]:
         return general_routes(
             self.shared,
-            with_constant=any(isinstance(one, Constant) for one in self._estimands.values()),
+            with_constant=any(one.needs_mass for one in self._estimands.values()),
             fit_is_whole=self._search.is_whole,
             fit_is_thin=bool(self._blind_spots),
         )
@@ -149,7 +143,7 @@ class ReferenceRun:
         planned, first = route.seconds(n), route.repeats
         if (
             not self.adds_to(route, key, n)
-            or (isinstance(self._estimands[key], Constant) and not route.kind.estimates_constant)
+            or (self._estimands[key].needs_mass and not route.kind.estimates_constant)
             or (first and first not in (one.route for one in self.findings.healthy(key)))
             or (self._chosen and route.kind.name == self._chosen.kind.name)
             or (math.isinf(self._allowed) and planned > _LONGEST_ROUTE)

@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 
 from simpkg.labels import Data
+from simpkg.methods.estimands import build_estimand
 from simpkg.records import Keep, keep_nothing
 from simpkg.targets.building import build_target
-from simpkg.targets.estimands import build_estimand
 from simpkg.targets.geometry import Geometry
 from simpkg.targets.specs import EstimandSpec, TargetSpec
 
 
 class Problem:
+    """A target with its geometry, its data and its estimands by name."""
+
     def __init__(
         self,
         target: TargetSpec,
