@@ -49,8 +49,9 @@ class Case:
 
 
 class Method:
-    """Construction raises NotApplicable to decline a case, or CellFailure to fail it.
+    """A way to draw, made for one case.
 
+    Construction raises NotApplicable to decline the case, or CellFailure to fail it.
     The class variables are a method's traits. Other code asks about those, never about its name.
     """
 
@@ -99,17 +100,17 @@ class Method:
 
     @classmethod
     def draws_per_replicate(cls, n: int, ratio: float | None, options: Any) -> float:
-        """A guess from the study alone, for planning."""
+        """The draws in one replicate, as guessed from the study alone, for planning."""
         return n
 
     @classmethod
     def evaluations_per_draw(cls, dim: int, options: Any) -> float:
-        """A guess, in evaluations of the density alone, for planning."""
+        """One draw's cost in evaluations of the density alone, as guessed for planning."""
         return 1.0
 
     @classmethod
     def draw_nanoseconds(cls, dim: int, cost: float, gradient_effort: float) -> float:
-        """For each of those evaluations, on a target of this cost."""
+        """The planned time of one such evaluation, on a target of this cost."""
         density = 0.0 if cls.direct else NORMAL_NANOSECONDS * (cost - 1)
         density *= _GRADIENT * gradient_effort if cls.uses_gradient else 1
         return cls.nanoseconds + _COORDINATE_NANOSECONDS * (dim - 1) + density
@@ -131,7 +132,7 @@ class Method:
 
     @property
     def usable_n(self) -> int:
-        """Antithetic pairs leave out an odd draw."""
+        """The number of draws used: antithetic pairs leave out an odd one."""
         return self.case.n // 2 * 2 if self.options.antithetic else self.case.n
 
     def prepare(self) -> None:
@@ -145,7 +146,7 @@ class Method:
 
     @property
     def averaging(self) -> Averaging | None:
-        """Where the estimate is an average of independent draws, so that coverage has a theory."""
+        """How it averages independent draws, if it does, so that coverage has a theory."""
         return None
 
     def predict_coverage(self, estimand: Estimand, prediction: Prediction) -> Coverage:

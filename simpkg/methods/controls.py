@@ -15,7 +15,7 @@ _AGREEMENT = 1e-4  # a mean that is typed to five digits
 
 @remembered
 def _function(problem: Problem, spec: FunctionSpec) -> Function:
-    """One object for all the cells, since theory remembers its integrals by it."""
+    """A control's function: one object for all cells, since theory remembers integrals by it."""
     return problem.space.function(spec, problem.data)
 
 
@@ -36,5 +36,5 @@ def _resolve(spec: Control, problem: Problem, theory: Theory) -> tuple[Function,
 def resolve_controls(
     specs: Sequence[Control], problem: Problem, theory: Theory
 ) -> list[tuple[Function, float]]:
-    """Each function with its mean."""
+    """Each control's function, with its mean."""
     return [_resolve(spec, problem, theory) for spec in specs]

@@ -35,7 +35,7 @@ _REPORTED = ("estimate", "se", "evaluations")
 
 
 def arguments_of(function: Callable[..., Any], code: Code) -> dict[str, bool]:
-    """All that it names, and whether each is required."""
+    """The function's arguments by name, and whether each is required."""
     parameters = inspect.signature(function).parameters if callable(function) else {}
     starred = (one.kind in (one.VAR_KEYWORD, one.VAR_POSITIONAL) for one in parameters.values())
     if not {"rng", "n"} <= set(parameters) or any(starred):
@@ -109,7 +109,7 @@ class UserMethod(Method):
             _ = self._reports  # so that it can decline now
 
     def _call(self, rng: np.random.Generator, n: int) -> tuple[Any, int]:
-        """Its result, and how often it evaluated the target."""
+        """The function's result, and how often it evaluated the target."""
         target, estimand = _CountedTarget(self.case.problem.geometry), self.case.estimand
         offered = {
             "rng": rng,

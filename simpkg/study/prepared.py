@@ -24,7 +24,7 @@ Refusal = tuple[str, str]
 """A status, `skipped` or `failed`, and the reason."""
 
 
-class SettledProposal(NamedTuple):
+class BuiltProposal(NamedTuple):
     distribution: Distribution
     chosen: DistributionSpec | None  # its parameters, where simpkg chose them
 
@@ -71,25 +71,25 @@ class PreparedProblem:
         self.estimands = dict(sorted(keyed.items()))
 
     @remembered
-    def _settle(self, name: str, goal: str | None, estimand: Estimand | None) -> SettledProposal:
+    def _build(self, name: str, goal: str | None, estimand: Estimand | None) -> BuiltProposal:
         spec = self.spec.proposals[name].distribution
         if not spec.optimize:
-            settled = fitted(spec, self.theory.pilot, as_step=goal == STEP)
+            complete = fitted(spec, self.theory.pilot, as_step=goal == STEP)
         elif goal in (None, STEP):
             raise NotApplicable(
                 "Theory has no best proposal for this method. Give the parameters, or use"
                 " fit: true."
             )
         else:
-            settled = optimize(self.theory, spec, str(goal), estimand).spec
-        built = build_proposal(settled, self.theory.pilot)
-        return SettledProposal(built, settled if settled != spec else None)
+            complete = optimize(self.theory, spec, str(goal), estimand).spec
+        built = build_proposal(complete, self.theory.pilot)
+        return BuiltProposal(built, complete if complete != spec else None)
 
-    def proposal(self, name: str, goal: str | None, estimand: Estimand | None) -> SettledProposal:
-        """Unless it is optimised, one serves every estimand, and every goal but a step's."""
+    def proposal(self, name: str, goal: str | None, estimand: Estimand | None) -> BuiltProposal:
+        """A proposal, built. Unless optimised, one serves all estimands and goals but a step's."""
         if self.spec.proposals[name].distribution.optimize:
-            return self._settle(name, goal, estimand)
-        return self._settle(name, STEP if goal == STEP else None, None)
+            return self._build(name, goal, estimand)
+        return self._build(name, STEP if goal == STEP else None, None)
 
     def set_up(self, cell: Cell, confidence: float) -> Setup:
         entry, setup, name = self.spec.method(cell.method), Setup(), cell.proposal

@@ -87,7 +87,7 @@ class Accuracy:
         return _Probes(x[:, None], log, volume, guess)
 
     def _scattered(self) -> _Probes:
-        """Where no pilot run is to be had. They count alike."""
+        """Scattered probes that count alike, where no pilot run is to be had."""
         rng, count = np.random.default_rng(0), 200
         if self._target.kind != CONTINUOUS or self._target.base:
             x = self._geometry.scattered(rng, count)
@@ -190,7 +190,7 @@ class Accuracy:
         return self._wrong_at(point, computed, precise) if is_false else ""
 
     def _rough_at(self, point: Array) -> str:
-        """Code has no formula to work out again, but its rounding shows as noise."""
+        """A complaint, if rounding shows as noise here in code that has no formula."""
         space = self._target.space
         nudged = point + np.arange(_NEIGHBOURS)[:, None] * np.spacing(point)
         logs = self._target.log_density(space.points(nudged))

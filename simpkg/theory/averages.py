@@ -25,7 +25,7 @@ from simpkg.theory.pilot.run import Pilot
 
 _BUDGET, _FEWEST, _MOST, _MOST_VALUES = 3e7, 500, 60_000, 1_500_000  # cost, draws and coordinates
 _ROUGH = 0.1  # a relative error beyond which an average is not given
-_HEAVY, _SETTLED = 0.7, 0.02  # a Pareto k that is too high, unless the error is this small
+_HEAVY, _PRECISE = 0.7, 0.02  # a Pareto k that is too high, unless the error is this small
 _LARGEST_ATOM, _LARGEST_GAP = 0.05, 0.45  # of the draws near a quantile, and of their span
 
 
@@ -34,12 +34,12 @@ class Average(NamedTuple):
     error: float
 
 
-def settled_average(terms: Array, further_error: float = 0.0) -> Average | None:
-    """Of terms that are not negative. `further_error` is relative."""
+def precise_average(terms: Array, further_error: float = 0.0) -> Average | None:
+    """The mean of terms that are not negative, if it is precise. `further_error` is relative."""
     if not 0 < (value := float(terms.mean())) < math.inf:
         return None
     error = float((terms / value).std() / math.sqrt(len(terms)))
-    if error > _ROUGH or (error > _SETTLED and pareto_k(terms[terms > 0][None])[0] > _HEAVY):
+    if error > _ROUGH or (error > _PRECISE and pareto_k(terms[terms > 0][None])[0] > _HEAVY):
         return None
     return Average(value, value * math.hypot(error, further_error))
 
@@ -72,7 +72,7 @@ class WeightedDraws:
 
     @cached_property
     def weights(self) -> Array:
-        """Toward the target. They add up to one."""
+        """The draws' weights toward the target, which add up to one."""
         return scipy.special.softmax(self.log_q - self.log_source)
 
     @cached_property
@@ -106,7 +106,7 @@ class WeightedDraws:
         weighted = np.exp(self.log_q - self.log_mass - self.log_g + root_share)
         weighted[np.isneginf(self.log_g)] = 0.0
         terms = np.where(values == 0, 0.0, weighted * values) - less * np.exp(root_share)
-        return settled_average(terms**2, 2 * math.hypot(self.mass_error, further_error))
+        return precise_average(terms**2, 2 * math.hypot(self.mass_error, further_error))
 
     def variance(self, estimand: Functional, centred: bool) -> Average | None:
         with np.errstate(all="ignore"):
@@ -148,7 +148,7 @@ class Averages:
         return (source, *self._drawn(source, 1)) if source else None
 
     def _under(self, proposal: Distribution | None) -> WeightedDraws | None:
-        """Without a proposal, the target is its own."""
+        """Draws of the target and the proposal. Without a proposal, the target is its own."""
         with np.errstate(all="ignore"):
             if self._of_target is None:
                 return None

@@ -57,7 +57,7 @@ def _has_mean_square(theory: Theory, h: object) -> bool:
 def _of_normal_pair(
     theory: Theory, estimand: Functional, pair: Normal | None, centred: bool
 ) -> Prediction:
-    """`pair` is f^2 / g."""
+    """The prediction for a normal target f and proposal g, where `pair` is f^2 / g."""
     if pair is None:
         tame = all(growth_of(h) < math.inf for h in estimand.integrands)
         # An indicator that is not centred may be zero wherever the weights are wild.
@@ -90,7 +90,7 @@ def _from_tails(theory: Theory, estimand: Functional, proposal: Distribution | N
 def predict_without_quadrature(
     theory: Theory, estimand: Functional, proposal: Distribution | None, centred: bool
 ) -> Prediction:
-    """For one draw from the target, or one weighted draw from a proposal that covers it."""
+    """The prediction for one exact draw, or one weighted draw from a proposal that covers f."""
     found, normal = Prediction(), theory.normal
     if normal and (other := as_normal(proposal) if proposal else normal):
         found = _of_normal_pair(theory, estimand, normal.squared_over(other), centred)

@@ -61,7 +61,7 @@ def _most_repeated(values: Array) -> float | None:
 
 
 class _ByQuadrature:
-    """For a continuous target of one variable or two."""
+    """The search for a quantile, on a continuous target of one variable or two."""
 
     def __init__(self, integrals: Integrals, h: Any, level: float) -> None:
         self._integrals, self._geometry = integrals, integrals.geometry
@@ -128,7 +128,7 @@ class _ByQuadrature:
         return self._width * _ROOT_ERROR[not self._on_line]
 
     def _density(self, y: float) -> float | None:
-        """None unless it is the same on both sides."""
+        """The function's density at y, if it is the same on both sides."""
         strip = self._width * _STRIP[not self._on_line]
         if self._is_straight:
             at_zero, at_one = self._h(np.array([0.0, 1.0]))
@@ -146,7 +146,7 @@ class _ByQuadrature:
         return float(density) if np.ptp(sides) < _SMOOTH * sides.min() else None
 
     def _atom(self, value: float | None) -> Located | None:
-        """If F reaches the level by a jump at this value."""
+        """The quantile, if F reaches the level by a jump at this value."""
         if value is None:
             return None
         before, after = self._excess(np.nextafter(value, -np.inf)), self._excess(value)
@@ -155,7 +155,7 @@ class _ByQuadrature:
         return None
 
     def _values_beside(self, y: float) -> Array:
-        """Some that the function takes. On a line they close in on every edge, and on y."""
+        """Values that the function takes. On a line they close in on every edge, and on y."""
         if not self._on_line:
             return self._rough_values
         line: Any = self._integrals.domain(Linear.of(Between(self._h, -np.inf, y)))
@@ -165,7 +165,7 @@ class _ByQuadrature:
         return self._h(x[self._geometry.log_density(x) > -np.inf])
 
     def _where_level(self, left: float, right: float) -> Located | None:
-        """F is within its own error of the level from left to right."""
+        """The quantile, where F is within its own error of the level from left to right."""
         if not self._on_line:
             return None
         values = self._values_beside(middle := (left + right) / 2)
@@ -181,7 +181,7 @@ class _ByQuadrature:
         return None
 
     def known_to_be_smooth(self) -> Located:
-        """Where draws have shown that, which in the plane spares many integrals."""
+        """The quantile, where draws have shown F to be smooth. That spares many integrals."""
         value, strip = self._inverse(self._level), self._width * _STRIP[not self._on_line]
         try:
             density = self._probability(value - strip, value + strip) / (2 * strip)
@@ -231,7 +231,7 @@ def _on_lattice(integrals: Integrals, h: Any, level: float) -> Located:
 
 
 def _from_exact_draws(integrals: Integrals, h: Any, level: float, averages: Averages) -> Located:
-    """Draws can show which atom holds the level, where a mean of quantiles would lie between."""
+    """The quantile, if exact draws show which atom holds its level."""
     source, draws = integrals.target.exact, averages.under(None)
     if source is None or draws is None or len(draws.x) * min(level, 1 - level) < _FEWEST_IN_A_TAIL:
         return UNCONFIRMED

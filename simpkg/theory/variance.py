@@ -34,7 +34,7 @@ def _from_integral(theory: Theory, found: Integral, variance: float | None) -> P
 def without_truth(
     theory: Theory, estimand: Functional, proposal: Distribution | None
 ) -> Prediction:
-    """With no mean to centre on, the raw second moments still say whether a variance exists."""
+    """Whether a variance exists, from raw second moments, where there is no mean to centre on."""
     if theory.truth(estimand).exists is False:
         return Prediction(math.inf, finite=False, note="the estimand itself does not exist")
     linears = [Linear.of(h) for h in estimand.integrands] or [ONE]
@@ -142,7 +142,7 @@ def predict_average(
     antithetic: bool = False,
     controls: Sequence[tuple[Any, float]] = (),
 ) -> Prediction:
-    """For one draw from the target, or one weighted draw from a proposal."""
+    """The prediction for one draw from the target, or one weighted draw from a proposal."""
     if proposal is None and not controls and (reduced := theory.reduced(estimand)):
         return predict_average(*reduced) if not antithetic else Prediction(ess=1.0)
     centred = proposal is None or estimand.is_centred(self_normalized)
@@ -217,7 +217,7 @@ def _unvisited(theory: Theory, linear: Linear, proposal: Distribution) -> tuple[
 def residual_variance(
     theory: Theory, estimand: Functional, proposal: Distribution, ratio: float
 ) -> float | None:
-    """Residual resampling leaves to chance only the fractional part of the expected copies."""
+    """The variance that residual resampling adds, from the expected copies' fractional parts."""
     linear = theory.influence(estimand)
     if linear is None or theory.geometry.dim > 1:
         return None
@@ -241,7 +241,7 @@ def residual_variance(
 
 
 def without_a_formula(theory: Theory, estimand: Functional) -> Prediction:
-    """For dependent draws. Their variance is infinite if that of exact draws is."""
+    """The prediction for dependent draws: their variance is infinite if exact draws' is."""
     if estimand.needs_mass:
         return Prediction()
     direct = predict_average(theory, estimand)

@@ -56,7 +56,7 @@ def settle(given: float | None, computed: Truth, reference: Truth | None) -> Tru
 
 
 def disagreement(given: float | None, computed: Truth) -> str:
-    """The user's truth is used as given, and draws a warning if theory disagrees."""
+    """A warning, if theory disagrees with the user's truth, which is still used as given."""
     if given is not None and computed.exists is False:
         return f"truth is given as {given:.8g}, but theory disagrees. {computed.note}"
     if given is not None and computed.is_doubted:

@@ -46,7 +46,7 @@ def choose(moves: Array, candidate: Array, state: Array) -> Array:
 
 
 def never_moved(x: Array, target: Target) -> Failures:
-    """A discrete variable may well keep one value, but no continuous one does."""
+    """A failure for each chain that stood still. One discrete variable may well do so."""
     still = (x == x[:, :1]).all(axis=1).reshape(len(x), -1)
     stuck = still.any(axis=1) if target.kind == CONTINUOUS else still.all(axis=1)
     return {
@@ -130,7 +130,7 @@ class Chain(Method):
         self.start = starting_point(given, self.target) if own else self.pilot.start
 
     def starts(self, rng: np.random.Generator, replicates: int) -> Array:
-        """Shaped (replicates, dim)."""
+        """The chains' first states, shaped (replicates, dim)."""
         if self.dispersed:
             return self.pilot.dispersed(rng, replicates)
         return np.tile(self.start, (replicates, 1))

@@ -26,7 +26,7 @@ from simpkg.theory.prediction import Prediction
 
 
 def tabulate(geometry: Geometry, points: int) -> PiecewiseUniform:
-    """The grid is even on a bounded support. Otherwise it thins out into the tails."""
+    """The target on a grid, which is even on a bounded support and else thins into the tails."""
     tail = max(float(points) ** -3, 1e-14)
     first, lower, middle, upper, last = geometry.ppf(np.array([tail, 0.25, 0.5, 0.75, 1 - tail]))
     low, high = geometry.line.low, geometry.line.high

@@ -192,7 +192,7 @@ class AdaptiveImportance(Method):
         return draws
 
     def predict(self, estimand: Estimand) -> Prediction:
-        """The last proposal is random, but its defensive part decides if there is a variance."""
+        """Whether there is a variance, which the random proposal's defensive part decides."""
         if self._inputs and self._inputs.exact:
             return Prediction(finite=True)  # the weights are bounded, and so is an event
         if self._inputs or self.target.space.dim > 1:

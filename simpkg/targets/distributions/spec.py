@@ -52,8 +52,8 @@ class DistributionSpec(Recorded):
         own = self.fit or self.optimize or self.prior
         return own or any(part.needs_problem for part in self.mixture)
 
-    def settled(self, found: Mapping[str, Any]) -> "DistributionSpec":
-        """With `found` in place of `fit` or `optimize`. Parameters that were given stay."""
+    def filled_in(self, found: Mapping[str, Any]) -> "DistributionSpec":
+        """A copy with `found` in place of `fit` or `optimize`. Parameters that were given stay."""
         parameters = {**found, **self.parameters}
         return replace(self, parameters=parameters, fit=False, inflate=None, optimize=False)
 

@@ -14,13 +14,13 @@ from simpkg.samplers.intervals import NORMAL, critical_value, wilson
 
 # Coverage strays from nominal by under 0.06 / sqrt(n p q) or so at 95%. Sizes are searched until
 # n p q is this large, where that is a third of the slack that the goal leaves.
-_SETTLED_VARIANCE = 400
+_LARGEST_VARIANCE = 400
 _SIZES = 20_000
 _RAREST = 1e-12  # beyond it, the sizes are too large for floats to count
 
 
 def exact_coverage(p: float, n: Array, interval: str, confidence: float) -> Array:
-    """For the normal interval or Wilson's."""
+    """The coverage of the normal interval or Wilson's, for a probability p."""
     p, z = min(p, 1 - p), critical_value(confidence)
     if interval == NORMAL:  # the rates whose own interval holds p solve Wilson's quadratic
         low, high = wilson(p, n - 1, z)
@@ -36,11 +36,11 @@ def exact_coverage(p: float, n: Array, interval: str, confidence: float) -> Arra
 
 
 def least_size(p: float, interval: str, confidence: float, goal: float) -> float:
-    """From which the coverage never again falls under the goal."""
+    """The n from which the coverage never again falls under the goal."""
     if p < _RAREST:
         return math.nan
-    settled = _SETTLED_VARIANCE * max(0.05 / (1 - confidence), 1) / (p * (1 - p))
-    sizes = np.unique(np.ceil(np.geomspace(max(2, settled / _SIZES), settled, _SIZES)))
+    largest = _LARGEST_VARIANCE * max(0.05 / (1 - confidence), 1) / (p * (1 - p))
+    sizes = np.unique(np.ceil(np.geomspace(max(2, largest / _SIZES), largest, _SIZES)))
     short = np.flatnonzero(exact_coverage(p, sizes, interval, confidence) < goal)
     if not len(short):
         return 2.0

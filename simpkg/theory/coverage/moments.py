@@ -8,7 +8,7 @@ import numpy as np
 from simpkg.formulas import Expression
 from simpkg.numerics.results import Integral
 from simpkg.targets.distributions.base import Distribution
-from simpkg.theory.averages import settled_average
+from simpkg.theory.averages import precise_average
 from simpkg.theory.coverage.terms import Moment
 from simpkg.theory.exact import Theory
 from simpkg.theory.functional import Functional
@@ -22,7 +22,7 @@ _LARGEST_LOG = 150.0  # so that a moment's fourth power is still a float
 
 
 class NoPrediction(Exception):
-    """Its message says why, as a clause."""
+    """Coverage cannot be predicted. The message says why, as a clause."""
 
 
 def _integral(
@@ -43,7 +43,7 @@ def _integral(
 
 
 def _by_quadrature(theory: Theory, linear: Linear, proposal: Distribution | None) -> Moment:
-    """With L in the unit that makes E[w^2 L^2] 1."""
+    """The moments by quadrature, with L in the unit that makes E[w^2 L^2] 1."""
     log_unit = (_integral(theory, linear, proposal, 2, 2).log or 0.0) / 2
     if log_unit == -math.inf:
         raise NoPrediction("the estimate does not vary")
@@ -64,7 +64,7 @@ def _by_quadrature(theory: Theory, linear: Linear, proposal: Distribution | None
 
 
 def _of_product(raw: Moment) -> Moment:
-    """Of w h less its mean, as a value that has no weight."""
+    """The moments of w h less its mean, as a value that has no weight."""
 
     def moment(_: int, j: int) -> float:
         return sum(math.comb(j, k) * raw(k, k) * (-raw(1, 1)) ** (j - k) for k in range(j + 1))
@@ -77,7 +77,7 @@ def _of_product(raw: Moment) -> Moment:
 def _has_fourth_moments(
     theory: Theory, estimand: Functional, proposal: Distribution | None
 ) -> bool:
-    """False also where it is not known."""
+    """Whether the fourth moments are known to be finite."""
     degree = max(map(growth_of, estimand.parts), default=0.0)
     if degree == math.inf or not all(isinstance(h, Expression) for h in estimand.parts):
         return False
@@ -111,7 +111,7 @@ def _averaged(
         i = 1 if plain else i
         terms = chance * w**i * values**j
         # An average of positive terms bounds the errors of the others.
-        if j % 2 == 0 and i + j > 2 and settled_average(terms) is None:
+        if j % 2 == 0 and i + j > 2 and precise_average(terms) is None:
             raise NoPrediction(f"a moment of order {max(i, j)} does not settle as an average")
         return float(terms.sum())
 
@@ -121,7 +121,7 @@ def _averaged(
 def moments_of(
     theory: Theory, estimand: Functional, proposal: Distribution | None, *, self_normalized: bool
 ) -> Moment:
-    """As `WeightedMean` takes them. Each is found when it is asked for, or raises NoPrediction."""
+    """The moments that `WeightedMean` takes. Each is found when asked, or raises NoPrediction."""
     plain = proposal is None or not estimand.is_centred(self_normalized)
     if theory.geometry.dim > 1:
         return _averaged(theory, estimand, proposal, plain=plain)

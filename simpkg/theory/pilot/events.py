@@ -50,7 +50,7 @@ class NormalInputs:
         return self._target.exact.from_normals(u)
 
     def log_ratio(self, u: Array) -> Array:
-        """Of q to the standard normal."""
+        """The log of the ratio of q to the standard normal."""
         if self._transport is None:
             return np.zeros(u.shape[:-1])
         free, log_slope = self._transport.forward(u)
@@ -65,7 +65,7 @@ class NormalInputs:
 
     def event(self, comparison: Expression) -> NormalEvent:
         def spread(side: Node) -> float:
-            """Comparisons in different units are put on one scale, so that none is overlooked."""
+            """A side's typical spread, which puts comparisons in different units on one scale."""
             values = Expression(side, comparison.dim, "")(self._typical)
             return float(np.nan_to_num(np.ptp(np.nanquantile(values, [0.16, 0.84])))) or 1.0
 

@@ -71,7 +71,7 @@ def as_ellipse(
     spec: DistributionSpec, geometry: Geometry, centre: Array, cov: Array
 ) -> DistributionSpec:
     """A multivariate proposal with these moments of the unbounded coordinates."""
-    placed = _as_multivariate(spec).settled(
+    placed = _as_multivariate(spec).filled_in(
         {"mean": centre.tolist(), "cov": ((cov + cov.T) / 2).tolist()}
     )
     return replace(placed, unbounded=bool(geometry.box.limited.any()))
@@ -109,7 +109,7 @@ def fitted(
     if spec.family in MATCH_MODE and (geometry.dim == 1 or coordinate is not None):
         (centre, cov), k = _centre_and_covariance(pilot), coordinate or 0
         sd = factor * np.sqrt(cov[k, k])
-        return spec.settled(_fit_coordinate(spec.family, centre[k], sd, 7 if exact else 5))
+        return spec.filled_in(_fit_coordinate(spec.family, centre[k], sd, 7 if exact else 5))
     if geometry.dim == 1 or spec.parameters.keys() & {"mean", "cov"}:  # on the variables' own scale
         centre, cov = _centre_and_covariance(pilot)
         return replace(

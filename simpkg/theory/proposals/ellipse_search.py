@@ -31,7 +31,7 @@ _WIDENINGS = (1.0, 1.05, 1.15, 1.3, 1.6, 2.0, 3.0)
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """The variance under g is the sum of exp(2 log_ideal + log_width) / g(x)."""
+    """Points x at which the variance under g is the sum of exp(2 log_ideal + log_width) / g."""
 
     x: Array
     log_width: Array
@@ -102,13 +102,13 @@ def _no_narrower_than(cov: Array, floor: Array) -> Array:
 
 
 def is_an_ellipse(spec: DistributionSpec) -> bool:
-    """Otherwise a family stands for independent copies of itself."""
+    """Whether it is one elliptical distribution, and not independent copies of a family."""
     plain = spec.family in ("normal", "t", "cauchy") and spec.parameters.keys() <= {"df"}
     return plain or spec.family in ("multivariate_normal", "multivariate_t")
 
 
 def ellipses(theory: Theory, spec: DistributionSpec, nodes: Nodes) -> Iterator[DistributionSpec]:
-    """The best, and then ever wider ones."""
+    """The best elliptical proposal, and then ever wider ones."""
     normal = spec.family in ("normal", "multivariate_normal")
     given = 1.0 if spec.family == "cauchy" else np.inf if normal else spec.parameters.get("df")
     try:

@@ -206,9 +206,9 @@ def _of_family(
     nodes: Nodes,
     start: tuple[dict[str, float], dict[str, float], float],
 ) -> Iterator[DistributionSpec]:
-    """In several dimensions, of independent copies that share their parameters."""
-    family, (settled, guess, spread) = str(spec.family), start
-    given = {**settled, **spec.parameters}
+    """A family's best member, then wider ones. In several dimensions, copies share parameters."""
+    family, (fixed, guess, spread) = str(spec.family), start
+    given = {**fixed, **spec.parameters}
     kinds = {name: parameter.range for name, parameter in FAMILIES[family].parameters.items()}
     movers = {name: _mover(kinds[name], guess[name], spread) for name in guess if name not in given}
     if any(kinds[name] == COUNT for name in movers):
@@ -236,11 +236,11 @@ def _of_family(
         options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10}
         with np.errstate(all="ignore"):
             best = scipy.optimize.minimize(loss, best, method="Nelder-Mead", options=options).x
-    return map(spec.settled, _widened(described(best), list(movers)))
+    return map(spec.filled_in, _widened(described(best), list(movers)))
 
 
 def _widened(best: dict[str, float], free: list[str]) -> Iterator[dict[str, float]]:
-    """The optimum often lies on the brink of infinite variance, so step back until it is safe."""
+    """Ever wider parameters, since the optimum often lies on the brink of infinite variance."""
     places = 3 - math.floor(math.log10(best.get("scale", 1.0)))
     for factor in _WIDENINGS if _WIDEN.keys() & set(free) else (1.0,):
         moved = {name: float(f"{best[name] * factor ** _WIDEN.get(name, 0):.4g}") for name in free}
@@ -286,7 +286,7 @@ def suggest(
 
 
 def _poles(theory: Theory, goal: str, estimand: Functional | None) -> tuple[float, ...]:
-    """On a line: where a proposal needs a pole of its own, whatever its tails."""
+    """The points of a line where a proposal needs a pole of its own, whatever its tails."""
     if theory.geometry.dim > 1 or theory.target.kind != CONTINUOUS:
         return ()
     if goal == ACCEPTANCE:

@@ -32,7 +32,7 @@ class Confirmation(Recorded):
         return [self.best, *self.checks]
 
     def telling_error(self, check: Finding) -> float:
-        """The largest that a check may have."""
+        """The largest error that a check may have."""
         return max(_COMPARABLE * self.best.error, _TELLING * check.scale)
 
     @property
@@ -41,7 +41,7 @@ class Confirmation(Recorded):
 
     @property
     def error(self) -> float:
-        """A value that only a coarse check confirms is known no better than that check."""
+        """The value's standard error, which is the check's if only a coarse one confirms it."""
         return self.checks[0].error if self.is_coarse else self.best.error
 
     def closeness(self, check: Finding) -> float:
@@ -58,14 +58,14 @@ class Confirmation(Recorded):
         return self.best.from_fit and not self.check_without_fit
 
     def against(self, value: float, error: float) -> list[Finding]:
-        """Those that rule out another estimate. None do, unless the best does."""
+        """The findings that rule out another estimate. None do, unless the best does."""
         if not self.best.rules_out(value, error):
             return []
         return [one for one in self.findings if one.rules_out(value, error)]
 
 
 def _confirmation(findings: Sequence[Finding]) -> Confirmation | None:
-    """For the first finding that others agree with, if those rule out whatever opposes it.
+    """The first finding that others agree with, if those rule out whatever opposes it.
 
     One that agrees with both sides of a dispute decides nothing.
     """
@@ -80,7 +80,7 @@ def _confirmation(findings: Sequence[Finding]) -> Confirmation | None:
 
 
 def _coordinates(estimand: Estimand) -> set[int] | None:
-    """Those that it depends on, or None if that cannot be read."""
+    """The coordinates that it depends on, or None if that cannot be read."""
     formulas = [part for part in estimand.parts if isinstance(part, Expression)]
     if len(formulas) < len(estimand.parts):
         return None
@@ -109,7 +109,7 @@ class Findings:
         self.confirmed = self._concluded()
 
     def healthy(self, key: str) -> list[Finding]:
-        """The user's choice comes first, and then the most precise."""
+        """The findings that are not doubted: the user's choice first, then the most precise."""
         healthy = (one for one in self.found[key] if not one.doubt)
         return sorted(healthy, key=lambda one: (one.route != self.chosen, one.error))
 

@@ -58,11 +58,11 @@ class Finding(Recorded):
         return abs(self.value - value) > AGREEMENT * math.hypot(self.error, error)
 
     def contradicts(self, other: "Finding") -> bool:
-        """Unlike a failure to agree, this needs a value on both sides."""
+        """Whether both have a value, and the two disagree."""
         return self.rules_out(other.value, other.error)
 
     def seconds_for(self, error: float) -> float:
-        """That its route would need, to be as precise as this."""
+        """The seconds that its route would need, to be as precise as this."""
         if error <= self.blind_spot:
             return math.inf
         return self.seconds * (self.error**2 - self.blind_spot**2) / (error**2 - self.blind_spot**2)
@@ -93,7 +93,7 @@ def error_margin(columns: Mapping[str, Array]) -> float:
 
 
 def _largest_allowed(kind: type[Method], k: float) -> float:
-    """In a chain, or where k is known to be moderate, one far draw only widens the error."""
+    """The limit on one standard error over the median. It is wider in a chain, or at a fair k."""
     if math.isnan(k) and not kind.is_chain:
         return _OUTLIER
     return _LARGE if k > _K_NO_MEAN else _EXTREME
@@ -128,7 +128,7 @@ def _doubt_about_quantile(level: float, n: int, columns: Mapping[str, Array]) ->
 
 
 def pooled(estimates: Array, errors: Array, log_masses: Array | None) -> tuple[float, float]:
-    """A self-normalised replicate counts by the mass that it found, as its draws would together."""
+    """The replicates' mean and its error. Self-normalised ones count by the mass they found."""
     count = len(estimates)
     shares = scipy.special.softmax(np.zeros(count) if log_masses is None else log_masses)
     value = estimates[0] + shares @ (estimates - estimates[0])
@@ -137,7 +137,7 @@ def pooled(estimates: Array, errors: Array, log_masses: Array | None) -> tuple[f
 
 
 def pooled_log(logs: Array, errors: Array) -> tuple[float, float]:
-    """It is the constant that is unbiased, and not its logarithm."""
+    """The log of the mean constant, and its error: the constant is unbiased, and not its log."""
     scaled = np.exp(logs - logs.max())
     value, error = pooled(scaled, scaled * errors, None)
     return float(logs.max() + math.log(value)), error / value

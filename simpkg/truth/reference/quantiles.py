@@ -18,7 +18,7 @@ _AROUND = np.linspace(-0.95, 0.95, 257)  # the level, in units of the nearer tai
 
 
 class PooledQuantile:
-    """It holds each replicate's distribution function on a grid, and none of the draws."""
+    """Each replicate's distribution function on a grid, which stands for its draws."""
 
     def __init__(self, estimand: Quantile, target: Target) -> None:
         self.level, (self._function,), self._target = estimand.level, estimand.parts, target
@@ -41,7 +41,7 @@ class PooledQuantile:
                 self._log_masses.append(shift + math.log(total))
 
     def value_and_error(self) -> tuple[float, float]:
-        """With Woodruff's error, from the replicates' spread. NaN if the grid does not reach."""
+        """The quantile and Woodruff's error, from the replicates' spread. NaN off the grid."""
         level, each = self.level, np.array(self._shares_below)
         shares = scipy.special.softmax(self._log_masses)
         below = shares @ each

@@ -30,7 +30,7 @@ class Reference(Recorded):
 
     @property
     def keys(self) -> list[str]:
-        """Of the estimands that routes were run for."""
+        """The keys of the estimands that routes were run for."""
         return [key for key in self.found if key != MASS]
 
     def _basis(self, found: Confirmation, unit: float) -> str:
@@ -51,7 +51,7 @@ class Reference(Recorded):
         return words
 
     def truth(self, key: str, constant: str | None) -> Truth | None:
-        """`constant` is "plain" or "log", if the estimand is the normalising constant."""
+        """An estimand's truth. `constant` is "plain" or "log" for the normalising constant."""
         if key in self.failures:
             return Truth(note=self.failures[key], modes=self.modes)
         if (found := self.confirmed.get(key)) is None:

@@ -58,11 +58,11 @@ class Route:
     repeats: str = ""  # the route of which it is a second run
 
     def label(self, key: str) -> str:
-        """Of its run for this estimand."""
+        """The name of its run for this estimand."""
         return f"{self.name} for {key}" if self.serves_one else self.name
 
     def _evaluations_per_draw(self) -> float:
-        """A timed model's trajectories were measured, and only a fit that works shortens them."""
+        """One draw's planned cost. Only a fit that works shortens a timed model's trajectories."""
         case, kind, target = self.case, self.kind, self.case.problem.target
         if target.timing and isinstance(case.options, NutsOptions):
             assert case.pilot is not None
@@ -71,7 +71,7 @@ class Route:
         return kind.evaluations_per_draw(target.space.dim, case.options)
 
     def _parts_effort(self) -> float:
-        """Each draw is evaluated under every part of the fit."""
+        """The factor on the cost from evaluating each draw under every part of the fit."""
         assert self.case.pilot is not None
         return max(len(self.case.pilot.approximation.parts) / _CHEAP_PARTS, 1)
 
@@ -93,7 +93,7 @@ class Route:
         return self.seconds(self.case.n) > seconds
 
     def n_for(self, seconds: float) -> int:
-        """A multiple of the least, so that islands and Sobol points still come out even."""
+        """The n for this time: a multiple of the least, so islands and Sobol points divide it."""
         least = self.case.n
         step = self.seconds(2 * least) - self.seconds(least)
         return least * max(1 + int((seconds - self.seconds(least)) / step), 1)
@@ -107,7 +107,7 @@ class Route:
         return pieces
 
     def run(self, estimands: Mapping[str, Estimand], n: int, rng: Generator) -> dict[str, Finding]:
-        """It leaves out the estimands that the method declines."""
+        """A finding for each estimand that the method does not decline."""
         pieces = self._pieces(n)
         case, count = replace(self.case, n=n // pieces), self.replicates * pieces
         blank = Finding(self.name, n=case.n, replicates=count, seconds=self.seconds(n))

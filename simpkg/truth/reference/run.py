@@ -95,7 +95,7 @@ class ReferenceRun:
         )
 
     def _event_routes(self, key: str) -> list[Route]:
-        """None, unless the first route that was run shows it to be a rare event."""
+        """The routes for a rare event, if the first route that was run shows it to be one."""
         values = (one.value for one in self.findings.found[key] if not math.isnan(one.value))
         rough = next(values, 0.0)
         is_rare = event_of(self._estimands[key]) and min(rough, 1 - rough) < RARE
@@ -105,7 +105,7 @@ class ReferenceRun:
         return itertools.chain(self._event_routes(key), self._general_routes())
 
     def route(self, name: str, key: str) -> Route | None:
-        """None for one that is the user's or a cell's, and not the reference's own."""
+        """The reference's own route of this name. None for the user's, or a cell's."""
         return next((route for route in self.routes(key) if route.name == name), None)
 
     def _allowing_for_the_fit(self, route: Route, key: str, finding: Finding) -> Finding:
@@ -125,7 +125,7 @@ class ReferenceRun:
         return route.seconds(n) > _WORTH_REPEATING * self._longest_runs.get(route.label(key), 0.0)
 
     def run(self, route: Route, key: str, n: int) -> None:
-        """For this estimand. Most routes serve all the others too, and are tested on them."""
+        """Run a route for this estimand. Most serve the others too, and are tested on them."""
         estimands = {key: self._estimands[key]} if route.serves_one else dict(self._estimands)
         gives_mass = route.kind.estimates_constant and not (route.kind.adapts or route.serves_one)
         if self._searches and gives_mass:
@@ -156,7 +156,7 @@ class ReferenceRun:
         return True
 
     def _lengthen_checks(self, keys: Iterable[str], most: float) -> None:
-        """Where a check is too coarse to tell, and one of at most these seconds would not be."""
+        """Lengthen each check that is too coarse to tell, if at most these seconds will do."""
         for key in keys:
             if (found := self.findings.confirmed.get(key)) and found.is_coarse:
                 needs = {c.route: c.seconds_for(found.telling_error(c)) for c in found.checks}
@@ -165,13 +165,13 @@ class ReferenceRun:
                     self.attempt(route, key, min(_SPARE * needs[name], LONG))
 
     def _pending(self, keys: Iterable[str], effort: float) -> list[str]:
-        """For a coarse check each further route gets one short run, and no more."""
+        """The estimands still to confirm. A coarse check gets one short run of each route."""
         confirmed = self.findings.confirmed.items()
         done = {key for key, found in confirmed if effort == LONG or not found.is_coarse}
         return [key for key in keys if key not in done]
 
     def _can_wait(self, route: Route, keys: Iterable[str], effort: float) -> bool:
-        """Longer runs of the routes that were tried come before one that is dearer still."""
+        """Whether a route is so dear that longer runs of those already tried come first."""
         has_a_pair = all(len(self.findings.found[key]) > 1 for key in keys)
         return has_a_pair and effort == SHORT and route.is_dearer_than(LONG) and not route.aimed
 
@@ -185,7 +185,7 @@ class ReferenceRun:
                 self._lengthen_checks(keys, _QUICK_LENGTHENING)
 
     def _check_the_modes(self) -> None:
-        """Routes from one fit cannot vouch for its modes, so one is run that does without it."""
+        """Run a route that does without the fit, since those from it cannot vouch for its modes."""
         for route in self._general_routes():
             leaning = [key for key, one in self.findings.confirmed.items() if one.rests_on_fit]
             if leaning and route.uses_fit == Use.NONE and not route.is_dearer_than(LONG):
@@ -242,7 +242,7 @@ class ReferenceRun:
         )
 
     def find(self, chosen: Route | None = None) -> Reference:
-        """`chosen` is the user's own route, at its own size."""
+        """The reference, once routes have run. `chosen` is the user's own, at its own size."""
         try:
             if chosen:
                 self._chosen, self.findings.chosen = chosen, chosen.name
