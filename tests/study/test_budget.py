@@ -66,8 +66,8 @@ def test_a_reference_keeps_to_its_share_and_names_the_budget_for_a_truth(untimed
     prepared = PreparedProblem(untimed.problems["p"])
 
     def reference(budget):
-        run = ReferenceRun(prepared.problem, prepared.theory, 0, budget=budget)
-        found = run.settle(prepared.estimands)
+        run = ReferenceRun(prepared.problem, prepared.theory, prepared.estimands, 0, budget=budget)
+        found = run.find()
         assert found.seconds <= TRUTH_SHARE * budget
         return found
 
