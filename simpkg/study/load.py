@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from simpkg import limits
-from simpkg.methods import method_class
 from simpkg.records import Record
 from simpkg.study import automatic
 from simpkg.study.budget import REPLICATE_SHARE, USUAL_BUDGET
-from simpkg.study.plan import kept_draw_bytes
+from simpkg.study.plan import cells_for_each_size, kept_draw_bytes
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import check, named, require, spelling
 from simpkg.study.reading.distributions import resolve_proposals, swept_name
@@ -21,7 +20,7 @@ from simpkg.study.reading.methods import resolve_methods
 from simpkg.study.reading.objects import plain
 from simpkg.study.reading.parameters import members, mentions, parameter_names
 from simpkg.study.reading.problems import resolve_problem
-from simpkg.study.resolved import Study
+from simpkg.study.resolved import ProblemSpec, ReportSettings, Study, SweepPoint
 
 _USUAL_REPLICATES = 1000
 
@@ -59,14 +58,8 @@ def _resolved(document: Document, timings: Callable[[str], Record]) -> Study:
     shared = resolve_proposals(
         document, ("proposals",), {} if "proposals" in handed_down else given.proposals
     )
-    study: Record = {
-        "name": given.name or Path(document.name).stem,
-        **{key: getattr(given, key) for key in ("seed", "confidence", "keep_draws", "budget")},
-        "replicates": given.replicates if isinstance(given.replicates, int) else _USUAL_REPLICATES,
-        "report": report.model_dump(),
-        "problems": {},
-    }
-    document.timings = timings(study["name"])
+    study_name = given.name or Path(document.name).stem
+    document.timings = timings(study_name)
     if not given.problems:
         require(
             document,
@@ -77,12 +70,14 @@ def _resolved(document: Document, timings: Callable[[str], Record]) -> Study:
         )
     if "methods" not in handed_down:  # even if no problem uses them
         resolve_methods(document, ("methods",), given.methods, Functions(document))
+    problems: dict[str, ProblemSpec] = {}
     cells = 0
     for name, place, raw, sweep, still_to_come in _problems(document, given, handed_down):
-        if name in study["problems"]:
+        if name in problems:
             document.complain(place, f"the name {name} is already taken by another problem")
-        study["problems"][name] = problem = resolve_problem(document, place, raw, given, shared)
-        problem["sweep"], own = sweep, _count_cells(problem)
+        if (problem := resolve_problem(document, place, raw, given, shared)) is None:
+            continue
+        problems[name], own = replace(problem, sweep=sweep), _count_cells(problem)
         cells += own
         if cells + own * still_to_come > limits.CELLS:
             document.complain(
@@ -90,7 +85,17 @@ def _resolved(document: Document, timings: Callable[[str], Record]) -> Study:
             )
             break
     document.raise_complaints()
-    resolved = _completed(Study.from_record(study), given.replicates)
+    study = Study(
+        name=study_name,
+        seed=given.seed,
+        replicates=given.replicates if isinstance(given.replicates, int) else _USUAL_REPLICATES,
+        confidence=given.confidence,
+        keep_draws=given.keep_draws,
+        report=ReportSettings(report.title, report.dpi, report.rank_by),
+        problems=problems,
+        budget=given.budget,
+    )
+    resolved = _completed(study, given.replicates)
     if (size := kept_draw_bytes(resolved)) > limits.KEPT_DRAW_BYTES:
         document.complain(
             ("keep_draws",),
@@ -104,7 +109,7 @@ def _resolved(document: Document, timings: Callable[[str], Record]) -> Study:
 
 def _problems(
     document: Document, given: schema.Study, handed_down: Record
-) -> Iterator[tuple[str, Place, Any, Record | None, int]]:
+) -> Iterator[tuple[str, Place, Any, SweepPoint | None, int]]:
     """Each with its place in a sweep, and how many more members that sweep has."""
     for name, place, raw in named(document, ("problems",), given.problems):
         keys = set(map(spelling, raw)) if isinstance(raw, dict) else set(handed_down)
@@ -117,7 +122,7 @@ def _problems(
             continue
         before = len(document.complaints)
         for index, (point, member, count) in enumerate(members(document, place, raw)):
-            sweep = {"name": name, "at": point, "written": None if index else _as_written(raw)}
+            sweep = SweepPoint(name, point, None if index else _as_written(raw))
             yield swept_name(name, point), place, member, sweep, count - index - 1
             if len(document.complaints) > before:
                 break  # the other members would only repeat it
@@ -151,10 +156,6 @@ def _completed(study: Study, replicates: int | str | None) -> Study:
     )
 
 
-def _count_cells(problem: Record) -> int:
-    return sum(
-        max(len(problem["sample_sizes"]), 1)
-        * (len(problem["proposals"]) if entry["uses_proposal"] else 1)
-        * (len(problem["ratios"]) if method_class(entry["method"]).uses_ratio else 1)
-        for entry in problem.get("methods", [])
-    )
+def _count_cells(problem: ProblemSpec) -> int:
+    each_size = sum(cells_for_each_size(problem, entry) for entry in problem.methods)
+    return max(len(problem.sample_sizes), 1) * each_size

@@ -319,3 +319,9 @@ def test_any_damage_to_the_text_is_accepted_or_refused_cleanly(tmp_path_factory,
         assert plan_cells(
             load(tmp_path_factory.getbasetemp(), content[:at] + inserted + content[at:])
         )
+
+
+@pytest.mark.parametrize("name", ["eight_schools", "mixtures", "stopping", "variance_reduction"])
+def test_a_study_is_read_into_just_what_its_record_gives_a_job(name):
+    resolved = load_study(ROOT / "config" / "studies" / f"{name}.yaml")
+    assert repr(Study.from_record(json.loads(json.dumps(resolved.record())))) == repr(resolved)

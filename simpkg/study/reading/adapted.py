@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
@@ -19,7 +20,7 @@ from simpkg.targets.adapters.stan.data import as_declared
 from simpkg.targets.adapters.stan.program import Program, toolchain_version
 from simpkg.targets.adapters.target import adapted_target
 from simpkg.targets.space import RESERVED_NAMES, stored_columns
-from simpkg.targets.specs import PythonModelSpec, StanSpec, TargetSpec
+from simpkg.targets.specs import PythonModelSpec, StanSpec, TargetSpec, VariableSpec
 from simpkg.targets.target import Target
 from simpkg.targets.usercode.code import Code
 
@@ -66,6 +67,10 @@ def _numpyro(reference: str, folder: Path, sources: DataSources) -> PythonModelS
 _READERS = {"stan": _stan, "pymc": _pymc, "numpyro": _numpyro}
 
 
+def _described(tool: str, model: Any, variables: tuple[VariableSpec, ...]) -> TargetSpec:
+    return TargetSpec(variables, **{tool: model})
+
+
 def resolve_adapted(
     tool: str, reference: str, folder: Path, sources: DataSources
 ) -> tuple[TargetSpec, Target] | None:
@@ -73,7 +78,7 @@ def resolve_adapted(
     model = _READERS[tool](reference, folder, sources)
     if sources.failed:
         return None
-    adapter = load_adapter(TargetSpec.from_record({"variables": [], tool: model}), sources.columns)
+    adapter = load_adapter(_described(tool, model, ()), sources.columns)
     target = adapted_target(adapter)
     if target.space.dim > limits.DIMENSIONS:
         raise StudyError(limits.TOO_MANY_DIMENSIONS)
@@ -81,7 +86,7 @@ def resolve_adapted(
         raise StudyError(f"the name {name} is taken by a column of the stored draws")
     if isinstance(model, PythonModelSpec):
         fingerprint = digest(
-            [f"{log:.9g}" for log in target.log_density(probe_points({}, target.space))]
+            [f"{log:.9g}" for log in target.log_density(probe_points(TargetSpec(()), target.space))]
         )
         model = replace(model, fingerprint=fingerprint, is_distribution=target.exact is not None)
-    return TargetSpec.from_record({"variables": adapter.variables, tool: model}), target
+    return _described(tool, model, tuple(adapter.variables)), target

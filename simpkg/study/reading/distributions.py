@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -20,6 +21,7 @@ from simpkg.study.reading import schema
 from simpkg.study.reading.checking import at, check, colon_hint, named, refuse_key, spelling
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import function_spec, names_code
+from simpkg.study.resolved import ProposalEntry, SweepPoint
 from simpkg.targets.distributions import catalogue
 from simpkg.targets.distributions.catalogue import ALIASES, PARAMETERS
 from simpkg.targets.distributions.spec import DistributionSpec, flow_yaml
@@ -69,13 +71,14 @@ def _accepted(family: str) -> dict[str, str]:
     return FAMILIES[family].accepted if family in FAMILIES else own
 
 
-def _family(document: Document, place: Place, raw: Record, modifiers: schema.Modifiers) -> Record:
+def _family(
+    document: Document, place: Place, raw: Record, modifiers: schema.Modifiers
+) -> DistributionSpec | None:
     name = None
     with at(document, (*place, "family")):
         name = family_name(raw["family"])
     if name is None:
-        return {}
-    spec: Record = {"family": name}
+        return None
     accepted, before = _accepted(name), len(document.complaints)
     for key in raw.keys() - {"family", *accepted}:
         known = [*accepted, *(schema.Modifiers.model_fields if len(key) > 5 else ())]
@@ -85,34 +88,37 @@ def _family(document: Document, place: Place, raw: Record, modifiers: schema.Mod
         with at(document, (*place, key)):
             given[key] = _parameter(raw[key], accepted[key])
     if len(document.complaints) > before and given.keys() != raw.keys() & accepted.keys():
-        return {}
+        return None
     if name in FAMILIES:
         own = own_parameters(name, {key: number(value) for key, value in given.items()})
         given = {key: float(node.value) for key, node in own.items()}
+    parameters = {}
     for key, parameter in PARAMETERS[name].items():
         if key in given:
-            spec[key] = given[key]
+            parameters[key] = given[key]
         elif modifiers.optimize or (modifiers.fit and key in _SET_BY_FIT):
             continue
         elif parameter.default is None:
             document.complain(place, f"the {name} family needs {key}, {parameter.range}")
         else:
-            spec[key] = parameter.default
+            parameters[key] = parameter.default
     if modifiers.fit and name not in FITTABLE:
         document.complain(
             (*place, "fit"), f"only these families can be fitted: {', '.join(FITTABLE)}"
         )
     if modifiers.optimize and name not in (*FAMILIES, *FITTABLE):
         document.complain((*place, "optimize"), f"a {name} cannot be optimised")
-    return spec
+    return DistributionSpec(name, parameters)
 
 
-def _mixture(document: Document, place: Place, raw: Record, proposal: bool) -> Record:
+def _mixture(
+    document: Document, place: Place, raw: Record, proposal: bool
+) -> DistributionSpec | None:
     for key in raw.keys() - {"mixture", "weights"}:
         refuse_key(document, place, key, ["mixture", "weights"])
     if not isinstance(raw["mixture"], list) or not raw["mixture"]:
         document.complain((*place, "mixture"), "expected a list of distributions")
-        return {}
+        return None
     parts = [
         resolve_distribution(document, (*place, "mixture", k), part, proposal, whole=False)
         for k, part in enumerate(raw["mixture"])
@@ -121,8 +127,8 @@ def _mixture(document: Document, place: Place, raw: Record, proposal: bool) -> R
         weights = [as_number(w) for w in as_list(raw.get("weights", [1 / len(parts)] * len(parts)))]
         if len(weights) != len(parts) or min(weights) <= 0 or abs(sum(weights) - 1) > 0.011:
             raise StudyError(f"expected {len(parts)} positive weights that add up to 1")
-        return {"mixture": parts, "weights": weights}
-    return {}
+        return DistributionSpec(mixture=tuple(filter(None, parts)), weights=tuple(weights))
+    return None
 
 
 def _is_distribution(raw: Any) -> bool:
@@ -131,35 +137,35 @@ def _is_distribution(raw: Any) -> bool:
 
 def resolve_distribution(
     document: Document, place: Place, raw: Any, proposal: bool = False, whole: bool = True
-) -> Record:
-    """Empty if there is anything to complain of."""
+) -> DistributionSpec | None:
+    """The distribution, or None if there is anything to complain of."""
     before = len(document.complaints)
     if isinstance(raw, str):
         if proposal and spelling(raw) == "prior":
-            return {"prior": True}
+            return DistributionSpec(prior=True)
         raw = {"python" if names_code(raw) else "family": raw}
     if not isinstance(raw, dict) or not raw:
         document.complain(
             place, f"expected a distribution such as {{family: normal}}, not {shown(raw)}"
         )
-        return {}
+        return None
     near = [key for key in raw if get_close_matches(key.lower(), KINDS, cutoff=0.75)]
     if whole and not near and all(map(_is_distribution, raw.values())):
         parts = {
             name: resolve_distribution(document, (*place, name), part, proposal, whole=False)
             for name, part in raw.items()
         }
-        return {"variables": parts} if all(parts.values()) else {}
+        sound = {name: part for name, part in parts.items() if part}
+        return DistributionSpec(variables=sound) if len(sound) == len(parts) else None
     if len(kinds := [kind for kind in KINDS if kind in raw]) != 1:
         several = f"expected exactly one of the keys {', '.join(KINDS)}"
         document.complain(place, unknown("key", near[0], KINDS) if near and not kinds else several)
-        return {}
+        return None
     shared = {
         key: value for key, value in raw.items() if spelling(key) in schema.Modifiers.model_fields
     }
     own = {key: value for key, value in raw.items() if key not in shared}
     modifiers = check(document, place, schema.Modifiers, shared) or schema.Modifiers()
-    spec: Record = {}
     with at(document, place):
         if kinds == ["family"]:
             spec = _family(document, place, own, modifiers)
@@ -167,24 +173,27 @@ def resolve_distribution(
             spec = _mixture(document, place, own, proposal)
         elif kinds == ["scipy"]:
             name = str(own.pop("scipy")).strip()
-            spec = {"scipy": name} | {
-                key: _parameter(value, "a finite number") for key, value in own.items()
-            }
+            parameters = {key: _parameter(value, "a finite number") for key, value in own.items()}
+            spec = DistributionSpec(scipy=name, parameters=parameters)
         else:
             for key in own.keys() - {"python"}:
                 refuse_key(document, place, key, ["python"])
-            spec = Code.read(str(own["python"]), document.folder).record()
+            spec = DistributionSpec(code=Code.read(str(own["python"]), document.folder))
         adjustable = "family" in kinds and proposal
-        spec |= _modifiers(document, modifiers, adjustable, whole)
+        spec = _modified(document, spec or DistributionSpec(), modifiers, adjustable, whole)
         if len(document.complaints) == before:
-            _try_to_build(DistributionSpec.from_record(spec))
-    return spec if len(document.complaints) == before else {}
+            _try_to_build(spec)
+            return spec
+    return None
 
 
-def _modifiers(
-    document: Document, given: schema.Modifiers, adjustable: bool, whole: bool
-) -> Record:
-    spec = given.model_dump(exclude_defaults=True)
+def _modified(
+    document: Document,
+    spec: DistributionSpec,
+    given: schema.Modifiers,
+    adjustable: bool,
+    whole: bool,
+) -> DistributionSpec:
     if (given.fit or given.optimize) and not adjustable:
         raise StudyError("fit and optimize apply only to a proposal that is a built-in family")
     if given.optimize and (given.fit or given.transform or given.support or not whole):
@@ -195,11 +204,19 @@ def _modifiers(
         raise StudyError("unbounded applies only to a proposal that is a built-in family")
     if given.inflate and not given.fit:
         raise StudyError("inflate multiplies a fitted scale, so it needs fit: true")
-    if given.transform is not None:
-        spec["transform"] = function_spec(given.transform, document.folder)
-        if "expression" not in spec["transform"]:
-            raise StudyError("a transform must be a formula in x, so that it has a Jacobian")
-    return spec
+    transform = None if given.transform is None else function_spec(given.transform, document.folder)
+    if transform and transform.code:
+        raise StudyError("a transform must be a formula in x, so that it has a Jacobian")
+    return replace(
+        spec,
+        support=given.support,
+        transform=transform.expression if transform else None,
+        dim=given.dim,
+        fit=given.fit,
+        inflate=given.inflate,
+        optimize=given.optimize,
+        unbounded=given.unbounded,
+    )
 
 
 def _try_to_build(spec: DistributionSpec) -> None:
@@ -231,9 +248,11 @@ def swept_name(name: str, point: Mapping[str, Any]) -> str:
     return f"{name}({', '.join(values)})"
 
 
-def resolve_proposals(document: Document, place: Place, entries: Record) -> dict[str, Record]:
+def resolve_proposals(
+    document: Document, place: Place, entries: Record
+) -> dict[str, ProposalEntry]:
     """Each name maps to its distribution, and to its place in a sweep if it is part of one."""
-    proposals: dict[str, Record] = {}
+    proposals: dict[str, ProposalEntry] = {}
     for name, own, raw in named(document, place, entries):
         keys = _swept(raw)
         if len(proposals) + math.prod(len(raw[key]) for key in keys) > limits.CELLS:
@@ -242,11 +261,11 @@ def resolve_proposals(document: Document, place: Place, entries: Record) -> dict
         for values in itertools.product(*(raw[key] for key in keys)):
             chosen = dict(zip(keys, values, strict=True))
             spec = resolve_distribution(document, own, raw | chosen if keys else raw, proposal=True)
-            entry: Record = {"distribution": spec}
-            label = name
+            # A faulty one keeps its name, so that what refers to it adds no complaint.
+            entry, label = ProposalEntry(spec or DistributionSpec()), name
             if keys and spec:
                 point = {key: as_number(value) for key, value in chosen.items()}
-                entry["sweep"], label = {"name": name, "at": point}, swept_name(name, point)
+                entry, label = ProposalEntry(spec, SweepPoint(name, point)), swept_name(name, point)
             if spec and proposals.setdefault(label, entry) != entry:
                 document.complain(own, f"the name {label} is already taken by another proposal")
             proposals.setdefault(label, entry)

@@ -1,28 +1,28 @@
 """Resolve a problem's estimands."""
 
+from dataclasses import replace
 from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
 from simpkg.methods.estimands.means import combination
-from simpkg.records import Record, present
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import at, check
 from simpkg.study.reading.document import Document, Place
-from simpkg.study.reading.functions import Functions
+from simpkg.study.reading.functions import Elements, Functions
 from simpkg.targets.space import Space
+from simpkg.targets.specs import EstimandSpec
 
 _FORMS = ("mean", "python", "quantile", "value", "normalizing_constant", "log_normalizing_constant")
 
 
 def resolve_estimand(
     document: Document, place: Place, raw: Any, space: Space | None, functions: Functions
-) -> Record:
+) -> EstimandSpec | None:
     before = len(document.complaints)
     given = check(document, place, schema.Estimand, raw if isinstance(raw, dict) else {"mean": raw})
     if given is None:
-        return {}
-    spec: Record = {} if given.truth is None else {"truth": given.truth}
+        return None
     forms = [
         key
         for key in _FORMS
@@ -34,36 +34,33 @@ def resolve_estimand(
                 place,
                 "expected one of: mean, quantile, of with value, python, normalizing_constant",
             )
-        return {}
+        return None
     with at(document, place):
         if given.of is not None and forms[0] not in ("quantile", "value"):
             raise StudyError("of goes with quantile or value")
         if forms == ["value"]:
-            return spec | _function_of_means(document, place, given, functions)
-        if forms[0].endswith("constant"):
-            return spec | {"constant": "log" if given.log_normalizing_constant else "plain"}
+            return _function_of_means(document, place, given, functions)
+        if given.normalizing_constant:
+            return EstimandSpec(constant="plain", truth=given.truth)
+        if given.log_normalizing_constant:
+            return EstimandSpec(constant="log", truth=given.truth)
         if forms == ["quantile"]:
             if given.of is None and space and space.dim > 1:
                 raise StudyError(
                     f"with several variables a quantile needs of, as in of: {space.columns[0]}"
                 )
             subject = given.of if given.of is not None else space.columns[0] if space else "0"
-            return spec | {
-                "quantile": given.quantile,
-                "parts": [functions.add((*place, "of"), subject, "any")],
-            }
+            part = functions.add((*place, "of"), subject, "any")
+            return EstimandSpec((part,), quantile=given.quantile, truth=given.truth)
         own = (*place, forms[0]) if isinstance(raw, dict) else place
-        return spec | {
-            "parts": [
-                functions.add(own, {"python": given.python} if given.python else given.mean, "any")
-            ]
-        }
-    return {}
+        part = functions.add(own, {"python": given.python} if given.python else given.mean, "any")
+        return EstimandSpec((part,), truth=given.truth)
+    return None
 
 
 def _function_of_means(
     document: Document, place: Place, given: schema.Estimand, functions: Functions
-) -> Record:
+) -> EstimandSpec:
     if not isinstance(given.of, dict) or not given.of:
         raise StudyError("value needs the means that it combines, as in of: {a: abs(x), b: x > 1}")
     names = sorted(given.of)
@@ -71,18 +68,18 @@ def _function_of_means(
         value = combination(str(given.value), names)
         for k in range(len(names)):
             value.derivative(k)
-    parts = [functions.add((*place, "of", name), given.of[name]) for name in names]
-    return {"names": names, "parts": parts, "value": {"expression": str(given.value)}}
+    parts = tuple(functions.add((*place, "of", name), given.of[name]) for name in names)
+    return EstimandSpec(parts, value=str(given.value), names=tuple(names), truth=given.truth)
 
 
-def by_element(estimands: dict[str, Record]) -> dict[str, Record]:
+def by_element(estimands: dict[str, EstimandSpec], functions: Functions) -> dict[str, EstimandSpec]:
     """An estimand that is a vector becomes one for each element."""
     found = {}
-    for name, record in estimands.items():
-        part = record["parts"][0] if record.get("parts") else {}
-        indices, groups = part.pop("indices", None), part.pop("groups", None)
+    for name, spec in estimands.items():
+        is_of_one = spec.parts and spec.value is None
+        indices, groups = functions.elements_of(spec.parts[0]) if is_of_one else Elements()
         if indices is None:
-            found[name] = record | present(group=groups and groups[0])
+            found[name] = replace(spec, group=groups[0] if groups else None)
             continue
         if (size := len(indices)) > limits.DIMENSIONS:
             raise StudyError(
@@ -90,8 +87,8 @@ def by_element(estimands: dict[str, Record]) -> dict[str, Record]:
                 f" {limits.DIMENSIONS:,}; add them with sum(...), or pick some with a slice"
             )
         for k, index in enumerate(indices):
-            element = part | {"expression": f"({part['expression']}){index}"}
+            element = replace(spec.parts[0], expression=f"({spec.parts[0].expression}){index}")
             found.setdefault(
-                name + index, record | present(parts=[element], group=groups and groups[k])
+                name + index, replace(spec, parts=(element,), group=groups[k] if groups else None)
             )
     return found

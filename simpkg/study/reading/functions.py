@@ -2,9 +2,10 @@
 
 import numbers
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from simpkg.arrays import Array
 from simpkg.errors import StudyError
@@ -14,7 +15,6 @@ from simpkg.formulas.language.syntax import Uses, uses_in
 from simpkg.formulas.nodes import refuse_text
 from simpkg.formulas.values import shown
 from simpkg.labels import Data, numbers_of
-from simpkg.records import Record
 from simpkg.study.columns import column_digest
 from simpkg.study.reading.checking import at
 from simpkg.study.reading.document import Document, Place
@@ -29,20 +29,28 @@ def names_code(raw: Any) -> bool:
     return isinstance(raw, str) and bool(re.search(r"\.py\s*:", raw))
 
 
-def function_spec(raw: Any, folder: Path) -> Record:
+def function_spec(raw: Any, folder: Path) -> FunctionSpec:
     if isinstance(raw, dict) and list(raw) == ["python"]:
-        return Code.read(str(raw["python"]), folder).record()
+        return FunctionSpec(code=Code.read(str(raw["python"]), folder))
     if names_code(raw):
-        return Code.read(raw, folder).record()
+        return FunctionSpec(code=Code.read(raw, folder))
     if isinstance(raw, bool) or not isinstance(raw, str | numbers.Real):
         raise StudyError(f"expected a formula such as abs(x), or file.py:name, not {shown(raw)}")
-    return {"expression": str(raw)}
+    return FunctionSpec(str(raw))
+
+
+class Elements(NamedTuple):
+    """What an estimand's formula gives at each point."""
+
+    indices: Sequence[str] | None = None  # such as `[1]`, if it is a vector
+    groups: Sequence[str | None] | None = None  # the label of each value, if they have labels
 
 
 @dataclass(frozen=True)
 class _Pending:
     place: Place
-    record: Record
+    spec: FunctionSpec
+    columns: dict[str, str]  # the spec's own, which `finish` fills
     names: dict[str, bool]  # and whether each must be a column or variable
     size: int | Literal["any", "gradient"] | None
 
@@ -53,22 +61,28 @@ class Functions:
     def __init__(self, document: Document) -> None:
         self._document = document
         self._pending: list[_Pending] = []
+        self._elements: dict[str, Elements] = {}
 
     def add(
         self, place: Place, raw: Any, size: int | Literal["any", "gradient"] | None = None
-    ) -> Record:
-        """The record, which `finish` completes. `size` allows a vector of that length."""
-        record: Record = {}
+    ) -> FunctionSpec:
+        """The function, whose `columns` are empty until `finish`. `size` allows such a vector."""
+        columns: dict[str, str] = {}
+        spec = FunctionSpec()
         with at(self._document, place):
-            record = function_spec(raw, self._document.folder)
-            if "expression" in record:
-                names = {n: n not in CONSTANTS for n in sorted(names_in(record["expression"]))}
-            elif callable(function := Code.from_record(record).load()):
+            spec = replace(function_spec(raw, self._document.folder), columns=columns)
+            if spec.code is None:
+                names = {n: n not in CONSTANTS for n in sorted(names_in(spec.expression))}
+            elif callable(function := spec.code.load()):
                 names = data_parameters(function)
             else:
-                raise StudyError(f"{record['python']} is not a function")
-            self._pending.append(_Pending(place, record, names, size))
-        return record
+                raise StudyError(f"{spec.code.reference} is not a function")
+            self._pending.append(_Pending(place, spec, columns, names, size))
+        return spec
+
+    def elements_of(self, spec: FunctionSpec) -> Elements:
+        """Of a function that was added with the size "any", once it is finished."""
+        return self._elements.get(spec.expression, Elements())
 
     @property
     def names(self) -> set[str]:
@@ -80,12 +94,12 @@ class Functions:
         for one in self._pending:
             for name in sorted(one.names.keys() - {*space.slots, *space.formulas, *space.derived}):
                 wanted[name] = wanted.get(name, False) or one.names[name]
-            text = one.record.get("expression")
+            text = one.spec.expression
             uses |= uses_in(text) if text else Uses(numbers=frozenset(one.names))
         sources.read(dict(sorted(wanted.items())), uses, taken=space.slots.keys())
 
     def finish(self, space: Space, sources: DataSources, probes: Array) -> None:
-        """Each record gains its `columns`, and an estimand's its `indices` and `groups`."""
+        """Read the data that the functions name, fill in their `columns`, and try each."""
         self._read(space, sources)
         data = {
             k: column
@@ -95,11 +109,11 @@ class Functions:
         digests = {name: column_digest(data[name]) for name in self.names & data.keys()}
         for one in self._pending if not sources.failed else []:
             with at(self._document, one.place):
-                one.record["columns"] = {name: digests[name] for name in one.names if name in data}
+                one.columns.update({name: digests[name] for name in one.names if name in data})
                 self._try(one, space, data, probes)
 
     def _try(self, one: _Pending, space: Space, data: dict[str, Data], probes: Array) -> None:
-        spec = FunctionSpec.from_record(one.record)
+        spec = one.spec
         if spec.code and (
             lacking := [n for n, need in one.names.items() if need and n not in data]
         ):
@@ -117,11 +131,10 @@ class Functions:
             spec if spec.code else replace(spec, columns=dict.fromkeys(scope, "")), data
         )
         if isinstance(function, Expression) and one.size == "any":
-            one.record["groups"] = captions_of(function.tree)
-        if isinstance(function, UserFunction):
+            indices = space.indices_of(spec.expression, function.size) if function.size else None
+            self._elements[spec.expression] = Elements(indices, captions_of(function.tree))
+        elif isinstance(function, UserFunction):
             function.probe(probes)
-        elif function.size and one.size == "any":
-            one.record["indices"] = space.indices_of(spec.expression, function.size)
         elif function.size not in (None, one.size):
             raise StudyError(
                 f"'{function.text[:60]}' gives {function.size} values for each point; "

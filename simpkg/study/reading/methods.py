@@ -3,13 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from simpkg import limits
 from simpkg.errors import StudyError, unknown
 from simpkg.formulas.values import as_plain, shown
-from simpkg.methods import METHODS, method_class
-from simpkg.methods.options import CONTROLS, Group, Option
+from simpkg.methods import METHODS
+from simpkg.methods.base import Method
+from simpkg.methods.options import CONTROLS, Control, Group, Option
 from simpkg.methods.user import ARGUMENTS, UserMethod, arguments_of
 from simpkg.records import Record
 from simpkg.study.reading import schema
@@ -17,6 +19,7 @@ from simpkg.study.reading.checking import at, check, colon_hint, spelling
 from simpkg.study.reading.distributions import swept_name
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import Functions, names_code
+from simpkg.study.resolved import MethodEntry
 from simpkg.targets.usercode.code import Code
 
 _TAKE_LISTS = {
@@ -59,34 +62,44 @@ def _members(raw: Any) -> Iterator[tuple[Record, Any]]:
 
 def resolve_methods(
     document: Document, place: Place, entries: list[Any], functions: Functions
-) -> list[Record]:
-    methods: dict[str, Record] = {}
+) -> tuple[MethodEntry, ...]:
+    methods: dict[str, MethodEntry] = {}
     for index, raw in enumerate([] if is_automatic(entries) else entries):
         own = (*place, index)
         with at(document, own):
             for point, member in _members(raw):
                 if (entry := resolve_method(document, own, member, functions)) is None:
                     break
-                entry["label"] = swept_name(entry["label"], point) if point else entry["label"]
-                if methods.setdefault(entry["label"], entry) != entry:
+                entry = replace(entry, label=swept_name(entry.label, point)) if point else entry
+                if methods.setdefault(entry.label, entry) != entry:
                     raise StudyError(
-                        f"{entry['label']} is listed twice with different options; give one of"
+                        f"{entry.label} is listed twice with different options; give one of"
                         " them a label"
                     )
-    return list(methods.values())
+    return tuple(methods.values())
 
 
 def resolve_method(
     document: Document, place: Place, raw: Any, functions: Functions
-) -> Record | None:
+) -> MethodEntry | None:
     return _MethodReader(document, functions).entry(place, raw)
+
+
+class _Named(NamedTuple):
+    """What follows from a method's name, or from a user's function."""
+
+    kind: type[Method]
+    label: str
+    uses_proposal: bool
+    implied: dict[str, Any]  # options that nobody types
+    own: dict[str, bool]  # the function's further arguments, and whether each needs a value
 
 
 class _MethodReader:
     def __init__(self, document: Document, functions: Functions) -> None:
         self._document, self._functions = document, functions
 
-    def entry(self, place: Place, raw: Any) -> Record | None:
+    def entry(self, place: Place, raw: Any) -> MethodEntry | None:
         raw = {"method": raw} if isinstance(raw, str) else raw
         if not isinstance(raw, dict):
             raise StudyError(f"expected a method's name, or a mapping, not {shown(raw)}")
@@ -96,37 +109,26 @@ class _MethodReader:
             for key in raw.keys() - naming.keys():
                 self._refuse(place, key, list(schema.MethodName.model_fields))
             raise StudyError("expected the key method, or python for a method of your own")
-        entry, before = self._identify(given), len(self._document.complaints)
-        kind = method_class(entry["method"])
+        named, before = self._identify(given), len(self._document.complaints)
+        group = named.kind.Options
         typed = {key: value for key, value in raw.items() if key not in naming}
-        own = self._own_options(place, entry.pop("own"), typed, kind.Options)
-        record = self._group(place, kind.Options, entry["options"] | typed | own, entry["method"])
+        own = self._own_options(place, named.own, typed, group)
+        values = self._values(place, group, typed, named.kind.name)
         if len(self._document.complaints) > before:
             return None
-        # The controls' own records are kept, since their columns are filled in later.
-        controls = {key: record[key] for key in record.keys() & {"control_variates"}}
-        return entry | {"options": kind.Options.from_record(record).check().record() | controls}
+        options = group(**named.implied, **own, **values).check()
+        return MethodEntry(named.kind, given.label or named.label, named.uses_proposal, options)
 
-    def _identify(self, given: schema.MethodName) -> Record:
-        options: Record = {}
-        named: dict[str, bool] = {}
+    def _identify(self, given: schema.MethodName) -> _Named:
         if given.python or names_code(given.method):
             code = Code.read(given.python or given.method or "", self._document.folder)
-            name, label, options = UserMethod.name, code.name, {"code": code.record()}
-            named = arguments_of(code.load(), code)
-            uses_proposal = "proposal" in named
-            options |= {"reads_estimand": True} if "estimand" in named else {}
-        elif (name := spelling(given.method)) in METHODS:
-            label, uses_proposal = name, METHODS[name].uses_proposal
-        else:
+            arguments = arguments_of(code.load(), code)
+            implied = {"code": code, "reads_estimand": "estimand" in arguments}
+            own = {key: needed for key, needed in arguments.items() if key not in ARGUMENTS}
+            return _Named(UserMethod, code.name, "proposal" in arguments, implied, own)
+        if (name := spelling(given.method)) not in METHODS:
             raise StudyError(unknown("method", str(given.method), METHODS))
-        return {
-            "method": name,
-            "label": given.label or label,
-            "uses_proposal": uses_proposal,
-            "options": options,
-            "own": {key: needed for key, needed in named.items() if key not in ARGUMENTS},
-        }
+        return _Named(METHODS[name], name, METHODS[name].uses_proposal, {}, {})
 
     def _own_options(
         self, place: Place, own: dict[str, bool], typed: Record, group: type[Group]
@@ -154,8 +156,9 @@ class _MethodReader:
             listed = f"its options are {', '.join(known) or 'none'}"
             self._document.complain((*place, key), f"{owner} has no option {key}; {listed}")
 
-    def _group(self, place: Place, group: type[Group], raw: Any, owner: str) -> Record:
-        declared, record = group.declared(), {}
+    def _values(self, place: Place, group: type[Group], raw: Any, owner: str) -> dict[str, Any]:
+        """Each option that is given, as the method sees it."""
+        declared, values = group.declared(), {}
         if not isinstance(raw, dict):
             keys = ", ".join(declared)
             raise StudyError(f"expected a mapping with keys such as {keys}, not {shown(raw)}")
@@ -164,26 +167,28 @@ class _MethodReader:
                 self._refuse(place, key, [k for k, own in declared.items() if own.help], owner)
                 continue
             with at(self._document, (*place, key)):
-                if name in record:
+                if name in values:
                     raise StudyError(f"duplicate of the key {name}")
-                record[name] = self._value((*place, key), declared[name], value)
+                values[name] = self._value((*place, key), declared[name], value)
         for name, own in declared.items():
-            if own.required and name not in map(spelling, raw):
+            if own.required and own.help and name not in map(spelling, raw):
                 self._document.complain((*place, name), "this key is required")
-        return record
+        return values
 
     def _value(self, place: Place, option: Option, raw: Any) -> Any:
         if raw is None:
             raise StudyError("expected a value after this key")
-        if option.kind.group:
-            return self._group(place, option.kind.group, raw, option.name)
+        if group := option.kind.group:
+            values = self._values(place, group, raw, option.name)
+            needed = (name for name, own in group.declared().items() if own.required)
+            return group(**values) if values.keys() >= set(needed) else None
         value = option.kind.check(raw)
         if option.kind is CONTROLS:
-            return [self._control((*place, k), item) for k, item in enumerate(value)]
-        return value
+            return tuple(self._control((*place, k), item) for k, item in enumerate(value))
+        return option.kind.load(value)
 
-    def _control(self, place: Place, raw: Any) -> Record:
+    def _control(self, place: Place, raw: Any) -> Control | None:
         described = raw if isinstance(raw, dict) and "python" not in raw else {"of": raw}
         if (control := check(self._document, place, schema.Control, described)) is None:
-            return {}
-        return {"function": self._functions.add(place, control.of), "mean": control.mean}
+            return None
+        return Control(self._functions.add(place, control.of), control.mean)

@@ -8,11 +8,11 @@ from simpkg.errors import StudyError
 from simpkg.formulas.language.statements import ModelError, Statement, read_statements
 from simpkg.formulas.language.syntax import Uses, names_in
 from simpkg.formulas.values import shown
-from simpkg.records import Record
 from simpkg.study.columns import column_digest
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.sources import DataSources
 from simpkg.targets.model import Model
+from simpkg.targets.specs import ModelSpec
 
 
 def _complain(document: Document, place: Place, text: str, errors: list[ModelError]) -> None:
@@ -33,7 +33,8 @@ def _read_columns(statements: list[Statement], sources: DataSources) -> None:
 
 def resolve_model(
     document: Document, place: Place, raw: Any, sources: DataSources
-) -> tuple[Record, Model | None]:
+) -> tuple[ModelSpec, Model] | None:
+    """The model's description and the model itself, or None if it has a complaint."""
     text = "\n".join(map(str, raw)) if isinstance(raw, list) else raw
     if not isinstance(text, str):
         raise StudyError(f"expected lines such as `mu ~ normal(0, 1)`, not {shown(raw)}")
@@ -42,19 +43,13 @@ def resolve_model(
     if not errors:
         _read_columns(statements, sources)
     if errors or sources.failed:
-        return {}, None
+        return None
     model = Model(text, sources.columns, sources.headers)
     _complain(document, place, text, model.errors)
     if model.errors:
-        return {}, None
+        return None
     if not model.slots:
         raise StudyError("the model has no variable; declare one, as in mu ~ normal(0, 10)")
     used = {name for one in statements for name in one.names} - model.formulas.keys()
-    record = {
-        "text": text,
-        "columns": {
-            k: column_digest(sources.columns[k]) for k in sorted(used & sources.columns.keys())
-        },
-        "is_distribution": model.is_proper and not model.likelihood_terms,
-    }
-    return {"model": record, "variables": [one.record() for one in model.variables]}, model
+    columns = {k: column_digest(sources.columns[k]) for k in sorted(used & sources.columns.keys())}
+    return ModelSpec(text, columns, model.is_proper and not model.likelihood_terms), model

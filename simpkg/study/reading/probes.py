@@ -4,24 +4,22 @@ import numpy as np
 
 from simpkg.arrays import Array, central_differences
 from simpkg.errors import StudyError
-from simpkg.records import Record
 from simpkg.targets.building import over_variables
-from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.space import Space
+from simpkg.targets.specs import TargetSpec
 from simpkg.targets.target import Target
 
 
-def probe_points(spec: Record, space: Space) -> Array:
+def probe_points(spec: TargetSpec, space: Space) -> Array:
     """A few points of the support, at which to try users' functions before the run."""
     rng = np.random.default_rng(0)
     count = 7 if space.dim != 7 else 9
-    if spec.get("base"):
-        base = DistributionSpec.from_record(spec["base"])
-        return over_variables(base, space, truncated=True).sample(rng, (count,))
+    if spec.base:
+        return over_variables(spec.base, space, truncated=True).sample(rng, (count,))
     x = space.box.bounded(rng.standard_normal((count, space.dim)))[0]
     return space.points(
         np.clip(np.round(x), np.ceil(space.box.low), np.floor(space.box.high))
-        if spec.get("discrete")
+        if spec.discrete
         else x
     )
 

@@ -1,5 +1,6 @@
 """Resolve one problem of a study."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,11 +8,9 @@ import numpy as np
 
 from simpkg import limits
 from simpkg.errors import StudyError
-from simpkg.methods import method_class
 from simpkg.methods.problem import Problem
-from simpkg.records import Record
 from simpkg.study import automatic
-from simpkg.study.columns import column_record
+from simpkg.study.columns import column_record, read_column
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import at, check, named, require
 from simpkg.study.reading.distributions import resolve_proposals
@@ -22,11 +21,12 @@ from simpkg.study.reading.methods import is_automatic, resolve_methods
 from simpkg.study.reading.probes import check_gradient, probe_points
 from simpkg.study.reading.reference import resolve_modes, resolve_reference
 from simpkg.study.reading.targets import ReadTarget, resolve_target
-from simpkg.study.resolved import ProblemSpec
+from simpkg.study.resolved import MethodEntry, ProblemSpec, ProposalEntry
 from simpkg.study.timing import timing_of
-from simpkg.targets.specs import TOOLS, Groups, VariableSpec
+from simpkg.targets.specs import EstimandSpec, Groups, TargetSpec
 from simpkg.targets.target import Target
 
+Proposals = Mapping[str, ProposalEntry]
 _TARGETS = "a model, a family, a log_density, or a prior with a log_likelihood"
 
 
@@ -44,26 +44,31 @@ class _ProblemReader:
         """A problem's own replaces the study's."""
         return getattr(self._given if key in self._given.model_fields_set else self._study, key)
 
-    def _estimands(self, target: ReadTarget | None) -> Record:
+    def _estimands(self, target: ReadTarget | None) -> dict[str, EstimandSpec]:
         space, given = target.space if target else None, self._given.estimands
         given = given or (automatic.default_estimands(space) if space else {})
         return {
-            name: resolve_estimand(self._document, place, entry, space, self._functions)
+            name: spec
             for name, place, entry in named(self._document, (*self._place, "estimands"), given)
+            if (spec := resolve_estimand(self._document, place, entry, space, self._functions))
         }
 
-    def _methods(self, entries: list[Any], proposals: Record) -> list[Record]:
+    def _methods(self, entries: list[Any], proposals: Proposals) -> tuple[MethodEntry, ...]:
         methods = resolve_methods(self._document, self._at_methods, entries, self._functions)
-        for entry in methods if not proposals else []:
-            entry["uses_proposal"] &= method_class(entry["method"]).needs_proposal
-            if entry["uses_proposal"] and not self._axis("proposals"):
-                example = "proposals: {cauchy: {family: cauchy}}"
-                message = f"{entry['label']} needs a proposal, such as {example}"
-                self._document.complain((*self._place, "proposals"), message)
-                break
+        if proposals:
+            return methods
+        methods = tuple(
+            replace(one, uses_proposal=one.uses_proposal and one.kind.needs_proposal)
+            for one in methods
+        )
+        lacking = [one.label for one in methods if one.uses_proposal]
+        if lacking and not self._axis("proposals"):
+            example = "proposals: {cauchy: {family: cauchy}}"
+            message = f"{lacking[0]} needs a proposal, such as {example}"
+            self._document.complain((*self._place, "proposals"), message)
         return methods
 
-    def read(self, shared: Record) -> Record:
+    def read(self, shared: Proposals) -> ProblemSpec:
         document, place, given = self._document, self._place, self._given
         before, target = len(document.complaints), None
         if given.target is not None:
@@ -75,77 +80,79 @@ class _ProblemReader:
             resolve_proposals(document, (*place, "proposals"), given.proposals) if own else shared
         )
         chooses = is_automatic(self._axis("methods"))
-        record: Record = {
-            "target": target.record if target else {},
-            "estimands": estimands,
-            "reference": resolve_reference(
+        spec = ProblemSpec(
+            target=target.spec if target else TargetSpec(()),
+            estimands=estimands,
+            reference=resolve_reference(
                 document, (*place, "reference"), given.reference, proposals, self._functions
             ),
-            "proposals": proposals,
-            "methods": [] if chooses else self._methods(self._axis("methods"), proposals),
-            "sample_sizes": sorted(set(self._axis("sample_sizes"))),
-            "ratios": sorted(set(self._axis("ratios"))),
-            "automatic": chooses,
-            "default_estimands": not given.estimands,
-            "cost": 1.0,
-        }
+            proposals=proposals,
+            methods=() if chooses else self._methods(self._axis("methods"), proposals),
+            sample_sizes=tuple(sorted(set(self._axis("sample_sizes")))),
+            ratios=tuple(sorted(set(self._axis("ratios")))),
+            data={},
+            cost=1.0,
+            automatic=chooses,
+            default_estimands=not given.estimands,
+        )
         if target:
             with at(document, (*place, "target")):
-                probes = probe_points(target.record, target.space)
+                probes = probe_points(target.spec, target.space)
                 self._functions.finish(target.space, target.sources, probes)
-                record["estimands"] = by_element(estimands)
+                spec = replace(spec, estimands=by_element(estimands, self._functions))
                 if len(document.complaints) == before:
-                    self._add_data(
-                        record, target, self._functions.names if given.estimands else mentioned
-                    )
-                    built = self._complete(record)
+                    mentioned = self._functions.names if given.estimands else mentioned
+                    spec, built = self._completed(self._with_data(spec, target, mentioned))
                     if built.factor_gradient:
                         check_gradient(built, probes)
-        return record
+        return spec
 
-    def _add_data(self, record: Record, target: ReadTarget, mentioned: set[str]) -> None:
+    def _with_data(self, spec: ProblemSpec, target: ReadTarget, mentioned: set[str]) -> ProblemSpec:
         model, columns = target.model, target.sources.columns
-        if target.why_no_evidence and any("constant" in e for e in record["estimands"].values()):
+        if target.why_no_evidence and any(one.constant for one in spec.estimands.values()):
             raise StudyError(target.why_no_evidence)
-        wholes = (target.record.get(key, {}) for key in ("model", *TOOLS))
-        used = self._functions.names.union(*(whole.get("columns", ()) for whole in wholes))
-        record["data"] = {name: column_record(columns[name]) for name in columns if name in used}
-        record["data_files"] = target.sources.files
+        whole = spec.target.model or spec.target.adapted
+        used = self._functions.names.union(whole.columns or () if whole else ())
         # Without data or estimands, every variable is simply an output.
         warns = model and (self._given.estimands or columns or target.sources.headers)
-        record["warnings"] = [*target.sources.warnings, *target.warnings] + (
-            model.warnings(mentioned) if model and warns else []
+        of_model = model.warnings(mentioned) if model and warns else []
+        # A model knows its groups. Elsewhere the formulas have now shown what elements stand for.
+        variables = tuple(
+            one
+            if model
+            else replace(one, groups=Groups.of(target.space.variables[one.name]) or one.groups)
+            for one in spec.target.variables
         )
-        for variable in record["target"]["variables"] if not model else []:
-            # Its formulas have shown which groups a vector's elements stand for.
-            groups = Groups.of(target.space.variables[variable["name"]])
-            variable |= replace(VariableSpec.from_record(variable), groups=groups).record()
+        return replace(
+            spec,
+            target=replace(spec.target, variables=variables),
+            # Through its record, each column becomes the read-only floats that jobs will see.
+            data={k: read_column(column_record(columns[k])) for k in columns if k in used},
+            data_files=target.sources.files,
+            warnings=(*target.sources.warnings, *target.warnings, *of_model),
+        )
 
-    def _complete(self, record: Record) -> Target:
-        """Add what only the built problem can say."""
-        spec = ProblemSpec.from_record(record)
+    def _completed(self, spec: ProblemSpec) -> tuple[ProblemSpec, Target]:
+        """The problem with what can be said only once it is built, and its built target."""
         problem = Problem(spec.target, spec.estimands, spec.data)
         place = (*self._place, "modes")
-        record["modes"] = resolve_modes(self._document, place, self._given.modes, problem.target)
+        modes = resolve_modes(self._document, place, self._given.modes, problem.target)
         if problem.target.adapter and problem.target.adapter.cost is None:
             density = problem.geometry.free_density
-            hints = density.box.free(np.reshape(record["modes"], (-1, density.dim)))
+            hints = density.box.free(np.reshape(modes, (-1, density.dim)))
             timing = timing_of(density, hints, spec.timing_key, self._document.timings)
-            record["target"]["timing"] = timing.record()
-            problem = Problem(replace(spec.target, timing=timing), spec.estimands, spec.data)
-        record["cost"] = problem.target.cost
-        record["gradient_evaluations"] = problem.target.gradient_effort
-        if spec.automatic:
-            methods, proposals = automatic.panel(problem)
-            if not methods:
-                raise StudyError(
-                    f"no method suits a target that is {problem.target.kind}: list the methods"
-                )
-            own = resolve_proposals(self._document, self._place, proposals)
-            record["proposals"] = own | record["proposals"]
-            record["methods"] = self._methods(methods, record["proposals"])
-        self._check_methods(spec, problem.target)
-        return problem.target
+            spec = replace(spec, target=replace(spec.target, timing=timing))
+            problem = Problem(spec.target, spec.estimands, spec.data)
+        target = problem.target
+        spec = replace(spec, modes=modes, cost=target.cost, gradient_effort=target.gradient_effort)
+        if not spec.automatic:
+            self._check_methods(spec, target)
+            return spec, target
+        methods, chosen = automatic.panel(problem)
+        if not methods:
+            raise StudyError(f"no method suits a target that is {target.kind}: list the methods")
+        proposals = {**resolve_proposals(self._document, self._place, chosen), **spec.proposals}
+        return replace(spec, proposals=proposals, methods=self._methods(methods, proposals)), target
 
     def _check_methods(self, problem: ProblemSpec, target: Target) -> None:
         document, place = self._document, self._at_methods
@@ -171,10 +178,11 @@ class _ProblemReader:
 
 
 def resolve_problem(
-    document: Document, place: Place, raw: Any, study: schema.Study, shared: Record
-) -> Record:
+    document: Document, place: Place, raw: Any, study: schema.Study, shared: Proposals
+) -> ProblemSpec | None:
+    """The problem. After a complaint it is incomplete, and serves only to count the cells."""
     if (given := check(document, place, schema.Problem, raw)) is None:
-        return {}
+        return None
     if given.target is None:
         require(document, place, raw, "target", _TARGETS)
     return _ProblemReader(document, place, given, study).read(shared)

@@ -1,22 +1,23 @@
 """Resolve a problem's `reference` and `modes`."""
 
+from collections.abc import Collection
 from typing import Any
 
 from simpkg.errors import StudyError, unknown
 from simpkg.methods.chains.base import START, starting_point
 from simpkg.methods.options import FLAG
-from simpkg.records import Record
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import at, check, spelling
 from simpkg.study.reading.document import Document, Place
 from simpkg.study.reading.functions import Functions
 from simpkg.study.reading.methods import resolve_method
+from simpkg.study.resolved import ChosenReference
 from simpkg.targets.target import Target
 
 
 def resolve_reference(
-    document: Document, place: Place, raw: Any, proposals: Record, functions: Functions
-) -> Record | bool:
+    document: Document, place: Place, raw: Any, proposals: Collection[str], functions: Functions
+) -> ChosenReference | bool:
     with at(document, place):
         if not isinstance(raw, dict):
             return FLAG.check(raw)
@@ -28,18 +29,18 @@ def resolve_reference(
         if isinstance(others.get("method"), dict):
             others = others.pop("method") | others
         entry = resolve_method(document, place, others, functions) if others else None
-        return given.model_dump() | {"method": entry}
+        return ChosenReference(entry, given.proposal, given.n, given.replicates)
     return True
 
 
 def resolve_modes(
     document: Document, place: Place, raw: list[Any], target: Target
-) -> list[list[float]]:
+) -> tuple[tuple[float, ...], ...]:
     one_point = len(raw) == target.space.dim > 1 and not any(
         isinstance(x, list | dict) for x in raw
     )
     points = []
     for index, point in enumerate([raw] if one_point else raw):
         with at(document, (*place, index)):
-            points.append(starting_point(START.check(point), target, "mode").tolist())
-    return points
+            points.append(tuple(starting_point(START.check(point), target, "mode").tolist()))
+    return tuple(points)

@@ -25,13 +25,13 @@ def _whole(least: int, most: int) -> Any:
     return PlainValidator(lambda value: as_whole(value, least, most)), WithJsonSchema(NUMBER_SCHEMA)
 
 
-def as_support(value: Any) -> list[float | str]:
+def as_support(value: Any) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("expected [low, high], such as [0, inf]")
     low, high = map(as_number, value)
     if not low < high:
         raise ValueError(f"expected [low, high] with low below high, not [{low:g}, {high:g}]")
-    return [edge if math.isfinite(edge) else str(edge) for edge in (low, high)]  # as in a record
+    return low, high
 
 
 def _whole_or(word: str, least: int, expected: str) -> Any:
@@ -144,7 +144,7 @@ class Reference(Part):
 
 
 class Variable(Part):
-    support: Support = ["-inf", "inf"]
+    support: Support = Field(default=["-inf", "inf"], validate_default=True)
     size: Size | None = None
 
 

@@ -1,5 +1,6 @@
 """Resolve a problem's target."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from simpkg import limits
@@ -20,15 +21,21 @@ from simpkg.targets.distributions.foreign import is_distribution
 from simpkg.targets.distributions.spec import DistributionSpec
 from simpkg.targets.model import Model
 from simpkg.targets.space import RESERVED_NAMES, Space
-from simpkg.targets.specs import FLAT_PRIOR, TOOLS, VariableSpec
+from simpkg.targets.specs import (
+    FLAT_PRIOR,
+    TOOLS,
+    WHOLE_LINE,
+    ConditionalSpec,
+    TargetSpec,
+    VariableSpec,
+)
 from simpkg.targets.usercode.code import Code
 
 _FAMILY_KINDS = ("family", "scipy", "mixture")
-_WHOLE_LINE = ["-inf", "inf"]
 
 
 class ReadTarget(NamedTuple):
-    record: Record
+    spec: TargetSpec
     space: Space
     sources: DataSources
     model: Model | None
@@ -47,7 +54,7 @@ def _is_an_object(document: Document, raw: Record) -> bool:
 def resolve_target(
     document: Document, place: Place, raw: Any, functions: Functions
 ) -> ReadTarget | None:
-    """None if its variables could not be settled."""
+    """The target, or None if a complaint leaves its variables unknown."""
     if isinstance(raw, str):
         raw = {"python" if names_code(raw) else "family": raw}
     family = {}
@@ -75,8 +82,8 @@ def resolve_target(
                 " a prior with a log_likelihood",
             )
         return None
-    spec: Record = {}
-    sources, model = DataSources(document, (*place, "data"), given.data), None
+    spec, model = TargetSpec(()), None
+    sources = DataSources(document, (*place, "data"), given.data)
     for tool in (tool for tool in TOOLS if getattr(given, tool) is not None):
         with at(document, (*place, tool)):
             return _of_another_tool(document, tool, given, sources)
@@ -85,48 +92,53 @@ def resolve_target(
         with at(document, (*place, "model")):
             for key in given.model_fields_set & {"variables", "support", "discrete"}:
                 raise StudyError(f"a model's own lines say what {key} would; remove {key}")
-            spec, model = resolve_model(document, (*place, "model"), given.model, sources)
+            if found := resolve_model(document, (*place, "model"), given.model, sources):
+                described, model = found
+                spec = TargetSpec(tuple(model.variables), model=described)
         if model is None:
             return None
-    if family or given.prior is not None:
-        spec["base"] = resolve_distribution(
-            document, place if family else (*place, "prior"), family or given.prior
-        )
-    for key in ("log_density", "python", "log_likelihood"):
-        if (value := getattr(given, key)) is not None:
-            spec["factor"] = functions.add(
-                (*place, key), {"python": value} if key == "python" else value
-            )
-    if given.gradient is not None:
-        if "python" not in spec.get("factor", {}) or not names_code(given.gradient):
-            message = "gradient is file.py:name, for a density in Python; a formula has its own"
-            document.complain((*place, "gradient"), message)
-        spec["gradient"] = functions.add((*place, "gradient"), given.gradient, "gradient")
-    if given.log_squeeze is not None:
-        spec["squeeze"] = functions.add((*place, "log_squeeze"), given.log_squeeze)
-    for key in ("normalized", "discrete"):
-        if getattr(given, key) and not family:
-            spec[key] = True
+    if has_base := bool(family) or given.prior is not None:
+        own_place = place if family else (*place, "prior")
+        spec = replace(spec, base=resolve_distribution(document, own_place, family or given.prior))
+    spec = _with_functions(document, place, spec, given, functions)
+    if not family:
+        spec = replace(spec, declared_normalized=given.normalized, discrete=given.discrete)
     with at(document, place):
-        if given.discrete and "base" in spec:
+        if given.discrete and has_base:
             raise StudyError(
                 "discrete applies to a log_density: a family or a prior settles it itself"
             )
-        if variables := spec.get("variables") or _variables(
-            document, place, given, spec.get("base")
-        ):
-            described = [VariableSpec.from_record(variable) for variable in variables]
-            space = Space(described, model.formulas if model else None)
+        if variables := spec.variables or _variables(document, place, given, spec.base, has_base):
+            space = Space(variables, model.formulas if model else None)
             if space.dim > limits.DIMENSIONS:
                 raise StudyError(limits.TOO_MANY_DIMENSIONS)
-            spec["variables"] = variables
+            spec = replace(spec, variables=variables)
             if given.conditionals:
-                spec["conditionals"] = _conditionals(
+                conditionals = _conditionals(
                     document, (*place, "conditionals"), given.conditionals, space, functions
                 )
+                spec = replace(spec, conditionals=conditionals)
             is_flat = model and not model.is_proper
             return ReadTarget(spec, space, sources, model, FLAT_PRIOR if is_flat else "")
     return None
+
+
+def _with_functions(
+    document: Document, place: Place, spec: TargetSpec, given: schema.Target, functions: Functions
+) -> TargetSpec:
+    """The target with its factor, gradient and squeeze, where they are given."""
+    factor = gradient = squeeze = None
+    for key in ("log_density", "python", "log_likelihood"):
+        if (value := getattr(given, key)) is not None:
+            factor = functions.add((*place, key), {"python": value} if key == "python" else value)
+    if given.gradient is not None:
+        if not (factor and factor.code and names_code(given.gradient)):
+            message = "gradient is file.py:name, for a density in Python; a formula has its own"
+            document.complain((*place, "gradient"), message)
+        gradient = functions.add((*place, "gradient"), given.gradient, "gradient")
+    if given.log_squeeze is not None:
+        squeeze = functions.add((*place, "log_squeeze"), given.log_squeeze)
+    return replace(spec, factor=factor, gradient=gradient, squeeze=squeeze)
 
 
 def _of_another_tool(
@@ -140,12 +152,17 @@ def _of_another_tool(
     adapter = target.adapter
     assert adapter is not None
     said = adapter.why_no_evidence, tuple(adapter.warnings)
-    return ReadTarget(spec.record(), target.space, sources, None, *said)
+    return ReadTarget(spec, target.space, sources, None, *said)
 
 
 def _variables(
-    document: Document, place: Place, given: schema.Target, base: Record | None
-) -> list[Record]:
+    document: Document,
+    place: Place,
+    given: schema.Target,
+    base: DistributionSpec | None,
+    has_base: bool,
+) -> tuple[VariableSpec, ...]:
+    """The variables as they are given, or as the base implies. Empty after a complaint."""
     if given.variables and given.support:
         raise StudyError("variables replaces support: give each variable its own bounds")
     if given.variables:
@@ -162,22 +179,20 @@ def _variables(
             elif name in RESERVED_NAMES:
                 document.complain(own, "this name is taken by a column of the stored draws")
             elif variable:
-                variables.append({"name": name} | variable.model_dump(exclude_none=True))
-        return variables if len(variables) == len(given.variables) else []
-    support = given.support or _WHOLE_LINE
-    if base and "variables" in base:
-        return [{"name": name, "support": support} for name in base["variables"]]
-    dim = catalogue.build(DistributionSpec.from_record(base)).dim if base else 1
-    return (
-        [{"name": "x", "support": support} | ({"size": dim} if dim > 1 else {})]
-        if base != {}
-        else []
-    )
+                variables.append(VariableSpec(name, variable.support, variable.size))
+        return tuple(variables) if len(variables) == len(given.variables) else ()
+    if has_base and base is None:
+        return ()
+    support = given.support or WHOLE_LINE
+    if base and base.variables:
+        return tuple(VariableSpec(name, support) for name in base.variables)
+    dim = catalogue.build(base).dim if base else 1
+    return (VariableSpec("x", support, dim if dim > 1 else None),)
 
 
 def _conditionals(
     document: Document, place: Place, entries: Record, space: Space, functions: Functions
-) -> list[Record]:
+) -> tuple[ConditionalSpec, ...]:
     conditionals = []
     covered: list[int] = []
     for name, raw in entries.items():
@@ -199,8 +214,8 @@ def _conditionals(
             parameters = {
                 key: functions.add((*own, key), raw[key], size) for key in expected if key in raw
             }
-            conditionals.append({"variable": name, "family": family, "parameters": parameters})
+            conditionals.append(ConditionalSpec(name, family, parameters))
     if left := [column for k, column in enumerate(space.columns) if k not in covered]:
         document.complain(place, f"{left[0]} has no conditional, so it would never move")
     # A fixed order, so that reordering the file changes no result.
-    return sorted(conditionals, key=lambda conditional: conditional["variable"])
+    return tuple(sorted(conditionals, key=lambda conditional: conditional.variable))
