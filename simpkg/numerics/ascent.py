@@ -16,7 +16,7 @@ WithGradient = Callable[[Array], tuple[Array, Array]]
 
 _MEMORY = 8
 _ENOUGH_RISE = 1e-4  # Armijo's share of the rise that the slope promises
-_SETTLED = 1e-9
+_LEAST_GAIN = 1e-9
 _FLAT = 1e-9  # a curvature, beside the largest, that differences cannot tell from none
 
 
@@ -63,7 +63,7 @@ def ascend(function: WithGradient, starts: Array, steps: int = 150) -> tuple[Arr
             x[taken] += move[rose]
             height[taken], slope[taken] = reached[rose], new_slope[rose]
             stride[going] = np.select([bent, rose], [1.0, 4 * stride[going]], stride[going] / 4)
-            going = going[promised > _SETTLED]
+            going = going[promised > _LEAST_GAIN]
     return x, np.where(np.isnan(height), -np.inf, height)
 
 
@@ -93,7 +93,7 @@ def polish(
                 axes @ directions / np.sqrt(np.maximum(np.abs(sizes), _FLAT * np.abs(sizes).max()))
             )
             whitened = slope @ axes
-            if whitened @ whitened < _SETTLED * max(1.0, 1e-4 * abs(height)):
+            if whitened @ whitened < _LEAST_GAIN * max(1.0, 1e-4 * abs(height)):
                 if np.abs(np.log(np.abs(sizes))).max() < 0.1:
                     return place, axes if sizes.min() > 0 else None
                 continue
@@ -102,7 +102,7 @@ def polish(
             best = np.nan_to_num(heights, nan=-np.inf, posinf=-np.inf).argmax()
             if not heights[best] > height:
                 # Rounding hides the rise at the top of a long sum.
-                settled = whitened @ whitened < 1e-4 and sizes.min() > 0
-                return place, axes if settled else None
+                converged = whitened @ whitened < 1e-4 and sizes.min() > 0
+                return place, axes if converged else None
             place, height, slope = trials[best], heights[best], slopes[best]
     return place, None

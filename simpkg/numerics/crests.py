@@ -35,7 +35,7 @@ class Crests:
         heights, slopes = function(free)
         slopes, outward = (slopes * stretch) @ self.root, z / length
         across = slopes - np.vecdot(slopes, outward)[:, None] * outward
-        # Far out the heights are huge, and a climb should end when their leading digits settle.
+        # Far out the heights are huge, and a climb should end when their leading digits are fixed.
         return np.arcsinh(heights), across * (radius / length) / np.hypot(1, heights)[:, None]
 
     def follow(self, function: WithGradient) -> Array:

@@ -22,7 +22,7 @@ from simpkg.records import Recorded
 
 STRIDE = 4.0  # each station is this many times as far out as the last
 STATIONS, _FEWEST_STATIONS = 28, 8
-_SPARE_DRAWS, _ITERATIONS, _WHOLE_STEPS, _SETTLED = 12, 12, 4, 1e-3
+_SPARE_DRAWS, _ITERATIONS, _WHOLE_STEPS, _TOLERANCE = 12, 12, 4, 1e-3
 _CURVATURES = (1 / 64, 1e14)  # the range that one iteration makes up for
 _STEP_SHARES = 0.25 ** np.arange(6)  # of a Newton step, tried in turn
 _LIGHT_FALL = 100.0  # in logs, from one station to the next; no power falls ever faster
@@ -81,7 +81,7 @@ def _triangular(root: Array) -> Array:
 class _Fit(NamedTuple):
     centre: Array
     root: Array
-    settled: bool = False
+    converged: bool = False
 
 
 def _continued(older: Array, old: Array, last: Array) -> Array:
@@ -133,8 +133,8 @@ class _Follower:
             sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
             sizes = np.clip(np.abs(sizes), *_CURVATURES)
             step = axes @ (whitened.mean(axis=0) @ axes / sizes)
-            if max(np.abs(np.log(sizes)).max(), np.abs(step).max()) < _SETTLED:
-                return _Fit(centre, root, settled=True)
+            if max(np.abs(np.log(sizes)).max(), np.abs(step).max()) < _TOLERANCE:
+                return _Fit(centre, root, converged=True)
             # A short step is taken on trust, since rounding may hide its gain.
             least = logs.mean() if np.abs(step).max() > 0.1 else -np.inf
             centre = self._stepped(place, centre, root, step, least)
@@ -168,9 +168,9 @@ def follow(
         falls = -np.diff(bounds[-3:])
         if len(falls) == 2 and falls[1] > max(_LIGHT_FALL, 3 * falls[0]):
             return None
-    # Far out, rounding may keep a fit from settling.
-    settled = [k for k, fit in enumerate(fits[1:]) if fit.settled and k >= _FEWEST_STATIONS]
-    if (last := max(settled, default=len(bounds) - 1)) < _FEWEST_STATIONS:
+    # Far out, rounding may keep a fit from converging.
+    converged = [k for k, fit in enumerate(fits[1:]) if fit.converged and k >= _FEWEST_STATIONS]
+    if (last := max(converged, default=len(bounds) - 1)) < _FEWEST_STATIONS:
         return None
     gap = max(last // 5, 2)
     chosen = (last - 2 * gap, last - gap, last)

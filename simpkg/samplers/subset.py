@@ -21,7 +21,7 @@ _MOVES = 3  # between a chain's draws; with fewer, a level remembers too much of
 _ACCEPTANCE = 0.4  # toward which the moves' size is tuned
 _FIRST_TURN, _TUNING_RATE = 0.6, 0.5
 _GENERATIONS = 3  # of a chain's descendants; after those it is forgotten
-_SETTLING_MOVES, _SETTLING_TURN = 12, 0.9  # from a normal to inputs that are only nearly one
+_BURN_IN_MOVES, _BURN_IN_TURN = 12, 0.9  # from a normal to inputs that are only nearly one
 SMALLEST_PROBABILITY = 1e-40
 
 
@@ -95,8 +95,8 @@ def _first_draws(
 ) -> tuple[_Draws, int]:
     """Of the inputs themselves, with the evaluations that each replicate took."""
     draws = _Draws.at(event, rng.standard_normal((replicates, n, event.dim)))
-    moves = _SETTLING_MOVES if event.log_ratio else 0
-    turn, no_level = np.full(replicates, _SETTLING_TURN), np.full(replicates, -np.inf)
+    moves = _BURN_IN_MOVES if event.log_ratio else 0
+    turn, no_level = np.full(replicates, _BURN_IN_TURN), np.full(replicates, -np.inf)
     for _ in range(moves):
         draws, _ = draws.moved(event, rng, turn, no_level)
     return draws, (1 + moves) * n

@@ -99,7 +99,7 @@ class ProblemSpec(Recorded):
     sweep: SweepPoint | None = None
     data_files: Any = None  # as the study named them
     default_estimands: bool = False
-    sequential: bool = False  # each cell runs until its verdict is settled
+    sequential: bool = False  # each cell runs until its verdict is decided
     budget: float | None = None  # of a timed model, whose reference runs must keep to it too
 
     @property

@@ -43,7 +43,7 @@ class Model:
         self._data = {name: groups.data_node(name, column) for name, column in data.items()}
         self._variables: dict[str, Node] = {}  # kept between readings, with what their axes learn
         self._read_all()
-        if not self.errors and self._settle_labels():
+        if not self.errors and self._take_labels():
             self._read_all()
 
     def _read_all(self) -> None:
@@ -67,18 +67,18 @@ class Model:
                     break
             broken |= {statement.name or ""} - self._scope.keys()
 
-    def _settle_labels(self) -> bool:
+    def _take_labels(self) -> bool:
         """Whether a vector that has only a size has taken labels from the columns that index it."""
-        settled = False
+        labelled = False
         for name, node in self._scope.items():
             try:
-                settled |= groups.settle([node])
+                labelled |= groups.give_levels([node])
             except StudyError as error:
                 indexing = (one for one in self.statements if name in one.names and one.uses.labels)
                 line = next(indexing, self._lines.get(name, self.statements[-1]))
                 self.errors.append(line.error(str(error)))
                 return False
-        return settled
+        return labelled
 
     def _formula(self, text: str) -> Node:
         return checked(build(text, self._scope), text)

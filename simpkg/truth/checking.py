@@ -28,7 +28,7 @@ from simpkg.truth.reference.result import Reference
 from simpkg.truth.reference.run import Places, ReferenceRun
 from simpkg.truth.reference.second_look import Dissent, by_another_route, by_longer_runs
 from simpkg.truth.reference.setup import modes_near, reference_run, reference_seed, route_of_cell
-from simpkg.truth.sources import settle
+from simpkg.truth.sources import chosen_truth
 
 # Each search draws a replicate again and climbs from its draws, so only a few are made.
 _MOST_SEARCHES, _SEARCHED_BATCHES, _HEAVIEST_DRAWS = 2, 4, 8
@@ -85,7 +85,7 @@ class TruthCheck:
     def _chosen(self, truths: Mapping[str, Truth]) -> dict[str, Truth]:
         keys, specs = self._problem.estimand_keys, self._problem.estimands
         return {
-            label: settle(
+            label: chosen_truth(
                 spec.truth, truths[label], self._reference.truth(keys[label], spec.constant)
             )
             for label, spec in specs.items()

@@ -37,7 +37,8 @@ def theory_truths(prepared: PreparedProblem) -> dict[str, Truth]:
     return {key: _from_theory(prepared.theory, one) for key, one in prepared.estimands.items()}
 
 
-def settle(given: float | None, computed: Truth, reference: Truth | None) -> Truth:
+def chosen_truth(given: float | None, computed: Truth, reference: Truth | None) -> Truth:
+    """The truth to judge by: the one that was given, else a reference, else theory's."""
     if given is not None:
         doubt = computed.note if computed.is_doubted else ""
         return replace(computed, value=given, source="user", note=doubt)

@@ -13,7 +13,7 @@ class Axis:
     """Vectors that are combined place by place come to share one.
 
     A vector that is sized by a number has no levels at first. It collects the columns that index
-    it, and `settle` then gives it theirs.
+    it, and `take_levels` then gives it theirs.
     """
 
     name: str  # of a vector that has it, for messages
@@ -50,7 +50,7 @@ class Axis:
             self.is_asked |= other.is_asked
             self.is_named |= other.is_named
 
-    def settle(self) -> bool:
+    def take_levels(self) -> bool:
         """Whether it has now gained levels."""
         if self.levels or self.keys or not self.indices:
             return False

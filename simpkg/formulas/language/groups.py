@@ -180,7 +180,7 @@ def element_by_label(vector: Node, label: str) -> Node:
     if axis is None or axis.is_final or not axis.is_named:
         raise StudyError(f"the vector has no labels to find '{label}' in; size it by a column")
     axis.is_asked = True
-    return element(vector, 0)  # it is built again once its levels are settled
+    return element(vector, 0)  # it is built again once its levels are known
 
 
 def has_label(column: Node, label: str) -> Node:
@@ -211,10 +211,10 @@ def captions_of(node: Node) -> Sequence[str | None] | None:
     return axis.captions if (axis := _axis(node)) else None
 
 
-def settle(nodes: Iterable[Node]) -> bool:
+def give_levels(nodes: Iterable[Node]) -> bool:
     """Give levels to the vectors that columns have indexed. Whether to build again."""
     axes = list(dict.fromkeys(filter(None, map(_axis, nodes))))
-    again = [axis.settle() or (axis.is_asked and not axis.is_final) for axis in axes]
+    again = [axis.take_levels() or (axis.is_asked and not axis.is_final) for axis in axes]
     for axis in axes:
         axis.is_final |= axis.is_asked
     return any(again)

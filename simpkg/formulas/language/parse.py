@@ -73,7 +73,7 @@ def written_as(text: str, tree: Node) -> Node:
 def parse(text: str, scope: Mapping[str, Node]) -> Node:
     """A whole formula. It is built again if its indices have shown some vector's labels."""
     tree = build(text, scope)
-    tree = build(text, scope) if groups.settle([tree, *scope.values()]) else tree
+    tree = build(text, scope) if groups.give_levels([tree, *scope.values()]) else tree
     return without_cancelling(checked(tree, text))
 
 

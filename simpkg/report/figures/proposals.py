@@ -145,9 +145,9 @@ def running(view: View, estimand: str) -> Drawn | None:
         )
         if truth is not None:
             axes.axhline(truth, color=canvas.INK, lw=1, ls="--")
-        settled = path[:, len(at) // 3 :]
-        settled = settled[np.isfinite(settled)]
-        edges = [*np.quantile(settled, [0.02, 0.98])] if len(settled) else []
+        late = path[:, len(at) // 3 :]
+        late = late[np.isfinite(late)]
+        edges = [*np.quantile(late, [0.02, 0.98])] if len(late) else []
         low, high = canvas.span(edges + ([truth] if truth is not None else []), log=False)
         axes.set_ylim(low - 0.3 * (high - low), high + 0.5 * (high - low))
         axes.yaxis.set_major_locator(MaxNLocator(5))

@@ -1,6 +1,6 @@
 """Tell the totals and means that people leave in a table from its observations.
 
-A label alone does not settle it: SD is also South Dakota, and Max a name. So a row is a summary
+A label alone does not decide it: SD is also South Dakota, and Max a name. So a row is a summary
 if its label can be nothing else, or if its values are the summary that its label suggests.
 """
 

@@ -17,7 +17,7 @@ from simpkg.targets.target import Target
 
 _BUDGET = 2e8  # in evaluations of a normal density: about two seconds
 _STEPS = 150
-_DIFFERENCE, _MOST_ROUNDS, _SETTLED = 1e-4, 12, 1e-9  # of a climb without a gradient
+_DIFFERENCE, _MOST_ROUNDS, _LEAST_GAIN = 1e-4, 12, 1e-9  # of a climb without a gradient
 _MOST_STARTS, _FEWEST_STARTS = 256, 3
 MOST_PEAKS = 48  # that one round of climbs adds
 _NEGLIGIBLE = 25.0  # log mass below the heaviest peak's
@@ -143,6 +143,6 @@ def highest_point(height: ArrayFunction, guesses: Array, count: int) -> tuple[Ar
         places, heights = _ascend_by_differences(height, places)
         places = places[np.argsort(-heights)[: max(len(places) // 2, 1)]]
         gain, top = heights.max() - top, float(heights.max())
-        if not gain > _SETTLED:
+        if not gain > _LEAST_GAIN:
             break
     return places[0], top
