@@ -17,10 +17,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from simpkg.judging.verdicts import TRUSTED
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import read_summary
-from simpkg.report.analysis.verdicts import TRUSTED
 from simpkg.targets.adapters.stan.build import built_library
 from simpkg.targets.adapters.stan.program import Program
 

@@ -12,8 +12,8 @@ import yaml
 import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
+from simpkg.judging.measures import measure
 from simpkg.methods.block import run_block
-from simpkg.report.analysis.measures import measure
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells
 from simpkg.study.prepared import PreparedStudy

@@ -15,8 +15,9 @@ SHARED = [
     "phrases",
     "labels",
 ]
-SHARED += ["progress", "user_cache", "caching"]
-PACKAGES = "numerics families formulas targets samplers theory methods study truth execution report"
+SHARED += ["progress", "user_cache", "caching", "text"]
+PACKAGES = "numerics families formulas targets samplers theory methods study truth judging"
+PACKAGES += " execution report"
 ORDER = [*SHARED, *PACKAGES.split(), "api", "cli", "__main__", "__init__"]
 
 

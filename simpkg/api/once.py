@@ -276,9 +276,8 @@ def estimate(
     >>> round(found.value, 1), round(found.se, 2), found.warnings
     (1.0, 0.01, [])
     """
-    from simpkg.report.analysis.results import Replicates
-    from simpkg.report.analysis.summary import measured_row
-    from simpkg.report.analysis.verdicts import Judge
+    from simpkg.judging.measuring import Replicates, measured_row
+    from simpkg.judging.verdicts import Judge
     from simpkg.theory.pilot.events import event_of
 
     settings = {"ratios": ratio, "confidence": confidence}

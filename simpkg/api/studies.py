@@ -15,7 +15,7 @@ from simpkg.errors import RunError, StudyError
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.job_plan import study_for
 from simpkg.execution.owner import owner_environment
-from simpkg.report.analysis.verdicts import outlook
+from simpkg.judging.verdicts import outlook
 from simpkg.study.forecast.rows import KEYS
 from simpkg.study.load import load_study
 from simpkg.study.plan import plan_cells

@@ -9,10 +9,9 @@ from simpkg.cli.timing import expected_seconds
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.tasks import TheoryTask
 from simpkg.formulas.language.statements import read_statements
+from simpkg.judging.verdicts import Judge, outlook
 from simpkg.phrases import counted
 from simpkg.report.analysis.findings import merged_warnings
-from simpkg.report.analysis.verdicts import Judge, outlook
-from simpkg.report.text import number, shorten
 from simpkg.report.written import group_lines
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.looks import judged_looks
@@ -21,6 +20,7 @@ from simpkg.study.resolved import MethodEntry, ProblemSpec, Study
 from simpkg.targets.adapters.stan.program import stan_version
 from simpkg.targets.distributions.spec import flow_yaml
 from simpkg.targets.specs import TOOLS, parameters_of
+from simpkg.text import number, shorten
 from simpkg.theory.coverage.predict import NO_EXPANSION, good_coverage
 
 _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/

@@ -9,13 +9,13 @@ from simpkg.execution.jobs import OUTPUTS, Job
 from simpkg.execution.rules.collect import publish, rewrite_details
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
 from simpkg.execution.workspace import Workspace
+from simpkg.judging.reports import COMPARED
+from simpkg.judging.rows import SummaryRow
 from simpkg.records import Record
-from simpkg.report.analysis.compared import COMPARED
 from simpkg.report.analysis.covariances import quantile_covariances
 from simpkg.report.analysis.findings import closing_lines
 from simpkg.report.analysis.remedies import find_remedies, with_remedies
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.summary import read_summary, summarize
 from simpkg.report.analysis.sweeps import shown_members
 from simpkg.report.exports import write_tables

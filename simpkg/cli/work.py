@@ -18,7 +18,7 @@ def _compute(space: Workspace, job: Job) -> Record:
     """Call the function in `execution.rules` that has the rule's name."""
     module = importlib.import_module(f"simpkg.execution.rules.{job.rule.removesuffix('_part')}")
     if job.rule == "settle":
-        from simpkg.report.analysis.summary import cells_to_go_on
+        from simpkg.judging.stopping import cells_to_go_on
 
         module.settle(space, job, cells_to_go_on)
     else:

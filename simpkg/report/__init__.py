@@ -1,1 +1,1 @@
-"""From stored estimates to measures and verdicts, and on to tables, figures and the page."""
+"""From published estimates to the summary and advice, and on to tables, figures and the page."""

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from simpkg import text
 from simpkg.execution.folder import Folder
+from simpkg.judging.rows import SummaryRow
 from simpkg.labels import captioned
-from simpkg.report import text
-from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.analysis.summary import as_frame, parameters_of, summary_columns
 from simpkg.report.latex import latex_tables
 

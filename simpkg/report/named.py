@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
-from simpkg.report.analysis.compared import Measure
+from simpkg.judging.reports import Measure
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.exports import as_csv
 from simpkg.report.figures import Embedded, as_image, as_pdf, as_png, drawing, for_the_page
 from simpkg.report.figures.comparison import compare
 from simpkg.report.figures.fonts import fonts_for, names_in
 from simpkg.report.figures.selection import Selection
-from simpkg.report.text import shorten
 from simpkg.study.forecast.rows import KEYS
+from simpkg.text import shorten
 
 _SENTENCE_ROWS = "Rows of the opening sentence"  # a note in the PNG
 

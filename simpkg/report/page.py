@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from simpkg import text
+from simpkg.judging.reports import COMPARED
+from simpkg.judging.rows import SummaryRow
 from simpkg.labels import captioned
 from simpkg.phrases import first_few
 from simpkg.records import Record
-from simpkg.report import text
 from simpkg.report.analysis.advice import tally
-from simpkg.report.analysis.compared import COMPARED
 from simpkg.report.analysis.findings import merged_warnings
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow
 from simpkg.report.exports import SHOWN, WORDY
 from simpkg.report.figures import Picture, render_all
 from simpkg.report.figures.comparison import caption_of

@@ -4,12 +4,12 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
+from simpkg.judging.rows import MOSTLY, SummaryRow, at_largest_n, grouped
+from simpkg.judging.verdicts import OUTCOMES, SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
 from simpkg.report.analysis.advice import Answer
 from simpkg.report.analysis.questions import Question
-from simpkg.report.analysis.rows import MOSTLY, SummaryRow, at_largest_n, grouped
-from simpkg.report.analysis.verdicts import OUTCOMES, SUSPECT, TRUSTED, UNDETERMINED, UNRELIABLE
-from simpkg.report.text import number
 from simpkg.study.forecast.rows import cell_label
+from simpkg.text import number
 
 MARKS = {
     TRUSTED: "✓",

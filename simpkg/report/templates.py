@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from simpkg.report import text
+from simpkg import text
 from simpkg.report.analysis.advice import basis, tally
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy

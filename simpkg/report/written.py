@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from simpkg.judging.rows import SummaryRow
 from simpkg.labels import Column, Data, numbers_of, size_of
 from simpkg.phrases import counted
 from simpkg.records import Record, present
-from simpkg.report.analysis.rows import SummaryRow
 from simpkg.study.resolved import MethodEntry, ProblemSpec
 from simpkg.targets.specs import WHOLE_LINE, EstimandSpec, TargetSpec
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.verdicts import Judge
+from simpkg.judging.rows import SummaryRow
+from simpkg.judging.verdicts import Judge
 from simpkg.study.costs import cell_seconds
 from simpkg.study.load import load_study
 from simpkg.study.looks import looks

@@ -7,7 +7,7 @@ import numpy as np
 import simpkg
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.report.analysis.compared import COVERAGE
+from simpkg.judging.reports import COVERAGE
 from simpkg.report.analysis.findings import closing_lines
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import summarize

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import simpkg
-from simpkg.report.analysis.measures import COLUMNS, MEASURES, pooled_rate
+from simpkg.judging.measures import COLUMNS, MEASURES, pooled_rate
 from simpkg.samplers.intervals import wilson
 from tests.helpers import ROOT, SIGMAS, run_here, study
 

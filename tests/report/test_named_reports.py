@@ -7,7 +7,7 @@ import pytest
 
 from simpkg.cli import stages
 from simpkg.execution.folder import REPORTS, Folder
-from simpkg.report.analysis.compared import ACCEPTANCE, COMPARED, COVERAGE, ESS, VARIANCE
+from simpkg.judging.reports import ACCEPTANCE, COMPARED, COVERAGE, ESS, VARIANCE
 from simpkg.report.named import overview
 from tests.helpers import COUNTS, run_here, study
 from tests.report.test_report import orders_of, visible_texts

@@ -10,11 +10,12 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 import simpkg
+from simpkg import text
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.report import maths, text
+from simpkg.judging.reports import COMPARED
+from simpkg.report import maths
 from simpkg.report.analysis.cautions import cautions
-from simpkg.report.analysis.compared import COMPARED
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import read_summary, summarize

@@ -6,11 +6,11 @@ import pytest
 import yaml
 from scipy import stats
 
+from simpkg.judging.verdicts import Judge
 from simpkg.report.analysis.findings import closing_lines
 from simpkg.report.analysis.questions import questions
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.summary import summarize
-from simpkg.report.analysis.verdicts import Judge
 from simpkg.theory.exact import Truth
 from tests.helpers import (
     BETA,

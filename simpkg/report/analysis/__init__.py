@@ -1,1 +1,1 @@
-"""From estimates to measures, verdicts and advice."""
+"""From published estimates and their verdicts to the summary and to advice."""

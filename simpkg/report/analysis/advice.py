@@ -5,23 +5,24 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from simpkg.phrases import counted
-from simpkg.report.analysis.cautions import Caution, by_reason, cautions
-from simpkg.report.analysis.error_bars import too_wide, without_failed_intervals
-from simpkg.report.analysis.measures import ROUNDING_SPREAD
-from simpkg.report.analysis.next_steps import Step, next_step
-from simpkg.report.analysis.precision import Precision, precision_of
-from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
-from simpkg.report.analysis.verdicts import (
+from simpkg.judging.error_bars import too_wide, without_failed_intervals
+from simpkg.judging.measures import ROUNDING_SPREAD
+from simpkg.judging.rows import SummaryRow, at_largest_n, grouped
+from simpkg.judging.verdicts import (
     FLAGGED,
     OUTCOMES,
     TRUSTED,
     UNDETERMINED,
     is_on_a_step,
 )
+from simpkg.phrases import counted
+from simpkg.report.analysis.cautions import Caution, by_reason, cautions
+from simpkg.report.analysis.next_steps import Step, next_step
+from simpkg.report.analysis.precision import Precision, precision_of
+from simpkg.report.analysis.results import PublishedStudy
 from simpkg.samplers.intervals import Z_95
 from simpkg.study.resolved import Study
+from simpkg.text import times
 from simpkg.theory.exact import Truth
 
 _LEVEL = 1.01  # costs this close are a tie, however well they are known
@@ -163,11 +164,6 @@ def _rival(best: SummaryRow, unconfirmed: list[SummaryRow]) -> str:
     factor = best.variance * best.draws / (rival.variance * rival.draws)
     claim = f"{rival.label} looks {times(factor)} as efficient, but is unconfirmed."
     return f"{claim} {rival.verdict_reason}" if factor > _FAR_BETTER else ""
-
-
-def times(factor: float) -> str:
-    rounded = float(f"{factor:.2g}")
-    return f"{rounded:,.0f} times" if factor > 10 else f"{rounded:g} times"
 
 
 def basis(truth: Truth) -> str:

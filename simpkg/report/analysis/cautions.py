@@ -5,9 +5,9 @@ import math
 import re
 from dataclasses import dataclass
 
+from simpkg.judging.rows import SummaryRow, at_largest_n, grouped
+from simpkg.judging.verdicts import FLAGGED, SUSPECT
 from simpkg.phrases import first_few
-from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
-from simpkg.report.analysis.verdicts import FLAGGED, SUSPECT
 
 _MOST_NAMED = 4
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from simpkg.report.analysis.measures import mean_and_mcse
+from simpkg.judging.measures import mean_and_mcse
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import meaning

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from simpkg.judging.rows import SummaryRow
+from simpkg.judging.verdicts import UNRELIABLE
 from simpkg.phrases import first_few
 from simpkg.report.analysis.advice import Answer, basis, tally
 from simpkg.report.analysis.questions import Question, questions
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.verdicts import UNRELIABLE
 from simpkg.study.resolved import ProblemSpec
 from simpkg.theory.exact import Truth
 

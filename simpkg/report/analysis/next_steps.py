@@ -7,9 +7,9 @@ from enum import Enum, auto
 from typing import Any
 
 from simpkg.families import FAMILIES
+from simpkg.judging.error_bars import MOST_ADVISED_DRAWS, cure, mending_n
+from simpkg.judging.rows import MOSTLY, SummaryRow, at_largest_n
 from simpkg.report.analysis.cautions import by_reason, with_suggestion
-from simpkg.report.analysis.error_bars import MOST_ADVISED_DRAWS, cure, mending_n
-from simpkg.report.analysis.rows import MOSTLY, SummaryRow, at_largest_n
 from simpkg.study.resolved import ProblemSpec
 from simpkg.theory.exact import Truth
 from simpkg.theory.proposals.search import WEIGHTED

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from simpkg.arrays import Array
-from simpkg.report.analysis.measures import COLUMNS, mean_and_mcse, measure
+from simpkg.judging.measures import COLUMNS, mean_and_mcse, measure
 
 _FURTHER = (
     *("replicates_with_se", "replicates_with_interval"),

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from simpkg import limits
-from simpkg.report.analysis.measures import ROUNDING_SPREAD
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.verdicts import is_on_a_step
+from simpkg.judging.measures import ROUNDING_SPREAD
+from simpkg.judging.rows import SummaryRow
+from simpkg.judging.verdicts import is_on_a_step
 from simpkg.theory.exact import Truth
 
 _GOAL = 0.01

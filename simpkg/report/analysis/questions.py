@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
+from simpkg.judging.rows import SummaryRow, at_largest_n, grouped
+from simpkg.judging.verdicts import TRUSTED
 from simpkg.report.analysis.advice import Answer, answer_of
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
 from simpkg.report.analysis.sweeps import Boundary, boundaries
-from simpkg.report.analysis.verdicts import TRUSTED
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from simpkg.execution.store import Store
+from simpkg.judging.rows import SummaryRow
+from simpkg.judging.verdicts import UNRELIABLE
 from simpkg.records import Record
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow
-from simpkg.report.analysis.verdicts import UNRELIABLE
 from simpkg.study.forecast.predictions import suggestion
 from simpkg.study.identity import digest
 from simpkg.study.prepared import PreparedStudy

@@ -4,25 +4,19 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simpkg.arrays import Array
 from simpkg.errors import RunError, StudyError
 from simpkg.execution.folder import Folder, read_json
 from simpkg.execution.parquet import read_stretches
+from simpkg.judging.measuring import Replicates
 from simpkg.study.forecast.details import Details
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.resolved import Study
-
-
-class Replicates(NamedTuple):
-    cell: CellRow
-    columns: dict[str, Array]
-    first_error: str | None
 
 
 class PublishedStudy:

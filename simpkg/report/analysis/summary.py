@@ -2,31 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from simpkg.arrays import Array
+from simpkg.judging import measures
+from simpkg.judging.measuring import ROW_FIELDS, SHARED_DIAGNOSTICS, diagnostics, measured_row
+from simpkg.judging.rows import SummaryRow, grouped
+from simpkg.judging.stopping import Race
+from simpkg.judging.verdicts import TRUSTED, Judge
 from simpkg.methods import METHODS, own_columns
-from simpkg.report.analysis import measures
-from simpkg.report.analysis.results import PublishedStudy, Replicates
-from simpkg.report.analysis.rows import SummaryRow, grouped
-from simpkg.report.analysis.stopping import Race
-from simpkg.report.analysis.verdicts import TRUSTED, Judge, truth_is_too_rough
-from simpkg.samplers.intervals import critical_value
-from simpkg.study.forecast.rows import KEYS, CellRow
-from simpkg.study.resolved import Study
-from simpkg.theory.exact import Truth
+from simpkg.report.analysis.results import PublishedStudy
+from simpkg.study.forecast.rows import KEYS
 
-_SHARED = {
-    **dict.fromkeys(("ess", "draws", "evaluations"), "mean with error"),
-    **dict.fromkeys(("pareto_k", "pareto_k_wh", "rhat"), "median"),
-    "capped": "mean",
-}
 _TEXT = [
     "group",
     "status",
@@ -38,17 +30,11 @@ _TEXT = [
     "suggestion",
     "theory_coverage_reason",
 ]
-_FIELDS = {field.name for field in fields(SummaryRow)}
-
-
-def _diagnostics() -> dict[str, str]:
-    """How each is summarised over the replicates."""
-    return _SHARED | {own.name: own.summary for own in own_columns() if own.summary}
 
 
 def summary_columns(parameters: Iterable[str] = ()) -> list[str]:
     def those(summary: str) -> list[str]:
-        return [name for name, how in _diagnostics().items() if how == summary]
+        return [name for name, how in diagnostics().items() if how == summary]
 
     with_error = ("acceptance_rate", *those("mean with error"), "naive_coverage")
     return [
@@ -65,43 +51,6 @@ def summary_columns(parameters: Iterable[str] = ()) -> list[str]:
         *("theory_coverage", "n_for_coverage", "theory_coverage_reason"),
         *("verdict", "verdict_reason", "rank", "chosen", "suggestion"),
     ]
-
-
-def _measure(columns: dict[str, Array], truth: float, confidence: float) -> dict[str, float]:
-    estimate, se = columns["estimate"], columns["se"]
-    found = measures.measure(estimate, se, (columns["lower"], columns["upper"]), truth)
-    used = ~np.isnan(estimate)
-    found["no_spread"] = np.mean(se[used] == 0)
-    if "log_constant" in columns:
-        found["log_constant"] = np.median(columns["log_constant"][used])
-    if "naive_se" in columns and not math.isnan(truth):
-        reach = critical_value(confidence) * columns["naive_se"][used]
-        found |= measures.share("naive_coverage", np.abs(estimate[used] - truth) <= reach)
-    if "trials" in columns and (counted := ~np.isnan(columns["trials"])).any():
-        found |= measures.pooled_rate(
-            "acceptance_rate", columns["acceptance_rate"][counted], columns["trials"][counted]
-        )
-    for name, how in _diagnostics().items():
-        if name in columns and len(values := columns[name][used & ~np.isnan(columns[name])]):
-            median = how == "median"
-            found |= {name: np.median(values)} if median else measures.mean_and_mcse(name, values)
-    return found
-
-
-def measured_row(replicates: Replicates, confidence: float) -> SummaryRow:
-    cell, columns, first_error = replicates
-    found = _measure(columns, cell.truth, confidence) if "estimate" in columns else {}
-    named = {name: found.pop(name) for name in found.keys() & _FIELDS}
-    values: dict[str, Any] = vars(cell) | {"failures": cell.rows} | named
-    row = SummaryRow(**values, more=found)
-    if truth_is_too_rough(row):
-        of_truth = ("coverage", "naive_coverage", "miss_")
-        more = {name: value for name, value in found.items() if not name.startswith(of_truth)}
-        row = replace(row, coverage=math.nan, miss_below=math.nan, miss_above=math.nan, more=more)
-    if not row.failures:
-        return row
-    status = "ok" if row.replicates else "failed"
-    return replace(row, status=status, reason=row.reason or first_error)
 
 
 def _standing(row: SummaryRow, unit: str) -> tuple[float, int, str]:
@@ -124,7 +73,7 @@ def _ranked(rows: list[SummaryRow], unit: str) -> list[SummaryRow]:
 
 
 def summarize(published: PublishedStudy) -> list[SummaryRow]:
-    read = ["estimate", "se", "lower", "upper", "acceptance_rate", "trials", *_SHARED]
+    read = ["estimate", "se", "lower", "upper", "acceptance_rate", "trials", *SHARED_DIAGNOSTICS]
     read += ["log_constant"] + [own.name for own in own_columns()]
     study, confidence = published.study, published.study.confidence
     rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
@@ -147,24 +96,13 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     return _ranked(rows, study.report.rank_by)
 
 
-def cells_to_go_on(
-    study: Study, observed: list[tuple[CellRow, dict[str, Array]]], truths: Mapping[str, Truth]
-) -> list[str]:
-    rows = []
-    for cell, columns in observed:
-        held = {name: values for name, values in columns.items() if not np.isnan(values).all()}
-        rows.append(measured_row(Replicates(cell, held, None), study.confidence))
-    ran = [row for row in rows if row.status == "ok"]
-    return Race(study, ran, truths).going_on() if ran else []
-
-
 def read_summary(published: PublishedStudy) -> list[SummaryRow]:
     """The rows again, from the table that this version wrote."""
     records = pq.ParquetFile(published.require("summary.parquet")).read().to_pylist()
     rows = []
     for cell, record in zip(published.cells, records, strict=True):
         known = {name: value for name, value in record.items() if value is not None}
-        named = {name: known.pop(name) for name in known.keys() & _FIELDS}
+        named = {name: known.pop(name) for name in known.keys() & ROW_FIELDS}
         sweep = published.study.problems[cell.problem].sweep
         values: dict[str, Any] = vars(cell) | named
         rows.append(SummaryRow(**values, more=known, parameters=sweep.at if sweep else {}))

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from simpkg.report.analysis.rows import SummaryRow, at_largest_n, grouped
-from simpkg.report.analysis.verdicts import TRUSTED, UNDETERMINED
+from simpkg.judging.rows import SummaryRow, at_largest_n, grouped
+from simpkg.judging.verdicts import TRUSTED, UNDETERMINED
 
 _MOST_CLAUSES, _MOST_TURNING_POINTS = 4, 4
 Point = tuple[tuple[str, float], ...]

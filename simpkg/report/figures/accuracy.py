@@ -10,14 +10,14 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from simpkg.judging.verdicts import TRUSTED
 from simpkg.methods import method_class
-from simpkg.report.analysis.verdicts import TRUSTED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.marks import DotPlot, error_bars, measured
 from simpkg.report.figures.view import View, by, some_sizes
-from simpkg.report.text import number, shorten
 from simpkg.samplers.intervals import Z_95
+from simpkg.text import number, shorten
 
 _ARROWS = " An arrowhead at an edge is a value off the scale."
 

@@ -24,7 +24,7 @@ from matplotlib.ticker import (
     NullLocator,
 )
 
-from simpkg.report.text import number, shorten
+from simpkg.text import number, shorten
 
 USUAL_FONT = "DejaVu Sans"
 WIDTH = 5.2  # inches; in a journal's column of 3.5, type of `SMALL` points is then still over 5

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simpkg.report.analysis.compared import COVERAGE, Measure
+from simpkg.judging.reports import COVERAGE, Measure
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.marks import draw_marks, flagged_key, marks_of, measure_axis
 from simpkg.report.figures.view import by
-from simpkg.report.text import number, shorten
 from simpkg.study.forecast.rows import cell_label
+from simpkg.text import number, shorten
 
 # Slots across a figure: few, while that takes only a few lines of strips, and otherwise many.
 _FEW_SLOTS, _MANY_SLOTS, _FEW_LINES = 4, 12, 6

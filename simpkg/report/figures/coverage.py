@@ -7,12 +7,12 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.ticker import MultipleLocator
 
-from simpkg.report.analysis.measures import covers
+from simpkg.judging.measures import covers
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.view import View, by, labels
-from simpkg.report.text import shorten
 from simpkg.study.forecast.rows import cell_label
+from simpkg.text import shorten
 
 ZIPPED_REPLICATES = 500
 _MOST_LINES = 60  # that are labelled in a map

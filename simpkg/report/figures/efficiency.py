@@ -8,8 +8,8 @@ from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
 from simpkg.report.figures.marks import DotPlot, draw_marks, error_bars, measured
 from simpkg.report.figures.view import View, by
-from simpkg.report.text import shorten
 from simpkg.samplers.intervals import wilson
+from simpkg.text import shorten
 
 _RESAMPLING_TITLES = {
     "variance": "variance of the estimate",

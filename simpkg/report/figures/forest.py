@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from simpkg.judging.verdicts import TRUSTED
 from simpkg.report.analysis.questions import Question
 from simpkg.report.analysis.summary import as_frame
-from simpkg.report.analysis.verdicts import TRUSTED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.marks import THEORY_TICK, draw_marks, error_bars, measured
-from simpkg.report.text import shorten
+from simpkg.text import shorten
 
 _LINE = 0.135  # inches
 

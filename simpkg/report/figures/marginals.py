@@ -11,7 +11,7 @@ from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import Drawn
 from simpkg.report.figures.proposals import floats, pictured
 from simpkg.report.figures.view import View
-from simpkg.report.text import shorten
+from simpkg.text import shorten
 
 _MOST_PROPOSALS, _BINS = 4, 24
 _TARGET = "#c8c8c8"

@@ -8,13 +8,13 @@ import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from simpkg.arrays import Array
-from simpkg.report.analysis.compared import COVERAGE, ESS, VARIANCE, Measure
-from simpkg.report.analysis.rows import MOSTLY
-from simpkg.report.analysis.verdicts import FLAGGED
+from simpkg.judging.reports import COVERAGE, ESS, VARIANCE, Measure
+from simpkg.judging.rows import MOSTLY
+from simpkg.judging.verdicts import FLAGGED
 from simpkg.report.figures import canvas
 from simpkg.report.figures.view import labels
-from simpkg.report.text import shorten
 from simpkg.samplers.intervals import Z_95, wilson
+from simpkg.text import shorten
 
 Limits = tuple[float, float]
 

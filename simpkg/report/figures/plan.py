@@ -10,11 +10,11 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
-from simpkg.report.analysis.compared import COMPARED, COVERAGE, VARIANCE
+from simpkg.judging.reports import COMPARED, COVERAGE, VARIANCE
+from simpkg.judging.verdicts import FLAGGED
 from simpkg.report.analysis.questions import Question
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.report.analysis.sweeps import verdict_changes
-from simpkg.report.analysis.verdicts import FLAGGED
 from simpkg.report.figures import (
     accuracy,
     canvas,

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from simpkg.report.analysis.compared import ACCEPTANCE, ESS, Measure
+from simpkg.judging.reports import ACCEPTANCE, ESS, Measure
+from simpkg.judging.rows import SummaryRow, grouped
+from simpkg.judging.verdicts import OUTCOMES
 from simpkg.report.analysis.results import PublishedStudy
-from simpkg.report.analysis.rows import SummaryRow, grouped
 from simpkg.report.analysis.summary import as_frame
 from simpkg.report.analysis.sweeps import shown_members
-from simpkg.report.analysis.verdicts import OUTCOMES
 from simpkg.report.figures import canvas
 from simpkg.report.figures.view import by
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.report.analysis.compared import COMPARED, COVERAGE, VARIANCE, Measure
-from simpkg.report.analysis.rows import SummaryRow
+from simpkg.judging.reports import COMPARED, COVERAGE, VARIANCE, Measure
+from simpkg.judging.rows import SummaryRow
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
 from simpkg.report.figures.marks import (
@@ -21,8 +21,8 @@ from simpkg.report.figures.marks import (
     measure_axis,
 )
 from simpkg.report.figures.view import by
-from simpkg.report.text import number, shorten
 from simpkg.study.forecast.rows import cell_label
+from simpkg.text import number, shorten
 
 _MOST_SERIES = 12
 _CHANGE: dict[str, Any] = {"color": canvas.ALARM, "lw": 3, "alpha": 0.25}

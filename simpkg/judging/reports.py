@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simpkg.judging.error_bars import too_wide
+from simpkg.judging.verdicts import FLAGGED
 from simpkg.labels import captioned
 from simpkg.phrases import counted
-from simpkg.report.analysis.advice import times
-from simpkg.report.analysis.error_bars import too_wide
-from simpkg.report.analysis.verdicts import FLAGGED
-from simpkg.report.text import number, shorten
 from simpkg.samplers.intervals import wilson
 from simpkg.study.forecast.rows import cell_label
+from simpkg.text import number, shorten, times
 
 _CLEAR = 4.0  # standard errors: the extremes of many cells are compared
 _MORE_DRAWS, _LONGEST_NAME = 1.5, 60

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import scipy
 
-from simpkg.report.analysis.measures import ROUNDING_SPREAD
-from simpkg.report.analysis.rows import MOSTLY, SummaryRow
+from simpkg.judging.measures import ROUNDING_SPREAD
+from simpkg.judging.rows import MOSTLY, SummaryRow
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.resolved import Study
 from simpkg.theory.coverage.predict import good_coverage

@@ -14,10 +14,10 @@ import numpy as np
 import scipy
 
 from simpkg.caching import remembered
+from simpkg.judging.error_bars import explanation, forewarning, one_sided, too_wide
+from simpkg.judging.measures import ROUNDING_BIAS, ROUNDING_SPREAD
+from simpkg.judging.rows import MOSTLY, SummaryRow
 from simpkg.phrases import counted
-from simpkg.report.analysis.error_bars import explanation, forewarning, one_sided, too_wide
-from simpkg.report.analysis.measures import ROUNDING_BIAS, ROUNDING_SPREAD
-from simpkg.report.analysis.rows import MOSTLY, SummaryRow
 from simpkg.samplers.diagnostics.pareto import warning_level
 from simpkg.study import looks
 from simpkg.study.forecast.rows import CellRow

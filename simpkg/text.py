@@ -64,3 +64,8 @@ def shorten(text: str, length: int) -> str:
     return (
         text if len(text) <= length else f"{text[: length // 3]}…{text[length // 3 + 1 - length :]}"
     )
+
+
+def times(factor: float) -> str:
+    rounded = float(f"{factor:.2g}")
+    return f"{rounded:,.0f} times" if factor > 10 else f"{rounded:g} times"

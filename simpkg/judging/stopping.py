@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from simpkg.report.analysis.rows import SummaryRow, grouped
-from simpkg.report.analysis.verdicts import FLAGGED, TRUSTED, UNDETERMINED, Judge
+import numpy as np
+
+from simpkg.arrays import Array
+from simpkg.judging.measuring import Replicates, measured_row
+from simpkg.judging.rows import SummaryRow, grouped
+from simpkg.judging.verdicts import FLAGGED, TRUSTED, UNDETERMINED, Judge
 from simpkg.study.budget import budget_for
 from simpkg.study.costs import replicate_seconds
+from simpkg.study.forecast.rows import CellRow
 from simpkg.study.looks import judged_looks
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
@@ -116,3 +121,14 @@ class Race:
                 ahead = (rival for rival in heat if rival.is_trusted and one.is_far_behind(rival))
                 leader = min(ahead, key=lambda rival: rival.cost, default=None)
                 yield from (self._explained(row, leader) for row in one.rows)
+
+
+def cells_to_go_on(
+    study: Study, observed: list[tuple[CellRow, dict[str, Array]]], truths: Mapping[str, Truth]
+) -> list[str]:
+    rows = []
+    for cell, columns in observed:
+        held = {name: values for name, values in columns.items() if not np.isnan(values).all()}
+        rows.append(measured_row(Replicates(cell, held, None), study.confidence))
+    ran = [row for row in rows if row.status == "ok"]
+    return Race(study, ran, truths).going_on() if ran else []
