@@ -17,12 +17,7 @@ from simpkg.records import Record
 def _compute(space: Workspace, job: Job) -> Record:
     """Call the function in `execution.rules` that has the rule's name."""
     module = importlib.import_module(f"simpkg.execution.rules.{job.rule.removesuffix('_part')}")
-    if job.rule == "settle":
-        from simpkg.judging.stopping import cells_to_go_on
-
-        module.settle(space, job, cells_to_go_on)
-    else:
-        getattr(module, job.rule)(space, job)
+    getattr(module, job.rule)(space, job)
     outputs = [space.output(job, name) for name in OUTPUTS[job.rule]]
     return space.folder.inventory(outputs) | {"try_again": space.store.met_a_failure}
 

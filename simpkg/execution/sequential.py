@@ -13,21 +13,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from simpkg.arrays import Array
 from simpkg.execution.checked import CheckedTruths, Observed, check_truths, evidence_of
 from simpkg.execution.simulate import simulate
 from simpkg.execution.stored import StoredCell, despite_damage
 from simpkg.execution.truth_work import StoredWork
 from simpkg.execution.workers import workers
 from simpkg.execution.workspace import Workspace
+from simpkg.judging.stopping import cells_to_go_on
 from simpkg.study.costs import cell_seconds
-from simpkg.study.forecast.rows import CellRow
 from simpkg.study.looks import judged_looks, looks
 from simpkg.study.plan import Cell
-from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 
-Chooser = Callable[[Study, list[tuple[CellRow, dict[str, Array]]], Mapping[str, Truth]], list[str]]
 Ahead = Callable[[Cell, int, int], list[Future[None]]]
 """Begins to compute a cell's replicates from one count up to another."""
 
@@ -87,7 +84,7 @@ class Sequential:
         evidence = (evidence_of(self._study, self._observed(own)) for own in (self.counts, judged))
         return check_truths(self._saved, self._first_truths, *evidence)
 
-    def _next_counts(self, choose: Chooser, truths: Mapping[str, Truth]) -> dict[Cell, int]:
+    def _next_counts(self, truths: Mapping[str, Truth]) -> dict[Cell, int]:
         """For the cells that go on, as far as the budget allows."""
         observed = [
             (row.with_truth(truths[row.estimand]), columns)
@@ -95,7 +92,7 @@ class Sequential:
         ]
         cells = {cell.id: cell for cell in self.counts}
         going: dict[Cell, int] = {}
-        for cell in map(cells.__getitem__, choose(self._study, observed, truths)):
+        for cell in map(cells.__getitem__, cells_to_go_on(self._study, observed, truths)):
             count = next(one for one in looks(self._study.confidence) if one > self.counts[cell])
             planned = self.counts | going | {cell: count}
             seconds = sum(cell_seconds(self._study, *each) for each in planned.items())
@@ -103,14 +100,14 @@ class Sequential:
                 going[cell] = count
         return going
 
-    def finish(self, choose: Chooser, ahead: Ahead) -> CheckedTruths:
+    def finish(self, ahead: Ahead) -> CheckedTruths:
         """Take every look. `counts` then has each cell's final number of replicates."""
         first_judged = judged_looks(self._study.confidence)[0]
         # Only the cells that come to be judged need a precise truth. They ask for it by their
         # replicates before that look, so that it is found once, and while they run on.
         judged: dict[Cell, int] = {}
         truths = self._checked(judged).truths
-        while going := self._next_counts(choose, truths):
+        while going := self._next_counts(truths):
             begun = [ahead(cell, self.counts[cell], going[cell]) for cell in going]
             if new := [cell for cell, count in going.items() if count == first_judged]:
                 judged |= {cell: self.counts[cell] for cell in new}

@@ -13,7 +13,7 @@ from simpkg.execution.checked import CheckedTruths, Observed, check_truths, evid
 from simpkg.execution.jobs import CELLS, ESTIMATES, TRUTHS, Job
 from simpkg.execution.parquet import read_stretches
 from simpkg.execution.rules.predict import read_predicted
-from simpkg.execution.sequential import Chooser, Sequential, helpers
+from simpkg.execution.sequential import Sequential, helpers
 from simpkg.execution.tables import measured_columns, read_outcomes, write_tables
 from simpkg.execution.truth_work import StoredWork
 from simpkg.execution.workspace import Workspace
@@ -38,7 +38,7 @@ def _simulated(
             yield row.problem, observed if outcome.status == "ok" else None
 
 
-def settle(work: Workspace, job: Job, choose: Chooser) -> None:
+def settle(work: Workspace, job: Job) -> None:
     study, predicted = work.study, read_predicted(work, job)
     work.store.take(predicted.references)
     cells = {cell.id: cell for cell in plan_cells(study, set(job.problems))}
@@ -55,7 +55,7 @@ def settle(work: Workspace, job: Job, choose: Chooser) -> None:
             truths = predicted.details.problems[name].truths
             if study.problems[name].sequential:
                 run = Sequential(saved, truths, observed)
-                checked[name] = run.finish(choose, ahead)
+                checked[name] = run.finish(ahead)
                 counts |= run.counts
             else:
                 evidence = evidence_of(study, observed)
