@@ -9,7 +9,7 @@ from simpkg.execution.jobs import OUTPUTS, Job
 from simpkg.execution.rules.collect import publish, rewrite_details
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
 from simpkg.execution.workspace import Workspace
-from simpkg.judging.reports import COMPARED
+from simpkg.judging.reports import REPORTS
 from simpkg.judging.rows import SummaryRow
 from simpkg.records import Record
 from simpkg.report.analysis.covariances import quantile_covariances
@@ -68,7 +68,7 @@ def compare(folder: Folder, *measures: str) -> Record:
 
     published = PublishedStudy(folder.root)
     selection = Selection(published, read_summary(published))
-    files = [path for name in measures for path in write_named_report(COMPARED[name], selection)]
+    files = [path for name in measures for path in write_named_report(REPORTS[name], selection)]
     return published.folder.inventory(files)
 
 
@@ -85,5 +85,5 @@ def rebuild(folder: Folder, threads: int) -> None:
     published = PublishedStudy(folder.root)
     summary = with_remedies(published, summarize(published))
     write_tables(published.folder, summary, quantile_covariances(published))
-    compare(folder, *COMPARED)
+    compare(folder, *REPORTS)
     report(folder, threads)

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 from simpkg.cli.serving import serving
 from simpkg.cli.snakemake_internals import Invocation
 from simpkg.errors import RunError, StudyError
-from simpkg.execution.folder import REPORTS, Folder, read_json
+from simpkg.execution.folder import Folder, read_json
 from simpkg.execution.job_plan import EVERY_RULE, JobPlan, plan_jobs, study_for
 from simpkg.execution.jobs import OUTPUTS, Job
 from simpkg.execution.owner import owner_environment
+from simpkg.judging.reports import REPORTS
 from simpkg.records import Record
 from simpkg.study.identity import PACKAGE
 from simpkg.study.resolved import Study

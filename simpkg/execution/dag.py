@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from simpkg.execution import sizing
-from simpkg.execution.folder import REPORTS
 from simpkg.execution.jobs import NO_PROPOSAL, OUTPUTS, BlockTask, Job, wildcards_for
 from simpkg.execution.tasks import fit_task, illustrated_problems, theory_tasks, traced_cells
+from simpkg.judging.reports import REPORTS
 from simpkg.study.costs import cell_seconds
 from simpkg.study.identity import digest, package_digest
 from simpkg.study.looks import judged_looks

@@ -17,11 +17,11 @@ import numpy as np
 
 from simpkg.errors import StudyError
 from simpkg.execution import locking
+from simpkg.judging.reports import REPORTS
 from simpkg.records import Record
 
 FORMAT_VERSION = 3
 TABLES = ("summary.parquet", "summary.csv", "summary.md", "summary.tex", "covariances.csv")
-REPORTS = ("variance", "acceptance", "ess", "coverage")
 _RECORDS = ("provenance.json", "cells.parquet", "details.json")
 _FIGURE_LIST = ".simpkg/figures.json"
 _PUBLISHED_FOLDERS = ("estimates", "draws", "reports", "figures")

@@ -16,9 +16,10 @@ from typing import Any
 
 from simpkg.errors import StudyError, unknown
 from simpkg.execution.dag import Dag
-from simpkg.execution.folder import REPORTS, Checksums, Folder, read_json, results_folder
+from simpkg.execution.folder import Checksums, Folder, read_json, results_folder
 from simpkg.execution.jobs import OUTPUTS, Job
 from simpkg.execution.store import Store
+from simpkg.judging.reports import REPORTS
 from simpkg.records import Record
 from simpkg.study.resolved import Study
 

@@ -1,12 +1,16 @@
-"""The four measures that have a report of their own, and the sentence that opens each."""
+"""The measures that have a report of their own, and the sentence that opens each.
+
+`REPORTS` is the one list of them. The rules, the results folder and the page follow it.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from simpkg.judging.error_bars import too_wide
 from simpkg.judging.verdicts import FLAGGED
@@ -15,6 +19,9 @@ from simpkg.phrases import counted
 from simpkg.samplers.intervals import wilson
 from simpkg.study.forecast.rows import cell_label
 from simpkg.text import number, shorten, times
+
+if TYPE_CHECKING:  # every job reads the list, and most have no use for pandas
+    import pandas as pd
 
 _CLEAR = 4.0  # standard errors: the extremes of many cells are compared
 _MORE_DRAWS, _LONGEST_NAME = 1.5, 60
@@ -127,8 +134,11 @@ def _of_coverage(rows: pd.DataFrame, confidence: float) -> str:
 
 @dataclass(frozen=True)
 class Measure:
+    """A column of the summary that has a report."""
+
     name: str  # of its report
     title: str
+    about: str  # what it is, to begin a sentence with
     column: str
     theory: str
     axis: str  # the label of the values as they are drawn
@@ -147,6 +157,7 @@ class Measure:
 VARIANCE = Measure(
     "variance",
     "Variance",
+    "The variance of the estimates",
     "variance",
     "theory_variance",
     "n × variance",
@@ -160,6 +171,7 @@ VARIANCE = Measure(
 ACCEPTANCE = Measure(
     "acceptance",
     "Acceptance rate",
+    "The acceptance rate",
     "acceptance_rate",
     "theory_acceptance",
     "acceptance rate",
@@ -170,6 +182,7 @@ ACCEPTANCE = Measure(
 ESS = Measure(
     "ess",
     "Effective sample size",
+    "The effective sample size",
     "ess",
     "theory_ess",
     "ESS / draws",
@@ -181,6 +194,7 @@ ESS = Measure(
 COVERAGE = Measure(
     "coverage",
     "Coverage",
+    "How often the interval held the truth",
     "coverage",
     "theory_coverage",
     "coverage",
@@ -189,4 +203,4 @@ COVERAGE = Measure(
     "No cell has a coverage: that takes a result, and a truth precise enough to check it.",
     _of_coverage,
 )
-COMPARED = {measure.name: measure for measure in (VARIANCE, ACCEPTANCE, ESS, COVERAGE)}
+REPORTS = {measure.name: measure for measure in (VARIANCE, ACCEPTANCE, ESS, COVERAGE)}

@@ -8,7 +8,7 @@ import pandas as pd
 import yaml
 
 from simpkg import text
-from simpkg.judging.reports import COMPARED
+from simpkg.judging.reports import REPORTS
 from simpkg.judging.rows import SummaryRow
 from simpkg.labels import captioned
 from simpkg.phrases import first_few
@@ -175,11 +175,11 @@ def write_report(
         linked=True,
         sections=sections(study, asked),
         reports={
-            one: one.sentence(selection.summary, study.confidence) for one in COMPARED.values()
+            one: one.sentence(selection.summary, study.confidence) for one in REPORTS.values()
         },
         overviews={
             one: drawn_overview(one, published)
-            for one in COMPARED.values()
+            for one in REPORTS.values()
             if len(one.rows(selection.overview(one)))
         },
         caption_of=caption_of,

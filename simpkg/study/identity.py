@@ -66,11 +66,14 @@ def _code(file: Path) -> str:
 
 
 def imported_files(*modules: str) -> list[Path]:
-    """The modules' files, and those of every part of simpkg that they import in turn."""
+    """The modules' files, and those of every part of simpkg that they import in turn.
+
+    That leaves out `judging`, which reads results and changes none.
+    """
     found: set[Path] = set()
     pending, seen = list(modules), {"simpkg"}
     while pending:
-        if (name := pending.pop()) in seen:
+        if (name := pending.pop()) in seen or name.startswith("simpkg.judging"):
             continue
         seen.add(name)
         if file := _modules().get(name):

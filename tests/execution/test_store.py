@@ -218,7 +218,7 @@ def test_a_costly_target_is_saved_in_small_blocks():
 def test_the_code_hash_follows_imports():
     files = {str(file.relative_to(PACKAGE)) for file in imported_files("simpkg.execution.simulate")}
     assert {"samplers/generators/recipes.py", "numerics/growth.py", "limits.py"} <= files
-    assert not [file for file in files if file.startswith(("report", "analysis", "cli"))]
+    assert not [file for file in files if file.startswith(("report", "judging", "cli"))]
 
 
 def is_prose(statement):

@@ -1,14 +1,17 @@
 """The four reports: their tables, their pages and the sentences that open them."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 from simpkg.cli import stages
-from simpkg.execution.folder import REPORTS, Folder
-from simpkg.judging.reports import ACCEPTANCE, COMPARED, COVERAGE, ESS, VARIANCE
+from simpkg.execution.folder import Folder
+from simpkg.execution.job_plan import plan_jobs
+from simpkg.judging.reports import ACCEPTANCE, COVERAGE, ESS, REPORTS, VARIANCE
 from simpkg.report.named import overview
+from simpkg.study.load import load_study
 from tests.helpers import COUNTS, run_here, study
 from tests.report.test_report import orders_of, visible_texts
 
@@ -29,16 +32,19 @@ def results(tmp_path_factory):
     return found
 
 
-def test_the_workflow_and_the_report_know_the_same_four():
-    assert tuple(COMPARED) == REPORTS
+def test_a_measure_that_is_listed_gets_a_job_and_its_files(tmp_path, monkeypatch):
+    monkeypatch.setitem(REPORTS, "fifth", replace(REPORTS["ess"], name="fifth"))
+    plan = plan_jobs(load_study(study()), Folder(tmp_path))
+    assert "compare/fifth" in plan.jobs["draw_report"].needs
+    assert tmp_path / "reports" / "fifth.pdf" in plan.folder.drawn_files
 
 
 @pytest.mark.parametrize("name", REPORTS)
 def test_a_report_has_the_summarys_numbers_and_a_page_for_each_problem(results, name):
-    table, column = pd.read_csv(results.path / "reports" / f"{name}.csv"), COMPARED[name].column
+    table, column = pd.read_csv(results.path / "reports" / f"{name}.csv"), REPORTS[name].column
     expected = results.summary.dropna(subset=column)
     assert list(table["cell"]) == list(expected["cell"]) != []
-    for own in ("n", "ratio", column, f"{column}_mcse", COMPARED[name].theory):
+    for own in ("n", "ratio", column, f"{column}_mcse", REPORTS[name].theory):
         assert list(table[own]) == pytest.approx(list(expected[own]), nan_ok=True)
     assert re.findall(
         rb"/Count (\d+)", (results.path / "reports" / f"{name}.pdf").read_bytes()

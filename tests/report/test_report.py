@@ -13,7 +13,7 @@ import simpkg
 from simpkg import text
 from simpkg.cli import stages
 from simpkg.execution.folder import Folder
-from simpkg.judging.reports import COMPARED
+from simpkg.judging.reports import REPORTS
 from simpkg.report import maths
 from simpkg.report.analysis.cautions import cautions
 from simpkg.report.analysis.questions import questions
@@ -146,7 +146,7 @@ def every_figure(folder):
     for order in orders:
         if drawn := order.draw():
             yield order.stem, drawn.figure
-    for name, measure in COMPARED.items():
+    for name, measure in REPORTS.items():
         yield name, overview(measure, selection)
         yield from ((f"{name}, page", page) for page in pages(measure, selection))
 
@@ -309,7 +309,7 @@ def test_a_vector_is_one_forest_plot_with_its_labels(tmp_path):
 
 def test_figures_are_the_same_from_several_processes(tmp_path):
     run_here(study(n=[50, 100]), tmp_path)
-    orders = [order for order in orders_of(tmp_path)[1] if order.kind in COMPARED]
+    orders = [order for order in orders_of(tmp_path)[1] if order.kind in REPORTS]
     alone, apart = ([one.files for one in render_all(orders, 60, count)] for count in (1, 2))
     assert alone == apart
 

@@ -55,6 +55,7 @@ rule compare:
         **COMPARE.resources,
     params:
         doing=COMPARE.message,
+        about=lambda wildcards: STUDY.measures[wildcards.measure].about,
     message:
         "{params.doing}"
     shell:

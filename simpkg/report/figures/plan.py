@@ -10,7 +10,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.execution.tasks import ILLUSTRATED_PROBLEMS
-from simpkg.judging.reports import COMPARED, COVERAGE, VARIANCE
+from simpkg.judging.reports import COVERAGE, REPORTS, VARIANCE
 from simpkg.judging.verdicts import FLAGGED
 from simpkg.report.analysis.questions import Question
 from simpkg.report.analysis.results import PublishedStudy
@@ -124,7 +124,7 @@ class _Planner:
         return self._selection.estimands[name][: self._each]
 
     def of_measures(self, name: str) -> Iterator[Order]:
-        for measure in COMPARED.values():
+        for measure in REPORTS.values():
             rows = self._selection.panels(measure, name)
             for estimand in self._estimands(name) if measure in (VARIANCE, COVERAGE) else [""]:
                 own = rows[rows["caption"] == estimand] if estimand else rows

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simpkg.judging.reports import COMPARED, COVERAGE, VARIANCE, Measure
+from simpkg.judging.reports import COVERAGE, REPORTS, VARIANCE, Measure
 from simpkg.judging.rows import SummaryRow
 from simpkg.report.figures import canvas
 from simpkg.report.figures.canvas import DASHES, SHAPES, Drawn
@@ -79,7 +79,7 @@ def against_parameter(sweep: Sweep, parameter: str) -> Drawn | None:
     rows = sweep.rows.sort_values(along, kind="stable")
     for name, value in held.items():
         rows = rows[rows[f"param_{name}"] == value]
-    if not (marks := sweep.marks(rows, COMPARED.values())):
+    if not (marks := sweep.marks(rows, REPORTS.values())):
         return None
     steps = {
         (first.parameters[parameter], second.parameters[parameter])
