@@ -28,7 +28,7 @@ class _Runner:
 
     rows: list[SummaryRow]
     cost: float  # the geometric mean over the elements
-    is_open: bool  # more replicates could settle some element
+    is_open: bool  # more replicates could decide some element
     contends: bool  # every element is trusted, or may yet be
 
     @property
@@ -66,7 +66,7 @@ class Race:
             return False
         # Until a cell is first judged, its truth may still be made more precise.
         is_early = row.rows < self._judge.least_replicates
-        return is_early or self._judge.could_be_settled(row, self._truths[row.estimand])
+        return is_early or self._judge.could_be_decided(row, self._truths[row.estimand])
 
     def _seconds(self, row: SummaryRow) -> float:
         """Planned, for one replicate."""

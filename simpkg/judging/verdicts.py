@@ -34,7 +34,7 @@ _TOLERATED_MISSES, _EVIDENCE = 2.0, 0.95
 # A cell is flagged only for missing more often than this: no asymptotic interval is exact.
 _HARMLESS_MISSES = 1.1
 _GRAVE_MISSES = 1.8  # and is unreliable beyond this, which is 91% coverage for a nominal 95%
-_SETTLED = 0.9  # the chance that the replicates which a reason asks for give a verdict
+_DECIDED = 0.9  # the chance that the replicates which a reason asks for give a verdict
 _LARGE_BIAS = 0.25  # in standard errors of one estimate; it costs 0.7 points of coverage
 _GRAVE_BIAS = 1.0  # costs 12 points
 _VISIBLE_BIAS = 1e-3  # a missed region that biases by less than this is harmless at any n
@@ -133,18 +133,18 @@ class Judge:
         return scipy.special.bdtr(hits, count, self._missing(_HARMLESS_MISSES))
 
     @remembered
-    def replicates_to_settle(self, coverage: float, count: int) -> int:
+    def replicates_to_decide(self, coverage: float, count: int) -> int:
         """A round number that gives a verdict, whether coverage is nominal or stays as it is."""
         rounded = (step * 10**power for power in range(1, 9) for step in (1, 2, 3, 5))
         for more in (more for more in rounded if more > max(count, self.least_replicates)):
             hits = np.arange(more + 1)
-            settled = self._shows_coverage(hits, more)
-            settled |= self._chance_of_so_few(hits, more) < self.loose
+            decided = self._shows_coverage(hits, more)
+            decided |= self._chance_of_so_few(hits, more) < self.loose
             chances = (
-                np.diff(scipy.special.bdtr(hits, more, rate), prepend=0)[settled].sum()
+                np.diff(scipy.special.bdtr(hits, more, rate), prepend=0)[decided].sum()
                 for rate in (self.confidence, min(coverage, self.confidence))
             )
-            if min(chances) >= _SETTLED:
+            if min(chances) >= _DECIDED:
                 break
         return more
 
@@ -186,7 +186,7 @@ class Judge:
             return UNDETERMINED, (
                 f"Coverage is {row.coverage:.1%} in {counted(count, 'replicate')}, too few to"
                 f" show that it is at least {100 * self.tolerated:g}%. About"
-                f" {self.replicates_to_settle(row.coverage, count):,} replicates would settle it."
+                f" {self.replicates_to_decide(row.coverage, count):,} replicates would settle it."
             )
         theory = "The variance is finite," if row.theory_finite else "Theory is silent, but"
         coverage = f"coverage is {row.coverage:.1%} for a nominal {100 * self.confidence:g}%"
@@ -228,7 +228,7 @@ class Judge:
             return "Its estimates do not vary, and the truth has an error of its own."
         return ""
 
-    def could_be_settled(self, row: SummaryRow, truth: Truth) -> bool:
+    def could_be_decided(self, row: SummaryRow, truth: Truth) -> bool:
         """Whether more replicates could give a verdict to a cell that has none."""
         return row.verdict == UNDETERMINED and not self._doubt(row, truth)
 
