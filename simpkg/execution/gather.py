@@ -18,7 +18,7 @@ from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
 from simpkg.truth.reference.run import Reference
-from simpkg.truth.sources import disagreement, settle
+from simpkg.truth.sources import chosen_truth, disagreement
 
 Listener = Callable[[TheoryTask], None]
 
@@ -52,7 +52,7 @@ class _Gatherer:
         self.warnings += [f"{name}: {warning}" for warning in problem.warnings]
         for label, key in problem.estimand_keys.items():
             spec, computed = problem.estimands[label], Truth.from_record(found["truths"][key])
-            truths[label] = settle(spec.truth, computed, reference.truth(key, spec.constant))
+            truths[label] = chosen_truth(spec.truth, computed, reference.truth(key, spec.constant))
             if warning := disagreement(spec.truth, computed):
                 self.warnings.append(f"{name} / {problem.caption(label)}: {warning}")
         return truths
