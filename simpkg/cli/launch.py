@@ -36,13 +36,14 @@ def _status(plan: JobPlan) -> tuple[float, str]:
         if job.rule not in OUTPUTS:
             continue
         files, total = plan.folder.job(name), total + job.seconds
-        if files.receipt.exists():
+        if os.access(files.receipt, os.F_OK):  # the cheapest test, for it is made very often
             done += job.seconds
             continue
         waiting += job.problems
-        with contextlib.suppress(OSError, ValueError):
-            done += job.seconds * float(files.progress.read_text())
-            begun += job.problems
+        if os.access(files.progress, os.F_OK):
+            with contextlib.suppress(OSError, ValueError):
+                done += job.seconds * float(files.progress.read_text())
+                begun += job.problems
     if waiting:
         return done / total, f"Simulating {first_few(list(dict.fromkeys(begun or waiting)), 2)}"
     reporting = plan.with_report and plan.folder.job("collect").receipt.exists()

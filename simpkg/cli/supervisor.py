@@ -28,7 +28,8 @@ def _work_and_exit(arguments: list[str], lifelines: list[int]) -> NoReturn:
         from simpkg.cli.work import work
         from simpkg.execution.owner import die_with_owner
 
-        die_with_owner()
+        if len(lifelines) == 1:  # a fork server would itself end the job with its run
+            die_with_owner()
         threading.Thread(target=_end_with, args=[lifelines], daemon=True).start()
         faulthandler.enable()  # the log then shows the line that crashed
         status = work(*arguments)

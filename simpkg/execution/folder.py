@@ -1,6 +1,7 @@
 """The results folder: its layout, whose it is, and how files get into it whole."""
 
 import contextlib
+import functools
 import json
 import math
 import os
@@ -125,8 +126,9 @@ class Folder:
         self.timings_file = self.private / "timings.json"
         self.study_file = self.private / "study.json"
         self._jobs, self._steps = self.private / "jobs", self.root / "steps"
+        self.job = functools.cache(self._job)
 
-    def job(self, name: str) -> JobFiles:
+    def _job(self, name: str) -> JobFiles:
         place, rule = self._jobs / name, name.partition("/")[0]
         own = (place / file for file in ("order.json", "receipt.json", "progress", f"{rule}.log"))
         return JobFiles(place, self._steps / name, *own)
