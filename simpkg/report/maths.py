@@ -186,7 +186,7 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
 
 
 def formula(text: object) -> str:
-    """What is no formula, such as a function's name, is shown as it is."""
+    """A formula, typeset. What is none, such as a function's name, is shown as it is."""
     try:
         if len(str(text)) <= _LONGEST:
             return _whole(syntax(str(text)))
@@ -212,6 +212,11 @@ def is_event(text: object) -> bool:
         return False
 
 
+def expectation(text: object) -> str:
+    """E[h] for a formula h, or P(h) if it is an event."""
+    return call("P", [formula(text)]) if is_event(text) else call("E", [formula(text)], "[]")
+
+
 def display(*parts: str) -> Markup:
-    """Every part must have come from this module, which escapes users' text."""
+    """One line of mathematics. Its parts must come from this module, which escapes users' text."""
     return Markup(f'<math displaystyle="true">{"".join(parts)}</math>')

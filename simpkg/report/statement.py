@@ -7,14 +7,15 @@ from markupsafe import Markup
 
 from simpkg.formulas.language.statements import read_statements
 from simpkg.formulas.values import as_list
+from simpkg.methods.estimands import KINDS
 from simpkg.records import Record
+from simpkg.report import maths
 from simpkg.report.maths import (
     call,
     display,
     family,
     fenced,
     formula,
-    is_event,
     operator,
     symbol,
     tag,
@@ -121,24 +122,7 @@ def target_lines(raw: Any) -> list[Markup]:
     return [display(line) for line in lines[:_MOST_LINES] + rest]
 
 
-def _mean(raw: Any) -> str:
-    text = raw.get("python") if isinstance(raw, dict) else raw
-    return call("P", [formula(text)]) if is_event(text) else call("E", [formula(text)], "[]")
-
-
 def estimand_line(raw: Any) -> Markup:
     given = {spelling(k): v for k, v in raw.items()} if isinstance(raw, dict) else {"mean": raw}
-    if "quantile" in given:
-        return display(
-            words("the "),
-            formula(given["quantile"]),
-            words(" quantile of "),
-            formula(given.get("of", "x")),
-        )
-    if "value" in given:
-        means = (symbol(name) + _EQUALS + _mean(one) for name, one in given["of"].items())
-        return display(formula(given["value"]), words(", with "), operator(",").join(means))
-    if "mean" in given or "python" in given:
-        return display(_mean(given.get("mean", given.get("python"))))
-    integral = operator("∫") + symbol("q")
-    return display((words("log ") if given.get("log_normalizing_constant") else ""), integral)
+    kind = next(kind for kind in KINDS if given.keys() & kind.keys)
+    return display(kind.wording(given, maths))

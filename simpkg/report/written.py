@@ -7,6 +7,7 @@ from typing import Any
 
 from simpkg.judging.rows import SummaryRow
 from simpkg.labels import Column, Data, numbers_of, size_of
+from simpkg.methods.estimands import kind_of
 from simpkg.phrases import counted
 from simpkg.records import Record, present
 from simpkg.study.resolved import MethodEntry, ProblemSpec
@@ -17,7 +18,7 @@ _MOST_LEVELS = 8
 
 
 def written(record: Any) -> Any:
-    """Without the hashes, sources and wrappers that a record has."""
+    """A record without the hashes, sources and wrappers that it has."""
     if isinstance(record, list):
         return [written(item) for item in record]
     if isinstance(record, float) and record.is_integer() and abs(record) < 1e15:
@@ -88,14 +89,7 @@ def written_target(target: TargetSpec) -> Record:
 
 def written_estimand(estimand: EstimandSpec) -> Any:
     parts = [written(part.record()) for part in estimand.parts]
-    if estimand.constant:
-        key = "log_normalizing_constant" if estimand.constant == "log" else "normalizing_constant"
-        return {key: True}
-    if estimand.value:
-        return {"of": dict(zip(estimand.names, parts, strict=True)), "value": estimand.value}
-    return (
-        parts[0] if estimand.quantile is None else {"quantile": estimand.quantile, "of": parts[0]}
-    )
+    return kind_of(estimand).written(estimand, parts)
 
 
 def _written_method(entry: MethodEntry) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from simpkg.labels import Data, captioned
 from simpkg.methods import method_class
 from simpkg.methods.base import Method
+from simpkg.methods.estimands import kind_of
 from simpkg.methods.options import Options
 from simpkg.records import Record, Recorded
 from simpkg.study.budget import REPLICATE_SHARE
@@ -108,7 +109,8 @@ class ProblemSpec(Recorded):
 
     @property
     def has_quantile(self) -> bool:
-        return any(estimand.quantile is not None for estimand in self.estimands.values())
+        """Whether some estimand needs all of a replicate's values at once, as a quantile does."""
+        return not all(kind_of(estimand).streams for estimand in self.estimands.values())
 
     @property
     def partly_judged(self) -> str:

@@ -1,11 +1,14 @@
-"""What every kind of estimand must do: its truth, influence function and estimator agree."""
+"""What every kind of estimand must do: its truth, influence, estimator and wording agree."""
 
 import numpy as np
 import pytest
 
 from simpkg.methods.block import run_block
 from simpkg.methods.estimands import KINDS
-from tests.helpers import SIGMAS, Case
+from simpkg.report.statement import estimand_line
+from simpkg.report.written import written_estimand
+from simpkg.study.load import load_study
+from tests.helpers import SIGMAS, Case, study
 
 EXAMPLES = {
     "mean": "abs(x)",
@@ -41,3 +44,16 @@ def test_the_influence_function_at_draws_gives_the_variance_that_quadrature_does
     draws = case.prepared.theory.averages.under(case.method.proposal)
     variance, error = draws.variance(case.estimand, case.estimand.is_centred(True))
     assert abs(variance - case.unit_variance) < SIGMAS * error
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_estimand_is_read_back_as_it_was_written(cases, name):
+    spec = cases[name].prepared.spec.estimands["e"]
+    assert load_study(study(estimand=written_estimand(spec))).problems["p"].estimands["e"] == spec
+
+
+def test_each_example_has_its_own_wording_whether_typed_or_written(cases):
+    specs = [case.prepared.spec.estimands["e"] for case in cases.values()]
+    lines = [estimand_line(written_estimand(spec)) for spec in specs]
+    assert lines == [estimand_line(typed) for typed in EXAMPLES.values()]
+    assert len(set(lines)) == len(EXAMPLES)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from simpkg.labels import Data
-from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.base import AtALevel, Estimand
 from simpkg.methods.estimands.constant import Constant
 from simpkg.methods.estimands.means import Means
 from simpkg.methods.estimands.quantile import Quantile
@@ -12,6 +12,7 @@ from simpkg.targets.specs import EstimandSpec
 
 # The first that fits is taken, so a new kind goes before `Means`, which fits any function.
 KINDS: tuple[type[Estimand], ...] = (Quantile, Means, Constant)
+AT_A_LEVEL = {kind.keys[0]: kind for kind in KINDS if issubclass(kind, AtALevel)}
 
 
 def kind_of(spec: EstimandSpec) -> type[Estimand]:

@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from simpkg.arrays import Array
-from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.base import Estimand, Typesetter
 from simpkg.methods.estimation.draws import Draws, Estimate, Failures
 from simpkg.methods.estimation.estimators import Estimator, Setting, merged, with_interval
 from simpkg.methods.estimation.tally import Moments
+from simpkg.records import Record
 from simpkg.targets.space import Function
 from simpkg.targets.specs import EstimandSpec
 from simpkg.theory.averages import WeightedDraws
@@ -31,6 +32,7 @@ class Constant(Estimand):
     parts: tuple[()] = ()
     log: bool = False
 
+    keys = ("normalizing_constant", "log_normalizing_constant")
     noun = "the normalising constant"
     needs_mass = True
 
@@ -41,6 +43,16 @@ class Constant(Estimand):
     @classmethod
     def build(cls, spec: EstimandSpec, parts: tuple[Function, ...]) -> Self:
         return cls(log=spec.constant == "log")
+
+    @classmethod
+    def written(cls, spec: EstimandSpec, parts: list[Any]) -> Record:
+        key = "log_normalizing_constant" if spec.constant == "log" else "normalizing_constant"
+        return {key: True}
+
+    @classmethod
+    def wording(cls, entry: Record, maths: Typesetter) -> str:
+        log = maths.words("log ") if entry.get("log_normalizing_constant") else ""
+        return log + maths.operator("∫") + maths.symbol("q")
 
     @property
     def is_mean_weight(self) -> bool:

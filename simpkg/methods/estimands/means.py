@@ -9,10 +9,11 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.formulas import Expression, Slot
-from simpkg.methods.estimands.base import Estimand
+from simpkg.methods.estimands.base import Estimand, Typesetter
 from simpkg.methods.estimation.draws import Draws, Estimate, Failures, delta_method
 from simpkg.methods.estimation.estimators import Estimator, Setting, merged, with_interval
 from simpkg.methods.estimation.tally import Moments, Tail
+from simpkg.records import Record
 from simpkg.samplers.diagnostics.pareto import largest
 from simpkg.samplers.intervals import (
     SKEW_CORRECTED,
@@ -41,6 +42,7 @@ class Means(Estimand):
 
     value: Expression | None = None
 
+    keys = ("mean", "python", "value")
     noun = "a function of means"
     takes_controls = True
 
@@ -51,6 +53,24 @@ class Means(Estimand):
     @classmethod
     def build(cls, spec: EstimandSpec, parts: tuple[Function, ...]) -> Self:
         return cls(parts, combination(spec.value, spec.names) if spec.value else None)
+
+    @classmethod
+    def written(cls, spec: EstimandSpec, parts: list[Any]) -> Any:
+        if spec.value:
+            return {"of": dict(zip(spec.names, parts, strict=True)), "value": spec.value}
+        return parts[0]
+
+    @classmethod
+    def wording(cls, entry: Record, maths: Typesetter) -> str:
+        def mean(h: Any) -> str:
+            return maths.expectation(h.get("python") if isinstance(h, dict) else h)
+
+        if "value" not in entry:
+            return mean(entry.get("mean", entry.get("python")))
+        means = maths.operator(",").join(
+            maths.symbol(name) + maths.operator("=") + mean(h) for name, h in entry["of"].items()
+        )
+        return maths.formula(entry["value"]) + maths.words(", with ") + means
 
     @property
     def mean_of(self) -> Function | None:

@@ -24,7 +24,7 @@ from simpkg.theory.quantiles import locate
 class Quantile(AtALevel):
     """inf{y: F(y) >= level}, where F is the CDF of its one part."""
 
-    key = "quantile"
+    keys = ("quantile",)
     noun = "a quantile"
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 
 from simpkg import limits
 from simpkg.errors import StudyError
+from simpkg.methods.estimands import AT_A_LEVEL, KINDS
 from simpkg.methods.estimands.means import combination
 from simpkg.study.reading import schema
 from simpkg.study.reading.checking import at, check
@@ -13,12 +14,14 @@ from simpkg.study.reading.functions import Elements, Functions
 from simpkg.targets.space import Space
 from simpkg.targets.specs import EstimandSpec
 
-_FORMS = ("mean", "python", "quantile", "value", "normalizing_constant", "log_normalizing_constant")
+_FORMS = [key for kind in KINDS for key in kind.keys]
+_LEVELS = ", ".join(AT_A_LEVEL)
 
 
 def resolve_estimand(
     document: Document, place: Place, raw: Any, space: Space | None, functions: Functions
 ) -> EstimandSpec | None:
+    """An estimand from its entry in the study, or None after a complaint."""
     before = len(document.complaints)
     given = check(document, place, schema.Estimand, raw if isinstance(raw, dict) else {"mean": raw})
     if given is None:
@@ -32,26 +35,26 @@ def resolve_estimand(
         if len(document.complaints) == before:
             document.complain(
                 place,
-                "expected one of: mean, quantile, of with value, python, normalizing_constant",
+                f"expected one of: mean, {_LEVELS}, of with value, python, normalizing_constant",
             )
         return None
     with at(document, place):
-        if given.of is not None and forms[0] not in ("quantile", "value"):
-            raise StudyError("of goes with quantile or value")
+        if given.of is not None and forms[0] not in (*AT_A_LEVEL, "value"):
+            raise StudyError(f"of goes with {_LEVELS} or value")
         if forms == ["value"]:
             return _function_of_means(document, place, given, functions)
         if given.normalizing_constant:
             return EstimandSpec(constant="plain", truth=given.truth)
         if given.log_normalizing_constant:
             return EstimandSpec(constant="log", truth=given.truth)
-        if forms == ["quantile"]:
+        if kind := AT_A_LEVEL.get(forms[0]):
             if given.of is None and space and space.dim > 1:
                 raise StudyError(
-                    f"with several variables a quantile needs of, as in of: {space.columns[0]}"
+                    f"with several variables {kind.noun} needs of, as in of: {space.columns[0]}"
                 )
             subject = given.of if given.of is not None else space.columns[0] if space else "0"
             part = functions.add((*place, "of"), subject, "any")
-            return EstimandSpec((part,), quantile=given.quantile, truth=given.truth)
+            return EstimandSpec((part,), truth=given.truth, **{forms[0]: getattr(given, forms[0])})
         own = (*place, forms[0]) if isinstance(raw, dict) else place
         part = functions.add(own, {"python": given.python} if given.python else given.mean, "any")
         return EstimandSpec((part,), truth=given.truth)
@@ -73,7 +76,7 @@ def _function_of_means(
 
 
 def by_element(estimands: dict[str, EstimandSpec], functions: Functions) -> dict[str, EstimandSpec]:
-    """An estimand that is a vector becomes one for each element."""
+    """The estimands, with one for each element in place of any that is a vector."""
     found = {}
     for name, spec in estimands.items():
         is_of_one = spec.parts and spec.value is None
