@@ -202,7 +202,9 @@ def check(study: Location | Mapping[str, Any]) -> pd.DataFrame:
     with lending() as lend:
         resolved = load_study(plain(study, lend) if isinstance(study, Mapping) else study)
         rows, _ = gather_theory(resolved, plan_cells(resolved), None)
-    records = [vars(row) | {"prediction": outlook(row)} for own in rows.values() for row in own]
+    records = [
+        vars(row) | {"prediction": str(outlook(row))} for own in rows.values() for row in own
+    ]
     frame = pd.DataFrame(records, columns=_CHECK_COLUMNS)
     frame.loc[frame["theory_variance"].isna(), "theory_variance_mcse"] = np.nan
     points = {name: one.sweep.at for name, one in resolved.problems.items() if one.sweep}

@@ -38,7 +38,7 @@ class _Tables:
         self._printed = 0
 
     def _cells(self, row: CellRow) -> list[str]:
-        word, _, reason = outlook(row).partition(": ")
+        word, reason = outlook(row)
         chosen = f"uses {row.chosen}" if row.chosen and len(row.chosen) < _LONGEST_CHOICE else ""
         values = (row.theory_variance, row.theory_acceptance, row.theory_ess)
         prediction = word + self._marks([reason, chosen])

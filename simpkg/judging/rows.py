@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import hypot, inf, isnan, nan
 from typing import Any
 
+from simpkg.judging.reasons import Reason
 from simpkg.study.forecast.rows import CellRow
 
 MOSTLY = 0.5  # of the replicates: where more have no spread, a small variance is no merit
@@ -48,6 +49,7 @@ class SummaryRow(CellRow):
 
     verdict: str | None = None
     verdict_reason: str | None = None
+    main_finding: Reason | None = None  # of a flagged cell; `verdict_reason` begins with it
     rank: float = nan
     suggestion: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)  # of a swept problem

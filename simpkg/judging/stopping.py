@@ -8,6 +8,7 @@ import numpy as np
 
 from simpkg.arrays import Array
 from simpkg.judging.measuring import Replicates, measured_row
+from simpkg.judging.reasons import Cause
 from simpkg.judging.rows import SummaryRow, grouped
 from simpkg.judging.verdicts import FLAGGED, TRUSTED, UNDETERMINED, Judge
 from simpkg.study.budget import budget_for
@@ -106,13 +107,13 @@ class Race:
         return list(dict.fromkeys(cell for _, cell in sorted(going)))
 
     def _explained(self, row: SummaryRow, leader: _Runner | None) -> SummaryRow:
-        stopped, reason = f"It stopped early, at {row.rows:,} replicates", row.verdict_reason
-        if row.verdict in FLAGGED and row.rows < self._judge.least_replicates:
-            reason = f"{reason} {stopped}."
+        reason, count = row.verdict_reason, row.rows
+        if row.verdict in FLAGGED and count < self._judge.least_replicates:
+            reason = f"{reason} {Cause.STOPPED_FLAGGED.reason(count=count).text}"
         elif self._is_open(row) and leader:
-            reason = f"{stopped}, since it is far less efficient than {leader.rows[0].label}."
+            reason = Cause.STOPPED_BEHIND.reason(count=count, leader=leader.rows[0].label).text
         elif self._is_open(row) and (budget := self._budget_to_judge(row)):
-            reason = f"{reason} {stopped}, to keep to the budget. To go on, try {budget}."
+            reason = f"{reason} {Cause.STOPPED_FOR_BUDGET.reason(count=count, budget=budget).text}"
         return replace(row, verdict_reason=reason)
 
     def verdicts(self) -> Iterator[SummaryRow]:

@@ -8,7 +8,7 @@ Finding nothing is not enough to be trusted: the replicates must also show that 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -16,6 +16,7 @@ import scipy
 from simpkg.caching import remembered
 from simpkg.judging.error_bars import explanation, forewarning, one_sided, too_wide
 from simpkg.judging.measures import ROUNDING_BIAS, ROUNDING_SPREAD
+from simpkg.judging.reasons import Cause, Reason, sentence
 from simpkg.judging.rows import MOSTLY, SummaryRow
 from simpkg.phrases import counted
 from simpkg.samplers.diagnostics.pareto import warning_level
@@ -52,16 +53,17 @@ _VARIANCE_SEEN = 0.5  # of theory's; under it, the draws have not met the tail t
 # The chance of a false alarm: in a whole study, and at most in one cell, for `unreliable`; and
 # at least, in one cell, for `suspect`, so that a large study still hears of doubtful cells.
 _FALSE_ALARMS_IN_A_STUDY, _FALSE_UNRELIABLE, _FALSE_SUSPECT = 0.05, 0.002, 0.001
-Finding = tuple[str, str]
+Finding = tuple[str, Reason]  # the verdict that it calls for, and why
+
+
+class Verdict(NamedTuple):
+    level: str
+    text: str
+    main_finding: Reason | None = None  # of a flagged cell; the text begins with it
 
 
 def _known(value: Any) -> bool:
     return value is not None and value == value
-
-
-def _sentence(reasons: list[str]) -> str:
-    later = (r if r.startswith(("Pareto", "R-hat")) else r[0].lower() + r[1:] for r in reasons[1:])
-    return "; ".join([reasons[0], *later]) + "."
 
 
 def truth_is_too_rough(row: SummaryRow) -> bool:
@@ -81,23 +83,22 @@ def _unchanging(row: SummaryRow, truth: Truth) -> str:
     return "every draw hit the event" if truth.is_event else "the function never changed"
 
 
-def _lost_modes(row: SummaryRow, truth: Truth) -> str:
+def _lost_modes(row: SummaryRow, truth: Truth) -> Reason | None:
     """The cause behind a cell's bias or under-coverage, where it is the target's modes."""
     share = math.exp(min(row.log_constant - (truth.log_mass or math.nan), 0))
     if truth.modes > 1 and row.kind.estimates_constant and share < _MOST_OF_THE_MASS:
-        return (
-            f"The target has {truth.modes} modes, and the draws find only {share:.0%} of its mass"
-        )
+        return Cause.MISSED_MODES.reason(modes=truth.modes, share=share)
     if truth.modes > 1 and row.kind.is_chain:
-        return (
-            f"The target has {truth.modes} modes, and the chains seldom or never cross between them"
-        )
-    return ""
+        return Cause.UNCROSSED_MODES.reason(modes=truth.modes)
+    return None
 
 
-def _own_warnings(row: SummaryRow) -> list[str]:
-    columns = (column for column in row.kind.columns if column.name in row.more)
-    return list(filter(None, (column.warning(row.more[column.name], row.n) for column in columns)))
+def _own_warnings(row: SummaryRow) -> list[Reason]:
+    return [
+        Cause.METHOD_WARNING.reason(column.name, warning=warning + column.advice)
+        for column in row.kind.columns
+        if column.name in row.more and (warning := column.warning(row.more[column.name], row.n))
+    ]
 
 
 class Judge:
@@ -149,17 +150,17 @@ class Judge:
         return more
 
     def judged(self, row: SummaryRow, truth: Truth) -> SummaryRow:
-        verdict, reason = self.verdict(row, truth)
-        return replace(row, verdict=verdict, verdict_reason=reason)
+        level, text, finding = self.verdict(row, truth)
+        return replace(row, verdict=level, verdict_reason=text, main_finding=finding)
 
-    def verdict(self, row: SummaryRow, truth: Truth) -> Finding:
-        level, reason = self._main_finding(row, truth)
+    def verdict(self, row: SummaryRow, truth: Truth) -> Verdict:
+        found = self._bare_verdict(row, truth)
         remarks = [one_sided(row), explanation(row, self.confidence), too_wide(row)]
         if is_on_a_step(row, truth):
             remarks = ["The quantile is on an atom or at a gap, so only its interval is judged."]
-        return level, " ".join(filter(None, [reason, *remarks]))
+        return found._replace(text=" ".join(filter(None, [found.text, *remarks])))
 
-    def _main_finding(self, row: SummaryRow, truth: Truth) -> Finding:
+    def _bare_verdict(self, row: SummaryRow, truth: Truth) -> Verdict:
         measured = list(self._from_truth(row, truth))
         if measured and (cause := _lost_modes(row, truth)):
             worst = UNRELIABLE if any(level == UNRELIABLE for level, _ in measured) else SUSPECT
@@ -174,23 +175,26 @@ class Judge:
             if reasons := [reason for found, reason in findings if found == level]:
                 # A method's own warning names the cause and the cure, so it is never crowded out.
                 said = dict.fromkeys([*reasons[:2], *_own_warnings(row)[:1]])
-                return level, _sentence(list(said))
+                return Verdict(level, sentence(list(said)), reasons[0])
         if row.theory_coverage < self.tolerated:
-            return SUSPECT, f"Its intervals should cover under {100 * self.tolerated:g}%."
+            reason = Cause.PREDICTED_UNDERCOVERAGE.reason(percent=100 * self.tolerated)
+            return Verdict(SUSPECT, sentence([reason]), reason)
         if doubt := self._doubt(row, truth):
-            return UNDETERMINED, doubt
+            return Verdict(UNDETERMINED, doubt.text)
         count = row.replicates
         if count < self.least_replicates or not self._shows_coverage(
             round(row.coverage * count), count
         ):
-            return UNDETERMINED, (
-                f"Coverage is {row.coverage:.1%} in {counted(count, 'replicate')}, too few to"
-                f" show that it is at least {100 * self.tolerated:g}%. About"
-                f" {self.replicates_to_decide(row.coverage, count):,} replicates would settle it."
+            reason = Cause.FEW_REPLICATES.reason(
+                coverage=row.coverage,
+                replicates=counted(count, "replicate"),
+                percent=100 * self.tolerated,
+                needed=self.replicates_to_decide(row.coverage, count),
             )
-        theory = "The variance is finite," if row.theory_finite else "Theory is silent, but"
-        coverage = f"coverage is {row.coverage:.1%} for a nominal {100 * self.confidence:g}%"
-        return TRUSTED, f"{theory} {coverage}, and no bias that matters shows."
+            return Verdict(UNDETERMINED, reason.text)
+        covers = Cause.COVERS_WITH_THEORY if row.theory_finite else Cause.COVERS_WITHOUT_THEORY
+        reason = covers.reason(coverage=row.coverage, percent=100 * self.confidence)
+        return Verdict(TRUSTED, reason.text)
 
     def objections(self, row: SummaryRow, truth: Truth) -> list[str]:
         """What can be held against a single replicate, which has no coverage to measure."""
@@ -200,33 +204,29 @@ class Judge:
             *self._from_diagnostics(row, truth),
         ]
         foreseen = forewarning(row, self.confidence)
-        return [f"{reason}." for _, reason in findings] + ([foreseen] if foreseen else [])
+        return [sentence([reason]) for _, reason in findings] + ([foreseen] if foreseen else [])
 
-    def _doubt(self, row: SummaryRow, truth: Truth) -> str:
+    def _doubt(self, row: SummaryRow, truth: Truth) -> Reason | None:
         """Why a cell with nothing against it still cannot be trusted, however long it runs."""
         # A sampler whose draws are known to move should return an atom every time.
         is_watched = row.kind.weighted or row.kind.is_chain or row.kind.direct
         constant = truth.direct_variance == 0 or (is_watched and is_on_a_step(row, truth))
         if not _known(row.truth):
-            return f"Coverage cannot be checked without a truth. {truth.note}".strip()
+            return Cause.NO_TRUTH.reason(note=truth.note)
         if truth.is_doubted:
-            return truth.note
+            return Cause.DOUBTED_TRUTH.reason(note=truth.note)
         if row.theory_undecided:
-            return f"Theory cannot settle whether the variance is finite: {row.theory_note}."
+            return Cause.UNDECIDED_VARIANCE.reason(note=row.theory_note)
         if row.no_spread > MOSTLY and not _known(row.theory_ess) and not constant:
-            return "The function never changes within a replicate, so its intervals say nothing."
+            return Cause.CONSTANT_FUNCTION.reason()
         if row.truth_error > _ROUGH_TRUTH_ERROR * row.empirical_se > 0:
             needed = _NOTICEABLE_TRUTH_ERROR * row.empirical_se
             times = (row.truth_error / needed) ** 2
-            longer = f", or a reference run with {times:,.0f} times the draws"
-            longer = longer if times < _LONGEST_REFERENCE else ""
-            return (
-                f"The reference's error of {row.truth_error:.2g} is too large to check this cell,"
-                f" which needs {needed:.2g}. Give a truth{longer}."
-            )
+            cause = Cause.SHORT_REFERENCE if times < _LONGEST_REFERENCE else Cause.ROUGH_TRUTH
+            return cause.reason(error=row.truth_error, needed=needed, times=times)
         if not _known(row.coverage):
-            return "Its estimates do not vary, and the truth has an error of its own."
-        return ""
+            return Cause.CONSTANT_ESTIMATES.reason()
+        return None
 
     def could_be_decided(self, row: SummaryRow, truth: Truth) -> bool:
         """Whether more replicates could give a verdict to a cell that has none."""
@@ -236,45 +236,35 @@ class Judge:
         if row.theory_variance == math.inf:
             where = row.theory_note.replace("it diverges", "its integral diverges")
             if row.kind.smooths:
-                yield SUSPECT, f"Smoothing turns an infinite variance into bias ({where})"
+                yield SUSPECT, Cause.SMOOTHED_INFINITE_VARIANCE.reason(where=where)
             else:
-                yield UNRELIABLE, f"The variance is infinite ({where})"
+                yield UNRELIABLE, Cause.INFINITE_VARIANCE.reason(where=where)
         bias, spread, misses = row.theory_bias, row.empirical_se, row.theory_misses
         large = abs(bias) > np.fmax(_LARGE_BIAS * spread, ROUNDING_BIAS * abs(row.mean))
         if misses and not _known(bias):
-            yield UNRELIABLE, f"{misses}, so the estimate may be biased"
+            yield UNRELIABLE, Cause.MISSED_SUPPORT.reason(misses=misses)
         elif misses and large:
-            yield UNRELIABLE, f"{misses}, which biases the estimate by {bias:.3g}"
+            yield UNRELIABLE, Cause.MISSED_SUPPORT_BIASES.reason(misses=misses, bias=bias)
         elif misses and (abs(bias) > _VISIBLE_BIAS * spread or not bias):
-            yield SUSPECT, f"{misses}, though the bias is too small to show at this n"
+            yield SUSPECT, Cause.MISSED_SUPPORT_UNSEEN.reason(misses=misses)
         elif large:
-            yield SUSPECT, f"The method has a fixed bias of {bias:.3g}, which no n removes"
+            yield SUSPECT, Cause.FIXED_BIAS.reason(bias=bias)
         if row.theory_caution:
-            yield SUSPECT, row.theory_caution
+            yield SUSPECT, Cause.THEORY_CAUTION.reason(str(row.caution), caution=row.theory_caution)
 
     def _from_failures(self, row: SummaryRow, truth: Truth) -> Iterator[Finding]:
         total = row.replicates + row.failures
         if row.failures:
             level = UNRELIABLE if row.failures > _GRAVE_FAILURES * total else SUSPECT
-            yield (
-                level,
-                f"{row.failures} of {total} replicates failed, and the rest may not be typical",
-            )
+            yield level, Cause.FAILURES.reason(failures=row.failures, total=total)
         if row.capped > 0:
-            yield SUSPECT, f"{row.capped:.1%} of replicates reached max_draws before the width"
+            yield SUSPECT, Cause.CAPPED.reason(share=row.capped)
         if is_on_a_step(row, truth):
             return
         if row.no_spread > MOSTLY and not row.coverage >= self.confidence:
-            yield (
-                UNRELIABLE,
-                (
-                    f"{row.no_spread:.0%} of replicates have a standard error of zero:"
-                    f" {_unchanging(row, truth)}"
-                ),
-            )
+            yield UNRELIABLE, Cause.NO_SPREAD.reason(_unchanging(row, truth), share=row.no_spread)
         elif row.no_spread > MOSTLY and row.ci_width > ROUNDING_BIAS * abs(row.mean):
-            share, cause = f"{row.no_spread:.0%}", _unchanging(row, truth)
-            yield SUSPECT, f"In {share} of replicates {cause}, so the interval is only a bound"
+            yield SUSPECT, Cause.ONLY_A_BOUND.reason(_unchanging(row, truth), share=row.no_spread)
 
     def _from_truth(self, row: SummaryRow, truth: Truth) -> Iterator[Finding]:
         count, spread = row.replicates, row.empirical_se
@@ -288,13 +278,8 @@ class Judge:
             far = coverage < self._missing(_GRAVE_MISSES)
             of = "their own mean" if about_mean else "the truth"
             level = UNRELIABLE if far and chance < self.strict else SUSPECT
-            yield (
-                level,
-                (
-                    f"The {100 * self.confidence:g}% intervals cover {of} only {coverage:.1%} of"
-                    " the time"
-                ),
-            )
+            percent = 100 * self.confidence
+            yield level, Cause.UNDERCOVERAGE.reason(of, percent=percent, coverage=coverage)
         error = math.hypot(row.bias_mcse, row.truth_error)
         if (
             count >= LEAST_REPLICATES
@@ -308,19 +293,15 @@ class Judge:
             grave = _GRAVE_BIAS + (0.0 if truth.step is None else self.z * error / spread)
             yield (
                 UNRELIABLE if size > grave else SUSPECT,
-                f"The bias is {float(format(size, '.2g')):,g} standard errors",
+                Cause.BIAS.reason(size=float(f"{size:.2g}")),
             )
 
     def _from_diagnostics(self, row: SummaryRow, truth: Truth) -> Iterator[Finding]:
         if row.rhat > _LARGEST_RHAT:
-            yield (
-                SUSPECT,
-                f"R-hat is {row.rhat:.2f}, so the chains have not settled, or lie in different"
-                f" modes",
-            )
+            yield SUSPECT, Cause.RHAT.reason(rhat=row.rhat)
         yield from ((SUSPECT, warning) for warning in _own_warnings(row))
         if row.goal == SELF_NORMALIZED and row.ess < _LEAST_ESS:
-            yield SUSPECT, f"The estimate rests on an effective sample of only {row.ess:.2g}"
+            yield SUSPECT, Cause.LOW_ESS.reason(ess=row.ess)
         expected, count = row.theory_variance, row.replicates
         # A quantile on a step has no variance in theory, but its weights have.
         confirmed = is_on_a_step(row, truth) and _VARIANCE_SEEN * row.ess < row.theory_ess
@@ -330,35 +311,35 @@ class Judge:
                 count - 1, 1 - self.strict
             ) / (count - 1)
             if not confirmed and row.model_se**2 < _VARIANCE_SEEN * expected:
-                yield (
-                    SUSPECT,
-                    (
-                        f"The variance is only {ratio:.2g} of theory's: most of it lies in draws"
-                        " too rare to have been seen"
-                    ),
-                )
+                yield SUSPECT, Cause.UNSEEN_VARIANCE.reason(ratio=ratio)
         # Plain importance sampling needs only w h to be tame, whatever w does elsewhere.
         plain = row.goal == WEIGHTED and _known(row.pareto_k_wh)
         k = row.pareto_k_wh if plain else np.fmax(row.pareto_k, row.pareto_k_wh)
         # k can mistake a skewed, bounded tail for a heavy one, so theory borne out overrules it.
         if k > warning_level(row.draws) and not (confirmed and row.theory_finite):
-            yield SUSPECT, f"Pareto k is {k:.2f}, above {warning_level(row.draws):.2f}"
+            yield SUSPECT, Cause.PARETO_K.reason(k=k, level=warning_level(row.draws))
 
 
-def outlook(row: CellRow) -> str:
+class Outlook(NamedTuple):
     """What theory alone says of a cell."""
+
+    heading: str
+    why: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.heading}: {self.why}" if self.why else self.heading
+
+
+def outlook(row: CellRow) -> Outlook:
+    bias = f"bias {row.theory_bias:.3g}" if abs(row.theory_bias) > 0 else ""
     if row.status != "ok":
-        return f"{row.status}: {row.reason}"
+        return Outlook(row.status, str(row.reason))
     if row.theory_variance == math.inf:
-        return f"{UNRELIABLE}: infinite variance ({row.theory_note})"
+        return Outlook(UNRELIABLE, f"infinite variance ({row.theory_note})")
     if row.theory_misses:
-        return f"biased: {row.theory_misses}" + (
-            f" (bias {row.theory_bias:.3g})" if abs(row.theory_bias) > 0 else ""
-        )
+        return Outlook("biased", f"{row.theory_misses} ({bias})" if bias else row.theory_misses)
     if row.theory_caution:
-        return f"{SUSPECT}: {row.theory_caution}"
+        return Outlook(SUSPECT, row.theory_caution)
     if row.theory_finite:
-        return "finite variance" + (
-            f", bias {row.theory_bias:.3g}" if abs(row.theory_bias) > 0 else ""
-        )
-    return "unknown" + (f": {row.theory_note}" if row.theory_note else "")
+        return Outlook(f"finite variance, {bias}" if bias else "finite variance")
+    return Outlook("unknown", row.theory_note)

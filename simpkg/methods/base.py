@@ -27,7 +27,7 @@ from simpkg.theory.coverage.predict import (
 from simpkg.theory.exact import Theory
 from simpkg.theory.linear import Linear
 from simpkg.theory.pilot.run import Pilot
-from simpkg.theory.prediction import Prediction
+from simpkg.theory.prediction import Caution, Prediction
 from simpkg.theory.variance import predict_average
 
 BLOCK_VALUES = 1 << 17  # measured: smaller blocks pay for Python, larger ones leave the cache
@@ -196,7 +196,7 @@ class Method:
         ).per(self.usable_n)
         for control, _ in self.controls:
             if self.theory.moment(Linear.of(control), 2, proposal).finite is False:
-                found = replace(found, caution=f"The control {control.text} has infinite variance")
+                found = replace(found, caution=Caution.HEAVY_CONTROL.worded(control=control.text))
         return replace(found.only_finiteness(), ess=None) if self.options.stop else found
 
     def sample_from(

@@ -196,3 +196,5 @@ class Column:
     summary: Literal["mean", "mean with error", "median"] | None = "mean"
     warning: Callable[[float, int], str] = lambda value, n: ""
     """What the summarised value holds against a cell of size n, as a sentence with no full stop."""
+    advice: str = ""
+    """What follows the warning in a verdict, from its first comma on: the harm, and the cure."""

@@ -12,7 +12,12 @@ from simpkg import text
 from simpkg.execution.folder import Folder
 from simpkg.judging.rows import SummaryRow
 from simpkg.labels import captioned
-from simpkg.report.analysis.summary import as_frame, parameters_of, summary_columns
+from simpkg.report.analysis.summary import (
+    as_frame,
+    findings_metadata,
+    parameters_of,
+    summary_columns,
+)
 from simpkg.report.latex import latex_tables
 
 
@@ -86,7 +91,8 @@ def write_tables(
     }
     with folder.writing(folder.root / "summary.parquet") as file:
         arrays = [pa.array(published[name], kind, from_pandas=True) for name, kind in types.items()]
-        pq.write_table(pa.Table.from_arrays(arrays, list(types)), file)
+        table = pa.Table.from_arrays(arrays, list(types), metadata=findings_metadata(summary))
+        pq.write_table(table, file)
     sealed = folder.inventory([folder.root / "summary.parquet"])["checksums"]
     folder.amend_provenance({"checksums": sealed})  # not among the files: it can be rebuilt
     records = published.to_dict("records")

@@ -38,7 +38,7 @@ class Comparison:
         """A user's weights, and a proposal in Python, need not be normalised."""
         row = self.evidence.row
         proposal = self.study.problems[row.problem].proposals.get(row.proposal or "")
-        own_code = proposal is not None and "python" in proposal.distribution.as_yaml()
+        own_code = proposal is not None and proposal.distribution.has_code
         stops = self.evidence.cell.entry(self.study).options.stop
         return row.kind.estimates_constant and not own_code and not stops
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from simpkg.judging import reasons
 from simpkg.report.analysis.advice import answer_of
 from simpkg.report.analysis.cautions import cautions
 from simpkg.report.analysis.next_steps import Cause
@@ -80,7 +81,10 @@ def test_an_interval_that_has_failed_is_not_advised(tmp_path):
     source["methods"].append({"method": "monte_carlo", "interval": "wilson", "label": "wilson"})
     published = PublishedStudy(run_here(source, tmp_path).path)
     plain, wilson = summarize(published)
-    failed = replace(wilson, coverage=0.8, verdict="unreliable", rank=math.nan)
+    finding = reasons.Cause.UNDERCOVERAGE.reason("the truth", percent=95, coverage=0.8)
+    failed = replace(
+        wilson, coverage=0.8, verdict="unreliable", main_finding=finding, rank=math.nan
+    )
     step = answer_of(published, [plain, failed]).step
     assert (step.options, step.n) == ({}, step.cell.n_for_coverage)
 

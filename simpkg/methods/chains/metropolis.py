@@ -20,7 +20,7 @@ from simpkg.methods.faults import WatchedTarget
 from simpkg.targets.distributions.base import SIMPLEX
 from simpkg.targets.unbounded import OnUnbounded
 from simpkg.theory.envelope import find_envelope
-from simpkg.theory.prediction import Prediction
+from simpkg.theory.prediction import Caution, Prediction
 from simpkg.theory.proposals.search import ACCEPTANCE
 from simpkg.theory.variance import predict_average
 
@@ -110,10 +110,7 @@ class IndependenceMetropolis(Metropolis):
             try:
                 find_envelope(self.theory, self.proposal)
             except NotApplicable:
-                return replace(
-                    found,
-                    caution="Target / proposal is unbounded, so the chain can stick for very long",
-                )
+                return replace(found, caution=Caution.STICKING_CHAIN.worded())
             # With bounded weights, the chain has a variance exactly when exact draws do.
             return replace(found, finite=predict_average(self.theory, estimand).finite)
         return found

@@ -19,22 +19,11 @@ _TOLERATED_CUTS = 0.1  # a cut trajectory is valid, and only a habit of them hid
 
 
 def _divergences(count: float, n: int) -> str:
-    if count <= TOLERATED_DIVERGENCES * n:
-        return ""
-    return (
-        f"{count / n:.1%} of trajectories diverged, so part of the target goes unvisited: if it is"
-        " hierarchical, non-centre it, as in z[8] ~ normal(0, 1) and theta = mu + tau*z, and"
-        " otherwise raise target_acceptance"
-    )
+    return "" if count <= TOLERATED_DIVERGENCES * n else f"{count / n:.1%} of trajectories diverged"
 
 
 def _cut_short(count: float, n: int) -> str:
-    if count <= _TOLERATED_CUTS * n:
-        return ""
-    return (
-        f"{count / n:.0%} of trajectories hit max_depth, so the chain moves slowly along some"
-        " direction: raise max_depth, or rescale or non-centre the model"
-    )
+    return "" if count <= _TOLERATED_CUTS * n else f"{count / n:.0%} of trajectories hit max_depth"
 
 
 @dataclass(frozen=True)
@@ -52,10 +41,21 @@ class Nuts(FreeChain):
     options: NutsOptions
     columns = (
         Column(
-            "divergences", "Divergent trajectories after warm-up", "mean with error", _divergences
+            "divergences",
+            "Divergent trajectories after warm-up",
+            "mean with error",
+            _divergences,
+            advice=", so part of the target goes unvisited: if it is hierarchical, non-centre it,"
+            " as in z[8] ~ normal(0, 1) and theta = mu + tau*z, and otherwise raise"
+            " target_acceptance",
         ),
         Column(
-            "max_depth_hits", "Trajectories that max_depth cut short", "mean with error", _cut_short
+            "max_depth_hits",
+            "Trajectories that max_depth cut short",
+            "mean with error",
+            _cut_short,
+            advice=", so the chain moves slowly along some direction: raise max_depth, or rescale"
+            " or non-centre the model",
         ),
     )
     uses_gradient = True

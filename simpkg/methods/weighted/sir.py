@@ -21,7 +21,7 @@ from simpkg.methods.options import Column, WeightOptions, choice, interval_optio
 from simpkg.samplers.intervals import ADJUSTED, NAIVE
 from simpkg.samplers.resampling import SCHEMES
 from simpkg.theory.coverage.predict import Averaging
-from simpkg.theory.prediction import Prediction
+from simpkg.theory.prediction import Caution, Prediction
 from simpkg.theory.proposals.search import SELF_NORMALIZED
 from simpkg.theory.variance import predict_average, residual_variance
 
@@ -131,7 +131,5 @@ class Sir(Method):
             return found.only_finiteness()  # the multinomial variance is then only an upper bound
         if self.options.interval == NAIVE and pool.variance > 0.1 * direct.variance:
             share = pool.variance / (pool.variance + direct.variance)
-            return replace(
-                found, caution=f"The naive interval leaves out {share:.0%} of the variance"
-            )
+            return replace(found, caution=Caution.NAIVE_INTERVAL.worded(share=share))
         return found

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-import re
 from dataclasses import dataclass
 
+from simpkg.judging.reasons import Cause, Reason
 from simpkg.judging.rows import SummaryRow, at_largest_n, grouped
 from simpkg.judging.verdicts import FLAGGED, SUSPECT
 from simpkg.phrases import first_few
@@ -22,14 +22,15 @@ class Caution:
     instead: str | None  # the nearest cell that is trusted for all of them
 
 
-def _first_clause(row: SummaryRow) -> str:
-    return re.split(r"[;.] ", str(row.verdict_reason))[0].removesuffix(".")
+def _finding(flagged: SummaryRow) -> Reason:
+    assert flagged.main_finding is not None
+    return flagged.main_finding
 
 
-def _cause(row: SummaryRow) -> tuple[bool, str, str]:
-    to_blame = row.theory_variance == math.inf or row.theory_misses
-    words = re.sub(r"\(.*|\d[\d.,e+-]*", "", _first_clause(row))
-    return row.verdict == SUSPECT, words, row.proposal or "" if to_blame else ""
+def _cause(row: SummaryRow) -> tuple[bool, tuple[Cause, str], str]:
+    to_blame, finding = row.theory_variance == math.inf or row.theory_misses, _finding(row)
+    proposal = row.proposal or "" if to_blame else ""
+    return row.verdict == SUSPECT, (finding.cause, finding.variant), proposal
 
 
 def with_suggestion(rows: list[SummaryRow]) -> SummaryRow | None:
@@ -56,8 +57,8 @@ def _why(flagged: list[SummaryRow]) -> str:
         return reason
     whose = [first.label] * any(row.label != first.label for row in flagged)
     whose += [first.caption] * any(row.estimand != first.estimand for row in flagged)
-    shared = _first_clause(first)
-    if any(_first_clause(row) != shared for row in flagged):
+    shared = _finding(first).text
+    if any(_finding(row).text != shared for row in flagged):
         return f"For {' on '.join(whose)}, as an example: {reason}"
     rest = reason[len(shared) + 2 :]
     return f"{shared}. For {' on '.join(whose)}: {rest}" if rest else reason

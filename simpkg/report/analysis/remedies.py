@@ -14,6 +14,7 @@ from simpkg.report.analysis.results import PublishedStudy
 from simpkg.study.forecast.predictions import suggestion
 from simpkg.study.identity import digest
 from simpkg.study.prepared import PreparedStudy
+from simpkg.theory.prediction import Caution
 from simpkg.theory.proposals.search import ACCEPTANCE
 
 _WORTH_A_CHANGE = 3.0  # times the error that the suggested proposal would have
@@ -58,7 +59,8 @@ def _with_remedy(published: PublishedStudy, row: SummaryRow) -> SummaryRow:
     remedy = published.details.remedies.get(row.problem, {}).get(row.estimand, {}).get(row.goal)
     if remedy is None or not _owes_its_fault_to_a_proposal(row):
         return row
-    unsafe = row.theory_variance == math.inf or row.theory_misses or "stick" in row.theory_caution
+    sticks = row.caution is Caution.STICKING_CHAIN
+    unsafe = row.theory_variance == math.inf or row.theory_misses or sticks
     # Resampling has an error of its own, which no proposal removes.
     direct = published.details.truth(row.problem, row.estimand).direct_variance or 0.0
     floor = direct / row.n if row.kind.resamples else 0.0

@@ -1,5 +1,6 @@
 """The summary table: a row for each cell and estimand."""
 
+import json
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from simpkg.errors import RunError
 from simpkg.judging import measures
 from simpkg.judging.measuring import ROW_FIELDS, SHARED_DIAGNOSTICS, diagnostics, measured_row
+from simpkg.judging.reasons import Reason
 from simpkg.judging.rows import SummaryRow, grouped
 from simpkg.judging.stopping import Race
 from simpkg.judging.verdicts import TRUSTED, Judge
@@ -19,6 +22,7 @@ from simpkg.methods import METHODS, own_columns
 from simpkg.report.analysis.results import PublishedStudy
 from simpkg.study.forecast.rows import KEYS
 
+_FINDINGS = b"simpkg.findings"
 _TEXT = [
     "group",
     "status",
@@ -96,15 +100,24 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     return _ranked(rows, study.report.rank_by)
 
 
+def findings_metadata(rows: list[SummaryRow]) -> dict[bytes, str]:
+    """Each row's main finding, for the metadata of `summary.parquet`. Its columns hold words."""
+    records = [row.main_finding and row.main_finding.record() for row in rows]
+    return {_FINDINGS: json.dumps(records)}
+
+
 def read_summary(published: PublishedStudy) -> list[SummaryRow]:
     """The rows again, from the table that this version wrote."""
-    records = pq.ParquetFile(published.require("summary.parquet")).read().to_pylist()
-    rows = []
-    for cell, record in zip(published.cells, records, strict=True):
+    table = pq.ParquetFile(path := published.require("summary.parquet")).read()
+    if _FINDINGS not in (table.schema.metadata or {}):
+        raise RunError(f"{path} was written by an earlier version. simpkg report rebuilds it.")
+    findings, rows = json.loads(table.schema.metadata[_FINDINGS]), []
+    for cell, record, finding in zip(published.cells, table.to_pylist(), findings, strict=True):
         known = {name: value for name, value in record.items() if value is not None}
         named = {name: known.pop(name) for name in known.keys() & ROW_FIELDS}
         sweep = published.study.problems[cell.problem].sweep
         values: dict[str, Any] = vars(cell) | named
+        values["main_finding"] = finding and Reason.from_record(finding)
         rows.append(SummaryRow(**values, more=known, parameters=sweep.at if sweep else {}))
     return rows
 
@@ -118,7 +131,7 @@ def as_frame(rows: list[SummaryRow]) -> pd.DataFrame:
     frame = pd.DataFrame(
         vars(row) | {**row.more} | {f"param_{k}": v for k, v in row.parameters.items()}
         for row in rows
-    ).drop(columns=["more", "parameters"])
+    ).drop(columns=["more", "parameters", "main_finding"])
     frame.loc[frame["theory_variance"].isna(), "theory_variance_mcse"] = np.nan
     columns = summary_columns(parameters_of(rows))
     frame = frame.reindex(columns=[*columns, *frame.columns.difference(columns)])

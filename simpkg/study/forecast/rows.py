@@ -12,6 +12,7 @@ from simpkg.study.plan import Cell
 from simpkg.study.prepared import goal_of
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
+from simpkg.theory.prediction import Caution
 
 KEYS = ("cell", "problem", "estimand", "method", "proposal", "n", "ratio")
 
@@ -116,6 +117,10 @@ class CellRow:
     @property
     def kind(self) -> type[Method]:
         return method_class(self.algorithm)
+
+    @property
+    def caution(self) -> Caution | None:
+        return Caution.of_stored(self.theory_caution)
 
     @property
     def caption(self) -> str:

@@ -52,6 +52,12 @@ class DistributionSpec(Recorded):
         own = self.fit or self.optimize or self.prior
         return own or any(part.needs_problem for part in self.mixture)
 
+    @property
+    def has_code(self) -> bool:
+        """Whether it, or any part of it, is written in Python."""
+        parts = (*self.mixture, *(self.variables or {}).values())
+        return self.code is not None or any(part.has_code for part in parts)
+
     def filled_in(self, found: Mapping[str, Any]) -> "DistributionSpec":
         """A copy with `found` in place of `fit` or `optimize`. Parameters that were given stay."""
         parameters = {**found, **self.parameters}

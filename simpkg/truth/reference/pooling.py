@@ -116,7 +116,7 @@ def _doubt_about_draws(kind: type[Method], n: int, columns: Mapping[str, Array])
         return "it has too few effective draws"
     own = (one for one in kind.columns if one.name in columns)
     warnings = (one.warning(columns[one.name].mean(), n) for one in own)
-    return next(filter(None, warnings), "").partition(",")[0]
+    return next(filter(None, warnings), "")
 
 
 def _doubt_about_quantile(level: float, n: int, columns: Mapping[str, Array]) -> str:
