@@ -9,6 +9,7 @@ from simpkg.cli.timing import expected_seconds
 from simpkg.execution.gather import gather_theory
 from simpkg.execution.tasks import TheoryTask
 from simpkg.formulas.language.statements import read_statements
+from simpkg.judging.error_bars import is_out_of_reach
 from simpkg.judging.verdicts import Judge, outlook
 from simpkg.phrases import counted
 from simpkg.report.analysis.findings import merged_warnings
@@ -27,6 +28,12 @@ _ROW_BYTES = 170  # one estimate, with the finished work and in estimates/
 _CELL_BYTES = 16_000
 _HEADINGS = ["", "variance", "acceptance", "ESS", "prediction"]
 _LONGEST_CHOICE, _MOST_SIZES = 200, 4
+
+
+def _least_n(row: CellRow) -> str:
+    if row.n_for_coverage > row.n and is_out_of_reach(row):
+        return "no n that can be run"
+    return number(row.n_for_coverage, 12) or "-"
 
 
 class _Tables:
@@ -61,7 +68,7 @@ class _Tables:
         good = f"{100 * good_coverage(confidence):.4g}% from n"
         table = [["coverage at n", *(f"{n:,}" for n in sizes), good]]
         for label, own in lines.items():
-            least = number(own[max(own)].n_for_coverage, 12) or "-"
+            least = _least_n(own[max(own)])
             table.append([label, *(self._coverage(own.get(n)) for n in sizes), least])
         return self._printed_table(table) if lines else []
 

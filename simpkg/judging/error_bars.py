@@ -19,10 +19,15 @@ _NEARLY_ALL, _BY_CHANCE = 0.85, 0.01
 _TOO_WIDE = 1.2  # what the ratio of stated to true error must clearly exceed
 
 
+def is_out_of_reach(row: CellRow) -> bool:
+    """Whether the n at which its interval should cover is too large for a study to be run."""
+    return row.n_for_coverage * (row.ratio if row.ratio > 1 else 1) > MOST_ADVISED_DRAWS
+
+
 def mending_n(row: CellRow) -> int | None:
     """The larger n at which its interval should cover, if a study can be run at that."""
-    can_run = row.n_for_coverage * (row.ratio if row.ratio > 1 else 1) <= MOST_ADVISED_DRAWS
-    return int(row.n_for_coverage) if can_run and row.n_for_coverage > row.n else None
+    is_of_use = row.n_for_coverage > row.n and not is_out_of_reach(row)
+    return int(row.n_for_coverage) if is_of_use else None
 
 
 def without_failed_intervals(study: Study, rows: list[SummaryRow]) -> list[SummaryRow]:

@@ -77,3 +77,9 @@ def test_the_coverage_report_draws_the_predicted_curve(tmp_path):
     assert all(np.isclose(curve, value).any() for value in summary["theory_coverage"])
     assert (np.diff(curve) >= 0).all()
     assert len(np.unique(curve)) > 10
+
+
+def test_check_prints_no_n_that_cannot_be_run(tmp_path):
+    source = study("normal", "exp(4*x)", "monte_carlo")
+    printed = command("check", write(tmp_path / "s.yaml", source)).stdout
+    assert re.search(r"94% from n\n +monte_carlo .* no n that can be run\n", printed)
