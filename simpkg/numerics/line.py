@@ -159,7 +159,7 @@ class Line:
             readings = self._read(integrand)
             x = self.mesh
             log = integrand(x).log
-            verdict = _worst([(spoke, a.integrable) for spoke, a in readings], "diverges")
+            verdict = _worst([(spoke, a.integrable) for spoke, a in readings], "it diverges")
             if undefined := self._undefined(x, log):
                 verdict = verdict if verdict and verdict.finite is False else undefined
             if verdict:
@@ -230,11 +230,14 @@ class Line:
             total, absolute, error = np.exp(table[:, 0] - scale) @ table[:, 1:]
         return confirm(total, absolute, error, scale, _TOLERANCE)
 
-    def supremum(self, integrand: Integrand) -> tuple[Integral, float]:
-        """The least upper bound of a positive function, and a point where it is reached."""
+    def supremum(self, integrand: Integrand, called: str = "it") -> tuple[Integral, float]:
+        """The least upper bound of a positive function, and a point where it is reached.
+
+        `called` is the function's name in the note that says why it has none.
+        """
         with np.errstate(all="ignore"):
             readings = self._read(integrand)
-            verdict = _worst([(s, a.bounded) for s, a in readings], "grows without bound")
+            verdict = _worst([(s, a.bounded) for s, a in readings], f"{called} grows without bound")
             if verdict:
                 return verdict, np.nan
 
@@ -257,8 +260,8 @@ class Line:
 
 def _worst(answers: list[tuple[Spoke, bool | None]], failing: str) -> Integral | None:
     for wanted, words in (
-        (False, f"it {failing}"),
-        (None, f"simpkg cannot tell whether it {failing}"),
+        (False, failing),
+        (None, f"simpkg cannot tell whether {failing}"),
     ):
         spokes = [spoke for spoke, answer in answers if answer is wanted]
         places = list(dict.fromkeys(spoke.place for spoke in spokes))

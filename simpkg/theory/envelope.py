@@ -17,6 +17,7 @@ from simpkg.theory.linear import ONE
 _LEVELLED_OFF = 1e-3  # the most that a bounded log ratio still gains on its last step outward
 # What a search may leave of the log bound: rounding on a line, and a climb's last gain in space.
 _MARGIN_ON_LINE, _MARGIN_IN_SPACE = 1e-11, 1e-6
+_RATIO = "the ratio of target to proposal"
 _UNCOVERED = (
     "No finite envelope exists: the proposal's support misses part of the target. "
     "Use a proposal that covers the whole support."
@@ -30,9 +31,8 @@ class Envelope:
     margin: float  # allows for what the search may have left, on the log scale
 
 
-def _unbounded(note: str, certain: bool = True, poles: tuple[float, ...] = ()) -> NotApplicable:
+def _unbounded(finding: str, certain: bool = True, poles: tuple[float, ...] = ()) -> NotApplicable:
     lead = "No finite envelope exists" if certain else "No envelope was found"
-    finding = note.replace("it grows", "the ratio of target to proposal grows")
     cure = f"a pole at x = {poles[0]:.6g}" if poles else "heavier tails, or with the target's poles"
     return NotApplicable(f"{lead}: {finding}. Use a proposal with {cure}.")
 
@@ -58,7 +58,7 @@ def _on_line(theory: Theory, proposal: Distribution) -> Envelope:
     if not (spans if missed is None else missed == -np.inf):
         raise NotApplicable(_UNCOVERED)
     line = theory.geometry.line.including(proposal.landmarks)
-    top, where = line.supremum(log_ratio(theory, proposal))
+    top, where = line.supremum(log_ratio(theory, proposal), called=_RATIO)
     if top.log is None:
         raise _unbounded(top.note, certain=top.finite is False, poles=top.poles)
     if top.log == -np.inf:
@@ -77,7 +77,7 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
     ratio, rng = log_ratio(theory, proposal), np.random.default_rng(0)
     centre, reach = geometry.rays.centre, geometry.rays.reach
     if not theory.tails.has_bounded_weights(proposal) and theory.tails.grows(ratio, proposal):
-        raise _unbounded("it grows without bound in a tail or at an edge")
+        raise _unbounded(f"{_RATIO} grows without bound in a tail or at an edge")
 
     def height(free: Array) -> Array:
         values = ratio(box.bounded(np.clip(free, *reach))[0])
@@ -97,7 +97,7 @@ def _in_space(theory: Theory, proposal: Distribution) -> Envelope:
         top, log_bound = highest_point(height, starts, count=16 if geometry.dim <= 12 else 8)
     top = np.clip(top, *reach)
     if log_bound - height(_stepped_back(top, geometry.rays)[None])[0] > _LEVELLED_OFF:
-        raise _unbounded("it grows as far as it can be followed", certain=False)
+        raise _unbounded(f"{_RATIO} grows as far as it can be followed", certain=False)
     return Envelope(log_bound, box.bounded(top)[0], _MARGIN_IN_SPACE)
 
 

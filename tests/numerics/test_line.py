@@ -74,4 +74,5 @@ def test_the_supremum_of_a_ratio_of_densities():
     line = line_of(stats.norm.logpdf)
     bound, at = line.supremum(from_log(lambda x: np.log1p(x**2) - x**2 / 2))
     assert (bound.value, abs(at)) == pytest.approx((2 / math.sqrt(math.e), 1))
-    assert line.supremum(from_log(lambda x: x**2 / 2 - np.log1p(x**2)))[0].finite is False
+    none, _ = line.supremum(from_log(lambda x: x**2 / 2 - np.log1p(x**2)), called="f/g")
+    assert (none.finite, none.note) == (False, "f/g grows without bound in both tails")
