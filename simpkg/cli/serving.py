@@ -15,6 +15,8 @@ from simpkg.labels import size_of
 from simpkg.numerics.elementary import NUMPY_IS_QUICK
 
 _LONG_BLOCKS = 0.02  # planned seconds, of a job whose blocks may be long enough for a kernel
+# Each job faults its arrays in afresh. Where glibc can use huge pages, that takes half the faults.
+_HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 
 
 def _needs(plan: JobPlan) -> list[str]:
@@ -51,7 +53,10 @@ def serving(plan: JobPlan) -> Iterator[None]:
         command = [sys.executable, "-P", "-m", "simpkg.cli.fork_server"]
         command += [*map(str, numbers), *_needs(plan)]
         with subprocess.Popen(
-            command, stdin=subprocess.PIPE, pass_fds=numbers, env=os.environ | ONE_THREAD
+            command,
+            stdin=subprocess.PIPE,
+            pass_fds=numbers,
+            env=_HUGE_PAGES | os.environ | ONE_THREAD,
         ):
             computing.close()  # so that no job waits for a server that has died
             reporting.close()
