@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -114,6 +116,18 @@ def test_a_jobs_tables_are_the_published_ones_and_take_no_more_room(first_run):
     )
     for table in ("estimates", "draws"):
         assert (place / f"{table}.parquet").samefile(first_run / table / "simpkg-00001.parquet")
+
+
+def test_a_job_simulates_and_writes_its_tables_without_pandas(out):
+    """Importing it would take longer than most jobs do."""
+    shutil.rmtree(out / ".simpkg" / "store")
+    script = "import sys, simpkg.cli.work as w; print(w.work(sys.argv[1]), 'pandas' in sys.modules)"
+    order = Folder(out).job("simulate/p/importance/g").order
+    assert subprocess.check_output([sys.executable, "-c", script, order]).split() == [
+        b"0",
+        b"False",
+    ]
+    assert stored_files(out)
 
 
 def test_a_file_system_without_hard_links_gets_copies(first_run, tmp_path, monkeypatch):
