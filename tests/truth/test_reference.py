@@ -183,3 +183,9 @@ def test_a_covariance_loses_its_noise_and_keeps_a_real_correlation():
     cleaned = without_noise(seen, count)
     assert abs(cleaned[0, 1] - 0.9) < SIGMAS * math.sqrt((1 + 0.9**2) / count)
     assert np.linalg.norm(cleaned - cov) < np.linalg.norm(seen - cov) / 2
+
+
+def test_no_part_is_fitted_to_a_chain_that_moves_only_in_its_last_digits():
+    points = 1 + 2e-16 * np.random.default_rng(0).standard_normal((500, 3))
+    with pytest.raises(np.linalg.LinAlgError):
+        fit_transport(points, np.full(500, 1 / 500))

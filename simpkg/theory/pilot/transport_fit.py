@@ -28,6 +28,7 @@ _DRAWS_FOR_CORRELATIONS = 3  # effective draws for each dimension; with fewer, n
 _MEAN_LOG_CHI_SQUARE = -1.27  # E log z^2 for a standard normal z: -(Euler's constant + log 2)
 _ROBUST_ROUNDS, _SCORING_ROUNDS = 3, 2
 _ROWS_FOR_WEAK_LINKS = 6000  # a weak link makes no neck, into which more draws would reach
+_TRIAL_DRAWS, _ROUND_TRIP = 16, 0.01
 _LARGEST_SQUARE = 30  # of a residual, about 5.5 sd; a larger one would overshoot a scoring step
 
 
@@ -165,8 +166,15 @@ def _fit_layer(
     return replace(unscaled, root=root)
 
 
+def _require_an_inverse(transport: Transport) -> None:
+    """Where rounding hides which normals a draw came from, its weight can come out as anything."""
+    z = np.random.default_rng(0).standard_normal((_TRIAL_DRAWS, len(transport.centre)))
+    if not np.abs(transport.inverse(transport.forward(z)[0])[0] - z).max() < _ROUND_TRIP:
+        raise np.linalg.LinAlgError
+
+
 def fit_transport(points: Array, weights: Array) -> Transport:
-    """The weights add up to 1. Raises LinAlgError if the points span no volume."""
+    """The weights add up to 1. Raises LinAlgError if the points span no volume in floats."""
     centre = weights @ points
     scale = np.sqrt(weights @ (points - centre) ** 2)
     if not np.all(scale > 0):
@@ -198,4 +206,5 @@ def fit_transport(points: Array, weights: Array) -> Transport:
         plain = Transport(centre, np.diag(scale), layers)
     else:
         plain = Transport(centre, scale[:, None] * _covariance_root(y, weights))
+    _require_an_inverse(plain)
     return replace(plain, skew=fit_skew(plain.inverse(points)[0], weights))
