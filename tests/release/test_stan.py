@@ -211,6 +211,7 @@ def test_from_a_bare_program_to_a_report_that_needs_no_compiler(tmp_path, monkey
     (out / "report.html").unlink()
     command("report", out)
     assert "the Stan program" in (out / "report.html").read_text().replace("\xa0", " ")
+    assert json.loads((out / "provenance.json").read_text())["packages"]["stan"] == stan_version()
     summary = simpkg.load(out).summary
     assert set(summary["estimand"]) == {"a", "b[1]", "b[2]", "sigma", "p"}
     assert set(summary["truth_source"]) == {"reference"}

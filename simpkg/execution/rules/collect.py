@@ -28,6 +28,7 @@ from simpkg.study.forecast.details import Details
 from simpkg.study.forecast.rows import CellRow
 from simpkg.study.identity import code_digest
 from simpkg.study.resolved import Study
+from simpkg.targets.adapters.stan.program import stan_version
 
 _CELL_TYPES = {
     float: REAL,
@@ -125,10 +126,11 @@ def _versions() -> Record:
 
 
 def _provenance(study: Study) -> Record:
+    uses_stan = any(problem.target.stan for problem in study.problems.values())
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "packages": _versions(),
+        "packages": _versions() | ({"stan": stan_version()} if uses_stan else {}),
         "platform": f"{platform.system()} {platform.machine()}",
         "numerical_code": code_digest(),
         "study": study.record(),
