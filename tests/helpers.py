@@ -137,7 +137,7 @@ def reference_truths(target, **estimands):
 
 def run_here(source, out):
     """A whole study but for its report, without Snakemake."""
-    stages.collect(Folder(out), load_study(source))
+    stages.run_in_process(Folder(out), load_study(source))
     return simpkg.load(out)
 
 

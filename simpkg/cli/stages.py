@@ -51,7 +51,7 @@ def summarise(work: Workspace, job: Job) -> Record:
     }
 
 
-def collect(folder: Folder, study: Study) -> Record:
+def run_in_process(folder: Folder, study: Study) -> Record:
     """Do every job up to `collect` in this process, and give that one's receipt."""
     from simpkg.cli.work import do
     from simpkg.execution.job_plan import plan_jobs

@@ -41,7 +41,7 @@ def tool_megabytes(study: Study, problems: Iterable[str]) -> int:
 def cell_megabytes(study: Study, cell: Cell) -> int:
     problem, entry = study.problems[cell.problem], cell.entry(study)
     held = cell.blocks.most * entry.draws_per_replicate(cell.n, cell.ratio) * problem.dim
-    if entry.kind.streams and not problem.has_quantile:
+    if entry.kind.streams and not problem.needs_whole_replicates:
         held = BLOCK_VALUES
     return 600 + int((80 * held + 100 * _data_values(problem)) / 1e6)
 

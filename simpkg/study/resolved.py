@@ -108,7 +108,7 @@ class ProblemSpec(Recorded):
         return self.target.dim
 
     @property
-    def has_quantile(self) -> bool:
+    def needs_whole_replicates(self) -> bool:
         """Whether some estimand needs all of a replicate's values at once, as a quantile does."""
         return not all(kind_of(estimand).streams for estimand in self.estimands.values())
 

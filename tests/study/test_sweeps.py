@@ -118,7 +118,7 @@ def test_the_findings_say_where_trust_ends(tmp_path):
     source = swept(
         {"s": [0.4, 0.6, 1, 1.5]}, "normal", "x", proposal=normal(0, "s"), replicates=600
     )
-    findings = stages.collect(Folder(tmp_path), load_study(source))["findings"]
+    findings = stages.run_in_process(Folder(tmp_path), load_study(source))["findings"]
     expected = "importance with g: unreliable from s = 0.4 to 0.6, trusted from s = 1 to 1.5"
     assert expected in "\n".join(findings)
 

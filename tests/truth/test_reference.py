@@ -37,7 +37,7 @@ def is_right(row, exact):
 
 
 def findings(source, folder):
-    return "\n".join(stages.collect(Folder(folder), load_study(source))["findings"])
+    return "\n".join(stages.run_in_process(Folder(folder), load_study(source))["findings"])
 
 
 @pytest.fixture

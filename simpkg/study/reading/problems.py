@@ -166,7 +166,7 @@ class _ProblemReader:
                 document.complain(
                     (*place, index, "stop"), f"max_draws must be at least the batch size, n = {n:,}"
                 )
-            streams = kind.streams and not problem.has_quantile
+            streams = kind.streams and not problem.needs_whole_replicates
             limit = limits.STREAMED_VALUES if streams else limits.HELD_VALUES
             draws = entry.draws_per_replicate(n, ratio if kind.uses_ratio else None)
             if (size := max(draws, cap) * problem.dim) > limit:
