@@ -1,6 +1,7 @@
 """In many dimensions, follow an integrand along rays.
 
-That cannot show that an integral converges, but it can show that one diverges.
+That cannot show that an integral converges, but it can show that one diverges. Following ridges
+alone would miss the infinite mean of exp(x + y) under Laplace tails.
 """
 
 from dataclasses import dataclass

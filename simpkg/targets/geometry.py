@@ -139,7 +139,7 @@ class Geometry:
     def _search(self) -> Modes:
         hints, density = self.box.free(self._hints), self.free_density
         found = search_modes(density, hints[np.isfinite(hints).all(axis=1)])
-        if self.dim == 2 and self.target.cost <= COSTLY:  # a plane can be searched all over
+        if self.dim == 2 and self.target.cost <= COSTLY:  # a grid shows narrow modes
             found = climb_from(density, grid_peaks(density)[:2000], found)
         if not found:
             raise NotApplicable(_NO_MASS)

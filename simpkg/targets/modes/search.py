@@ -2,6 +2,7 @@
 
 No search can prove that it has found them all. This one starts from everywhere that the problem
 itself points to: all scales, the prior, the formula's constants and branches, and any hints.
+Constants and branches each lead to narrow far modes that the other misses.
 """
 
 from collections.abc import Iterator

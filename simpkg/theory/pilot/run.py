@@ -126,7 +126,7 @@ class Pilot:
     def _straightened_paths(
         self, rng: np.random.Generator, source: Approximation, count: int
     ) -> Array:
-        """Chains mix far better where an earlier fit has straightened the target."""
+        """Draws of chains in an earlier fit's coordinates, where a funnel's chains can mix."""
         paths, density = [], self.geometry.free_density.with_gradient
         for index in np.argsort(-source.shares)[:_STRAIGHTENED_PARTS]:
             part, chains = source.parts[index], max(round(count * source.shares[index]), 2)

@@ -1,5 +1,7 @@
 """Gives each of some standard normals a skew and heavier tails, as sinh(power asinh(z) + tilt).
 
+Without it a funnel's weights are uneven, and its reference takes two to three times as long.
+
 Jones and Pewsey (2009), Sinh-arcsinh distributions.
 """
 

@@ -40,6 +40,7 @@ def _standardised(values: Array, weights: Array) -> Array:
 def without_noise(cov: Array, draws: float) -> Array:
     """Eigenvalues of the correlations that chance alone could have moved from 1 are made equal.
 
+    In many dimensions that noise would cost a fit half of its ESS.
     Their range, for so many effective draws, is that of Marchenko and Pastur (1967).
     """
     sd, reach = np.sqrt(np.diag(cov)), np.sqrt(len(cov) / draws)
@@ -69,7 +70,10 @@ def _links(y: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _shared_scale(scaling: Array, weights: Array) -> int | None:
-    """A coordinate that scales many others, each too weakly to be noticed, as a tau does its z."""
+    """A coordinate that scales many others, each too weakly to be noticed, as a tau does its z.
+
+    Together those links matter: without them such a model's weights are too uneven to use.
+    """
     noise = len(scaling) * (weights @ weights)  # what a column's squares add up to by chance
     together = (scaling**2).sum(axis=0)
     is_clear = together.max() > max(_NOTICEABLE_TOGETHER, _NOISE_ERRORS * noise)

@@ -324,6 +324,7 @@ def _with_poles(theory: Theory, goal: str, estimand: Functional | None) -> Choic
 
 
 def _suggest_in_space(theory: Theory, goal: str, estimand: Functional | None) -> Choice | None:
+    """The best safe proposal in several variables. One over each mode can save much variance."""
     specs = over_modes(theory) if goal != ACCEPTANCE else []
     choices = [Choice(spec, _exact_cost(theory, goal, estimand, spec)) for spec in specs]
     for df in (4.0, 1.0):

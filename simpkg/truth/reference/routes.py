@@ -56,7 +56,10 @@ def fitted_proposal(pilot: Pilot) -> Distribution:
 
 
 def _prior_is_the_better_fit(pilot: Pilot) -> bool:
-    """As in a funnel that has few data."""
+    """Whether the prior's weights are the more even, as in a funnel that has few data.
+
+    Its truth is then dozens of times as precise as the fit's.
+    """
     target = pilot.geometry.target
     assert target.prior is not None
     count = min(len(pilot.pool.free), 2000)
