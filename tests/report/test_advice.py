@@ -89,6 +89,15 @@ def test_an_interval_that_has_failed_is_not_advised(tmp_path):
     assert (step.options, step.n) == ({}, step.cell.n_for_coverage)
 
 
+def test_nor_does_a_cells_own_reason_name_it(tmp_path, monkeypatch):
+    wilson = {"method": "monte_carlo", "interval": "wilson", "label": "wilson"}
+    source = study("normal", "x > 2.2", ["monte_carlo", wilson], n=100, replicates=400)
+    published = PublishedStudy(run_here(source, tmp_path).path)
+    assert "wilson" in summarize(published)[0].verdict_reason
+    monkeypatch.setattr("simpkg.judging.error_bars._FAILED_MISSES", 0.0)  # any miss is a failure
+    assert "wilson" not in summarize(published)[0].verdict_reason
+
+
 def test_each_method_that_gave_no_result_has_its_own_reason(tmp_path):
     source = study({"log_density": "-x^2"}, "x", ["monte_carlo", "importance"])
     instead = answered(source, tmp_path).instead

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from simpkg.errors import RunError
 from simpkg.judging import measures
+from simpkg.judging.error_bars import without_failed_intervals
 from simpkg.judging.measuring import ROW_FIELDS, SHARED_DIAGNOSTICS, diagnostics, measured_row
 from simpkg.judging.reasons import Reason
 from simpkg.judging.rows import SummaryRow, grouped
@@ -81,7 +82,7 @@ def summarize(published: PublishedStudy) -> list[SummaryRow]:
     read += ["log_constant"] + [own.name for own in own_columns()]
     study, confidence = published.study, published.study.confidence
     rows = [measured_row(replicates, confidence) for replicates in published.groups(read)]
-    ran = [row for row in rows if row.status == "ok"]
+    ran = without_failed_intervals(study, [row for row in rows if row.status == "ok"])
     judge = Judge(confidence, max(len(ran), 1))
     judged: list[SummaryRow] = []
     for name, own in grouped(ran, lambda row: row.problem).items():
