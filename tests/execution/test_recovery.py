@@ -86,6 +86,8 @@ def is_gone(process):
 def test_a_stopped_run_leaves_nothing_behind_and_resumes(folder, monkeypatch, send, number):
     (folder / "hold").touch()
     options = {"cwd": folder, "start_new_session": True, "stderr": subprocess.PIPE, "text": True}
+    # A shell starts its background jobs with Ctrl-C ignored, and their children inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with (
         tempfile.TemporaryDirectory() as sockets,  # tmp_path is too long for a socket's name
         subprocess.Popen(
