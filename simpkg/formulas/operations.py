@@ -21,6 +21,7 @@ def _as_number(test: Operation) -> Operation:
 
 
 def _power(base: Any, exponent: Any) -> Any:
+    """A power. Small whole ones are multiplied out, which is several times quicker."""
     if np.ndim(exponent) == 0:
         if exponent == 3:
             return base * base * base
