@@ -14,12 +14,12 @@ test: $(VENV)/.installed-dev
 test-release: $(VENV)/.installed-extras
 	"$(BIN)/python" -m pytest -n auto --maxprocesses 4 -m release
 
-# The newest Python on this machine, and today's version of every package.
+# The newest Python on this machine, today's version of every package, and the tests that lean on them.
 test-newest:
 	"$$(.ci/newest-python)" -m venv --clear .venv-newest
 	.venv-newest/bin/python -m pip install --quiet -e ".[dev,stan,pymc,numpyro,arviz]"
 	.venv-newest/bin/python -m compileall -q simpkg
-	.venv-newest/bin/python -m pytest -n auto --maxprocesses 4 -m "tools or not (release or slurm)"
+	.venv-newest/bin/python -m pytest -n auto --maxprocesses 4 -m "" $$(grep -o '^tests[^ ]*' tests/newest.txt)
 
 test-slurm: $(VENV)/.installed-dev
 	"$(BIN)/python" -m pip install --quiet -c requirements.txt -e ".[slurm]"

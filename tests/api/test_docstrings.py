@@ -64,7 +64,6 @@ def test_the_examples_run(tmp_path):
 
 
 @pytest.mark.release
-@pytest.mark.tools
 def test_the_example_for_arviz_runs(tmp_path):
     with contextlib.chdir(tmp_path):
         run_examples("run")

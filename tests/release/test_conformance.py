@@ -7,7 +7,7 @@ from scipy import stats
 from tests.helpers import SIGMAS, run_here
 from tests.release.adapted import DATA, problem_of, regression
 
-pytestmark = [pytest.mark.release, pytest.mark.tools, pytest.mark.usefixtures("shared_builds")]
+pytestmark = [pytest.mark.release, pytest.mark.usefixtures("shared_builds")]
 
 POINTS = np.random.default_rng(1).uniform([-3, -3, -3, 0.01, 0], [3, 3, 3, 9, 1], (700, 5))
 

@@ -11,7 +11,7 @@ from simpkg.targets.specs import Timing
 from tests.helpers import SIGMAS, Case, command, write
 from tests.release.adapted import in_python, loaded, problem_of
 
-pytestmark = [pytest.mark.release, pytest.mark.tools]
+pytestmark = pytest.mark.release
 
 HEAD = """import functools, jax, jax.numpy as jnp, numpy as np, numpyro
 from numpyro import distributions as dist, factor, handlers, param, sample

@@ -15,7 +15,7 @@ from simpkg.targets.space import Space
 from simpkg.targets.usercode.code import Code, lending
 from tests.release.walks import has_unit_mass, slopes_by_differences, wide_points
 
-pytestmark = [pytest.mark.release, pytest.mark.tools]
+pytestmark = pytest.mark.release
 
 NAMES = {
     "np": np,

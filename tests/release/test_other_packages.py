@@ -10,7 +10,7 @@ from simpkg.study.load import load_study
 from tests.helpers import SIGMAS, Case, run_here, study
 from tests.problems import NON_CENTRED, SCHOOLS
 
-pytestmark = [pytest.mark.release, pytest.mark.tools]
+pytestmark = pytest.mark.release
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(40, 3)).round(3)

@@ -13,7 +13,6 @@ from tests.release.pymc_models import built, held_against_pymc
 
 pytestmark = [
     pytest.mark.release,
-    pytest.mark.tools,
     pytest.mark.usefixtures("interpreted"),
     pytest.mark.filterwarnings("ignore"),
 ]

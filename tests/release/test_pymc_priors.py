@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import SIGMAS, Case
 
-pytestmark = [pytest.mark.release, pytest.mark.tools]
+pytestmark = pytest.mark.release
 
 SCALE = 's = pm.LogNormal("s", 0, 0.3)'
 GRAPHS = {

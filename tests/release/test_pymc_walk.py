@@ -17,7 +17,6 @@ from tests.release.walks import has_unit_mass, weights_of, wide_points
 
 pytestmark = [
     pytest.mark.release,
-    pytest.mark.tools,
     pytest.mark.usefixtures("interpreted"),
     pytest.mark.filterwarnings("ignore"),
 ]

@@ -16,7 +16,7 @@ from simpkg.targets.adapters.stan.program import stan_version, toolchain
 from tests.helpers import SIGMAS, command, run_here, write
 from tests.release.adapted import DATA, PROGRAMS, STAN_DATA, loaded, problem_of, stan
 
-pytestmark = [pytest.mark.release, pytest.mark.tools, pytest.mark.usefixtures("shared_builds")]
+pytestmark = [pytest.mark.release, pytest.mark.usefixtures("shared_builds")]
 
 CENTRES = np.arange(2, 14).reshape(2, 3, 2)
 TYPES = stan("types", centres=CENTRES.tolist())

@@ -18,7 +18,7 @@ from simpkg.targets.adapters.stan.build import built_library
 from simpkg.targets.adapters.stan.program import Program
 from tests.release.adapted import PROGRAMS, loaded, stan
 
-pytestmark = [pytest.mark.release, pytest.mark.tools, pytest.mark.usefixtures("shared_builds")]
+pytestmark = [pytest.mark.release, pytest.mark.usefixtures("shared_builds")]
 
 STAND_IN = """#!/bin/sh
 here=$(dirname "$0")

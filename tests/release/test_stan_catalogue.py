@@ -1,6 +1,6 @@
 """Every distribution and constrained type, against httpstan's own build of the same program.
 
-Even without optimisation it takes five minutes to build, so `make test-newest` leaves it out.
+Even without optimisation it takes five minutes to build.
 """
 
 import functools
