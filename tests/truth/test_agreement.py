@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simpkg.execution.folder import jsonable
 from simpkg.formulas import Expression, Slot
 from simpkg.methods.estimands.means import Means
 from simpkg.methods.estimands.quantile import Quantile
@@ -83,6 +84,13 @@ def test_routes_from_one_fit_are_not_said_to_vouch_for_its_modes():
     assert "only the search vouches" in truth_of(found, "mean", modes=3).note
     found.add({"mean": Finding("the prior", 1, 0.02)})
     assert "and without the fit by the prior" in truth_of(found, "mean", modes=3).note
+
+
+def test_a_stored_reference_goes_on_although_a_route_gave_no_value():
+    found = findings(mean=[("a", 1, 0.01), ("b", 1, 0.02)])
+    found.add({"mean": Finding("c", doubt="The chain never moved")})
+    stored = Reference.from_record(jsonable(Reference(found.confirmed, found=found.found)))
+    assert Findings(ESTIMANDS, stored.found, chosen="").confirmed == found.confirmed
 
 
 def truths_and_answers(problem):

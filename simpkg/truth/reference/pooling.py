@@ -6,7 +6,7 @@ has a variance below 0.5, and a mean below 1. Each limit is 0.1 lower, since k i
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy
@@ -33,14 +33,16 @@ _LEAST_BEYOND = 2.0  # effective draws on the nearer side of a quantile
 _TIED = 0.5  # of the replicates: they are on an atom, which the others leave in doubt
 _GAP, _LEAST_ACROSS = 0.75, 3  # of the replicates' range, with so many of them on each side
 
+_NULL_IS_NAN = {"read": lambda stored: math.nan if stored is None else float(stored)}
+
 
 @dataclass(frozen=True)
 class Finding(Recorded):
     """What one route gives for one estimand."""
 
     route: str
-    value: float = math.nan
-    error: float = math.nan
+    value: float = field(default=math.nan, metadata=_NULL_IS_NAN)
+    error: float = field(default=math.nan, metadata=_NULL_IS_NAN)
     doubt: str = ""  # why it cannot be believed
     only_confirms: bool = False  # it may have a bias that its error does not show
     from_fit: bool = False  # it knows of no mode that the pilot's fit lacks
