@@ -109,7 +109,8 @@ def test_a_scale_whose_tail_the_fit_lacks():
 
 @pytest.mark.release
 def test_the_aliases_of_a_frequency_are_weighed():
-    for truth, exact in truths_and_answers(periodic(np.random.default_rng(2), 5)):
+    """With 45 rows the signal is clear, so nearly all of the mass is in its aliases."""
+    for truth, exact in truths_and_answers(periodic(np.random.default_rng(2), 30)):
         assert abs(truth.value - exact) < SIGMAS * truth.error < 0.03
 
 

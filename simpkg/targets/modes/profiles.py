@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from simpkg.arrays import Array
 from simpkg.numerics.ascent import ascend
 from simpkg.records import Recorded
 from simpkg.targets.free import FreeDensity
 from simpkg.targets.modes.peaks import Peak
-from simpkg.targets.modes.search import MOST_PEAKS, climb_from
+from simpkg.targets.modes.search import climb_from
 
 _WIDTHS = 2.0 ** np.arange(1, 17, 0.25)  # from a peak, at which a coordinate is looked at
 _NEAR_LOG = 6.0  # a first look at a logarithm stays this near, since far out a model may be slow
@@ -26,7 +25,6 @@ _LOOKING_BUDGET, _PROFILE_BUDGET = 1e8, 1.5e9
 _FEWEST_POINTS, _POINTS_FOR_A_TOP, _STARTS_FOR_A_TOP = 32, 8, 4
 _STEPS, _CLIMBS, _ROUNDS = 16, 64, 2
 _NEGLIGIBLE = 25.0  # of log density
-_MATTERS = 1e-3  # of the mass
 _TOPS_OF_A_BACKGROUND, _BACKGROUND_INFLATION = 16, 1.5
 
 
@@ -106,12 +104,6 @@ def _background(peak: Peak, places: Array, heights: Array) -> Peak | None:
     return Peak(places.mean(axis=0), float(heights.max()), widths)
 
 
-def _are_too_many(peaks: Sequence[Peak]) -> bool:
-    """Whether so many matter that one round of climbs may have left some out."""
-    shares = scipy.special.softmax([peak.log_mass for peak in peaks if peak.root is not None])
-    return bool(np.sum(shares > _MATTERS) >= MOST_PEAKS)
-
-
 def with_oscillations(density: FreeDensity, peaks: list[Peak]) -> Modes:
     """The peaks, and those that profiles through the heaviest of them lead to."""
     if peaks[0].root is None:
@@ -132,4 +124,4 @@ def with_oscillations(density: FreeDensity, peaks: list[Peak]) -> Modes:
                 peaks = [one for one in climbed if one.root is not None or one in peaks]
                 background = _background(peaks[0], places, heights)
             is_cut_short |= not is_whole
-    return Modes(peaks, background, is_cut_short or _are_too_many(peaks))
+    return Modes(peaks, background, is_cut_short)

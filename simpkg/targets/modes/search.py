@@ -20,7 +20,7 @@ _BUDGET = 2e8  # in evaluations of a normal density: about two seconds
 _STEPS = 150
 _DIFFERENCE, _MOST_ROUNDS, _LEAST_GAIN = 1e-4, 12, 1e-9  # of a climb without a gradient
 _MOST_STARTS, _FEWEST_STARTS = 256, 3
-MOST_PEAKS = 48  # that one round of climbs adds
+_MOST_PEAKS = 48  # that one round of climbs adds
 _NEGLIGIBLE = 25.0  # log mass below the heaviest peak's
 _BETWEEN = np.array([0.002, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.98, 0.998])
 
@@ -91,7 +91,7 @@ def climb_from(density: FreeDensity, starts: Array, known: list[Peak]) -> list[P
         for peak in peaks:
             pending = pending[~_joined(density, peak, places[pending], heights[pending])]
         improper = 0
-        for _ in range(MOST_PEAKS):
+        for _ in range(_MOST_PEAKS):
             if not len(pending):
                 break
             place, height = places[pending[0]], heights[pending[0]]
