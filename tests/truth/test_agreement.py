@@ -16,7 +16,7 @@ from simpkg.truth.reference.agreement import MASS, Findings
 from simpkg.truth.reference.pooling import Finding
 from simpkg.truth.reference.result import Reference
 from simpkg.truth.reference.run import ReferenceRun
-from tests.generated import periodic, scales
+from tests.generated import generated, periodic, scales
 from tests.helpers import SIGMAS, Case, reference_truths
 
 S, R = (Expression.parse(name, {"s": Slot(0), "r": Slot(1)}) for name in "sr")
@@ -105,6 +105,12 @@ def test_a_scale_whose_tail_the_fit_lacks():
     rng.random()
     for truth, exact in truths_and_answers(scales(rng, 39)):
         assert abs(truth.value - exact) < SIGMAS * truth.error < 0.3 * exact
+
+
+@pytest.mark.release
+def test_a_wide_funnel_whose_first_fits_stop_short_of_its_neck():
+    for truth, exact in truths_and_answers(generated(2008)):
+        assert abs(truth.value - exact) < SIGMAS * truth.error
 
 
 @pytest.mark.release

@@ -34,6 +34,7 @@ _WORTH_REFITTING, _LEAST_EFFICIENCY = 0.7, 0.05  # ESS as a share of the draws
 _REFIT_HELPS, _CHAINS_HELP, _SIMPLER_SUFFICES, _AS_EVEN = 1.05, 1.3, 0.6, 0.98
 _MOST_CHAINS, _CHAIN_ROUNDS, _STRAIGHTENED_PARTS = 48, 3, 6
 _EVEN_SHARE = 0.1  # of mass that is spread over all peaks, since Laplace's masses may be far out
+_SHARPENING_ROUNDS = 6  # at most
 _BACKGROUND_SHARE, _LIGHT_PART = 0.7, 1e-3  # beside the 1 that the fit's parts have
 _SHARP, _SHARPENING_DRAWS, _SHARPENING_VALUES = 0.7, 40_000, 1_200_000
 START_SPREAD = 0.7  # of chains on a straightened target: inside the fit, whose tails may be poor
@@ -219,11 +220,15 @@ class Pilot:
         count = min(_SHARPENING_DRAWS, _SHARPENING_VALUES // self.geometry.dim)
         if best.efficiency < _SHARP or any(part.layers for part in best.source.parts):
             best = latest = self._pool(best.source, 10, count)
-            for seed in (11, 12, 13):
+            for seed in range(11, 11 + _SHARPENING_ROUNDS):
+                before = latest
                 with np.errstate(all="ignore"):
                     latest = self._pool(latest.refitted(), seed, count)
                 best = latest if latest.evenness > _AS_EVEN * best.evenness else best
-                if best is not latest or (seed > 11 and best.efficiency > _SHARP):
+                # A fit that still gains is still reaching into mass that it lacked.
+                still_gains = latest.efficiency > _REFIT_HELPS * before.efficiency
+                is_sharp = seed > 11 and best.efficiency > _SHARP
+                if best is not latest or (not still_gains and (is_sharp or seed > 12)):
                     break
         return best
 
