@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 from simpkg.errors import StudyError
-from simpkg.targets.adapters.pymc.blocks import Compiler
 from simpkg.targets.adapters.pymc.model import PymcModel
 from tests.helpers import Case
 from tests.release.adapted import in_python, loaded
@@ -164,7 +163,9 @@ def test_a_black_box_gets_its_gradient_by_differences():
 
 
 def test_a_graph_that_cannot_take_a_block_takes_its_points_in_turn(monkeypatch):
-    monkeypatch.setattr(Compiler, "_vectorised", lambda *_: 1 / 0)
+    monkeypatch.setattr(
+        "simpkg.targets.adapters.pymc.blocks.Compiler._vectorised", lambda *_: 1 / 0
+    )
     adapter = held_against_pymc(built("Dirichlet('x', p * P, shape=(2, 3))"))
     assert adapter.log_density(np.empty((0, 5))).shape == (0,)
 
