@@ -98,6 +98,14 @@ def test_nor_does_a_cells_own_reason_name_it(tmp_path, monkeypatch):
     assert "wilson" not in summarize(published)[0].verdict_reason
 
 
+def test_a_larger_n_is_not_advised_for_weights_that_miss_a_mode(tmp_path):
+    modes = "logaddexp(-sum(x^2)/2, -sum((x - 20)^2)/2)"
+    target = {"variables": {"x": {"size": 3}}, "log_density": modes}
+    fitted = {"family": "t", "df": 5, "fit": True}
+    source = study(target, {"log_normalizing_constant": True}, "self_normalized", fitted)
+    assert answered(source, tmp_path).step.cause is not Cause.FEW_DRAWS
+
+
 def test_each_method_that_gave_no_result_has_its_own_reason(tmp_path):
     source = study({"log_density": "-x^2"}, "x", ["monte_carlo", "importance"])
     instead = answered(source, tmp_path).instead

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import Any
 
 from simpkg.families import FAMILIES
+from simpkg.judging import reasons
 from simpkg.judging.error_bars import MOST_ADVISED_DRAWS, cure, mending_n
 from simpkg.judging.rows import MOSTLY, SummaryRow, at_largest_n
 from simpkg.report.analysis.cautions import by_reason, with_suggestion
@@ -117,7 +118,8 @@ def _may_improve_with_n(row: SummaryRow, truth: Truth, every: list[SummaryRow]) 
         return False
     if row.n_for_coverage > _LONGER * row.n or abs(row.theory_bias) > 0 or row.no_spread > MOSTLY:
         return False
-    if row.kind.is_chain and truth.modes > 1:
+    misses_modes = row.main_finding and row.main_finding.cause is reasons.Cause.MISSED_MODES
+    if misses_modes or (row.kind.is_chain and truth.modes > 1):
         return False
     # Only chains and weights have a bias that fades.
     if abs(row.bias) > row.empirical_se / 2 and not (row.kind.is_chain or row.goal):
