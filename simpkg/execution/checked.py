@@ -12,8 +12,8 @@ from simpkg.study.forecast.rows import CellRow
 from simpkg.study.plan import Cell
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
-from simpkg.truth.checking import CellEvidence, TruthCheck
-from simpkg.truth.evidence import ReplicateSummary
+from simpkg.truth.checking import TruthCheck
+from simpkg.truth.evidence import CellEvidence, ReplicateSummary
 
 _EVIDENCE_REPLICATES = 10_000
 

@@ -17,7 +17,7 @@ from simpkg.study.plan import Cell, plan_cells
 from simpkg.study.prepared import PreparedStudy
 from simpkg.study.resolved import Study
 from simpkg.theory.exact import Truth
-from simpkg.truth.reference.run import Reference
+from simpkg.truth.reference.result import Reference
 from simpkg.truth.sources import chosen_truth, disagreement
 
 Listener = Callable[[TheoryTask], None]

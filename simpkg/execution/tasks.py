@@ -24,7 +24,8 @@ from simpkg.study.resolved import ProblemSpec, Study
 from simpkg.theory.exact import Truth
 from simpkg.theory.prediction import Prediction
 from simpkg.theory.proposals.search import WEIGHTED
-from simpkg.truth.reference.run import Places, Reference
+from simpkg.truth.reference.result import Reference
+from simpkg.truth.reference.run import Places
 from simpkg.truth.reference.setup import find_reference, reference_seed, scout, scouted_proposals
 from simpkg.truth.sources import theory_truths
 

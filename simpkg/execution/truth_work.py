@@ -11,7 +11,8 @@ from simpkg.records import Record
 from simpkg.study.plan import Cell
 from simpkg.study.prepared import PreparedStudy
 from simpkg.truth.checking import SavedWork
-from simpkg.truth.reference.run import Places, Reference
+from simpkg.truth.reference.result import Reference
+from simpkg.truth.reference.run import Places
 
 
 @dataclass(frozen=True)
